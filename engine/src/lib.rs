@@ -1,0 +1,3 @@
+//! The workflow core. It knows nothing of Kubernetes, HTTP or gRPC.
+
+pub mod template;
