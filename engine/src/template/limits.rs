@@ -1,0 +1,16 @@
+//! The bounds on what a template may cost to read, check and store.
+
+/// The size of a file, and of a document once its aliases are expanded.
+pub(super) const MAX_BYTES: usize = 16 << 20;
+/// Keys, values, maps and lists in a document once its aliases are expanded.
+pub(super) const MAX_NODES: usize = 2_000_000;
+/// Maps and lists inside one another. This is what makes it safe to recurse over a document.
+pub(super) const MAX_DEPTH: usize = 64;
+pub(super) const MAX_STEPS: usize = 50_000;
+pub(super) const MAX_DEPENDENCIES: usize = 500_000;
+/// Findings beyond these are only counted.
+pub(super) const MAX_FINDINGS: usize = 100;
+/// Counts are 32-bit signed integers in PostgreSQL, protobuf and Kubernetes.
+pub(super) const MAX_COUNT: u32 = i32::MAX as u32;
+/// The largest integer that every JSON reader holds exactly.
+pub(super) const MAX_DELAY_MS: u64 = (1 << 53) - 1;

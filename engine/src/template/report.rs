@@ -1,0 +1,124 @@
+//! Gathers findings from checks that run in any order, in bounded memory.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::fmt;
+use std::rc::Rc;
+
+use super::finding::{Code, Finding, Findings, Severity};
+use super::limits::MAX_FINDINGS;
+
+/// A point in a source. Both parts count from 1, and the default stands for the source as a whole.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Position {
+    pub line: u32,
+    pub column: u32,
+}
+
+impl fmt::Display for Position {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "line {}, column {}", self.line, self.column)
+    }
+}
+
+/// What a finding is about.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Place {
+    pub at: Position,
+    pub path: String,
+    pub step: Option<Rc<str>>,
+}
+
+impl From<Position> for Place {
+    fn from(at: Position) -> Self {
+        Self { at, ..Self::default() }
+    }
+}
+
+/// Where the text under check came from.
+#[derive(Default)]
+pub(super) enum Source {
+    /// Text that the user wrote, in a file or not.
+    Written { file: Option<String> },
+    /// Text that we made from an object, so that its lines would mean nothing to the user.
+    #[default]
+    Generated,
+}
+
+/// Shared by every field being read, so that a check is one call on the field at fault.
+#[derive(Default)]
+pub(super) struct Report(RefCell<State>);
+
+#[derive(Default)]
+struct State {
+    source: Source,
+    sources: usize,
+    /// Errors sort first, so the last entry is always the one to give up.
+    kept: BTreeMap<(Severity, FileOrder), Finding>,
+    total: usize,
+    errors: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct FileOrder {
+    source: usize,
+    at: Position,
+    arrival: usize,
+}
+
+impl Report {
+    /// Later findings are about `source`.
+    pub(super) fn begin(&self, source: Source) {
+        let mut state = self.0.borrow_mut();
+        state.source = source;
+        state.sources += 1;
+    }
+
+    pub(super) fn add(&self, code: Code, place: &Place, message: impl Into<String>) {
+        let state = &mut *self.0.borrow_mut();
+        let severity = code.severity();
+        let (file, line) = state.source.locate(place.at);
+        let finding = Finding {
+            severity,
+            code,
+            path: place.path.clone(),
+            step: place.step.as_deref().map(str::to_owned),
+            file,
+            line,
+            message: message.into(),
+        };
+        let order = FileOrder { source: state.sources, at: place.at, arrival: state.total };
+        state.kept.insert((severity, order), finding);
+        if state.kept.len() > MAX_FINDINGS {
+            state.kept.pop_last();
+        }
+        state.total += 1;
+        state.errors += usize::from(severity == Severity::Error);
+    }
+
+    /// The file and line that a finding at `at` would carry.
+    pub(super) fn locate(&self, at: Position) -> (Option<String>, Option<usize>) {
+        self.0.borrow().source.locate(at)
+    }
+
+    /// The errors so far, kept or not.
+    pub(super) fn errors(&self) -> usize {
+        self.0.borrow().errors
+    }
+
+    pub(super) fn finish(self) -> Findings {
+        let State { kept, total, .. } = self.0.into_inner();
+        let mut kept = Vec::from_iter(kept);
+        kept.sort_by_key(|&((_, order), _)| order);
+        Findings { omitted: total - kept.len(), kept: kept.into_iter().map(|(_, finding)| finding).collect() }
+    }
+}
+
+impl Source {
+    fn locate(&self, at: Position) -> (Option<String>, Option<usize>) {
+        match self {
+            Self::Written { file } => (file.clone(), (at.line > 0).then_some(at.line as usize)),
+            Self::Generated => (None, None),
+        }
+    }
+}

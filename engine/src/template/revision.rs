@@ -1,0 +1,214 @@
+//! A template as tasks run it: immutable, named by its content, and indexed.
+
+use std::fmt;
+use std::sync::OnceLock;
+
+use serde_json::Value;
+use serde_json::value::{RawValue, to_raw_value};
+use sha2::{Digest, Sha256};
+
+use super::graph::Graph;
+use super::keyword::{IdentityStrategy, StepKind};
+use super::model::{Step, Template};
+use super::resolve::{DEFAULT_METHOD, RetryPolicy, resolve};
+use super::schema::{BadSchema, CompiledSchema};
+
+/// A template that passed validation.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Checked(pub(super) Template);
+
+impl Checked {
+    pub fn namespace(&self) -> &str {
+        self.0.id()[0]
+    }
+
+    pub fn name(&self) -> &str {
+        self.0.id()[1]
+    }
+
+    pub fn version(&self) -> &str {
+        self.0.id()[2]
+    }
+
+    /// The template as written, in canonical spelling, with its namespace, name and version filled in.
+    pub fn template(&self) -> &Template {
+        &self.0
+    }
+
+    /// What tasks run in `environment`, which need not be one that the template has overrides for.
+    pub fn revision(&self, environment: &str) -> Revision {
+        let template = resolve(self.0.clone(), environment);
+        Revision::compile(RevisionHash::of(&mut template.to_json()), template)
+    }
+}
+
+/// The SHA-256 of a revision's stored form.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct RevisionHash(pub [u8; 32]);
+
+impl RevisionHash {
+    fn of(template: &mut Value) -> Self {
+        Self(Sha256::digest(canonical(template)).into())
+    }
+}
+
+impl fmt::Display for RevisionHash {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+    }
+}
+
+impl fmt::Debug for RevisionHash {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "RevisionHash({self})")
+    }
+}
+
+/// Sorts explicitly, since any crate in the build can switch `serde_json` to insertion order.
+fn canonical(json: &mut Value) -> String {
+    json.sort_all_objects();
+    json.to_string()
+}
+
+/// A step's position in its revision.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct StepIndex(pub u32);
+
+/// What the engine needs to run a step.
+#[derive(Debug)]
+pub struct CompiledStep {
+    pub name: String,
+    pub description: Option<String>,
+    pub kind: StepKind,
+    pub callable: String,
+    pub method: String,
+    pub resolver: Option<String>,
+    /// A JSON object, serialized once for all the tasks that will send it.
+    pub initialization: Box<RawValue>,
+    pub retry: RetryPolicy,
+    /// `None` leaves the limit to the worker, and 0 lifts it.
+    pub timeout_seconds: Option<u32>,
+    pub result_schema: Option<Value>,
+    /// Each once, implied ones included.
+    pub dependencies: Vec<StepIndex>,
+    pub dependents: Vec<StepIndex>,
+    pub publishes_events: bool,
+}
+
+impl CompiledStep {
+    fn new(step: &Step, dependencies: &[usize], dependents: &[usize]) -> Self {
+        let indices = |steps: &[usize]| steps.iter().map(|&index| StepIndex(index as u32)).collect();
+        Self {
+            name: step.name.clone(),
+            description: step.description.clone(),
+            kind: step.kind.unwrap_or_default(),
+            callable: step.handler.callable.clone(),
+            method: step.handler.method.as_deref().unwrap_or(DEFAULT_METHOD).to_owned(),
+            resolver: step.handler.resolver.clone(),
+            initialization: to_raw_value(&step.handler.initialization).expect("a JSON object serializes"),
+            retry: step.retry.policy(),
+            timeout_seconds: step.timeout_seconds,
+            result_schema: step.result_schema.clone(),
+            dependencies: indices(dependencies),
+            dependents: indices(dependents),
+            publishes_events: !step.publishes_events.is_empty(),
+        }
+    }
+}
+
+/// Text that [`Revision::to_stored`] did not write.
+#[derive(Debug, thiserror::Error)]
+#[error("the stored template revision is damaged")]
+pub struct DamagedRevision(#[from] serde_json::Error);
+
+/// A template with one environment applied and every default filled in.
+#[derive(Debug)]
+pub struct Revision {
+    hash: RevisionHash,
+    template: Template,
+    steps: Vec<CompiledStep>,
+    roots: Vec<StepIndex>,
+    /// Compiled on first use: only creating a task needs it, so running tasks never depend on it.
+    input_schema: OnceLock<Result<CompiledSchema, BadSchema>>,
+}
+
+impl Revision {
+    fn compile(hash: RevisionHash, template: Template) -> Self {
+        let graph = Graph::as_listed(&template.steps);
+        let edges = graph.dependencies.iter().zip(graph.dependents());
+        let steps: Vec<_> = (template.steps.iter().zip(edges))
+            .map(|(step, (dependencies, dependents))| CompiledStep::new(step, dependencies, &dependents))
+            .collect();
+        let roots = (0..).zip(&steps).filter(|(_, step)| step.dependencies.is_empty());
+        let roots = roots.map(|(index, _)| StepIndex(index)).collect();
+        Self { hash, template, steps, roots, input_schema: OnceLock::new() }
+    }
+
+    /// Opens a stored revision without validating it again, so that a stricter validator strands no task.
+    pub fn from_stored(stored: &str) -> Result<Self, DamagedRevision> {
+        let mut json = serde_json::from_str(stored)?;
+        Ok(Self::compile(RevisionHash::of(&mut json), serde_json::from_value(json)?))
+    }
+
+    /// Compact JSON with sorted keys. It holds no NUL, which PostgreSQL cannot store.
+    pub fn to_stored(&self) -> String {
+        canonical(&mut self.template.to_json())
+    }
+
+    pub fn hash(&self) -> RevisionHash {
+        self.hash
+    }
+
+    pub fn namespace(&self) -> &str {
+        self.template.id()[0]
+    }
+
+    pub fn name(&self) -> &str {
+        self.template.id()[1]
+    }
+
+    pub fn version(&self) -> &str {
+        self.template.id()[2]
+    }
+
+    pub fn description(&self) -> Option<&str> {
+        self.template.description.as_deref()
+    }
+
+    /// Its steps are in the order of [`steps`](Self::steps), and it has no `environments`.
+    pub fn template(&self) -> &Template {
+        &self.template
+    }
+
+    pub fn identity_strategy(&self) -> IdentityStrategy {
+        self.template.identity_strategy.unwrap_or_default()
+    }
+
+    pub fn has_input_schema(&self) -> bool {
+        self.template.input_schema.is_some()
+    }
+
+    /// Checks a task's context. Each fault reads like `context/items/0: "sku" is a required property`.
+    pub fn check_input(&self, context: &Value) -> Result<(), Vec<String>> {
+        let Some(schema) = &self.template.input_schema else { return Ok(()) };
+        match self.input_schema.get_or_init(|| CompiledSchema::new(schema)) {
+            Ok(schema) => schema.check(context),
+            Err(fault) => Err(vec![format!("the template's input schema does not compile: {fault}")]),
+        }
+    }
+
+    /// The steps, in file order.
+    pub fn steps(&self) -> &[CompiledStep] {
+        &self.steps
+    }
+
+    /// Panics if `index` is from another revision and out of range.
+    pub fn step(&self, index: StepIndex) -> &CompiledStep {
+        &self.steps[index.0 as usize]
+    }
+
+    /// The steps that wait for nothing.
+    pub fn roots(&self) -> &[StepIndex] {
+        &self.roots
+    }
+}
