@@ -15,6 +15,18 @@ pub(super) struct Position {
     pub column: u32,
 }
 
+impl Position {
+    pub(super) const START: Self = Self { line: 1, column: 1 };
+
+    /// Where `text` ends, if it starts here.
+    pub(super) fn after(self, text: &str) -> Self {
+        text.chars().fold(self, |Self { line, column }, character| match character {
+            '\n' => Self { line: line + 1, column: 1 },
+            _ => Self { line, column: column + 1 },
+        })
+    }
+}
+
 impl fmt::Display for Position {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "line {}, column {}", self.line, self.column)
@@ -36,7 +48,7 @@ impl From<Position> for Place {
 }
 
 /// Where the text under check came from.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) enum Source {
     /// Text that the user wrote, in a file or not.
     Written { file: Option<String> },
@@ -77,7 +89,10 @@ impl Report {
     pub(super) fn add(&self, code: Code, place: &Place, message: impl Into<String>) {
         let state = &mut *self.0.borrow_mut();
         let severity = code.severity();
-        let (file, line) = state.source.locate(place.at);
+        let (file, line) = match &state.source {
+            Source::Written { file } => (file.clone(), (place.at.line > 0).then_some(place.at.line as usize)),
+            Source::Generated => (None, None),
+        };
         let finding = Finding {
             severity,
             code,
@@ -96,9 +111,12 @@ impl Report {
         state.errors += usize::from(severity == Severity::Error);
     }
 
-    /// The file and line that a finding at `at` would carry.
-    pub(super) fn locate(&self, at: Position) -> (Option<String>, Option<usize>) {
-        self.0.borrow().source.locate(at)
+    /// A place in the current source, in words that a finding elsewhere can use.
+    pub(super) fn describe(&self, at: Position) -> String {
+        match &self.0.borrow().source {
+            Source::Written { file: Some(file) } => format!("{file}:{}", at.line),
+            _ => format!("line {}", at.line),
+        }
     }
 
     /// The errors so far, kept or not.
@@ -111,14 +129,5 @@ impl Report {
         let mut kept = Vec::from_iter(kept);
         kept.sort_by_key(|&((_, order), _)| order);
         Findings { omitted: total - kept.len(), kept: kept.into_iter().map(|(_, finding)| finding).collect() }
-    }
-}
-
-impl Source {
-    fn locate(&self, at: Position) -> (Option<String>, Option<usize>) {
-        match self {
-            Self::Written { file } => (file.clone(), (at.line > 0).then_some(at.line as usize)),
-            Self::Generated => (None, None),
-        }
     }
 }

@@ -1,0 +1,257 @@
+//! One value in a document, and the ways to read it.
+//!
+//! A method that takes the value as some type reports a mismatch itself and returns `None`, so the reader
+//! carries on and finds the next fault too. The `as_` methods and the ways of moving about report nothing.
+
+use std::ops::RangeInclusive;
+
+use serde_json::{Map, Value};
+
+use super::object::{Object, is_spelling};
+use crate::template::finding::Code;
+use crate::template::keyword::Keyword;
+use crate::template::limits::MAX_COUNT;
+use crate::template::report::{Place, Position, Report};
+use crate::template::syntax::{Content, Node, ScalarKind};
+use crate::template::wording::{advice, excerpt, name, nearest};
+
+/// How much of a key goes into a path, and of a value into a message.
+const SHOWN: usize = 60;
+
+#[derive(Clone)]
+pub(in crate::template) struct Field<'a> {
+    node: &'a Node,
+    place: Place,
+    report: &'a Report,
+}
+
+/// Moving about.
+impl<'a> Field<'a> {
+    pub(in crate::template) fn root(node: &'a Node, report: &'a Report) -> Self {
+        Self { node, place: node.at.into(), report }
+    }
+
+    /// This field as the start of paths, so that a manifest's findings read like a bare template's.
+    pub(super) fn into_root(mut self) -> Self {
+        self.place.path.clear();
+        self
+    }
+
+    /// This map as a step, whose name goes into the findings on it and below it.
+    pub(in crate::template) fn into_step(mut self) -> Self {
+        self.place.step =
+            self.child(&["name"]).and_then(|field| field.as_str()).map(|text| name(text).into());
+        self
+    }
+
+    pub(in crate::template) fn items(&self) -> impl ExactSizeIterator<Item = Self> + use<'a> {
+        let items: &[Node] = if let Content::List(items) = &self.node.content { items } else { &[] };
+        let list = self.clone();
+        let item = move |(index, item): (usize, &'a Node)| {
+            list.below(item, item.at, format!("{}[{index}]", list.place.path))
+        };
+        items.iter().enumerate().map(item)
+    }
+
+    pub(in crate::template) fn entries(&self) -> impl Iterator<Item = (&'a str, Self)> + use<'a> {
+        self.entries_where(|_, _| true)
+    }
+
+    /// The entries that are present, which is to say not null, and whose keys pass `wanted`.
+    pub(super) fn fields<F: Fn(&str) -> bool>(
+        &self,
+        wanted: F,
+    ) -> impl Iterator<Item = (&'a str, Self)> + use<'a, F> {
+        self.entries_where(move |key, value| !value.is_null() && wanted(key))
+    }
+
+    /// The field that has any of `names`, in either letter case.
+    pub(in crate::template) fn child(&self, names: &[&str]) -> Option<Self> {
+        self.fields(|key| names.iter().any(|name| is_spelling(key, name))).next().map(|(_, field)| field)
+    }
+
+    /// The field at the end of `path`, or as far along it as there are fields.
+    pub(in crate::template) fn at(&self, path: &[&str]) -> Self {
+        path.iter().fold(self.clone(), |field, name| field.child(&[name]).unwrap_or(field))
+    }
+
+    fn entries_where<F: Fn(&str, &Node) -> bool>(
+        &self,
+        wanted: F,
+    ) -> impl Iterator<Item = (&'a str, Self)> + use<'a, F> {
+        let entries = if let Content::Map(entries) = &self.node.content { &**entries } else { &[] };
+        let map = self.clone();
+        let entries = entries.iter().filter(move |entry| wanted(&entry.key, &entry.value));
+        entries.map(move |entry| (&*entry.key, map.below(&entry.value, entry.at, map.path_to(&entry.key))))
+    }
+
+    fn below(&self, node: &'a Node, at: Position, path: String) -> Self {
+        // What an alias brings in was written earlier. Its findings belong where it is used.
+        let place = Place { at: at.max(self.place.at), path, step: self.place.step.clone() };
+        Self { node, place, report: self.report }
+    }
+
+    fn path_to(&self, key: &str) -> String {
+        let is_word = !key.is_empty() && key.chars().all(|c| c.is_alphanumeric() || "_-$".contains(c));
+        match (self.place.path.as_str(), excerpt(key, SHOWN)) {
+            (path, key) if !is_word => format!("{path}[\"{key}\"]"),
+            ("", key) => key.into_owned(),
+            (path, key) => format!("{path}.{key}"),
+        }
+    }
+}
+
+/// Reporting.
+impl Field<'_> {
+    pub(in crate::template) fn report(&self, code: Code, message: impl Into<String>) {
+        self.report.add(code, &self.place, message);
+    }
+
+    /// Reports on a field that this map lacks.
+    pub(super) fn report_missing(&self, key: &str, code: Code, message: impl Into<String>) {
+        self.report.add(code, &Place { path: self.path_to(key), ..self.place.clone() }, message);
+    }
+
+    pub(super) fn position(&self) -> Position {
+        self.place.at
+    }
+
+    pub(super) fn expected<T>(&self, allowed: impl std::fmt::Display) -> Option<T> {
+        let found = match &self.node.content {
+            Content::Scalar(ScalarKind::Null, _) => "nothing".to_owned(),
+            Content::Scalar(ScalarKind::Boolean(_) | ScalarKind::Number, text) => {
+                excerpt(text, SHOWN).into_owned()
+            }
+            Content::Scalar(_, text) => format!("the text \"{}\"", excerpt(text, SHOWN)),
+            Content::List(_) => "a list".to_owned(),
+            Content::Map(_) => "a map".to_owned(),
+        };
+        self.report(Code::InvalidField, format!("found {found}, but expected {allowed}"));
+        None
+    }
+
+    /// PostgreSQL can hold NUL neither in text nor in JSON.
+    pub(super) fn without_nul(&self, text: &str) -> Option<String> {
+        if text.contains('\0') {
+            self.report(Code::InvalidField, "found a NUL character, which cannot be stored; remove it");
+            return None;
+        }
+        Some(text.to_owned())
+    }
+}
+
+/// Reading.
+impl<'a> Field<'a> {
+    /// Any scalar but null, as it was written: where text is wanted, `1.0` and `404` need no quotes.
+    pub(in crate::template) fn as_str(&self) -> Option<&'a str> {
+        match &self.node.content {
+            Content::Scalar(kind, text) if *kind != ScalarKind::Null => Some(text),
+            _ => None,
+        }
+    }
+
+    pub(super) fn as_f64(&self) -> Option<f64> {
+        self.node.number()?.as_f64()
+    }
+
+    pub(super) fn is_text(&self) -> bool {
+        matches!(self.node.content, Content::Scalar(ScalarKind::Text, _))
+    }
+
+    pub(super) fn is_list(&self) -> bool {
+        matches!(self.node.content, Content::List(_))
+    }
+
+    pub(super) fn is_map(&self) -> bool {
+        matches!(self.node.content, Content::Map(_))
+    }
+
+    pub(super) fn text(self) -> Option<String> {
+        self.without_nul(self.as_str().or_else(|| self.expected("text"))?)
+    }
+
+    pub(super) fn boolean(self) -> Option<bool> {
+        match self.node.content {
+            Content::Scalar(ScalarKind::Boolean(value), _) => Some(value),
+            _ => self.expected("true or false"),
+        }
+    }
+
+    pub(super) fn integer<T: TryFrom<u64> + PartialOrd + std::fmt::Display>(
+        self,
+        range: RangeInclusive<T>,
+    ) -> Option<T> {
+        let integer = self.node.number().and_then(|number| T::try_from(number.as_u64()?).ok());
+        integer.filter(|integer| range.contains(integer)).or_else(|| {
+            self.expected(format_args!("a whole number from {} to {}", range.start(), range.end()))
+        })
+    }
+
+    pub(super) fn count(self) -> Option<u32> {
+        self.integer(0..=MAX_COUNT)
+    }
+
+    pub(super) fn positive(self) -> Option<u32> {
+        self.integer(1..=MAX_COUNT)
+    }
+
+    /// One of `K`'s words, in any letter case, with or without its underscores.
+    ///
+    /// A near miss is an error, but reads as the word that was meant, so that one typo makes one finding.
+    pub(super) fn keyword<K: Keyword>(self) -> Option<K> {
+        let letters = |word: &str| word.replace(['_', '-'], "").to_ascii_lowercase();
+        let lookup = |word: &str| {
+            let word = letters(word);
+            K::NAMES.iter().chain(K::ALIASES).find(|(name, _)| letters(name) == word).map(|&(_, value)| value)
+        };
+        self.as_str().and_then(lookup).or_else(|| {
+            let names: Vec<_> = K::NAMES.iter().map(|&(name, _)| name).collect();
+            let meant =
+                self.as_str().and_then(|word| nearest(&word.to_ascii_lowercase(), names.iter().copied()));
+            let hint = meant.map(|_| format!("; {}", advice(meant, ""))).unwrap_or_default();
+            self.expected(format_args!("one of {}{hint}", names.join(", "))).or_else(|| lookup(meant?))
+        })
+    }
+
+    /// An item at fault leaves a default in its place, so that indices still match the source.
+    pub(super) fn list<T: Default>(self, read: impl Fn(Self) -> Option<T>) -> Option<Vec<T>> {
+        if !self.is_list() {
+            return self.expected("a list");
+        }
+        Some(self.items().map(|item| read(item).unwrap_or_default()).collect())
+    }
+
+    /// A map with fixed keys. Those that `read` does not ask for are reported as unknown.
+    pub(super) fn object<T>(self, read: impl FnOnce(&mut Object<'a>) -> T) -> Option<T> {
+        if !self.is_map() {
+            return self.expected("a map");
+        }
+        let mut object = Object::new(self);
+        let value = read(&mut object);
+        object.finish();
+        Some(value)
+    }
+
+    /// A free-form value, whose keys and nulls stay as they are.
+    pub(super) fn json(self) -> Option<Value> {
+        match &self.node.content {
+            Content::Scalar(ScalarKind::Null, _) => Some(Value::Null),
+            Content::Scalar(ScalarKind::Boolean(value), _) => Some(Value::Bool(*value)),
+            Content::Scalar(ScalarKind::Number, _) => self
+                .node
+                .number()
+                .map(Value::Number)
+                .or_else(|| self.expected("a finite number, or text in quotes")),
+            Content::Scalar(..) => self.text().map(Value::String),
+            Content::List(_) => self.list(Self::json).map(Value::Array),
+            Content::Map(_) => self.json_object().map(Value::Object),
+        }
+    }
+
+    pub(super) fn json_object(self) -> Option<Map<String, Value>> {
+        if !self.is_map() {
+            return self.expected("a map");
+        }
+        Some(self.entries().filter_map(|(key, field)| field.without_nul(key).zip(field.json())).collect())
+    }
+}

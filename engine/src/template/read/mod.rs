@@ -1,0 +1,170 @@
+//! From a document to a [`Template`], with every fault that shows in a single field.
+//!
+//! This is the one place that knows the other spellings of fields, the old forms and the shorthands. A field
+//! at fault is reported and left at its default, so what comes out is only sound if there was no error.
+
+mod field;
+mod names;
+mod object;
+mod step;
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+pub(super) use self::field::Field;
+pub(super) use self::step::DEPENDENCIES;
+use super::finding::Code;
+use super::limits::MAX_STEPS;
+use super::manifest::KIND;
+use super::model::{DomainEvent, Environment, Lifecycle, Metadata, SystemDependencies, Template};
+use super::schema::CompiledSchema;
+
+/// A template that may have faults, and the map that it was read from.
+pub(super) struct Draft<'a> {
+    pub template: Template,
+    pub source: Field<'a>,
+}
+
+/// `None` if the document holds no template to check further, whether or not that is a fault.
+pub(super) fn document(root: Field<'_>) -> Option<Draft<'_>> {
+    let has = |name| root.child(&[name]).is_some();
+    match root.child(&["kind"]).and_then(|kind| kind.as_str()) {
+        Some(KIND) => root.clone().object(|manifest| {
+            for name in ["api_version", "kind", "metadata", "status"] {
+                manifest.get(name, Some);
+            }
+            let Some(spec) = manifest.get("spec", Some) else {
+                root.report_missing(
+                    "spec",
+                    Code::NoSteps,
+                    "the manifest has no steps; add a spec that lists them",
+                );
+                return None;
+            };
+            template(spec.into_root(), root.child(&["metadata"]))
+        })?,
+        // A bare template with a stray `kind` is not to vanish in silence.
+        Some(_) if has("api_version") || !has("steps") => None,
+        _ if !root.is_map() => root.expected("a template: a map with a name and steps"),
+        _ => template(root, None),
+    }
+}
+
+/// `resource` is the `metadata` of a manifest, where the name and namespace have their defaults.
+fn template<'a>(source: Field<'a>, resource: Option<Field<'a>>) -> Option<Draft<'a>> {
+    check_step_count(&source)?;
+    let inherit = |name| resource.as_ref()?.child(&[name]);
+    let template = source.clone().object(|fields| {
+        let name = match inherit("name") {
+            Some(inherited) => names::template(fields.get("name", Some).unwrap_or(inherited)),
+            None => fields
+                .require("name", "the name that tasks will ask for", |name| names::template(name).map(Some)),
+        };
+        let namespace =
+            fields.get_any(&["namespace", "namespace_name"], Some).or_else(|| inherit("namespace"));
+        fields.ignore("task_handler", "each step names its own handler");
+        Template {
+            name,
+            namespace: namespace.map_or_else(|| Some("default".to_owned()), names::namespace),
+            version: fields.get("version", Some).map_or_else(|| Some("1.0.0".to_owned()), names::version),
+            description: fields.get("description", Field::text),
+            metadata: fields.get_or_default("metadata", metadata),
+            input_schema: fields.get("input_schema", schema),
+            identity_strategy: fields.get("identity_strategy", Field::keyword),
+            steps: fields.get_or_default("steps", |steps| steps.list(step::step)),
+            lifecycle: fields.get_or_default("lifecycle", lifecycle),
+            environments: fields.get_or_default("environments", environments),
+            system_dependencies: fields.get_or_default("system_dependencies", system_dependencies),
+            domain_events: fields.get_or_default("domain_events", |events| events.list(domain_event)),
+        }
+    })?;
+    Some(Draft { template, source })
+}
+
+/// `None` if there are too many steps to read.
+fn check_step_count(template: &Field) -> Option<()> {
+    let no_steps = "the template has no steps; add at least one, with a name and a handler";
+    match template.child(&["steps"]).map(|steps| (steps.items().len(), steps)) {
+        None if template.is_map() => template.report_missing("steps", Code::NoSteps, no_steps),
+        Some((0, steps)) if steps.is_list() => steps.report(Code::NoSteps, no_steps),
+        Some((count, steps)) if count > MAX_STEPS => {
+            let message = format!(
+                "found {count} steps, and the limit is {MAX_STEPS}; split the template, or use batches"
+            );
+            steps.report(Code::LimitExceeded, message);
+            return None;
+        }
+        _ => {}
+    }
+    Some(())
+}
+
+fn metadata(field: Field) -> Option<Metadata> {
+    field.object(|fields| Metadata {
+        author: fields.get("author", Field::text),
+        tags: fields.get_or_default("tags", texts),
+        documentation_url: fields.get("documentation_url", Field::text),
+        created_at: fields.get("created_at", Field::text),
+        updated_at: fields.get("updated_at", Field::text),
+        extra: fields
+            .rest()
+            .into_iter()
+            .filter_map(|(key, field)| field.without_nul(key).zip(field.json()))
+            .collect(),
+    })
+}
+
+fn lifecycle(field: Field) -> Option<Lifecycle> {
+    field.object(|fields| Lifecycle {
+        max_steps_in_process_minutes: fields.get("max_steps_in_process_minutes", Field::positive),
+        max_waiting_for_retry_minutes: fields.get("max_waiting_for_retry_minutes", Field::positive),
+        max_waiting_for_dependencies_minutes: fields
+            .get("max_waiting_for_dependencies_minutes", Field::positive),
+        max_duration_minutes: fields.get("max_duration_minutes", Field::positive),
+        staleness_action: fields.get("staleness_action", Field::keyword),
+        auto_fail_on_timeout: fields.get("auto_fail_on_timeout", Field::boolean),
+        auto_dlq_on_timeout: fields.get("auto_dlq_on_timeout", Field::boolean),
+    })
+}
+
+fn environments(field: Field) -> Option<BTreeMap<String, Environment>> {
+    if !field.is_map() {
+        return field.expected("a map from the names of environments to their overrides");
+    }
+    let named = field.fields(|_| true);
+    Some(named.filter_map(|(name, field)| field.without_nul(name).zip(environment(field))).collect())
+}
+
+fn environment(field: Field) -> Option<Environment> {
+    field.object(|fields| Environment {
+        steps: fields.get_or_default("steps", |steps| steps.list(step::step_override)),
+    })
+}
+
+fn system_dependencies(field: Field) -> Option<SystemDependencies> {
+    field.object(|fields| SystemDependencies {
+        primary: fields.get("primary", Field::text),
+        secondary: fields.get_or_default("secondary", texts),
+    })
+}
+
+fn domain_event(field: Field) -> Option<DomainEvent> {
+    field.object(|fields| DomainEvent {
+        name: fields.require("name", "a name such as \"order.shipped\"", names::event),
+        description: fields.get("description", Field::text),
+        schema: fields.get("schema", schema),
+    })
+}
+
+fn texts(field: Field) -> Option<Vec<String>> {
+    field.list(Field::text)
+}
+
+fn schema(field: Field) -> Option<Value> {
+    let schema = field.clone().json()?;
+    if let Err(fault) = CompiledSchema::new(&schema) {
+        field.report(Code::InvalidSchema, format!("this is not a valid JSON Schema: {fault}"));
+    }
+    Some(schema)
+}

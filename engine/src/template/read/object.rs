@@ -1,0 +1,122 @@
+//! A map with fixed keys, which remembers the keys asked for so that it can report the others.
+
+use super::field::Field;
+use crate::template::finding::Code;
+use crate::template::wording::{advice, nearest, quoted};
+
+pub(super) struct Object<'a> {
+    field: Field<'a>,
+    /// In snake_case, like every name passed in.
+    known: Vec<&'static str>,
+    /// Keys that were asked for, but are never offered as a suggestion.
+    unlisted: Vec<&'static str>,
+    /// Whether any key at all is welcome.
+    open: bool,
+}
+
+impl<'a> Object<'a> {
+    pub(super) fn new(field: Field<'a>) -> Self {
+        Self { field, known: Vec::new(), unlisted: Vec::new(), open: false }
+    }
+
+    pub(super) fn get<T>(
+        &mut self,
+        name: &'static str,
+        read: impl FnOnce(Field<'a>) -> Option<T>,
+    ) -> Option<T> {
+        self.get_any(&[name], read)
+    }
+
+    /// A field that has several names.
+    pub(super) fn get_any<T>(
+        &mut self,
+        names: &[&'static str],
+        read: impl FnOnce(Field<'a>) -> Option<T>,
+    ) -> Option<T> {
+        self.known.extend(names);
+        let mut spellings = self.field.fields(|key| names.iter().any(|name| is_spelling(key, name)));
+        let (first, field) = spellings.next()?;
+        for (key, again) in spellings {
+            let message = format!(
+                "at {}, the key {} repeats {}; keep one",
+                again.position(),
+                quoted(key),
+                quoted(first)
+            );
+            again.report(Code::Syntax, message);
+        }
+        read(field)
+    }
+
+    /// A field whose absence means the same as its being empty.
+    pub(super) fn get_or_default<T: Default>(
+        &mut self,
+        name: &'static str,
+        read: impl FnOnce(Field<'a>) -> Option<T>,
+    ) -> T {
+        self.get(name, read).unwrap_or_default()
+    }
+
+    /// `what` describes the value, to finish the sentence "add it, with …".
+    pub(super) fn require<T: Default>(
+        &mut self,
+        name: &'static str,
+        what: &str,
+        read: impl FnOnce(Field<'a>) -> Option<T>,
+    ) -> T {
+        if self.field.child(&[name]).is_none() {
+            self.field.report_missing(
+                name,
+                Code::InvalidField,
+                format!("\"{name}\" is missing; add it, with {what}"),
+            );
+        }
+        self.get_or_default(name, read)
+    }
+
+    /// An unknown key that people are known to write, and what they should write in its place.
+    pub(super) fn ignore(&mut self, name: &'static str, advice: &str) {
+        self.unlisted.push(name);
+        for (key, field) in self.field.fields(|key| is_spelling(key, name)) {
+            report_unknown(key, &field, advice);
+        }
+    }
+
+    /// Takes the fields not yet asked for, so that none is unknown.
+    pub(super) fn rest(&mut self) -> Vec<(&'a str, Field<'a>)> {
+        self.open = true;
+        self.unknown().collect()
+    }
+
+    pub(super) fn finish(self) {
+        for (key, field) in self.unknown().filter(|_| !self.open) {
+            let in_camel_case = key.chars().skip(1).any(|c| c.is_ascii_uppercase()) && !key.contains('_');
+            let spell =
+                |name: &&str| if in_camel_case { camel_case(name).collect() } else { name.to_string() };
+            let known: Vec<String> = self.known.iter().map(spell).collect();
+            let meant = nearest(key, known.iter().map(String::as_str));
+            report_unknown(key, &field, &advice(meant, &format!("the keys here are {}", known.join(", "))));
+        }
+    }
+
+    fn unknown(&self) -> impl Iterator<Item = (&'a str, Field<'a>)> {
+        self.field.fields(|key| !self.known.iter().chain(&self.unlisted).any(|name| is_spelling(key, name)))
+    }
+}
+
+fn report_unknown(key: &str, field: &Field, advice: &str) {
+    field.report(Code::UnknownKey, format!("the unknown key {} is ignored; {advice}", quoted(key)));
+}
+
+/// Whether `key` is the snake_case `name` as it stands, or in camelCase.
+pub(super) fn is_spelling(key: &str, name: &str) -> bool {
+    key == name || key.chars().eq(camel_case(name))
+}
+
+fn camel_case(name: &str) -> impl Iterator<Item = char> {
+    let mut letters = name.chars();
+    std::iter::from_fn(move || match letters.next()? {
+        '_' => letters.next().map(|initial| initial.to_ascii_uppercase()),
+        letter => Some(letter),
+    })
+}

@@ -1,0 +1,192 @@
+//! Assembles documents from a parser's events, counting what they would hold with every alias expanded.
+
+use std::collections::{HashMap, HashSet};
+use std::ops::{Add, Sub};
+use std::rc::Rc;
+
+use super::Fault;
+use super::node::{Content, Entry, Node, ScalarKind};
+use crate::template::limits::{MAX_BYTES, MAX_DEPTH, MAX_NODES};
+use crate::template::report::{Position, Report};
+use crate::template::wording::quoted;
+
+/// The parser's number for an anchor.
+pub(super) type Anchor = usize;
+
+#[derive(Clone, Copy)]
+pub(super) enum Shape {
+    List,
+    Map,
+}
+
+pub(super) struct Builder<'a> {
+    report: &'a Report,
+    on_document: &'a mut dyn FnMut(Node),
+    open: Vec<Collection>,
+    anchors: HashMap<Anchor, (Node, Size)>,
+    size: Size,
+    /// What aliases have added to this file. Each document starts from it, or a file of many small documents
+    /// could multiply the limits.
+    expanded: Size,
+}
+
+/// A map or list whose end is still to come. A map's children are keys and values in turn.
+struct Collection {
+    shape: Shape,
+    at: Position,
+    anchor: Option<Anchor>,
+    size_before: Size,
+    children: Vec<Node>,
+}
+
+impl<'a> Builder<'a> {
+    pub(super) fn new(report: &'a Report, on_document: &'a mut dyn FnMut(Node)) -> Self {
+        let size = Size::default();
+        Self { report, on_document, open: Vec::new(), anchors: HashMap::new(), size, expanded: size }
+    }
+
+    pub(super) fn scalar(
+        &mut self,
+        kind: ScalarKind,
+        text: &str,
+        at: Position,
+        anchor: Option<Anchor>,
+    ) -> Result<(), Fault> {
+        let size = Size { nodes: 1, bytes: text.len() };
+        self.grow(size, at)?;
+        self.attach(Node { at, content: Content::Scalar(kind, text.into()), depth: 0 }, anchor, size);
+        Ok(())
+    }
+
+    pub(super) fn alias(&mut self, anchor: Anchor, at: Position) -> Result<(), Fault> {
+        let Some((node, size)) = self.anchors.get(&anchor).cloned() else {
+            return Err(Fault::syntax(at, "an alias stands inside the value that it names; move it out"));
+        };
+        self.expanded = self.expanded + size;
+        self.grow(size, at)?;
+        self.attach(Node { at, ..node }, None, size);
+        Ok(())
+    }
+
+    pub(super) fn open(&mut self, shape: Shape, at: Position, anchor: Option<Anchor>) -> Result<(), Fault> {
+        self.open.push(Collection { shape, at, anchor, size_before: self.size, children: Vec::new() });
+        check_depth(self.open.len(), at)?;
+        self.grow(Size { nodes: 1, bytes: 0 }, at)
+    }
+
+    pub(super) fn close(&mut self) -> Result<(), Fault> {
+        let Some(Collection { shape, at, anchor, size_before, children }) = self.open.pop() else {
+            return Ok(());
+        };
+        let (deepest, content) = match shape {
+            Shape::List => (children.iter().map(|item| item.depth).max(), Content::List(children.into())),
+            Shape::Map => {
+                let entries = self.entries(&children);
+                (entries.iter().map(|entry| entry.value.depth).max(), Content::Map(entries.into()))
+            }
+        };
+        let depth = deepest.unwrap_or_default() + 1;
+        // Aliases nest without opening anything.
+        check_depth(self.open.len() + depth, at)?;
+        self.attach(Node { at, content, depth }, anchor, self.size - size_before);
+        Ok(())
+    }
+
+    /// Reports a fault that leaves the rest of the document readable.
+    pub(super) fn complain(&self, at: Position, problem: impl std::fmt::Display) {
+        Fault::syntax(at, problem).report(self.report);
+    }
+
+    fn attach(&mut self, node: Node, anchor: Option<Anchor>, size: Size) {
+        if let Some(anchor) = anchor {
+            self.anchors.insert(anchor, (node.clone(), size));
+        }
+        if let Some(parent) = self.open.last_mut() {
+            parent.children.push(node);
+        } else {
+            self.anchors.clear();
+            self.size = self.expanded;
+            (self.on_document)(node);
+        }
+    }
+
+    fn grow(&mut self, by: Size, at: Position) -> Result<(), Fault> {
+        self.size = self.size + by;
+        let (found, limit, unit) = match self.size {
+            Size { nodes, .. } if nodes > MAX_NODES => (nodes, MAX_NODES, "nodes"),
+            Size { bytes, .. } if bytes > MAX_BYTES => (bytes, MAX_BYTES, "bytes"),
+            _ => return Ok(()),
+        };
+        let message =
+            format!("found {found} {unit} by this point, with aliases expanded, and the limit is {limit}");
+        Err(Fault::limit(at, message))
+    }
+
+    /// A map's own entries, then those merged in with `<<` whose keys are still free.
+    fn entries(&self, children: &[Node]) -> Vec<Entry> {
+        let mut entries = Vec::with_capacity(children.len() / 2);
+        let mut keys = HashSet::new();
+        let mut merged = Vec::new();
+        for [key, value] in children.as_chunks().0 {
+            match &key.content {
+                Content::Scalar(_, text) if !keys.insert(text) => {
+                    self.complain(key.at, format_args!("the key {} is repeated; keep one", quoted(text)));
+                }
+                Content::Scalar(ScalarKind::Merge, _) => merged = self.maps_to_merge(value),
+                Content::Scalar(_, text) => {
+                    entries.push(Entry { key: Rc::clone(text), at: key.at, value: value.clone() })
+                }
+                _ => self.complain(key.at, "a key is a map or a list; if this is text, put it in quotes"),
+            }
+        }
+        entries.extend(merged.into_iter().flatten().filter(|entry| keys.insert(&entry.key)).cloned());
+        entries
+    }
+
+    fn maps_to_merge<'n>(&self, value: &'n Node) -> Vec<&'n [Entry]> {
+        let sources = match &value.content {
+            Content::List(items) => items,
+            _ => std::slice::from_ref(value),
+        };
+        let mut maps = Vec::new();
+        for source in sources {
+            match &source.content {
+                Content::Map(entries) => maps.push(&**entries),
+                _ => self.complain(source.at, "`<<` merges only a map or a list of maps"),
+            }
+        }
+        maps
+    }
+}
+
+fn check_depth(depth: usize, at: Position) -> Result<(), Fault> {
+    if depth <= MAX_DEPTH {
+        return Ok(());
+    }
+    Err(Fault::limit(
+        at,
+        format!("maps and lists are nested {depth} deep here, and the limit is {MAX_DEPTH}"),
+    ))
+}
+
+#[derive(Clone, Copy, Default)]
+struct Size {
+    nodes: usize,
+    bytes: usize,
+}
+
+impl Add for Size {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { nodes: self.nodes + other.nodes, bytes: self.bytes + other.bytes }
+    }
+}
+
+impl Sub for Size {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        Self { nodes: self.nodes - other.nodes, bytes: self.bytes - other.bytes }
+    }
+}

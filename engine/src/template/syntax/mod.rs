@@ -1,0 +1,63 @@
+//! From bytes to trees that remember their positions.
+//!
+//! The YAML and JSON readers both feed one [`Builder`], which resolves aliases and merges and holds each
+//! document to the limits while it grows.
+
+mod builder;
+mod emit;
+mod encoding;
+mod json;
+mod node;
+mod yaml;
+
+pub(super) use emit::to_yaml;
+pub(super) use node::{Content, Node, ScalarKind};
+
+use self::builder::Builder;
+use super::finding::Code;
+use super::limits::MAX_BYTES;
+use super::report::{Position, Report};
+
+/// Calls `each` with the root of every document, up to the first fault that makes the rest unreadable.
+pub(super) fn parse(source: &[u8], report: &Report, mut each: impl FnMut(Node)) {
+    if !check_size(source.len() as u64, report) {
+        return;
+    }
+    let mut builder = Builder::new(report, &mut each);
+    let outcome = encoding::decode(source).and_then(|text| {
+        if json::is_json(&text) { json::read(&text, &mut builder) } else { yaml::read(&text, &mut builder) }
+    });
+    if let Err(fault) = outcome {
+        fault.report(report);
+    }
+}
+
+/// Whether a source of this size may be read.
+pub(super) fn check_size(bytes: u64, report: &Report) -> bool {
+    let fits = bytes <= MAX_BYTES as u64;
+    if !fits {
+        let message = format!("found {bytes} bytes, and the limit is {MAX_BYTES}; split the template");
+        Fault::limit(Position::default(), message).report(report);
+    }
+    fits
+}
+
+struct Fault {
+    code: Code,
+    at: Position,
+    message: String,
+}
+
+impl Fault {
+    fn syntax(at: Position, problem: impl std::fmt::Display) -> Self {
+        Self { code: Code::Syntax, at, message: format!("at {at}, {problem}") }
+    }
+
+    fn limit(at: Position, message: String) -> Self {
+        Self { code: Code::LimitExceeded, at, message }
+    }
+
+    fn report(self, report: &Report) {
+        report.add(self.code, &self.at.into(), self.message);
+    }
+}
