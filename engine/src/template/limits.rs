@@ -8,6 +8,9 @@ pub(super) const MAX_NODES: usize = 2_000_000;
 pub(super) const MAX_DEPTH: usize = 64;
 pub(super) const MAX_STEPS: usize = 50_000;
 pub(super) const MAX_DEPENDENCIES: usize = 500_000;
+/// The places that one schema's references lead to. Checking a value recurses along a chain of references, and
+/// a long enough chain would overflow the stack.
+pub(super) const MAX_SCHEMA_TARGETS: usize = 1_000;
 /// Findings beyond these are only counted.
 pub(super) const MAX_FINDINGS: usize = 100;
 /// Counts are 32-bit signed integers in PostgreSQL, protobuf and Kubernetes.

@@ -98,7 +98,8 @@ impl Origins {
             Entry::Occupied(first) => {
                 let ([namespace, name, version], first) = (id.map(quoted), first.get());
                 let message = format!(
-                    "version {version} of template {name} in namespace {namespace} is defined at {first} and again at {here}; remove one, or change its version"
+                    "version {version} of template {name} in namespace {namespace} is defined at {first} and \
+                     again at {here}; remove one, or change its version"
                 );
                 draft.source.at(&["name"]).report(Code::DuplicateTemplate, message);
             }

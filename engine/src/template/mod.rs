@@ -34,6 +34,8 @@ mod resolve;
 mod revision;
 mod schema;
 mod syntax;
+#[cfg(test)]
+mod tests;
 mod validate;
 mod wording;
 

@@ -193,7 +193,7 @@ impl Revision {
         let Some(schema) = &self.template.input_schema else { return Ok(()) };
         match self.input_schema.get_or_init(|| CompiledSchema::new(schema)) {
             Ok(schema) => schema.check(context),
-            Err(fault) => Err(vec![format!("the template's input schema does not compile: {fault}")]),
+            Err(fault) => Err(vec![format!("cannot check the context, because {fault}")]),
         }
     }
 

@@ -1,6 +1,7 @@
 //! Pieces of messages. Whatever a template holds, a message about it stays short and on one line.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 
 /// The longest valid step name, so that only names already at fault are ever cut.
 const MAX_QUOTED: usize = 255;
@@ -56,7 +57,7 @@ pub(super) fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a s
 pub(super) struct Speller<'a> {
     names: Vec<&'a str>,
     letters: usize,
-    budget: usize,
+    budget: Cell<usize>,
 }
 
 impl<'a> Speller<'a> {
@@ -65,11 +66,12 @@ impl<'a> Speller<'a> {
 
     pub(super) fn new(names: impl IntoIterator<Item = &'a str>) -> Self {
         let names: Vec<_> = names.into_iter().filter(|name| !name.is_empty()).collect();
-        Self { letters: names.iter().map(|name| name.len()).sum(), names, budget: Self::BUDGET }
+        Self { letters: names.iter().map(|name| name.len()).sum(), names, budget: Cell::new(Self::BUDGET) }
     }
 
-    pub(super) fn nearest(&mut self, word: &str) -> Option<&'a str> {
-        self.budget = self.budget.checked_sub(self.letters.saturating_mul(word.len() + 1))?;
+    pub(super) fn nearest(&self, word: &str) -> Option<&'a str> {
+        let cost = self.letters.saturating_mul(word.len() + 1);
+        self.budget.set(self.budget.get().checked_sub(cost)?);
         nearest(word, self.names.iter().copied())
     }
 }

@@ -18,7 +18,7 @@ use super::finding::Code;
 use super::limits::MAX_STEPS;
 use super::manifest::KIND;
 use super::model::{DomainEvent, Environment, Lifecycle, Metadata, SystemDependencies, Template};
-use super::schema::CompiledSchema;
+use super::schema::{BadSchema, CompiledSchema};
 
 /// A template that may have faults, and the map that it was read from.
 pub(super) struct Draft<'a> {
@@ -163,8 +163,10 @@ fn texts(field: Field) -> Option<Vec<String>> {
 
 fn schema(field: Field) -> Option<Value> {
     let schema = field.clone().json()?;
-    if let Err(fault) = CompiledSchema::new(&schema) {
-        field.report(Code::InvalidSchema, format!("this is not a valid JSON Schema: {fault}"));
+    match CompiledSchema::new(&schema) {
+        Ok(_) => {}
+        Err(fault @ BadSchema::Invalid { .. }) => field.report(Code::InvalidSchema, fault.to_string()),
+        Err(fault @ BadSchema::TooManyTargets(_)) => field.report(Code::LimitExceeded, fault.to_string()),
     }
     Some(schema)
 }

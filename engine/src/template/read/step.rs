@@ -86,7 +86,8 @@ fn retry(field: Field, default_base_ms: Option<u64>) -> Option<Retry> {
         && base > cap
     {
         let message = format!(
-            "the base delay of {base} ms is above the cap of {cap} ms, which wins; lower the base or raise the cap"
+            "the base delay of {base} ms is above the cap of {cap} ms, which wins; \
+             lower the base or raise the cap"
         );
         field.report(Code::BackoffAboveCap, message);
     }

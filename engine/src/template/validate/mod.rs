@@ -1,0 +1,190 @@
+//! The checks that look at more than one step.
+
+mod fault;
+
+use std::collections::HashSet;
+
+use serde_json::{Map, Value};
+
+use self::fault::Fault;
+use super::graph::Graph;
+use super::keyword::StepKind;
+use super::limits::{MAX_BYTES, MAX_DEPENDENCIES};
+use super::model::{Environment, Step, WORKER_TEMPLATE_NAME};
+use super::read::{DEPENDENCIES, Draft, Field};
+use super::wording::Speller;
+
+pub(super) fn validate(Draft { template, source }: &Draft) {
+    let steps = &template.steps;
+    let listed = steps.iter().map(|step| step.dependencies.len()).sum();
+    if listed > MAX_DEPENDENCIES {
+        return Fault::TooManyDependencies(listed).report(&source.at(&["steps"]));
+    }
+
+    let validator = Validator::new(steps, source);
+    for index in 0..steps.len() {
+        validator.unique_name(index);
+        validator.dependencies(index);
+        validator.role(index);
+        validator.batch_settings(index);
+    }
+    validator.cycles();
+    for (name, field) in source.child(&["environments"]).iter().flat_map(Field::entries) {
+        if let Some(environment) = template.environments.get(name) {
+            validator.environment(environment, &field);
+        }
+    }
+}
+
+struct Validator<'a> {
+    steps: &'a [Step],
+    /// Where each step was written.
+    fields: Vec<Field<'a>>,
+    graph: Graph<'a>,
+    dependents: Vec<Vec<usize>>,
+    below_a_choice: Vec<bool>,
+    batchable: Vec<usize>,
+    step_names: Speller<'a>,
+    worker_names: Speller<'a>,
+}
+
+impl<'a> Validator<'a> {
+    fn new(steps: &'a [Step], template: &Field<'a>) -> Self {
+        let graph = Graph::with_implied(steps);
+        let workers = graph.of_kind(StepKind::BatchWorker).map(|index| &steps[index]);
+        Self {
+            steps,
+            fields: step_fields(template).collect(),
+            dependents: graph.dependents(),
+            below_a_choice: graph.below_a_choice(),
+            batchable: graph.of_kind(StepKind::Batchable).collect(),
+            step_names: Speller::new(steps.iter().map(|step| step.name.as_str())),
+            worker_names: Speller::new(workers.map(|step| step.name.as_str())),
+            graph,
+        }
+    }
+
+    fn name(&self, index: usize) -> &'a str {
+        &self.steps[index].name
+    }
+
+    fn unique_name(&self, index: usize) {
+        let step = self.name(index);
+        if let Some(first) = self.graph.find(step).filter(|&first| first != index) {
+            Fault::RepeatedName { step, first, second: index }.report(&self.fields[index].at(&["name"]));
+        }
+    }
+
+    fn dependencies(&self, index: usize) {
+        let step = self.name(index);
+        let converges = self.steps[index].is(StepKind::DeferredConvergence);
+        let mut seen = HashSet::new();
+        for (dependency, field) in self.listed_dependencies(index) {
+            let fault = if !seen.insert(dependency) {
+                Fault::RepeatedDependency { step, dependency }
+            } else if self.graph.find(dependency).is_none() {
+                Fault::UnknownDependency { step, dependency, nearest: self.step_names.nearest(dependency) }
+            } else if dependency == step {
+                Fault::DependsOnItself { step }
+            } else if !converges && self.graph.find_worker(dependency).is_some() {
+                Fault::DependsOnWorker { step, dependency }
+            } else {
+                continue;
+            };
+            fault.report(&field);
+        }
+    }
+
+    fn listed_dependencies(&self, index: usize) -> impl Iterator<Item = (&'a str, Field<'a>)> {
+        let items = self.fields[index].child(DEPENDENCIES).into_iter().flat_map(|list| list.items());
+        items.filter_map(|field| Some((field.as_str()?, field)))
+    }
+
+    /// Whether the step has the neighbours that its type needs.
+    fn role(&self, index: usize) {
+        let (step, dependents) = (self.name(index), &self.dependents[index]);
+        let is_worker = |&index: &usize| self.steps[index].is(StepKind::BatchWorker);
+        let fault = match self.steps[index].kind.unwrap_or_default() {
+            StepKind::Decision if dependents.is_empty() => Fault::NoBranches { step },
+            StepKind::DeferredConvergence if !self.below_a_choice[index] => Fault::NothingToConverge { step },
+            StepKind::Batchable if !dependents.iter().any(is_worker) => Fault::NoWorker { step },
+            StepKind::BatchWorker => {
+                let owners: Vec<_> = self.graph.owners(index).map(|owner| self.name(owner)).collect();
+                match owners.len() {
+                    0 => Fault::NoOwner { step },
+                    1 => return,
+                    _ => Fault::SeveralOwners { step, owners },
+                }
+            }
+            _ => return,
+        };
+        fault.report(&self.fields[index]);
+    }
+
+    fn batch_settings(&self, index: usize) {
+        let (step, field) = (&self.steps[index], &self.fields[index]);
+        if step.batch_config.is_some() && !step.is(StepKind::Batchable) && !step.is(StepKind::BatchWorker) {
+            Fault::UnusedBatchConfig.report(&field.at(&["batch_config"]));
+        }
+        if let Some(named) = step.worker_template()
+            && self.graph.find_worker(named).is_none()
+        {
+            let fault = Fault::NotAWorker { named, nearest: self.worker_names.nearest(named) };
+            fault.report(&field.at(&["batch_config", "worker_template"]));
+        }
+        self.worker_in_settings(index, &step.handler.initialization, field);
+    }
+
+    /// Only warns, since the settings are free-form and the handler may mean something else by the key.
+    fn worker_in_settings(&self, index: usize, settings: &Map<String, Value>, field: &Field) {
+        let is_its_own = |worker| self.dependents[index].binary_search(&worker).is_ok();
+        if self.steps[index].is(StepKind::Batchable)
+            && let Some(named) = settings.get(WORKER_TEMPLATE_NAME).and_then(Value::as_str)
+            && !self.graph.find_worker(named).is_some_and(is_its_own)
+        {
+            let nearest = self.worker_names.nearest(named).filter(|&nearest| nearest != named);
+            let fault = Fault::NotItsWorker { step: self.name(index), named, nearest };
+            fault.report(&field.at(&["handler", "initialization", WORKER_TEMPLATE_NAME]));
+        }
+    }
+
+    fn cycles(&self) {
+        for cycle in self.graph.cycles() {
+            let names: Vec<_> = cycle.iter().map(|&index| self.name(index)).collect();
+            // An implied dependency is written nowhere, and then the step stands in for it.
+            let first_edge = self.listed_dependencies(cycle[0]).find(|&(name, _)| name == names[1]);
+            Fault::Cycle(names)
+                .report(first_edge.as_ref().map_or(&self.fields[cycle[0]], |(_, field)| field));
+        }
+    }
+
+    fn environment(&self, environment: &Environment, field: &Field) {
+        // `ALL` multiplies like an alias, so it is held to the same limit.
+        let for_all = environment.steps.iter().filter(|change| change.is_for_all());
+        let bytes_per_step: usize = for_all.flat_map(serde_json::to_vec).map(|json| json.len()).sum();
+        let added = bytes_per_step.saturating_mul(self.steps.len());
+        if added > MAX_BYTES {
+            Fault::OverridesTooLarge(added).report(field);
+        }
+
+        for (change, field) in environment.steps.iter().zip(step_fields(field)) {
+            let (step, settings) = (change.name.as_str(), &change.handler.initialization);
+            if change.is_for_all() {
+                // A worker has one owner, so if its name is wrong for any step, it is for one of any two.
+                for &index in self.batchable.iter().take(2) {
+                    self.worker_in_settings(index, settings, &field);
+                }
+            } else if let Some(index) = self.graph.find(step) {
+                self.worker_in_settings(index, settings, &field);
+            } else if !step.is_empty() {
+                let fault = Fault::UnknownOverride { step, nearest: self.step_names.nearest(step) };
+                fault.report(&field.at(&["name"]));
+            }
+        }
+    }
+}
+
+/// The items under `steps`, in a template or in an environment.
+fn step_fields<'a>(parent: &Field<'a>) -> impl Iterator<Item = Field<'a>> {
+    parent.at(&["steps"]).items().map(Field::into_step)
+}
