@@ -84,8 +84,7 @@ fn obstacle(manifest: &Node, bytes: usize) -> Option<(Code, String)> {
             format!("has {bytes} bytes, and client-side apply takes {MAX_CLIENT_SIDE_BYTES}; {server_side}");
         Some((Code::NeedsServerSideApply, problem))
     } else if has_null_member(manifest) {
-        let problem =
-            format!("has a key whose value is null, which client-side apply may drop; {server_side}");
+        let problem = format!("has a key whose value is null, which client-side apply drops; {server_side}");
         Some((Code::NeedsServerSideApply, problem))
     } else {
         None

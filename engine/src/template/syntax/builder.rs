@@ -23,6 +23,7 @@ pub(super) struct Builder<'a> {
     report: &'a Report,
     on_document: &'a mut dyn FnMut(Node),
     open: Vec<Collection>,
+    root: Option<Node>,
     anchors: HashMap<Anchor, (Node, Size)>,
     size: Size,
     /// What aliases have added to this file. Each document starts from it, or a file of many small documents
@@ -42,7 +43,15 @@ struct Collection {
 impl<'a> Builder<'a> {
     pub(super) fn new(report: &'a Report, on_document: &'a mut dyn FnMut(Node)) -> Self {
         let size = Size::default();
-        Self { report, on_document, open: Vec::new(), anchors: HashMap::new(), size, expanded: size }
+        Self {
+            report,
+            on_document,
+            open: Vec::new(),
+            root: None,
+            anchors: HashMap::new(),
+            size,
+            expanded: size,
+        }
     }
 
     pub(super) fn scalar(
@@ -92,6 +101,15 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
+    /// Hands over the document, if there is one. Until now, a syntax error could still have been part of it.
+    pub(super) fn end_document(&mut self) {
+        self.anchors.clear();
+        self.size = self.expanded;
+        if let Some(root) = self.root.take() {
+            (self.on_document)(root);
+        }
+    }
+
     /// Reports a fault that leaves the rest of the document readable.
     pub(super) fn complain(&self, at: Position, problem: impl std::fmt::Display) {
         Fault::syntax(at, problem).report(self.report);
@@ -101,12 +119,9 @@ impl<'a> Builder<'a> {
         if let Some(anchor) = anchor {
             self.anchors.insert(anchor, (node.clone(), size));
         }
-        if let Some(parent) = self.open.last_mut() {
-            parent.children.push(node);
-        } else {
-            self.anchors.clear();
-            self.size = self.expanded;
-            (self.on_document)(node);
+        match self.open.last_mut() {
+            Some(parent) => parent.children.push(node),
+            None => self.root = Some(node),
         }
     }
 

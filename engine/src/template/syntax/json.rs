@@ -43,5 +43,6 @@ pub(super) fn read(mut text: &str, builder: &mut Builder) -> Result<(), Fault> {
         at = at.after(&text[..length]);
         text = &text[length..];
     }
+    builder.end_document();
     Ok(())
 }

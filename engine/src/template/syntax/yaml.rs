@@ -11,7 +11,7 @@ use crate::template::wording::{name, quoted};
 
 pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), Fault> {
     for event in Parser::new_from_str(text) {
-        let (event, span) = event?;
+        let (event, span) = event.map_err(|error| explain(&error, text))?;
         let at = position(&span.start);
         if let Event::Scalar(.., Some(tag))
         | Event::SequenceStart(_, Some(tag))
@@ -32,6 +32,8 @@ pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), Fault> {
             Event::SequenceStart(id, _) => builder.open(Shape::List, at, anchor(id))?,
             Event::MappingStart(id, _) => builder.open(Shape::Map, at, anchor(id))?,
             Event::SequenceEnd | Event::MappingEnd => builder.close()?,
+            // Not at `DocumentEnd`, which the parser also gives just before it refuses what follows.
+            Event::DocumentStart(_) | Event::StreamEnd => builder.end_document(),
             _ => {}
         }
     }
@@ -63,16 +65,20 @@ fn position(marker: &Marker) -> Position {
     Position { line: marker.line() as u32, column: marker.col() as u32 + 1 }
 }
 
-impl From<ScanError> for Fault {
-    fn from(error: ScanError) -> Self {
-        let at = position(error.marker());
-        match error.info() {
-            // The scanner looks ahead through brackets, so it can meet its own limit before we meet ours.
-            "recursion limit exceeded" => Self::limit(
-                at,
-                format!("maps and lists are nested over 255 deep here, and the limit is {MAX_DEPTH}"),
-            ),
-            problem => Self::syntax(at, format_args!("this is not valid YAML: {}", name(problem))),
-        }
+fn explain(error: &ScanError, text: &str) -> Fault {
+    let at = position(error.marker());
+    // The scanner looks ahead through brackets, so it can meet its own limit before we meet ours.
+    if error.info() == "recursion limit exceeded" {
+        let message = format!("maps and lists are nested over 255 deep here, and the limit is {MAX_DEPTH}");
+        return Fault::limit(at, message);
     }
+    // Text pasted from a web page has these. They cannot be seen, and the parser may stumble a line later.
+    let mut nearby = (1..=at.line).zip(text.lines()).skip_while(|&(line, _)| line + 1 < at.line);
+    let hint = nearby
+        .find(|(_, text)| text.contains('\u{A0}'))
+        .map(|(line, _)| format!("; line {line} has a no-break space, which YAML does not take for a space"));
+    Fault::syntax(
+        at,
+        format_args!("this is not valid YAML: {}{}", name(error.info()), hint.unwrap_or_default()),
+    )
 }

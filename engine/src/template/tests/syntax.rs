@@ -6,6 +6,16 @@ fn bad_yaml_is_reported_with_its_line_and_column() {
 }
 
 #[test]
+fn a_template_cut_short_by_a_syntax_error_is_not_kept() {
+    assert_finds("  name: t\n  steps: [{name: a, handler: h}]\nversion: 2\n", Code::Syntax, &["line 3"]);
+}
+
+#[test]
+fn a_no_break_space_is_named_as_the_likely_cause() {
+    assert_finds("name:\u{A0}t\nsteps: []\n", Code::Syntax, &["line 1 has a no-break space"]);
+}
+
+#[test]
 fn a_repeated_key_is_named_and_reading_goes_on() {
     assert_finds(with_fields("name: u"), Code::Syntax, &["at line 4, column 1", r#"key "name" is repeated"#]);
     assert_eq!(codes(with_fields("name: u\nversion: []")), [Code::Syntax, Code::InvalidField]);
