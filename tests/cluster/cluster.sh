@@ -1,0 +1,49 @@
+#!/usr/bin/env bash
+# A real one-node Kubernetes cluster, without Docker. README.md says how it works.
+set -euo pipefail
+source "$(dirname "$0")/scripts/common.sh"
+
+usage() {
+  cat >&2 <<EOF
+Usage: $0 COMMAND
+
+  tools  Install and build what the cluster needs; print the folder with kubectl and helm.
+  up     Start a fresh cluster with the operator and a trial PostgreSQL, and leave it running.
+  down   Stop the cluster and delete its data.
+  e2e    Run the tests on a fresh cluster. Further arguments go to the test binary.
+EOF
+  exit 2
+}
+
+start() {
+  "$cluster/tools/install.sh"
+  "$cluster/scripts/stop.sh"
+  "$cluster/scripts/start.sh"
+  "$cluster/images/load.sh"
+}
+
+up() {
+  start
+  say "Installing the operator and PostgreSQL"
+  kubectl apply --filename "$repo/manifests/postgres.yaml" >&2
+  helm install tasker-operator "$repo/charts/tasker-operator" \
+    --namespace tasker-system --create-namespace --wait --timeout 10m >&2
+  kubectl rollout status deployment/tasker-postgres --timeout 10m >&2
+  say "The cluster is up. To use it:"
+  echo "export KUBECONFIG=$KUBECONFIG PATH=$bin:\$PATH"
+}
+
+e2e() {
+  trap '(($? == 0)) || "$cluster/scripts/diagnose.sh"; "$cluster/scripts/stop.sh"' EXIT
+  cd "$repo"
+  start
+  cargo test --workspace --test cluster -- "$@"
+}
+
+case ${1:-} in
+  tools) "$cluster/tools/install.sh" && echo "$bin" ;;
+  up) need_root && up ;;
+  down) need_root && "$cluster/scripts/stop.sh" ;;
+  e2e) need_root && e2e "${@:2}" ;;
+  *) usage ;;
+esac
