@@ -1,0 +1,82 @@
+//! A workflow, as a graph of steps.
+
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
+use kube::CustomResource;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use tasker_engine::template::Template;
+
+/// The steps of the workflow, and what each depends on.
+#[derive(CustomResource, Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[kube(
+    group = "tasker.dev",
+    version = "v1alpha1",
+    kind = "TaskTemplate",
+    namespaced,
+    shortname = "tt",
+    category = "tasker",
+    status = "TaskTemplateStatus",
+    doc = "A TaskTemplate is a workflow: a graph of steps. It is registered with each WorkerPool in its \
+           Kubernetes namespace that serves its workflow namespace. Editing it changes new tasks only.",
+    printcolumn(name = "Workflow-Namespace", type_ = "string", json_path = ".status.registered.namespace"),
+    printcolumn(name = "Template", type_ = "string", json_path = ".status.registered.name"),
+    printcolumn(name = "Version", type_ = "string", json_path = ".status.registered.version"),
+    printcolumn(name = "Steps", type_ = "integer", json_path = ".status.registered.steps"),
+    printcolumn(
+        name = "Ready",
+        type_ = "string",
+        json_path = ".status.conditions[?(@.type=='Ready')].status"
+    ),
+    printcolumn(
+        name = "Reason",
+        type_ = "string",
+        json_path = ".status.conditions[?(@.type=='Ready')].reason"
+    ),
+    printcolumn(name = "Age", type_ = "date", json_path = ".metadata.creationTimestamp"),
+    printcolumn(
+        name = "Message",
+        type_ = "string",
+        json_path = ".status.conditions[?(@.type=='Ready')].message",
+        priority = 1
+    )
+)]
+pub struct TaskTemplateSpec(pub Template);
+
+/// What the operator last found.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct TaskTemplateStatus {
+    /// The `metadata.generation` that this status describes, or -1 until the operator has seen one.
+    pub observed_generation: i64,
+
+    /// `Valid`, `Registered`, `HandlersAvailable` and `Ready`. One that is false says what to do.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
+    pub conditions: Vec<Condition>,
+
+    /// The revision last registered with every pool. It stays in use while the spec is invalid.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub registered: Option<RegisteredRevision>,
+
+    /// Every fault in the spec, each with its place and its fix.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub errors: Vec<String>,
+
+    /// What is allowed in the spec, but may not do what was meant.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+pub struct RegisteredRevision {
+    /// The workflow namespace to give when creating a task.
+    pub namespace: String,
+    /// The name to give when creating a task.
+    pub name: String,
+    /// The version to give when creating a task.
+    pub version: String,
+    /// The hash of the template's content. A task keeps the revision that it started with.
+    pub revision: String,
+    /// How many steps the template has.
+    pub steps: i64,
+}
