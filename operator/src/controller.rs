@@ -1,0 +1,99 @@
+//! The loop around a reconciler: its cache, its queue, its deadline and its retries.
+
+use std::fmt::Debug;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::channel::mpsc;
+use futures::{StreamExt, stream};
+use kube::Resource;
+use kube::runtime::controller::{self, Action, Controller};
+use kube::runtime::reflector::{self, ObjectRef, Store};
+use serde::de::DeserializeOwned;
+use tokio::time::timeout;
+
+use crate::context::Context;
+use crate::unparsed::Unparsed;
+
+/// Requests to the API server have no deadline of their own, and a stuck one would hold its object for ever.
+/// This leaves room for the two minutes that a migration may take.
+const DEADLINE: Duration = Duration::from_secs(150);
+
+/// The wait after a reconcile that could not even write its status.
+const RETRY: Duration = Duration::from_secs(5);
+
+/// One of our custom resources.
+pub(crate) trait Kind:
+    Resource<DynamicType = ()> + Clone + Debug + DeserializeOwned + 'static
+{
+}
+impl<K: Resource<DynamicType = ()> + Clone + Debug + DeserializeOwned + 'static> Kind for K {}
+
+pub(crate) type CacheWriter<K> = reflector::store::Writer<Unparsed<K>>;
+pub(crate) type Queue<K> = mpsc::UnboundedReceiver<ObjectRef<Unparsed<K>>>;
+
+/// The objects of one kind, and the means to have them reconciled.
+pub(crate) struct Controlled<K: Kind> {
+    pub cache: Store<Unparsed<K>>,
+    // Unbounded, because the controller's scheduler drains it at once and merges duplicates.
+    queue: mpsc::UnboundedSender<ObjectRef<Unparsed<K>>>,
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Error {
+    #[error(transparent)]
+    Api(#[from] kube::Error),
+    #[error("no result within {DEADLINE:?}")]
+    Deadline(#[from] tokio::time::error::Elapsed),
+}
+
+impl<K: Kind> Controlled<K> {
+    /// The writer is for the watch, and the queue for [`Self::run`].
+    pub(crate) fn new() -> (Self, CacheWriter<K>, Queue<K>) {
+        let (cache, writer) = reflector::store();
+        let (queue, requests) = mpsc::unbounded();
+        (Self { cache, queue }, writer, requests)
+    }
+
+    pub(crate) fn wake(&self, object: ObjectRef<Unparsed<K>>) {
+        // The queue closes only when the process is ending.
+        let _ = self.queue.unbounded_send(object);
+    }
+
+    pub(crate) fn wake_where(&self, wanted: impl Fn(&Unparsed<K>) -> bool) {
+        for object in self.cache.state_filter(wanted) {
+            self.wake(ObjectRef::from_obj(&object));
+        }
+    }
+
+    pub(crate) fn wake_namespace(&self, namespace: &str) {
+        self.wake_where(|object| object.kubernetes_namespace() == namespace);
+    }
+
+    /// Reconciles each object that is woken or due, at most `concurrency` at once (0 for no limit).
+    pub(crate) async fn run<F>(
+        &self,
+        ctx: Arc<Context>,
+        queue: Queue<K>,
+        concurrency: u16,
+        reconcile: impl Fn(Arc<Unparsed<K>>, Arc<Context>) -> F,
+    ) where
+        F: Future<Output = kube::Result<Action>> + Send + 'static,
+    {
+        let within_deadline = |object, ctx| {
+            let attempt = timeout(DEADLINE, reconcile(object, ctx));
+            async { Ok::<_, Error>(attempt.await??) }
+        };
+        let retry = |_, error: &Error, _| {
+            tracing::warn!(%error, "reconcile failed");
+            Action::requeue(RETRY)
+        };
+        // The watches run outside the controller, where one backoff would pause them all.
+        Controller::for_stream(stream::pending(), self.cache.clone())
+            .reconcile_on(queue)
+            .with_config(controller::Config::default().concurrency(concurrency))
+            .run(within_deadline, retry, ctx)
+            .for_each(async |_| ())
+            .await;
+    }
+}

@@ -1,0 +1,112 @@
+//! What all of a pool's pods have in common. They pass the "restricted" Pod Security Standard.
+
+use k8s_openapi::api::core::v1::{
+    Capabilities, Container, ContainerPort, EnvVar, EnvVarSource, GRPCAction, PodSecurityContext, PodSpec,
+    PodTemplateSpec, Probe, ResourceRequirements, SeccompProfile, SecretKeySelector, SecurityContext,
+};
+use k8s_openapi::apimachinery::pkg::api::resource::Quantity;
+use kube::core::ObjectMeta;
+
+use crate::pool::Pool;
+use crate::pool::identity::{Identity, Part};
+use crate::settings::Settings;
+
+pub(super) const SECRETS_HASH: &str = "tasker.dev/secrets-hash";
+
+/// The names in `grpc.health.v1`. Only readiness depends on the database, so an outage restarts nothing.
+const LIVENESS: &str = "";
+const READINESS: &str = "tasker.v1.HealthService";
+
+pub(super) fn template(id: &Identity, part: Part, secrets_hash: &str, spec: PodSpec) -> PodTemplateSpec {
+    let security = PodSecurityContext {
+        run_as_non_root: Some(true),
+        seccomp_profile: Some(SeccompProfile { type_: "RuntimeDefault".into(), localhost_profile: None }),
+        ..PodSecurityContext::default()
+    };
+    PodTemplateSpec {
+        metadata: Some(ObjectMeta {
+            labels: Some(id.labels(part)),
+            annotations: Some([(SECRETS_HASH.into(), secrets_hash.into())].into()),
+            ..ObjectMeta::default()
+        }),
+        spec: Some(PodSpec {
+            automount_service_account_token: Some(false),
+            // A Service called `tasker` would add variables that start with `TASKER_`.
+            enable_service_links: Some(false),
+            security_context: Some(security),
+            ..spec
+        }),
+    }
+}
+
+/// A container of the Tasker image, which names its own user and writes no files.
+pub(super) fn tasker_container(
+    name: &str,
+    arguments: &[&str],
+    pool: &Pool,
+    settings: &Settings,
+) -> Container {
+    let image = pool.spec.image.as_ref().unwrap_or(&settings.image);
+    let command = ["/tasker"].iter().chain(arguments).map(|&word| word.into()).collect();
+    Container {
+        image_pull_policy: settings.image_pull_policy.clone(),
+        security_context: Some(SecurityContext { read_only_root_filesystem: Some(true), ..unprivileged() }),
+        ..container(name, image, command)
+    }
+}
+
+pub(super) fn container(name: &str, image: &str, command: Vec<String>) -> Container {
+    let requests =
+        [("cpu", "50m"), ("memory", "64Mi")].map(|(of, amount)| (of.into(), Quantity(amount.into())));
+    Container {
+        name: name.into(),
+        image: Some(image.into()),
+        command: Some(command),
+        resources: Some(ResourceRequirements { requests: Some(requests.into()), ..Default::default() }),
+        security_context: Some(unprivileged()),
+        termination_message_policy: Some("FallbackToLogsOnError".into()),
+        ..Container::default()
+    }
+}
+
+/// Adds the two ports, and probes on the gRPC one.
+pub(super) fn serving(container: Container, http_port: i32, grpc_port: i32) -> Container {
+    let port = |name: &str, container_port| ContainerPort {
+        name: Some(name.into()),
+        container_port,
+        protocol: Some("TCP".into()),
+        ..ContainerPort::default()
+    };
+    let probe = |service: &str, period_seconds, failures| Probe {
+        grpc: Some(GRPCAction { port: grpc_port, service: Some(service.into()), ..GRPCAction::default() }),
+        period_seconds: Some(period_seconds),
+        timeout_seconds: Some(3),
+        failure_threshold: Some(failures),
+        ..Probe::default()
+    };
+    Container {
+        ports: Some(vec![port("http", http_port), port("grpc", grpc_port)]),
+        startup_probe: Some(probe(LIVENESS, 1, 120)),
+        liveness_probe: Some(probe(LIVENESS, 10, 3)),
+        readiness_probe: Some(probe(READINESS, 5, 2)),
+        ..container
+    }
+}
+
+pub(super) fn env(name: &str, value: impl ToString) -> EnvVar {
+    EnvVar { name: name.into(), value: Some(value.to_string()), value_from: None }
+}
+
+pub(super) fn secret_env(name: &str, secret: &str, key: &str) -> EnvVar {
+    let selector = SecretKeySelector { name: secret.into(), key: key.into(), optional: None };
+    let source = EnvVarSource { secret_key_ref: Some(selector), ..EnvVarSource::default() };
+    EnvVar { name: name.into(), value: None, value_from: Some(source) }
+}
+
+fn unprivileged() -> SecurityContext {
+    SecurityContext {
+        allow_privilege_escalation: Some(false),
+        capabilities: Some(Capabilities { drop: Some(vec!["ALL".into()]), add: None }),
+        ..SecurityContext::default()
+    }
+}

@@ -1,0 +1,30 @@
+use k8s_openapi::api::core::v1::{Service, ServicePort, ServiceSpec};
+use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
+
+use super::{GRPC_PORT, REST_PORT};
+use crate::pool::identity::{Identity, Part};
+
+/// The Service of a single mode is headless, so that each worker can pick a pod for its long stream.
+pub(super) fn service(id: &Identity, part: Part) -> Service {
+    Service {
+        metadata: id.metadata(part),
+        spec: Some(ServiceSpec {
+            cluster_ip: (part != Part::Api).then(|| "None".into()),
+            selector: Some(id.selector_labels(part)),
+            ports: Some(vec![port("http", REST_PORT, "http"), port("grpc", GRPC_PORT, "kubernetes.io/h2c")]),
+            ..ServiceSpec::default()
+        }),
+        status: None,
+    }
+}
+
+fn port(name: &str, number: i32, app_protocol: &str) -> ServicePort {
+    ServicePort {
+        name: Some(name.into()),
+        port: number,
+        target_port: Some(IntOrString::Int(number)),
+        protocol: Some("TCP".into()),
+        app_protocol: Some(app_protocol.into()),
+        node_port: None,
+    }
+}

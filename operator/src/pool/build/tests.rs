@@ -1,0 +1,163 @@
+use k8s_openapi::api::core::v1::{Container, PodSpec};
+use kube::ResourceExt;
+use serde_json::json;
+
+use crate::pool::children::Child;
+use crate::pool::fixtures::{deployment, desired, desired_on, yaml};
+use crate::settings::Platform;
+
+const WORKER: &str = "orders-worker";
+
+fn names<K: Child>(children: &[K]) -> Vec<String> {
+    children.iter().map(K::name_any).collect()
+}
+
+fn pod(spec: &str, name: &str) -> PodSpec {
+    deployment(spec, name).spec.template.spec.unwrap()
+}
+
+fn container(spec: &str, name: &str) -> Container {
+    pod(spec, name).containers.remove(0)
+}
+
+/// A variable's value, or `SECRET/KEY` if it comes from a Secret.
+fn variable(container: &Container, name: &str) -> Option<String> {
+    let variable = container.env.iter().flatten().find(|variable| variable.name == name)?.clone();
+    let secret = variable.value_from.and_then(|source| source.secret_key_ref);
+    variable.value.or(secret.map(|secret| format!("{}/{}", secret.name, secret.key)))
+}
+
+#[test]
+fn an_empty_spec_gives_a_whole_pool() {
+    insta::assert_snapshot!(serde_yaml::to_string(&desired("{}").unwrap().children).unwrap());
+}
+
+#[test]
+fn the_labels_of_a_pool_reach_no_child() {
+    assert!(!json!(desired("autoscaling: {}").unwrap().children).to_string().contains("tracked-by-gitops"));
+}
+
+#[test]
+fn hybrid_pods_come_with_a_service_and_a_budget() {
+    let spec = "orchestration: {hybrid: {interval: 250ms}}";
+    let children = desired(spec).unwrap().children;
+    for names in [names(&children.deployments), names(&children.services), names(&children.budgets)] {
+        assert!(names.contains(&"orders-hybrid".into()));
+    }
+    let hybrid = container(spec, "orders-hybrid");
+    assert_eq!(variable(&hybrid, "DEPLOYMENT_MODE").unwrap(), "Hybrid");
+    assert_eq!(variable(&hybrid, "TASKER_POLL_INTERVAL").unwrap(), "250ms");
+}
+
+#[test]
+fn a_bad_interval_is_refused_with_its_place() {
+    for interval in ["soon", "0s"] {
+        let problem = desired(&format!("orchestration: {{polling: {{interval: {interval}}}}}")).unwrap_err();
+        assert!(problem.to_string().starts_with("spec.orchestration.polling.interval: "));
+    }
+}
+
+#[test]
+fn changing_the_modes_restarts_no_worker() {
+    let spec = "orchestration: {eventDriven: {replicas: 0}, hybrid: {}}";
+    assert_eq!(deployment(spec, WORKER), deployment("{}", WORKER));
+}
+
+#[test]
+fn the_template_of_a_mode_goes_over_the_shared_one() {
+    let spec = "
+        orchestration:
+          podTemplate: {spec: {nodeSelector: {disk: ssd, zone: a}}}
+          polling: {podTemplate: {spec: {nodeSelector: {zone: b}}}}";
+    assert_eq!(pod(spec, "orders-event-driven").node_selector, yaml("{disk: ssd, zone: a}"));
+    assert_eq!(pod(spec, "orders-polling").node_selector, yaml("{disk: ssd, zone: b}"));
+    assert_eq!(pod(spec, WORKER).node_selector, None);
+}
+
+#[test]
+fn budgets_can_be_turned_off() {
+    assert!(desired("disruptionBudgets: {enabled: false}").unwrap().children.budgets.is_empty());
+}
+
+#[test]
+fn an_autoscaler_takes_over_the_replica_count() {
+    let spec = "
+        worker: {replicas: 5}
+        autoscaling: {maxReplicas: 8, targetCPUUtilization: 60, behavior: {scaleUp: {selectPolicy: Min}}}";
+    let expected = yaml(
+        "
+        scaleTargetRef: {apiVersion: apps/v1, kind: Deployment, name: orders-worker}
+        minReplicas: 1
+        maxReplicas: 8
+        behavior: {scaleUp: {selectPolicy: Min}}
+        metrics:
+          - type: ContainerResource
+            containerResource: {container: worker, name: cpu, target: {type: Utilization, averageUtilization: 60}}",
+    );
+    assert_eq!(desired(spec).unwrap().children.autoscalers[0].spec, expected);
+    assert_eq!(deployment(spec, WORKER).spec.replicas, None);
+}
+
+#[test]
+fn the_settings_of_a_worker_become_its_environment() {
+    let spec = "
+        namespaces: [orders, billing]
+        worker: {concurrency: 20, builtins: [exec], examples: true, terminationGracePeriodSeconds: 300}";
+    let worker = container(spec, WORKER);
+    for (name, value) in [
+        ("WORKER_NAMESPACES", "orders,billing"),
+        ("TASKER_WORKER_CONCURRENCY", "20"),
+        ("TASKER_WORKER_BUILTINS", "exec"),
+        ("TASKER_WORKER_EXAMPLES", "true"),
+        ("TASKER_WORKER_DRAIN_TIMEOUT", "295s"),
+    ] {
+        assert_eq!(variable(&worker, name).unwrap(), value);
+    }
+}
+
+#[test]
+fn a_worker_gets_its_own_key_and_no_other_secret() {
+    let spec = "auth: {secretName: mine}";
+    assert_eq!(variable(&container(spec, WORKER), "TASKER_API_KEY").unwrap(), "mine/worker-key");
+    assert_eq!(json!(pod(spec, WORKER)).to_string().matches("secretKeyRef").count(), 1);
+}
+
+#[test]
+fn without_authentication_no_pod_refers_to_keys() {
+    let spec = "auth: {enabled: false}";
+    assert_eq!(variable(&container(spec, "orders-polling"), "TASKER_AUTH_ENABLED").unwrap(), "false");
+    assert!(!json!(desired(spec).unwrap().children).to_string().contains("orders-auth"));
+}
+
+#[test]
+fn the_pinned_tasker_is_copied_into_the_users_image() {
+    let pod = pod("{image: 'tasker:0.9', worker: {image: shop}}", WORKER);
+    let (copier, worker) = (&pod.init_containers.unwrap()[0], &pod.containers[0]);
+
+    assert_eq!(copier.image.as_deref(), Some("tasker:0.9"));
+    assert_eq!(copier.command, yaml("[/tasker, copy-self, /tasker-bin/tasker]"));
+    assert_eq!(worker.image.as_deref(), Some("shop"));
+    assert_eq!(worker.command, yaml("[/tasker-bin/tasker, worker]"));
+    assert_eq!(worker.volume_mounts, copier.volume_mounts);
+}
+
+#[test]
+fn an_entrypoint_runs_alone_in_the_same_environment() {
+    let pod = pod("worker: {image: shop, entrypoint: [/shop, work]}", WORKER);
+    assert_eq!(pod.init_containers, None);
+    assert_eq!(pod.containers[0].command, yaml("[/shop, work]"));
+    assert_eq!(pod.containers[0].env, container("{}", WORKER).env);
+}
+
+#[test]
+fn the_users_image_gets_a_uid_unless_someone_else_chooses_one() {
+    let uid = |platform, spec| {
+        let workers = desired_on(platform, spec).unwrap().children.deployments.pop().unwrap();
+        workers.spec.template.spec.unwrap().containers.remove(0).security_context.unwrap().run_as_user
+    };
+    let chosen = "worker: {image: shop, podTemplate: {spec: {securityContext: {runAsUser: 1000}}}}";
+
+    assert_eq!(uid(Platform::Kubernetes, "worker: {image: shop}"), Some(65532));
+    assert_eq!(uid(Platform::Kubernetes, chosen), None);
+    assert_eq!(uid(Platform::OpenShift, "worker: {image: shop}"), None);
+}

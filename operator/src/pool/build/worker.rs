@@ -1,0 +1,113 @@
+//! The pods that run handlers. They are configured by environment alone, whichever program runs.
+
+use k8s_openapi::api::core::v1::{
+    Container, EmptyDirVolumeSource, EnvVar, PodSpec, PodTemplateSpec, Volume, VolumeMount,
+};
+
+use super::GRPC_PORT;
+use super::deployment::Workload;
+use super::overlay::{self, Overlay};
+use super::pod::{self, env, secret_env};
+use crate::pool::identity::{Identity, Mode, Part};
+use crate::pool::secrets::WORKER_KEY;
+use crate::pool::{Pool, Problem};
+use crate::settings::{Platform, Settings};
+
+pub(super) const CONTAINER: &str = "worker";
+
+const HTTP_HEALTH_PORT: i32 = 8081;
+const GRPC_HEALTH_PORT: i32 = 9191;
+
+const COPY_VOLUME: &str = "tasker-bin";
+const COPY_FOLDER: &str = "/tasker-bin";
+
+/// The end of the grace period, kept for handing back unfinished steps.
+const HAND_BACK_SECONDS: i64 = 5;
+
+/// The conventional `nonroot` user, as in the Tasker image.
+const DEFAULT_UID: i64 = 65532;
+
+pub(super) fn workload(
+    pool: &Pool,
+    settings: &Settings,
+    platform: Platform,
+    secrets_hash: &str,
+) -> Result<Workload, Problem> {
+    let worker = &pool.spec.worker;
+    let main = |container| {
+        let configured = Container { env: Some(environment(pool)), ..container };
+        vec![pod::serving(configured, HTTP_HEALTH_PORT, GRPC_HEALTH_PORT)]
+    };
+    let mut spec = PodSpec {
+        termination_grace_period_seconds: Some(worker.termination_grace_period_seconds),
+        ..PodSpec::default()
+    };
+    match (&worker.image, &worker.entrypoint) {
+        (None, _) => spec.containers = main(pod::tasker_container(CONTAINER, &["worker"], pool, settings)),
+        (Some(image), Some(program)) => {
+            spec.containers = main(pod::container(CONTAINER, image, program.clone()))
+        }
+        (Some(image), None) => {
+            let copy = format!("{COPY_FOLDER}/tasker");
+            let copier = pod::tasker_container("copy-tasker", &["copy-self", &copy], pool, settings);
+            spec.init_containers = Some(vec![with_copy_volume(copier)]);
+            spec.containers =
+                main(with_copy_volume(pod::container(CONTAINER, image, vec![copy, "worker".into()])));
+            spec.volumes = Some(vec![copy_volume()]);
+        }
+    }
+
+    let generated = pod::template(&pool.id, Part::Worker, secrets_hash, spec);
+    let overlay = Overlay::check("spec.worker.podTemplate".into(), &worker.pod_template)?;
+    let mut pod = overlay::merge(&generated, &pool.id.selector_labels(Part::Worker), &[overlay])?;
+    if worker.image.is_some() && platform != Platform::OpenShift {
+        default_user(&mut pod.template);
+    }
+    let replicas = pool.spec.autoscaling.is_none().then_some(worker.replicas);
+    Ok(Workload { part: Part::Worker, replicas, pod })
+}
+
+fn environment(pool: &Pool) -> Vec<EnvVar> {
+    let worker = &pool.spec.worker;
+    let drain_seconds = worker.termination_grace_period_seconds - HAND_BACK_SECONDS;
+    let builtins: Vec<_> = worker.builtins.iter().map(|builtin| builtin.as_str()).collect();
+    let unless_empty = |name, list: String| (!list.is_empty()).then(|| env(name, list));
+    let variables = [
+        Some(env("TASKER_ENDPOINTS", endpoints(&pool.id))),
+        Some(env("TASKER_WORKER_CONCURRENCY", worker.concurrency)),
+        Some(env("TASKER_WORKER_DRAIN_TIMEOUT", format!("{drain_seconds}s"))),
+        unless_empty("WORKER_NAMESPACES", pool.spec.namespaces.join(",")),
+        unless_empty("TASKER_WORKER_BUILTINS", builtins.join(",")),
+        worker.examples.then(|| env("TASKER_WORKER_EXAMPLES", true)),
+        pool.auth_secret().map(|secret| secret_env("TASKER_API_KEY", &secret, WORKER_KEY)),
+    ];
+    variables.into_iter().flatten().collect()
+}
+
+/// Event-driven pods first, then any. The list ignores which modes run, so changing them restarts no worker.
+fn endpoints(id: &Identity) -> String {
+    [Part::Orchestration(Mode::EventDriven), Part::Api]
+        .map(|part| format!("http://{}.{}.svc:{GRPC_PORT}", id.name_of(part), id.namespace))
+        .join(",")
+}
+
+fn copy_volume() -> Volume {
+    Volume { name: COPY_VOLUME.into(), empty_dir: Some(EmptyDirVolumeSource::default()), ..Volume::default() }
+}
+
+fn with_copy_volume(container: Container) -> Container {
+    let mount =
+        VolumeMount { name: COPY_VOLUME.into(), mount_path: COPY_FOLDER.into(), ..VolumeMount::default() };
+    Container { volume_mounts: Some(vec![mount]), ..container }
+}
+
+/// Most images name root or no user, which `runAsNonRoot` refuses. This comes after the merge, because a
+/// default on the container would beat the user's choice for the pod.
+fn default_user(template: &mut PodTemplateSpec) {
+    if let Some(spec) = &mut template.spec
+        && spec.security_context.as_ref().is_none_or(|pod| pod.run_as_user.is_none())
+        && let Some(container) = spec.containers.first_mut()
+    {
+        container.security_context.get_or_insert_default().run_as_user.get_or_insert(DEFAULT_UID);
+    }
+}

@@ -1,0 +1,110 @@
+//! What can stand in a pool's way. Each message goes into its status, so none holds a Secret's value.
+
+use std::fmt::Display;
+
+use kube::Resource;
+use tasker_engine::store::{self, DatabaseUrl};
+
+use crate::conditions::Verdict;
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Problem {
+    #[error("{field}: {fault}")]
+    InvalidSpec { field: String, fault: String },
+
+    #[error(
+        "a pool in the operator's namespace could use the operator's service account; move it, or start \
+         the operator with TASKER_ALLOW_POOLS_IN_OPERATOR_NAMESPACE=true"
+    )]
+    OperatorNamespace,
+
+    #[error("Secret `{secret}` does not exist in this namespace; create it, with {expected}")]
+    SecretNotFound { secret: String, expected: String },
+
+    #[error("Secret `{secret}` has no value for the key `{key}`; add one")]
+    SecretKeyNotFound { secret: String, key: String },
+
+    #[error("the key `{key}` of Secret `{secret}` is not a PostgreSQL URI: {fault}")]
+    InvalidUri { secret: String, key: String, fault: String },
+
+    #[error(
+        "the URI of database {0} names a file or a socket, and the operator opens none for a pool; \
+         use a host name, and remove settings such as `sslrootcert`"
+    )]
+    UriNamesFiles(DatabaseUrl),
+
+    #[error(
+        "the operator must reach database {url} as `{qualified}`, so it cannot verify the short name in \
+         the URI; write the host in full, as the server's certificate has it"
+    )]
+    UnverifiableHost { url: DatabaseUrl, qualified: String },
+
+    #[error("cannot use database {url}: {source}")]
+    Database { url: DatabaseUrl, source: Box<store::Error> },
+
+    #[error("{kind} `{name}` exists and does not belong to this pool; delete it, or rename the pool")]
+    NameTaken { kind: String, name: String },
+
+    #[error("cannot {verb} {kind} `{name}`: {}", explain(source))]
+    Api { verb: &'static str, kind: String, name: String, source: Box<kube::Error> },
+}
+
+impl Problem {
+    pub(super) fn invalid(field: impl Display, fault: impl Display) -> Self {
+        Self::InvalidSpec { field: field.to_string(), fault: fault.to_string() }
+    }
+
+    pub(super) fn mistyped(within: &str, error: &serde_path_to_error::Error<serde_json::Error>) -> Self {
+        Self::invalid(format_args!("{within}.{}", error.path()), error.inner())
+    }
+
+    pub(super) fn name_taken<K: Resource<DynamicType = ()>>(name: &str) -> Self {
+        Self::NameTaken { kind: K::kind(&()).into(), name: name.into() }
+    }
+
+    /// For `map_err` on a request about the `K` called `name`.
+    pub(super) fn api<K: Resource<DynamicType = ()>>(
+        verb: &'static str,
+        name: &str,
+    ) -> impl FnOnce(kube::Error) -> Self {
+        move |source| Self::Api { verb, kind: K::kind(&()).into(), name: name.into(), source: source.into() }
+    }
+
+    /// Whether trying again is futile until the pool changes, which a watch would report.
+    pub(super) fn needs_an_edit(&self) -> bool {
+        match self {
+            Self::InvalidSpec { .. } | Self::OperatorNamespace => true,
+            Self::Api { source, .. } => matches!(&**source, kube::Error::Api(status) if status.is_invalid()),
+            _ => false,
+        }
+    }
+
+    fn reason(&self) -> &'static str {
+        match self {
+            Self::InvalidSpec { .. } => "InvalidSpec",
+            Self::OperatorNamespace => "OperatorNamespace",
+            Self::SecretNotFound { .. } => "SecretNotFound",
+            Self::SecretKeyNotFound { .. } => "SecretKeyNotFound",
+            Self::InvalidUri { .. } | Self::UriNamesFiles(_) | Self::UnverifiableHost { .. } => {
+                "InvalidDatabaseUri"
+            }
+            Self::Database { .. } => "DatabaseUnavailable",
+            Self::NameTaken { .. } => "NameTaken",
+            Self::Api { .. } => "RequestFailed",
+        }
+    }
+}
+
+impl From<&Problem> for Verdict {
+    fn from(problem: &Problem) -> Self {
+        Self::no(problem.reason(), problem.to_string())
+    }
+}
+
+/// The API server's own words, without the debug dump that kube appends.
+fn explain(error: &kube::Error) -> String {
+    match error {
+        kube::Error::Api(status) => status.message.clone(),
+        other => other.to_string(),
+    }
+}

@@ -1,0 +1,138 @@
+use super::*;
+use crate::databases::Databases;
+use crate::pool::fixtures::{desired, pool, yaml};
+use crate::pool::{Applied, Problem};
+
+/// A pool whose database answers and whose rollouts are complete.
+struct Scene {
+    outcome: Outcome,
+    status: WorkerPoolStatus,
+    second: i64,
+}
+
+impl Scene {
+    fn running(spec: &str) -> Self {
+        let mut children = desired(spec).unwrap().children;
+        for deployment in &mut children.deployments {
+            let n = deployment.spec.replicas.unwrap_or(1);
+            deployment.metadata.generation = Some(1);
+            deployment.status = yaml(&format!(
+                "{{observedGeneration: 1, replicas: {n}, updatedReplicas: {n}, readyReplicas: {n}, availableReplicas: {n}}}"
+            ));
+        }
+        let url = "postgres://app:hunter2@db.shop/tasker".parse().unwrap();
+        let outcome = Outcome {
+            database: Ok(Databases::default().connection(url)),
+            applied: Ok(Applied { children, warnings: Vec::new() }),
+        };
+        Self { outcome, status: WorkerPoolStatus::default(), second: 0 }
+    }
+
+    fn children(&mut self) -> &mut Children {
+        &mut self.outcome.applied.as_mut().unwrap().children
+    }
+
+    fn workers(&mut self) -> &mut Deployment {
+        self.children().deployments.last_mut().unwrap()
+    }
+
+    fn reconcile(&mut self) -> WorkerPoolStatus {
+        self.second += 1;
+        let now = Timestamp::from_second(self.second).unwrap();
+        self.status = pool_status(&pool("{}").id, &Children::default(), &self.outcome, &self.status, now);
+        self.status.clone()
+    }
+
+    /// Reconciles, and gives one condition as a line.
+    fn says(&mut self, type_: &str) -> String {
+        let status = self.reconcile();
+        let found = conditions::find(&status.conditions, type_).unwrap();
+        format!("{} {}: {}", found.status, found.reason, found.message)
+    }
+
+    #[track_caller]
+    fn expect(&mut self, type_: &str, start: &str) {
+        let said = self.says(type_);
+        assert!(said.starts_with(start), "{said}");
+    }
+}
+
+#[tokio::test]
+async fn a_running_pool_is_ready_and_its_status_stays_put() {
+    let mut scene = Scene::running("worker: {replicas: 3}");
+    scene.expect(READY, "True");
+
+    let status = scene.reconcile();
+    assert_eq!((status.workers, status.ready_workers, status.ready_orchestrators), (3, 3, 2));
+    assert_eq!(scene.reconcile(), status);
+    assert!(!format!("{status:?}").contains("hunter2"));
+}
+
+#[tokio::test]
+async fn one_mode_is_enough_and_none_is_not() {
+    Scene::running("orchestration: {eventDriven: {replicas: 0}}").expect(READY, "True");
+    Scene::running("orchestration: {eventDriven: {replicas: 0}, polling: {replicas: 0}}")
+        .expect(READY, "False NoReplicas");
+}
+
+#[tokio::test]
+async fn a_missing_secret_is_named_at_the_current_generation() {
+    let mut scene = Scene::running("{}");
+    scene.outcome =
+        Outcome::blocked(Problem::SecretNotFound { secret: "db".into(), expected: "a URI".into() });
+
+    for type_ in ["Applied", "DatabaseReady", READY] {
+        scene.expect(type_, "False SecretNotFound: Secret `db` does not exist");
+    }
+    assert_eq!(scene.status.observed_generation, 4);
+    assert!(scene.status.selector.is_some());
+}
+
+#[tokio::test]
+async fn a_bad_image_is_not_hidden_by_the_old_pods() {
+    let mut scene = Scene::running("{}");
+    scene.workers().metadata.generation = Some(2);
+    scene.expect(READY, "False Progressing");
+
+    let stuck = "observedGeneration: 2, replicas: 2, updatedReplicas: 1, availableReplicas: 1";
+    scene.workers().status = yaml(&format!("{{{stuck}}}"));
+    scene.expect(READY, "False Progressing: Deployment `orders-worker` is waiting for new pods");
+
+    scene.workers().status =
+        yaml(&format!("{{{stuck}, conditions: [{{type: Progressing, status: 'False'}}]}}"));
+    scene.expect(READY, "False RolloutStalled");
+}
+
+#[tokio::test]
+async fn a_refusal_of_the_pods_is_passed_on() {
+    let mut scene = Scene::running("{}");
+    scene.workers().status = yaml(
+        "{observedGeneration: 1, conditions: [{type: ReplicaFailure, status: 'True', message: over quota}]}",
+    );
+    scene.expect(READY, "False ReplicaFailure: Deployment `orders-worker` cannot create pods: over quota");
+}
+
+#[tokio::test]
+async fn a_pool_stays_ready_while_its_autoscaler_adds_workers() {
+    let mut scene = Scene::running("autoscaling: {}");
+    scene.expect(READY, "True");
+
+    scene.workers().spec.replicas = Some(6);
+    scene.workers().metadata.generation = Some(2);
+    scene.expect(READY, "True");
+
+    scene.workers().status =
+        yaml("{observedGeneration: 2, replicas: 6, updatedReplicas: 6, availableReplicas: 1}");
+    scene.expect(READY, "True");
+}
+
+#[tokio::test]
+async fn an_autoscaler_without_metrics_is_reported_and_the_pool_is_ready() {
+    let mut scene = Scene::running("autoscaling: {}");
+    scene.expect("Autoscaling", "Unknown Pending: spec.worker.replicas is ignored");
+
+    scene.children().autoscalers[0].status =
+        yaml("conditions: [{type: ScalingActive, status: 'False', reason: NoMetrics}]");
+    scene.expect("Autoscaling", "False NoMetrics");
+    scene.expect(READY, "True");
+}

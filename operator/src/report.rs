@@ -1,0 +1,116 @@
+//! Tells users what a reconcile found: in the status, in an event, and in the log.
+
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
+use kube::api::{Patch, PatchParams};
+use kube::runtime::events::{Event, EventType, Recorder};
+use kube::{Client, Resource};
+use serde::Serialize;
+use serde_json::json;
+use tasker_crds::{TaskTemplateStatus, WorkerPoolStatus};
+
+use crate::conditions::{self, READY, shortened};
+use crate::controller::Kind;
+use crate::unparsed::Unparsed;
+
+/// The name under which the operator owns fields and reports events.
+pub(crate) const OPERATOR: &str = "tasker-operator";
+
+/// The one reason for not being ready that is no cause for a warning.
+pub(crate) const PROGRESSING: &str = "Progressing";
+
+/// Kubernetes' limit for the note of an event.
+const MAX_NOTE_BYTES: usize = 1024;
+
+pub(crate) trait Status: PartialEq + Serialize {
+    fn conditions(&self) -> &[Condition];
+}
+
+impl Status for WorkerPoolStatus {
+    fn conditions(&self) -> &[Condition] {
+        &self.conditions
+    }
+}
+
+impl Status for TaskTemplateStatus {
+    fn conditions(&self) -> &[Condition] {
+        &self.conditions
+    }
+}
+
+/// Writes nothing unless the status has changed.
+pub(crate) async fn report<K: Kind, S: Status>(
+    client: &Client,
+    object: &Unparsed<K>,
+    previous: &S,
+    status: &S,
+) -> kube::Result<()> {
+    if status == previous {
+        return Ok(());
+    }
+    let patch = Patch::Apply(json!({
+        "apiVersion": K::api_version(&()),
+        "kind": K::kind(&()),
+        "metadata": { "resourceVersion": object.metadata.resource_version },
+        "status": status,
+    }));
+    match object.api(client).patch_status(object.name(), &PatchParams::apply(OPERATOR).force(), &patch).await
+    {
+        Ok(_) => {}
+        // The cache was behind, and the watch will bring whatever it missed.
+        Err(kube::Error::Api(refusal)) if refusal.is_conflict() || refusal.is_not_found() => return Ok(()),
+        Err(error) => return Err(error),
+    }
+
+    if let Some(event) = news(previous.conditions(), status.conditions()) {
+        tracing::info!(reason = event.reason, "{}", event.note.as_deref().unwrap_or_default());
+        // A recorder that was kept would fold this event into an earlier one, with the earlier note.
+        let recorder = Recorder::new(client.clone(), OPERATOR.into());
+        if let Err(error) = recorder.publish(&event, &object.object_ref(&())).await {
+            tracing::warn!(%error, "cannot record an event");
+        }
+    }
+    Ok(())
+}
+
+/// An event, if `Ready` has a new reason or describes a new spec.
+fn news(previous: &[Condition], current: &[Condition]) -> Option<Event> {
+    let ready = conditions::find(current, READY)?;
+    let known = conditions::find(previous, READY).is_some_and(|before| {
+        before.reason == ready.reason && before.observed_generation == ready.observed_generation
+    });
+    let normal = ready.status == "True" || ready.reason == PROGRESSING;
+    (!known).then(|| Event {
+        type_: if normal { EventType::Normal } else { EventType::Warning },
+        reason: ready.reason.clone(),
+        note: Some(shortened(&ready.message, MAX_NOTE_BYTES)),
+        action: "Reconcile".into(),
+        secondary: None,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use k8s_openapi::jiff::Timestamp;
+
+    use super::*;
+    use crate::conditions::Verdict;
+
+    fn not_ready(generation: i64, reason: &str, message: &str) -> Vec<Condition> {
+        conditions::conditions(
+            [(READY, Verdict::no(reason, message))],
+            &[],
+            generation,
+            Timestamp::UNIX_EPOCH,
+        )
+    }
+
+    #[test]
+    fn a_new_reason_or_spec_is_news_and_a_new_count_is_not() {
+        let before = not_ready(1, PROGRESSING, "0 of 2");
+        let kind_of_event = |after: Vec<Condition>| news(&before, &after).map(|event| event.type_);
+
+        assert_eq!(kind_of_event(not_ready(1, PROGRESSING, "1 of 2")), None);
+        assert_eq!(kind_of_event(not_ready(2, PROGRESSING, "0 of 2")), Some(EventType::Normal));
+        assert_eq!(kind_of_event(not_ready(1, "SecretNotFound", "")), Some(EventType::Warning));
+    }
+}

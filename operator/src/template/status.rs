@@ -1,0 +1,243 @@
+//! The rules for a template's status.
+
+use std::collections::BTreeSet;
+
+use k8s_openapi::jiff::Timestamp;
+use tasker_crds::TaskTemplateStatus;
+use tasker_crds::task_template::RegisteredRevision;
+use tasker_engine::template::{Findings, Revision};
+use tasker_engine::workflow::support;
+
+use super::register::PoolResult;
+use crate::conditions::{self, READY, Verdict};
+
+pub(super) const REGISTERED: &str = "Registered";
+
+/// How many names a message lists before it counts the rest.
+const MAX_LISTED: usize = 20;
+
+pub(super) enum Outcome<'a> {
+    Invalid,
+    Valid { revision: &'a Revision, pools: Vec<PoolResult> },
+}
+
+pub(super) fn template_status(
+    generation: i64,
+    findings: &Findings,
+    outcome: &Outcome,
+    previous: &TaskTemplateStatus,
+    now: Timestamp,
+) -> TaskTemplateStatus {
+    let mut errors: Vec<_> = findings.errors().map(ToString::to_string).collect();
+    let mut warnings: Vec<_> = findings.warnings().map(ToString::to_string).collect();
+    if findings.omitted() > 0 {
+        let list = if errors.is_empty() { &mut warnings } else { &mut errors };
+        list.push(format!("and {} more findings", findings.omitted()));
+    }
+
+    let mut in_use = previous.registered.clone();
+    let (valid, refusal, registered, handlers) = match outcome {
+        Outcome::Invalid => {
+            (Verdict::no("InvalidTemplate", errors.join("\n")), None, withheld(in_use.as_ref()), unchecked())
+        }
+        Outcome::Valid { revision, pools } => {
+            warnings.extend(support::notes(revision));
+            let refusal = support::refusal(revision).map(|why| Verdict::no("Unsupported", why));
+            let registered = registered(revision, pools);
+            let handlers = if registered.holds == Some(true) {
+                in_use = Some(summary(revision));
+                handlers(revision, pools)
+            } else {
+                unchecked()
+            };
+            (Verdict::yes("Valid", "the template has no errors"), refusal, registered, handlers)
+        }
+    };
+
+    let needs = [&valid].into_iter().chain(&refusal).chain([&registered, &handlers]);
+    let ready = Verdict::yes("Available", &registered.message).provided(needs);
+    let verdicts =
+        [("Valid", valid), (REGISTERED, registered), ("HandlersAvailable", handlers), (READY, ready)];
+    TaskTemplateStatus {
+        observed_generation: generation,
+        conditions: conditions::conditions(verdicts, &previous.conditions, generation, now),
+        registered: in_use,
+        errors,
+        warnings,
+    }
+}
+
+fn withheld(in_use: Option<&RegisteredRevision>) -> Verdict {
+    let meanwhile = in_use.map(|earlier| format!("; revision {:.12} stays in use", earlier.revision));
+    Verdict::no(
+        "InvalidTemplate",
+        format!("correct the faults in status.errors{}", meanwhile.unwrap_or_default()),
+    )
+}
+
+fn unchecked() -> Verdict {
+    Verdict::unknown("NotRegistered", "handlers are looked for once the template is registered")
+}
+
+fn registered(revision: &Revision, pools: &[PoolResult]) -> Verdict {
+    if pools.is_empty() {
+        let message = format!(
+            "no WorkerPool in this Kubernetes namespace serves the workflow namespace `{}`; create one, or \
+             add that to the spec.namespaces of one",
+            revision.namespace()
+        );
+        return Verdict::no("NoPool", message);
+    }
+    for PoolResult { pool, offered } in pools {
+        if let Err(problem) = offered {
+            return Verdict::no(problem.reason(), format!("WorkerPool `{pool}`: {problem}"));
+        }
+    }
+    let names = listed(pools.iter().map(|result| result.pool.as_str()));
+    let hash = revision.hash().to_string();
+    Verdict::yes("Registered", format!("revision {hash:.12} is registered with WorkerPool {names}"))
+}
+
+/// A task stays in the database where it was created, so each database needs every handler.
+fn handlers(revision: &Revision, pools: &[PoolResult]) -> Verdict {
+    let needed: BTreeSet<&str> = revision.steps().iter().map(|step| step.callable.as_str()).collect();
+    for PoolResult { pool, offered } in pools {
+        let Ok(offered) = offered else { continue };
+        let missing: Vec<&str> =
+            needed.iter().copied().filter(|callable| !offered.contains(*callable)).collect();
+        if missing.is_empty() {
+            continue;
+        }
+        let (reason, fix) = if offered.is_empty() {
+            ("NoWorkers", "none is connected, so check that the pool is ready and has workers")
+        } else if missing.contains(&"builtin.exec") {
+            ("HandlersMissing", "set spec.worker.builtins to [exec] in the pool, and add any other handler")
+        } else {
+            ("HandlersMissing", "correct the callable, or add the handler to the workers")
+        };
+        let missing = listed(missing.into_iter());
+        return Verdict::no(reason, format!("no worker of WorkerPool `{pool}` offers {missing}; {fix}"));
+    }
+    Verdict::yes("HandlersOffered", "connected workers offer the handler of every step")
+}
+
+fn summary(revision: &Revision) -> RegisteredRevision {
+    RegisteredRevision {
+        namespace: revision.namespace().into(),
+        name: revision.name().into(),
+        version: revision.version().into(),
+        revision: revision.hash().to_string(),
+        steps: revision.steps().len() as i64,
+    }
+}
+
+fn listed<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> String {
+    let more = names.len().saturating_sub(MAX_LISTED);
+    let list = names.take(MAX_LISTED).map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ");
+    if more == 0 { list } else { format!("{list} and {more} more") }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::template::register::Problem;
+    use crate::template::validate;
+
+    const CHARGE: &str = "steps: [{name: charge, handler: {callable: orders.charge}}]";
+
+    fn offering(pool: &str, callables: &[&str]) -> PoolResult {
+        PoolResult { pool: pool.into(), offered: Ok(callables.iter().map(|&name| name.into()).collect()) }
+    }
+
+    fn failing(pool: &str, problem: Problem) -> PoolResult {
+        PoolResult { pool: pool.into(), offered: Err(problem) }
+    }
+
+    fn reconciled(previous: &TaskTemplateStatus, spec: &str, pools: Vec<PoolResult>) -> TaskTemplateStatus {
+        let spec: Value = serde_yaml::from_str(spec).unwrap();
+        let stored = json!({ "metadata": { "name": "checkout", "namespace": "shop" }, "spec": spec });
+        let (revision, findings) = validate(&serde_json::from_value(stored).unwrap(), "production");
+        let outcome =
+            revision.as_ref().map_or(Outcome::Invalid, |revision| Outcome::Valid { revision, pools });
+        template_status(1, &findings, &outcome, previous, Timestamp::now())
+    }
+
+    fn created(spec: &str, pools: Vec<PoolResult>) -> TaskTemplateStatus {
+        reconciled(&TaskTemplateStatus::default(), spec, pools)
+    }
+
+    #[track_caller]
+    fn expect(status: &TaskTemplateStatus, type_: &str, verdict: &str, excerpt: &str) {
+        let found = conditions::find(&status.conditions, type_).unwrap();
+        assert_eq!(format!("{} {}", found.status, found.reason), verdict);
+        assert!(found.message.contains(excerpt), "{}", found.message);
+    }
+
+    #[test]
+    fn a_served_template_is_ready_and_its_status_stays_put() {
+        let pools = || vec![offering("orders", &["orders.charge"])];
+        let status = created(CHARGE, pools());
+
+        expect(&status, READY, "True Available", "WorkerPool `orders`");
+        let in_use = status.registered.as_ref().unwrap();
+        assert_eq!((&*in_use.namespace, &*in_use.name, &*in_use.version), ("shop", "checkout", "1.0.0"));
+        assert_eq!(reconciled(&status, CHARGE, pools()), status);
+    }
+
+    #[test]
+    fn a_bad_edit_lists_every_fault_and_keeps_the_earlier_revision() {
+        let good = created(CHARGE, vec![offering("orders", &["orders.charge"])]);
+        let spec = "steps: [{name: a, handler: {callable: x}, dependencies: [b], timeoutSeconds: soon}]";
+        let bad = reconciled(&good, spec, Vec::new());
+
+        assert_eq!(bad.errors.len(), 2, "{:?}", bad.errors);
+        for fault in &bad.errors {
+            expect(&bad, READY, "False InvalidTemplate", fault);
+        }
+        expect(&bad, REGISTERED, "False InvalidTemplate", "stays in use");
+        assert_eq!(bad.registered, good.registered);
+    }
+
+    #[test]
+    fn without_a_pool_the_workflow_namespace_is_named() {
+        expect(&created(CHARGE, Vec::new()), READY, "False NoPool", "`shop`");
+    }
+
+    #[test]
+    fn the_trouble_of_one_pool_is_passed_on() {
+        let trouble = Problem::Pool(Verdict::no("SecretNotFound", "Secret `db` does not exist"));
+        let status = created(CHARGE, vec![offering("a", &["orders.charge"]), failing("b", trouble)]);
+
+        expect(&status, READY, "False SecretNotFound", "WorkerPool `b`: Secret `db` does not exist");
+        assert_eq!(status.registered, None);
+    }
+
+    #[test]
+    fn a_rival_is_named() {
+        let status = created(CHARGE, vec![failing("orders", Problem::OwnedBy("shop/older".into()))]);
+        expect(&status, READY, "False Conflict", "`shop/older`");
+    }
+
+    #[test]
+    fn a_missing_handler_is_told_from_missing_workers() {
+        expect(
+            &created(CHARGE, vec![offering("orders", &[])]),
+            READY,
+            "False NoWorkers",
+            "none is connected",
+        );
+        let status = created(CHARGE, vec![offering("orders", &["builtin.echo"])]);
+        expect(&status, READY, "False HandlersMissing", "`orders.charge`");
+    }
+
+    #[test]
+    fn a_valid_template_that_cannot_run_is_not_ready() {
+        let spec = "steps: [{name: nap, handler: {callable: builtin.sleep}}]";
+        let status = created(spec, vec![offering("orders", &["builtin.echo"])]);
+
+        expect(&status, "Valid", "True Valid", "");
+        expect(&status, READY, "False Unsupported", "\"nap\"");
+    }
+}
