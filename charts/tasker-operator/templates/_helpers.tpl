@@ -1,0 +1,17 @@
+{{/*
+Object names do not vary with the release. One operator serves the whole cluster,
+so a second release should fail to install, not compete with the first.
+*/}}
+
+{{- define "tasker-operator.selector" -}}
+app.kubernetes.io/name: tasker-operator
+{{- end }}
+
+{{- define "tasker-operator.labels" -}}
+{{ include "tasker-operator.selector" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+{{- end }}
+
+{{- define "tasker-operator.image" -}}
+{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}
+{{- end }}
