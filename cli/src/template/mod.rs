@@ -1,0 +1,169 @@
+//! `tasker template`: checks, converts and registers template files.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Context, ensure};
+use clap::{Args, Subcommand};
+use serde::Serialize;
+use tasker_engine::template::{self, Checked, Finding, Findings, Loaded};
+
+use crate::client::Connection;
+use crate::output::{self, Format, Output};
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Check templates without a server, and report every fault
+    Validate {
+        #[command(flatten)]
+        files: Files,
+        /// The environment whose revision hashes to show; all are checked
+        #[arg(long, env = "TASKER_ENV", default_value = "production", value_name = "NAME")]
+        environment: String,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Print templates as TaskTemplate manifests, for `kubectl apply -f -`
+    Convert {
+        #[command(flatten)]
+        files: Files,
+    },
+    /// Register templates through the API, if all of them are valid
+    Apply {
+        #[command(flatten)]
+        files: Files,
+        #[command(flatten)]
+        connection: Connection,
+        #[command(flatten)]
+        output: Output,
+    },
+}
+
+#[derive(Args)]
+pub(crate) struct Files {
+    /// YAML or JSON files, or folders to search for *.yaml and *.yml
+    #[arg(required = true, value_name = "FILE")]
+    paths: Vec<PathBuf>,
+}
+
+impl Files {
+    fn load(&self) -> anyhow::Result<Loaded> {
+        let loaded = template::load_paths(&self.paths)?;
+        ensure!(
+            !loaded.templates.is_empty() || loaded.findings.has_errors(),
+            "found no template in {}; expected a file with a name and steps, or a TaskTemplate manifest",
+            self.paths.iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(", "),
+        );
+        Ok(loaded)
+    }
+}
+
+pub(crate) async fn run(command: Command) -> anyhow::Result<ExitCode> {
+    let succeeded = match command {
+        Command::Validate { files, environment, output } => validate(&files.load()?, &environment, &output)?,
+        Command::Convert { files } => convert(&files.load()?)?,
+        Command::Apply { files, connection, output } => apply(&files.load()?, connection, &output).await?,
+    };
+    Ok(if succeeded { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+fn validate(loaded: &Loaded, environment: &str, output: &Output) -> anyhow::Result<bool> {
+    let Loaded { templates, findings } = loaded;
+    let valid: Vec<_> = templates.iter().map(|template| Valid::new(template, environment)).collect();
+    match output.format {
+        Format::Json => output::print_json(&Summary::new(&valid, findings))?,
+        Format::Text => {
+            for Valid { namespace, name, version, revision } in &valid {
+                output::print(format_args!("{namespace}/{name} {version} is valid ({revision:.12})"))?;
+            }
+            // Last, so that a long list of valid templates cannot scroll a fault away.
+            if !findings.is_empty() {
+                output::print(findings)?;
+            }
+        }
+    }
+    Ok(!findings.has_errors())
+}
+
+/// Prints all the manifests or none, so that a pipe into `kubectl` never applies half of a set.
+fn convert(loaded: &Loaded) -> anyhow::Result<bool> {
+    note(&loaded.findings);
+    if loaded.findings.has_errors() {
+        return Ok(false);
+    }
+    let manifests = template::to_manifests(&loaded.templates);
+    note(&manifests.findings);
+    if manifests.findings.has_errors() {
+        return Ok(false);
+    }
+    output::print(manifests.yaml.trim_end())?;
+    Ok(true)
+}
+
+async fn apply(loaded: &Loaded, connection: Connection, output: &Output) -> anyhow::Result<bool> {
+    let Loaded { templates, findings } = loaded;
+    let as_text = matches!(output.format, Format::Text);
+    if as_text {
+        note(findings);
+    }
+    let mut registered = Vec::new();
+    if !findings.has_errors() {
+        let client = connection.client()?;
+        for template in templates {
+            let id = format!("{}/{} {}", template.namespace(), template.name(), template.version());
+            let outcome = client.register_template(template.template()).await.with_context(|| {
+                format!("cannot register {id} ({} of {} were registered)", registered.len(), templates.len())
+            })?;
+            if as_text {
+                let state = if outcome.changed { "registered" } else { "unchanged" };
+                output::print(format_args!("{id} {state} ({:.12})", outcome.revision))?;
+            }
+            registered.push(outcome);
+        }
+    }
+    if !as_text {
+        output::print_json(&Summary::new(&registered, findings))?;
+    }
+    Ok(!findings.has_errors())
+}
+
+/// What `-o json` prints.
+#[derive(Serialize)]
+struct Summary<'a, T> {
+    valid: bool,
+    templates: &'a [T],
+    findings: Vec<&'a Finding>,
+    omitted_findings: usize,
+}
+
+impl<'a, T> Summary<'a, T> {
+    fn new(templates: &'a [T], findings: &'a Findings) -> Self {
+        Self {
+            valid: !findings.has_errors(),
+            templates,
+            findings: findings.iter().collect(),
+            omitted_findings: findings.omitted(),
+        }
+    }
+}
+
+#[derive(Serialize)]
+struct Valid<'a> {
+    namespace: &'a str,
+    name: &'a str,
+    version: &'a str,
+    revision: String,
+}
+
+impl<'a> Valid<'a> {
+    fn new(template: &'a Checked, environment: &str) -> Self {
+        let revision = template.revision(environment).hash().to_string();
+        Self { namespace: template.namespace(), name: template.name(), version: template.version(), revision }
+    }
+}
+
+fn note(findings: &Findings) {
+    if !findings.is_empty() {
+        output::note(findings);
+    }
+}
