@@ -115,6 +115,12 @@ async fn apply(loaded: &Loaded, connection: Connection, output: &Output) -> anyh
                 format!("cannot register {id} ({} of {} were registered)", registered.len(), templates.len())
             })?;
             if as_text {
+                // The server repeats the validator's warnings, which were shown above with their lines.
+                let is_new =
+                    |warning: &&String| !findings.iter().any(|shown| warning.ends_with(&shown.message));
+                for warning in outcome.warnings.iter().filter(is_new) {
+                    output::note(format_args!("{id}: {warning}"));
+                }
                 let state = if outcome.changed { "registered" } else { "unchanged" };
                 output::print(format_args!("{id} {state} ({:.12})", outcome.revision))?;
             }
