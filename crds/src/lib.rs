@@ -3,6 +3,8 @@
 //! The doc comments on their fields are what `kubectl explain` prints, so they speak to users and spell
 //! names as YAML does. `generated/` holds the output of `tasker-operator crds --out crds/generated`.
 
+#![allow(clippy::duplicated_attributes, reason = "printer columns repeat their `type_`")]
+
 mod schema;
 pub mod task_template;
 pub mod worker_pool;

@@ -62,7 +62,7 @@ pub(crate) async fn report<K: Kind, S: Status>(
     }
 
     if let Some(event) = news(previous.conditions(), status.conditions()) {
-        tracing::info!(reason = event.reason, "{}", event.note.as_deref().unwrap_or_default());
+        tracing::info!(reason = event.reason, note = event.note, "status changed");
         // A recorder that was kept would fold this event into an earlier one, with the earlier note.
         let recorder = Recorder::new(client.clone(), OPERATOR.into());
         if let Err(error) = recorder.publish(&event, &object.object_ref(&())).await {

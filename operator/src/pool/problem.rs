@@ -39,7 +39,7 @@ pub(super) enum Problem {
     )]
     UnverifiableHost { url: DatabaseUrl, qualified: String },
 
-    #[error("cannot use database {url}: {source}")]
+    #[error("{}", located(source, url))]
     Database { url: DatabaseUrl, source: Box<store::Error> },
 
     #[error("{kind} `{name}` exists and does not belong to this pool; delete it, or rename the pool")]
@@ -98,6 +98,14 @@ impl Problem {
 impl From<&Problem> for Verdict {
     fn from(problem: &Problem) -> Self {
         Self::no(problem.reason(), problem.to_string())
+    }
+}
+
+/// Names the database, unless the error does.
+fn located(error: &store::Error, url: &DatabaseUrl) -> String {
+    match error {
+        store::Error::Unreachable { .. } | store::Error::Connect { .. } => error.to_string(),
+        _ => format!("cannot use database {url}: {error}"),
     }
 }
 
