@@ -1,3 +1,17 @@
 //! The workflow core. It knows nothing of Kubernetes, HTTP or gRPC.
+//!
+//! [`template`] turns files into revisions, `workflow` holds the rules, `store` holds the SQL, and
+//! `orchestrator` runs the one against the other.
 
+mod duration;
+#[cfg(feature = "runtime")]
+mod messaging;
+#[cfg(feature = "runtime")]
+pub mod orchestrator;
+#[cfg(feature = "runtime")]
+pub mod store;
 pub mod template;
+#[cfg(feature = "runtime")]
+pub mod workflow;
+
+pub use duration::{InvalidDuration, parse_duration};

@@ -1,0 +1,61 @@
+use std::ops::BitOr;
+use std::sync::atomic::{AtomicU8, Ordering};
+
+use tokio::sync::Notify;
+
+/// A set of reasons to look at the database.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Hints(pub(super) u8);
+
+impl Hints {
+    /// Steps are waiting for a worker.
+    pub(crate) const QUEUE: Self = Self(1);
+    /// A timer was set, or is overdue.
+    pub(crate) const TIMERS: Self = Self(2);
+    /// A task came to rest.
+    pub(crate) const RESTED: Self = Self(4);
+    /// Sent only so that its sender can hear it.
+    pub(super) const PROBE: Self = Self(8);
+
+    pub(crate) const EVERYTHING: Self = Self(Self::QUEUE.0 | Self::TIMERS.0 | Self::RESTED.0);
+
+    pub(crate) fn includes(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+}
+
+impl BitOr for Hints {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+/// Holds hints for one reader. They merge, so it never fills and posting never waits.
+#[derive(Debug, Default)]
+pub(crate) struct Mailbox {
+    unread: AtomicU8,
+    bell: Notify,
+}
+
+impl Mailbox {
+    pub(crate) fn post(&self, hints: Hints) {
+        self.unread.fetch_or(hints.0, Ordering::AcqRel);
+        self.bell.notify_one();
+    }
+
+    pub(crate) fn take(&self) -> Option<Hints> {
+        Some(Hints(self.unread.swap(0, Ordering::AcqRel))).filter(|hints| hints.0 != 0)
+    }
+
+    /// Loses nothing if it is cancelled.
+    pub(crate) async fn next(&self) -> Hints {
+        loop {
+            match self.take() {
+                Some(hints) => return hints,
+                None => self.bell.notified().await,
+            }
+        }
+    }
+}

@@ -1,0 +1,275 @@
+//! Group commit. Each round takes the work that is waiting and goes: load, plan, write, settle.
+//! Nobody hears of a round, neither a caller nor a worker, until it is durable.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep, sleep_until};
+use tokio_util::sync::CancellationToken;
+
+use super::Shared;
+use super::backlog::{Backlog, Job};
+use super::inbox::{Created, Creation, Input, NotCreated, Receiver, Share, Work};
+use super::load::{Found, Search, TaskCache, load};
+use super::plan::{Plan, plan};
+use super::roster::{Notice, Roster};
+use crate::messaging::Hints;
+use crate::store::{Connection, Error, InputKey, Receipt, Refusal};
+use crate::workflow::{Changes, Failure, Outcome, Verdict};
+
+/// Some 15 MiB. A task weighs as much as eight steps.
+const CACHED_STEPS: usize = 200_000;
+
+const FIRST_RETRY: Duration = Duration::from_millis(10);
+const SLOWEST_RETRY: Duration = Duration::from_secs(1);
+
+pub(super) struct Committer {
+    shared: Arc<Shared>,
+    inputs: Receiver,
+    backlog: Backlog,
+    roster: Roster,
+    tasks: TaskCache,
+    /// Kept between rounds, so that commits never queue for the pool behind readers.
+    connection: Option<Connection>,
+    next_timer: Option<Instant>,
+    retry_delay: Duration,
+    /// The last round was refused for its data. The next takes nothing from the queue or the timers, so that
+    /// a second refusal can only be the batch's fault.
+    isolating: bool,
+}
+
+struct Committed {
+    plan: Plan,
+    found: Found,
+    receipt: Receipt,
+}
+
+impl Committer {
+    pub(super) fn new(shared: Arc<Shared>, inputs: Receiver) -> Self {
+        Self {
+            shared,
+            inputs,
+            backlog: Backlog::new(),
+            roster: Roster::default(),
+            tasks: TaskCache::new(CACHED_STEPS, |task| task.steps_held() + 8),
+            connection: None,
+            next_timer: Some(Instant::now()),
+            retry_delay: FIRST_RETRY,
+            isolating: false,
+        }
+    }
+
+    pub(super) async fn run(mut self, stop: &CancellationToken) {
+        loop {
+            while let Ok((input, share)) = self.inputs.try_recv() {
+                self.accept(input, share);
+            }
+            if let Some(hints) = self.shared.wakeups.take() {
+                self.wake(hints);
+            }
+            if stop.is_cancelled() && self.backlog.is_empty() {
+                return;
+            }
+            if !self.backlog.is_empty() || self.roster.wants_queued_work() || self.timer_is_due() {
+                self.round().await;
+                continue;
+            }
+            tokio::select! {
+                Some((input, share)) = self.inputs.recv() => self.accept(input, share),
+                hints = self.shared.wakeups.next() => self.wake(hints),
+                () = sleep_until(self.next_timer.unwrap_or_else(Instant::now)), if self.next_timer.is_some() => {}
+                () = stop.cancelled() => {}
+            }
+        }
+    }
+
+    fn accept(&mut self, input: Input, share: Share) {
+        match input {
+            Input::Work(work) => {
+                // Freed now, so that the commit which records a result can also fill its slot.
+                if let Work::Finish { session, claim, .. } = &work {
+                    self.roster.release(*session, *claim);
+                }
+                self.backlog.push(work, share);
+            }
+            Input::Join(session, seat) => self.roster.join(session, seat),
+            Input::Credit(session, slots) => self.roster.set_slots(session, slots),
+            Input::Audit { session, recorded, reported } => {
+                for claim in self.roster.audit(session, recorded, reported) {
+                    self.backlog.push(Work::HandBack(claim), None);
+                }
+            }
+            Input::Goodbye(session) => {
+                for claim in self.roster.leave(session) {
+                    self.backlog.push(Work::HandBack(claim), None);
+                }
+            }
+            // Its claims stand for as long as its lease, since it may be on its way to another process.
+            Input::Leave(session) => drop(self.roster.leave(session)),
+        }
+    }
+
+    fn wake(&mut self, hints: Hints) {
+        if hints.includes(Hints::QUEUE) {
+            self.roster.expect_queued_work();
+        }
+        if hints.includes(Hints::TIMERS) {
+            self.set_timer(Duration::ZERO);
+        }
+    }
+
+    fn set_timer(&mut self, delay: Duration) {
+        let due = Instant::now() + delay;
+        self.next_timer = Some(self.next_timer.map_or(due, |next| next.min(due)));
+    }
+
+    fn timer_is_due(&self) -> bool {
+        self.next_timer.is_some_and(|due| due <= Instant::now())
+    }
+
+    async fn round(&mut self) {
+        let batch = self.backlog.next_batch();
+        match self.commit(&batch).await {
+            Ok(committed) => self.settle(batch, committed),
+            Err(error) => self.recover(batch, error).await,
+        }
+    }
+
+    async fn commit(&mut self, batch: &[Job]) -> Result<Committed, Error> {
+        let mut db = match self.connection.take() {
+            Some(connection) => connection,
+            None => self.shared.db.connect().await?,
+        };
+        let openings = self.roster.openings();
+        let search = if self.isolating { Search::default() } else { Search::new(&openings, self.timer_is_due()) };
+        let (tasks, found) = load(&mut db, &mut self.tasks, &self.shared.catalog, batch, &search).await?;
+
+        let plan = plan(batch.iter().map(|job| &job.work), tasks, &found.steps, openings, &mut rand::rng());
+
+        let new_tasks = batch.iter().filter_map(|job| match &job.work {
+            Work::Create(creation) => Some(&*creation.task),
+            _ => None,
+        });
+        let receipt = db.write(new_tasks.collect(), &plan.changes).await?;
+        db.commit().await?;
+        self.connection = Some(db);
+        Ok(Committed { plan, found, receipt })
+    }
+
+    fn settle(&mut self, batch: Vec<Job>, Committed { plan, found, receipt }: Committed) {
+        (self.retry_delay, self.isolating) = (FIRST_RETRY, false);
+        self.backlog.widen();
+
+        self.roster.note_searched(&found.searched);
+        if plan.leaves_steps_queued || found.queue_has_more {
+            self.roster.expect_queued_work();
+            self.shared.bus.announce(Hints::QUEUE);
+        }
+        if let Some(next) = found.next_timer {
+            self.next_timer = next.map(|delay| Instant::now() + delay);
+        }
+
+        let overtaken = batch.into_iter().filter_map(|job| self.answer(job, &plan, &receipt)).collect();
+        self.backlog.put_back(overtaken);
+        for changes in plan.changes {
+            if !receipt.refused.contains_key(&changes.task.header.id) {
+                self.follow_up(changes);
+            }
+        }
+        for (session, grant) in plan.grants {
+            if !receipt.refused.contains_key(&grant.claim.task) {
+                self.roster.tell(session, Notice::Run(grant));
+            }
+        }
+    }
+
+    /// Tells a job's sender how it went. Returns the job if another process changed its task first.
+    fn answer(&mut self, job: Job, plan: &Plan, receipt: &Receipt) -> Option<Job> {
+        if job.work.claim().is_some_and(|claim| receipt.refused.get(&claim.task) == Some(&Refusal::ChangedElsewhere)) {
+            return Some(job);
+        }
+        match job.work {
+            Work::Create(Creation { task, reply, .. }) => {
+                let id = task.header.id;
+                let answer = match receipt.refused.get(&id) {
+                    Some(refusal) => Err(NotCreated::Refused(*refusal)),
+                    None => {
+                        self.shared.inputs.put(InputKey::Context(id), task.context.clone());
+                        let changes = plan.changes_to(id);
+                        Ok(Created { at: receipt.at, counts: changes.task.counts, history: changes.history(receipt.at) })
+                    }
+                };
+                // A caller that has hung up does not undo its task.
+                let _ = reply.send(answer);
+            }
+            Work::Finish { session, claim, .. } => {
+                let verdict = plan.verdicts.get(&claim).copied().unwrap_or(Verdict::Stale);
+                self.roster.tell(session, Notice::Settled(claim, verdict));
+            }
+            Work::HandBack(_) | Work::Lose(_) => {}
+        }
+        None
+    }
+
+    fn follow_up(&mut self, Changes { task, from, steps }: Changes) {
+        let (id, state) = (task.header.id, task.state());
+        for (index, change) in steps {
+            if let Some(delay) = change.retry_in {
+                self.set_timer(delay);
+                self.shared.bus.announce(Hints::TIMERS);
+            }
+            if let Some(Outcome { result: Ok(result), .. }) = change.outcome
+                && !task.header.revision.step(index).dependents.is_empty()
+            {
+                self.shared.inputs.put(InputKey::Result(id, index), result);
+            }
+        }
+        if !state.rests() {
+            self.tasks.put(id, task);
+        } else if state != from {
+            self.shared.waiters.release(id);
+            self.shared.bus.announce(Hints::RESTED);
+        }
+    }
+
+    /// Sending a batch again is safe even if it did commit: ids and tokens were fixed before the first try.
+    async fn recover(&mut self, mut batch: Vec<Job>, error: Error) {
+        let blames_data = error.is_caused_by_data();
+        if blames_data && !batch.is_empty() {
+            if self.isolating && batch.len() == 1 {
+                batch = batch.into_iter().filter_map(|job| self.fail_alone(job, &error)).collect();
+            } else if self.isolating {
+                self.backlog.narrow(batch.len());
+            }
+            self.isolating = true;
+            return self.backlog.put_back(batch);
+        }
+
+        tracing::warn!(%error, items = batch.len(), "a commit failed, and will be tried again");
+        if matches!(error, Error::Deadline) {
+            self.backlog.narrow(batch.len());
+        }
+        self.backlog.put_back(batch);
+        self.backlog.turn_away_overdue(&error);
+        // If it did commit, nobody has heard of what it queued or finished.
+        self.shared.hear(Hints::EVERYTHING);
+        self.shared.bus.announce(Hints::EVERYTHING);
+        sleep(self.retry_delay).await;
+        self.retry_delay = (self.retry_delay * 2).min(SLOWEST_RETRY);
+    }
+
+    /// Deals with the one job that the database will not take. Returns what to try in its place.
+    fn fail_alone(&mut self, mut job: Job, error: &Error) -> Option<Job> {
+        match job.work {
+            Work::Create(creation) => drop(creation.reply.send(Err(NotCreated::Unstorable(error.to_string())))),
+            Work::Finish { ref mut outcome, .. } if !outcome.result.as_ref().is_err_and(Failure::is_unstorable) => {
+                outcome.result = Err(Failure::unstorable(format_args!("was refused by the database: {error}")));
+                return Some(job);
+            }
+            Work::Finish { claim, .. } | Work::HandBack(claim) | Work::Lose(claim) => {
+                tracing::error!(%error, task_uuid = %claim.task, "the database takes no change to this step");
+            }
+        }
+        None
+    }
+}

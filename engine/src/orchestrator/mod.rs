@@ -1,0 +1,128 @@
+//! The running loops of one orchestration process.
+//!
+//! ```text
+//! Engine::create_task ─┐                     ┌─▶ the caller's reply
+//! WorkerSession ───────┼─▶ inbox ─▶ committer ┼─▶ Deliveries ─▶ a worker
+//! leases ──────────────┘               ▲     └─▶ hints to other processes
+//!                     wake-ups: hints, sweeps, timers
+//! ```
+//!
+//! The committer alone changes tasks. Processes share nothing but the database, and none leads.
+
+mod backlog;
+mod catalog;
+mod committer;
+mod deliveries;
+mod engine;
+mod health;
+mod inbox;
+mod leases;
+mod load;
+mod lru;
+mod plan;
+mod roster;
+mod session;
+mod settings;
+mod waiters;
+mod wakeups;
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
+
+use self::catalog::Catalog;
+use self::committer::Committer;
+use self::deliveries::InputCache;
+pub use self::deliveries::{Assignment, Deliveries, Directive};
+pub use self::engine::{Engine, Error};
+pub use self::health::Health;
+use self::inbox::Inbox;
+use self::leases::Heartbeats;
+pub use self::session::{MAX_SLOTS, WorkerHello, WorkerSession};
+pub use self::settings::{DeploymentMode, Settings, UnknownMode};
+use self::waiters::Waiters;
+use crate::messaging::postgres::Bus;
+use crate::messaging::{Hints, Mailbox};
+use crate::store::Database;
+
+const MIGRATION_RETRY: Duration = Duration::from_secs(1);
+
+/// What the loops and the handles of one process have in common.
+struct Shared {
+    db: Database,
+    settings: Settings,
+    catalog: Catalog,
+    inputs: InputCache,
+    inbox: Inbox,
+    /// Reasons for this process's committer to look for work.
+    wakeups: Mailbox,
+    bus: Bus,
+    waiters: Waiters,
+    heartbeats: Heartbeats,
+    health: watch::Sender<Health>,
+}
+
+/// The loops behind an [`Engine`]. Nothing happens until it runs.
+pub struct Orchestrator {
+    shared: Arc<Shared>,
+    committer: Committer,
+}
+
+impl Orchestrator {
+    pub fn new(db: Database, settings: Settings) -> Self {
+        let (inbox, inputs) = Inbox::new();
+        let shared = Arc::new(Shared {
+            catalog: Catalog::new(),
+            inputs: InputCache::new(),
+            inbox,
+            wakeups: Mailbox::default(),
+            bus: Bus::new(db.clone()),
+            waiters: Waiters::new(),
+            heartbeats: Heartbeats::default(),
+            health: watch::Sender::new(Health::starting(settings.mode)),
+            db,
+            settings,
+        });
+        Self { committer: Committer::new(shared.clone(), inputs), shared }
+    }
+
+    pub fn engine(&self) -> Engine {
+        Engine { shared: self.shared.clone() }
+    }
+
+    /// Migrates, waiting for the database if need be, and works until `stop`. Then it commits what it has
+    /// already accepted, for as long as that takes, so the caller should set a deadline.
+    pub async fn run(self, stop: CancellationToken) {
+        let Self { shared, committer } = self;
+        if stop.run_until_cancelled(migrate(&shared)).await.is_none() {
+            return;
+        }
+        tokio::select! {
+            () = committer.run(&stop) => {}
+            never = background(&shared) => match never {},
+        }
+        // Whatever this process would have woken for now falls to the others.
+        shared.bus.send(Hints::EVERYTHING).await;
+    }
+}
+
+async fn migrate(shared: &Shared) {
+    while let Err(error) = shared.db.migrate().await {
+        shared.note_database(Some(&error));
+        tokio::time::sleep(MIGRATION_RETRY).await;
+    }
+}
+
+async fn background(shared: &Shared) -> Infallible {
+    tokio::select! {
+        never = shared.bus.keep_sending() => never,
+        never = wakeups::keep_listening(shared), if shared.settings.mode.listens() => never,
+        never = wakeups::keep_sweeping(shared) => never,
+        never = leases::keep_renewing(shared) => never,
+        never = leases::keep_expiring(shared) => never,
+        never = waiters::keep_checking(shared) => never,
+    }
+}

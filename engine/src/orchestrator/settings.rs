@@ -1,0 +1,82 @@
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+/// How a process learns of work that another process queued.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DeploymentMode {
+    EventDrivenOnly,
+    PollingOnly,
+    Hybrid,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the mode must be EventDrivenOnly, PollingOnly or Hybrid")]
+pub struct UnknownMode;
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub mode: DeploymentMode,
+    pub poll_interval: Duration,
+    /// How long a silent worker keeps its steps.
+    pub lease: Duration,
+    /// Chooses the block of a template's `environments` that applies.
+    pub environment: String,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            mode: DeploymentMode::Hybrid,
+            poll_interval: Duration::from_secs(1),
+            lease: Duration::from_secs(15),
+            environment: "production".into(),
+        }
+    }
+}
+
+impl DeploymentMode {
+    pub(super) fn listens(self) -> bool {
+        self != Self::PollingOnly
+    }
+
+    pub(super) fn polls(self) -> bool {
+        self != Self::EventDrivenOnly
+    }
+}
+
+impl Settings {
+    /// A dead worker is found within a lease and two of these: 25 s by default.
+    pub(super) fn maintenance_interval(&self) -> Duration {
+        self.lease / 3
+    }
+
+    /// Short enough that each round of renewals has a heartbeat to go on.
+    pub fn heartbeat_interval(&self) -> Duration {
+        self.lease / 6
+    }
+
+    /// A worker that is silent for this long is given no more steps, well before its lease ends.
+    pub fn silence_limit(&self) -> Duration {
+        self.lease * 2 / 3
+    }
+}
+
+impl FromStr for DeploymentMode {
+    type Err = UnknownMode;
+
+    /// Takes `PollingOnly`, `polling_only` and `polling-only` alike.
+    fn from_str(text: &str) -> Result<Self, UnknownMode> {
+        let bare = text.replace(['_', '-'], "");
+        [Self::EventDrivenOnly, Self::PollingOnly, Self::Hybrid]
+            .into_iter()
+            .find(|mode| mode.to_string().eq_ignore_ascii_case(&bare))
+            .ok_or(UnknownMode)
+    }
+}
+
+impl fmt::Display for DeploymentMode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self, f)
+    }
+}

@@ -1,0 +1,50 @@
+//! How a process learns of work that another one queued. This is all that the deployment mode decides.
+
+use std::convert::Infallible;
+
+use tokio::time::sleep;
+
+use super::Shared;
+use crate::messaging::Hints;
+use crate::messaging::postgres::Heard;
+
+impl Shared {
+    /// Passes hints to the loops of this process.
+    pub(super) fn hear(&self, hints: Hints) {
+        self.wakeups.post(hints);
+        if hints.includes(Hints::RESTED) {
+            self.waiters.check_soon();
+        }
+    }
+}
+
+pub(super) async fn keep_listening(shared: &Shared) -> Infallible {
+    let hear = |heard| match heard {
+        Heard::Hints(hints) => shared.hear(hints),
+        Heard::Itself => shared.note_listener(None),
+        Heard::Nothing(fault) => shared.note_listener(Some(&fault)),
+    };
+    shared.bus.keep_listening(hear).await
+}
+
+/// Looks for work that nobody has taken, and announces it again. This is the poll of the modes that poll.
+/// In `EventDrivenOnly` it runs slowly, for the hint that died with its sender.
+pub(super) async fn keep_sweeping(shared: &Shared) -> Infallible {
+    let settings = &shared.settings;
+    let interval = if settings.mode.polls() { settings.poll_interval } else { settings.maintenance_interval() };
+    // Replicas that start together should not poll together.
+    sleep(interval.mul_f64(rand::random())).await;
+    loop {
+        // A database that is down is reported by the expiry of leases, which runs in every mode.
+        if let Ok(outlook) = shared.db.outlook().await {
+            if outlook.has_queued_steps {
+                shared.hear(Hints::QUEUE);
+                shared.bus.announce(Hints::QUEUE);
+            }
+            if outlook.next_timer.is_some_and(|wait| wait < interval * 2) {
+                shared.hear(Hints::TIMERS);
+            }
+        }
+        sleep(interval.mul_f64(rand::random_range(0.8..1.2))).await;
+    }
+}

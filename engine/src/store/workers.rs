@@ -1,0 +1,89 @@
+use std::collections::{BTreeSet, HashMap};
+use std::time::Duration;
+
+use sqlx::{query, query_as};
+
+use super::{Database, Error};
+use crate::template::StepIndex;
+use crate::workflow::{Claim, ClaimToken, Offer, TaskId, WorkerId};
+
+impl Database {
+    /// What the workers that hold a lease can run in a workflow namespace.
+    pub async fn offered_callables(&self, namespace: &str) -> Result<BTreeSet<String>, Error> {
+        let offered = query_as(
+            "SELECT DISTINCT unnest(callables) FROM tasker.workers
+             WHERE lease_ends_at > now() AND (cardinality(namespaces) = 0 OR $1 = ANY (namespaces))",
+        );
+        Ok(self.connect().await?.all(offered.bind(namespace)).await?.into_iter().map(|(name,)| name).collect())
+    }
+
+    /// Grants a lease, unless a newer connection of the same worker holds it.
+    pub(crate) async fn grant_lease(
+        &self,
+        worker: WorkerId,
+        connection: i64,
+        offer: &Offer,
+        lease: Duration,
+    ) -> Result<bool, Error> {
+        let grant = query(
+            "INSERT INTO tasker.workers AS worker (id, connection, lease_ends_at, namespaces, callables)
+             VALUES ($1, $2, now() + make_interval(secs => $3), $4, $5)
+             ON CONFLICT (id) DO UPDATE
+             SET connection = $2, lease_ends_at = excluded.lease_ends_at, namespaces = $4, callables = $5
+             WHERE worker.connection < $2",
+        );
+        let grant = grant.bind(worker).bind(connection).bind(lease.as_secs_f64());
+        Ok(self.connect().await?.execute(grant.bind(offer.namespaces()).bind(offer.callables())).await? == 1)
+    }
+
+    /// Returns the claims of each worker renewed. One left out has lost its lease, or connected elsewhere.
+    ///
+    /// Both halves see one snapshot, so no claim that was made for a newer connection can be listed.
+    pub(crate) async fn renew_leases(
+        &self,
+        connections: &[(WorkerId, i64)],
+        lease: Duration,
+    ) -> Result<HashMap<WorkerId, Vec<Claim>>, Error> {
+        type Row = (WorkerId, Option<TaskId>, Option<i32>, Option<ClaimToken>);
+        let (workers, connections): (Vec<_>, Vec<_>) = connections.iter().copied().unzip();
+        let renew = query_as(
+            "WITH renewed AS (
+                 UPDATE tasker.workers SET lease_ends_at = now() + make_interval(secs => $3)
+                 WHERE (id, connection) IN (SELECT * FROM unnest($1, $2))
+                 RETURNING id
+             )
+             SELECT id, task_id, step, token FROM renewed LEFT JOIN tasker.claims ON worker_id = id",
+        );
+        let renew = renew.bind(workers).bind(connections).bind(lease.as_secs_f64());
+        let rows: Vec<Row> = self.connect().await?.all(renew).await?;
+
+        let mut claims = HashMap::<_, Vec<_>>::new();
+        for (worker, task, step, token) in rows {
+            let held = task.zip(step).zip(token).map(|((task, step), token)| claim((task, step, token)));
+            claims.entry(worker).or_default().extend(held);
+        }
+        Ok(claims)
+    }
+
+    /// Removes workers whose lease has ended, unless `in_grace`, and lists up to `limit` claims that no
+    /// remaining worker holds. Being a write, it also fails on a server that has become a standby.
+    pub(crate) async fn expire_leases(&self, in_grace: bool, limit: usize) -> Result<Vec<Claim>, Error> {
+        let expire = query_as(
+            "WITH expired AS (
+                 DELETE FROM tasker.workers WHERE id IN (
+                     SELECT id FROM tasker.workers WHERE lease_ends_at < now() AND NOT $1 FOR UPDATE SKIP LOCKED
+                 )
+                 RETURNING id
+             )
+             SELECT task_id, step, token FROM tasker.claims
+             WHERE worker_id NOT IN (SELECT id FROM tasker.workers EXCEPT SELECT id FROM expired)
+             LIMIT $2",
+        );
+        let lost = self.connect().await?.all(expire.bind(in_grace).bind(limit as i64)).await?;
+        Ok(lost.into_iter().map(claim).collect())
+    }
+}
+
+fn claim((task, step, token): (TaskId, i32, ClaimToken)) -> Claim {
+    Claim { task, step: StepIndex(step as u32), token }
+}

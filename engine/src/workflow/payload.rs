@@ -1,0 +1,92 @@
+use std::sync::Arc;
+
+use serde::Serialize;
+use serde_json::Value;
+use serde_json::value::RawValue;
+
+/// A context or a result: JSON that is safe to store, kept as the text that was sent so that no number is
+/// rounded and no key moves.
+#[derive(Clone, Debug, Serialize)]
+pub struct Payload(Arc<RawValue>);
+
+#[derive(Debug, thiserror::Error)]
+pub enum InvalidPayload {
+    #[error("is {0} bytes, over the limit of 2 MiB; store large data elsewhere and pass its address")]
+    TooLarge(usize),
+    #[error("is not JSON that can be stored: {0}")]
+    Malformed(#[from] serde_json::Error),
+    #[error("has a NUL character at {0:?}, which PostgreSQL cannot hold; remove it, or use base64")]
+    Nul(String),
+}
+
+impl Payload {
+    pub const MAX_BYTES: usize = 2 << 20;
+
+    pub fn parse(text: &str) -> Result<Self, InvalidPayload> {
+        if text.len() > Self::MAX_BYTES {
+            return Err(InvalidPayload::TooLarge(text.len()));
+        }
+        // A full parse refuses what a raw one lets by: lone surrogates, huge exponents and deep nesting.
+        if let Some(place) = find_nul(&serde_json::from_str(text)?) {
+            return Err(InvalidPayload::Nul(place.chars().take(200).collect()));
+        }
+        Ok(Self::stored(serde_json::from_str(text)?))
+    }
+
+    /// For JSON that was checked before it was stored.
+    pub(crate) fn stored(json: Box<RawValue>) -> Self {
+        Self(json.into())
+    }
+
+    pub fn as_str(&self) -> &str {
+        self.0.get()
+    }
+
+    pub(crate) fn as_raw(&self) -> &RawValue {
+        &self.0
+    }
+}
+
+/// The JSON pointer of the first key or string that holds a NUL.
+fn find_nul(value: &Value) -> Option<String> {
+    match value {
+        Value::String(text) => text.contains('\0').then(String::new),
+        Value::Array(items) => {
+            items.iter().enumerate().find_map(|(index, item)| Some(format!("/{index}{}", find_nul(item)?)))
+        }
+        Value::Object(members) => members.iter().find_map(|(key, member)| {
+            let within = if key.contains('\0') { String::new() } else { find_nul(member)? };
+            Some(format!("/{key}{within}"))
+        }),
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_text_is_kept_as_sent() {
+        let text = r#"{"z": 18446744073709551617, "a": 1.0, "path": "C:\\u0000"}"#;
+        assert_eq!(Payload::parse(text).unwrap().as_str(), text);
+    }
+
+    #[test]
+    fn a_nul_is_refused_with_its_place() {
+        let place = |text| match Payload::parse(text) {
+            Err(InvalidPayload::Nul(place)) => place,
+            other => panic!("{other:?}"),
+        };
+        assert_eq!(place(r#"{"a": [0, {"b": "x\u0000"}]}"#), "/a/1/b");
+        assert_eq!(place(r#"{"a\u0000": 1}"#), "/a\0");
+    }
+
+    #[test]
+    fn json_that_could_not_be_read_back_is_refused() {
+        let deep = "[".repeat(200) + &"]".repeat(200);
+        for text in ["1e999999", r#""\ud800""#, "", "{} {}", &deep] {
+            assert!(matches!(Payload::parse(text), Err(InvalidPayload::Malformed(_))), "{text}");
+        }
+    }
+}
