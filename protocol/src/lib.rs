@@ -1,0 +1,31 @@
+//! What orchestration and workers say to each other, and the limits that both must agree on.
+
+pub mod probes;
+
+pub mod v1 {
+    tonic::include_proto!("tasker.v1");
+}
+
+/// The metadata key of an API key.
+pub const API_KEY: &str = "x-api-key";
+
+/// The largest result that orchestration stores.
+pub const MAX_RESULT_BYTES: usize = 2 << 20;
+
+/// The largest message from a worker: a result, or a greeting with ten thousand claims and callables.
+pub const MAX_REQUEST_BYTES: usize = 8 << 20;
+
+/// The largest message to a worker: 64 MiB of results, with their steps' names, a context and settings.
+pub const MAX_RESPONSE_BYTES: usize = 128 << 20;
+
+impl From<v1::work_request::Message> for v1::WorkRequest {
+    fn from(message: v1::work_request::Message) -> Self {
+        Self { message: Some(message) }
+    }
+}
+
+impl From<v1::work_response::Message> for v1::WorkResponse {
+    fn from(message: v1::work_response::Message) -> Self {
+        Self { message: Some(message) }
+    }
+}

@@ -1,0 +1,27 @@
+//! Handlers that make workflows with no code. Their settings are in `handler.initialization`.
+
+mod exec;
+
+use serde_json::value::RawValue;
+
+use crate::handlers::{DEFAULT_METHOD, Outcome};
+use crate::{Handlers, Step};
+
+/// A built-in handler that is off unless asked for, since it lends the worker's powers to any template.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Builtin {
+    /// builtin.exec, which runs a command
+    Exec,
+}
+
+pub(crate) fn add_to(handlers: Handlers, chosen: &[Builtin]) -> Handlers {
+    chosen.iter().fold(handlers.with_raw("builtin.echo", DEFAULT_METHOD, echo), |handlers, builtin| match builtin {
+        Builtin::Exec => handlers.with_raw("builtin.exec", DEFAULT_METHOD, exec::exec),
+    })
+}
+
+async fn echo(step: Step) -> Outcome {
+    let result: Option<Box<RawValue>> = step.get_config("result")?;
+    Ok(result.map_or(step.0.context_json, |result| result.get().into()))
+}

@@ -1,0 +1,115 @@
+use std::fmt;
+use std::net::SocketAddr;
+use std::str::FromStr;
+use std::time::Duration;
+
+use tonic::transport::Uri;
+
+use crate::Builtin;
+
+const GRPC_PORT: u16 = 9190;
+
+/// How a worker finds orchestration, and what it takes on.
+#[derive(Clone, clap::Args)]
+#[non_exhaustive]
+pub struct Options {
+    /// The gRPC address of an orchestration process. Several are tried in order
+    #[arg(long = "endpoint", value_name = "URL", env = "TASKER_ENDPOINTS", value_delimiter = ',')]
+    #[arg(default_value = "http://127.0.0.1:9190")]
+    pub endpoints: Vec<Endpoint>,
+
+    /// The workflow namespaces to serve [default: all]
+    #[arg(long, value_name = "A,B", env = "WORKER_NAMESPACES", value_delimiter = ',')]
+    pub namespaces: Vec<String>,
+
+    /// How many handlers run at once
+    #[arg(long, value_name = "N", env = "TASKER_WORKER_CONCURRENCY", default_value_t = Self::CONCURRENCY)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    pub concurrency: u32,
+
+    /// Built-in handlers to turn on, beside builtin.echo
+    #[arg(long, value_name = "NAME", env = "TASKER_WORKER_BUILTINS", value_delimiter = ',')]
+    pub builtins: Vec<Builtin>,
+
+    /// The time limit of a step that sets no `timeout_seconds`; 0s for none
+    #[arg(long, value_name = "DURATION", env = "TASKER_WORKER_HANDLER_TIMEOUT")]
+    #[arg(default_value_t = Self::HANDLER_TIMEOUT.into())]
+    pub handler_timeout: humantime::Duration,
+
+    /// How long running steps get to finish when the worker is told to stop
+    #[arg(long, value_name = "DURATION", env = "TASKER_WORKER_DRAIN_TIMEOUT")]
+    #[arg(default_value_t = Self::DRAIN_TIMEOUT.into())]
+    pub drain_timeout: humantime::Duration,
+
+    /// The key to connect with, where orchestration asks for one
+    #[arg(long, value_name = "KEY", env = "TASKER_API_KEY", hide_env_values = true)]
+    pub api_key: Option<String>,
+}
+
+impl Options {
+    const CONCURRENCY: u32 = 10;
+    const HANDLER_TIMEOUT: Duration = Duration::from_secs(30);
+    /// Within the 30 s that Kubernetes allows by default.
+    const DRAIN_TIMEOUT: Duration = Duration::from_secs(25);
+
+    /// The defaults, whatever the environment says.
+    pub fn new(endpoint: Endpoint) -> Self {
+        Self {
+            endpoints: vec![endpoint],
+            namespaces: Vec::new(),
+            concurrency: Self::CONCURRENCY,
+            builtins: Vec::new(),
+            handler_timeout: Self::HANDLER_TIMEOUT.into(),
+            drain_timeout: Self::DRAIN_TIMEOUT.into(),
+            api_key: None,
+        }
+    }
+}
+
+/// Where a worker answers health checks.
+#[derive(Clone, Debug, clap::Args)]
+#[non_exhaustive]
+pub struct ProbeOptions {
+    /// The address for health checks over HTTP
+    #[arg(long, value_name = "ADDR", env = "TASKER_WEB_BIND_ADDRESS", default_value = "0.0.0.0:8081")]
+    pub listen: SocketAddr,
+
+    /// The address for health checks over gRPC
+    #[arg(long, value_name = "ADDR", env = "TASKER_WORKER_GRPC_BIND_ADDRESS", default_value = "0.0.0.0:9191")]
+    pub grpc_listen: SocketAddr,
+}
+
+/// The host and port of orchestration's gRPC service. The host may stand for many addresses.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Endpoint(String);
+
+impl Endpoint {
+    pub(crate) fn authority(&self) -> &str {
+        &self.0
+    }
+}
+
+impl From<SocketAddr> for Endpoint {
+    fn from(address: SocketAddr) -> Self {
+        Self(address.to_string())
+    }
+}
+
+impl FromStr for Endpoint {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        const ADVICE: &str = "write it as http://HOST:9190; workers connect without TLS";
+        let uri: Uri = text.trim().parse().map_err(|_| ADVICE)?;
+        match (uri.scheme_str(), uri.host()) {
+            (Some("http") | None, Some(host)) => Ok(Self(format!("{host}:{}", uri.port_u16().unwrap_or(GRPC_PORT)))),
+            _ => Err(ADVICE),
+        }
+    }
+}
+
+impl fmt::Display for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "http://{}", self.0)
+    }
+}

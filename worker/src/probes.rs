@@ -1,0 +1,58 @@
+//! Health over HTTP and gRPC. A worker is ready while it is connected and not draining.
+
+use std::net::SocketAddr;
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::routing::get;
+use axum::{Json, Router};
+use chrono::Utc;
+use serde_json::{Value, json};
+use tokio::net::TcpListener;
+use tokio::sync::watch;
+use tonic::transport::Server;
+use tonic::transport::server::TcpIncoming;
+use uuid::Uuid;
+
+use crate::{Error, ProbeOptions};
+
+#[derive(Clone)]
+struct Probed {
+    worker_id: Uuid,
+    ready: watch::Receiver<bool>,
+}
+
+/// Returns only if it fails.
+pub(crate) async fn serve(options: &ProbeOptions, worker_id: Uuid, ready: watch::Receiver<bool>) -> Result<(), Error> {
+    let (http, grpc) = (bind(options.listen, "--listen").await?, bind(options.grpc_listen, "--grpc-listen").await?);
+    tracing::info!(http = %http.local_addr()?, grpc = %grpc.local_addr()?, "answering health checks");
+
+    let (health, follow) = tasker_protocol::probes::service(ready.clone()).await;
+    let routes = Router::new()
+        .route("/health", get(async |State(probed)| status(&probed, "healthy")))
+        .route("/health/live", get(async |State(probed)| status(&probed, "alive")))
+        .route("/health/ready", get(readiness))
+        .with_state(Probed { worker_id, ready });
+    tokio::select! {
+        ended = axum::serve(http, routes).into_future() => Ok(ended?),
+        ended = Server::builder().serve_with_incoming(health, TcpIncoming::from(grpc)) => Ok(ended.map_err(std::io::Error::other)?),
+        never = follow => match never {},
+    }
+}
+
+async fn bind(address: SocketAddr, flag: &'static str) -> Result<TcpListener, Error> {
+    TcpListener::bind(address).await.map_err(|source| Error::Listen { address, flag, source })
+}
+
+fn status(probed: &Probed, status: &str) -> Json<Value> {
+    Json(json!({ "status": status, "timestamp": Utc::now(), "worker_id": probed.worker_id }))
+}
+
+async fn readiness(State(probed): State<Probed>) -> Result<Json<Value>, (StatusCode, Json<Value>)> {
+    if *probed.ready.borrow() {
+        return Ok(status(&probed, "ready"));
+    }
+    let message = "the worker is draining, or is not connected to orchestration";
+    let body = json!({ "error": "service_unavailable", "message": message, "timestamp": Utc::now() });
+    Err((StatusCode::SERVICE_UNAVAILABLE, Json(body)))
+}

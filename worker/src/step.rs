@@ -1,0 +1,134 @@
+use std::collections::BTreeMap;
+use std::fmt::Display;
+
+use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
+use tasker_protocol::v1::Assignment;
+
+use crate::Failure;
+
+/// One attempt of one step, with everything that its handler may read.
+///
+/// A value that is missing, or not of the type asked for, is a permanent [`Failure`] that names it.
+#[derive(Debug)]
+pub struct Step(pub(crate) Box<Assignment>);
+
+impl Step {
+    pub fn task_uuid(&self) -> &str {
+        &self.0.task_uuid
+    }
+
+    /// The same on every attempt, so it serves as an idempotency key.
+    pub fn step_uuid(&self) -> &str {
+        &self.0.step_uuid
+    }
+
+    pub fn correlation_id(&self) -> &str {
+        &self.0.correlation_id
+    }
+
+    pub fn name(&self) -> &str {
+        &self.0.step_name
+    }
+
+    /// 1 on the first run.
+    pub fn attempt(&self) -> u32 {
+        self.0.attempt
+    }
+
+    pub fn is_retry(&self) -> bool {
+        self.0.attempt > 1
+    }
+
+    pub fn is_last_retry(&self) -> bool {
+        self.0.attempt >= self.0.max_attempts
+    }
+
+    /// The message with which the attempt before this one failed.
+    pub fn previous_failure(&self) -> Option<String> {
+        read(self.0.previous_failure_json.as_ref()?, &["message"], "").ok()
+    }
+
+    /// The whole of the task's context.
+    pub fn input_data<T: DeserializeOwned>(&self) -> Result<T, Failure> {
+        read(&self.0.context_json, &[], "the task's context")
+    }
+
+    /// One key of the task's context.
+    pub fn get_input<T: DeserializeOwned>(&self, key: &str) -> Result<T, Failure> {
+        read(&self.0.context_json, &[key], "the task's context")
+    }
+
+    /// As [`Self::get_input`], with a default for a key that is missing or null.
+    pub fn get_input_or<T: DeserializeOwned>(&self, key: &str, default: T) -> Result<T, Failure> {
+        Ok(self.get_input::<Option<T>>(key)?.unwrap_or(default))
+    }
+
+    /// One key of the template's `handler.initialization`.
+    pub fn get_config<T: DeserializeOwned>(&self, key: &str) -> Result<T, Failure> {
+        read(&self.0.initialization_json, &[key], "`handler.initialization`")
+    }
+
+    /// The result of an ancestor, up to 50 edges away.
+    pub fn get_dependency_result<T: DeserializeOwned>(&self, step: &str) -> Result<T, Failure> {
+        self.get_dependency_field(step, &[])
+    }
+
+    pub fn get_dependency_field<T: DeserializeOwned>(&self, step: &str, path: &[&str]) -> Result<T, Failure> {
+        let result = self.0.ancestor_results_json.get(step).ok_or_else(|| {
+            invalid(format!("step {step:?} is not an ancestor of {:?}; add it to `dependencies`", self.name()))
+        })?;
+        read(result, path, format_args!("the result of step {step:?}"))
+    }
+
+    /// The names of the ancestors whose results can be read, in alphabetical order.
+    pub fn get_dependency_result_keys(&self) -> impl Iterator<Item = &str> {
+        self.0.ancestor_results_json.keys().map(String::as_str)
+    }
+}
+
+/// Parses only what lies along the path, so no number passes through a type that would round it.
+/// A missing value reads as null, which an `Option` accepts.
+fn read<T: DeserializeOwned>(json: &str, path: &[&str], whole: impl Display) -> Result<T, Failure> {
+    fn member<'a>(json: &'a str, key: &str) -> Option<&'a str> {
+        Some(serde_json::from_str::<BTreeMap<String, &RawValue>>(json).ok()?.remove(key)?.get())
+    }
+    let found = path.iter().try_fold(json, |json, key| member(json, key));
+    serde_json::from_str(found.unwrap_or("null")).map_err(|error| match (found, path.join(".")) {
+        (None, path) => invalid(format!("{whole} has no `{path}`")),
+        (_, path) if path.is_empty() => invalid(format!("cannot read {whole}: {error}")),
+        (_, path) => invalid(format!("cannot read `{path}` in {whole}: {error}")),
+    })
+}
+
+fn invalid(message: String) -> Failure {
+    Failure::permanent(message).with_type("validation_error")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn step() -> Step {
+        Step(Box::new(Assignment {
+            step_name: "ship".into(),
+            context_json: r#"{"id": 18446744073709551617, "note": null}"#.into(),
+            ancestor_results_json: [("price".into(), r#"{"total": {"cents": 250}}"#.into())].into(),
+            ..Default::default()
+        }))
+    }
+
+    #[test]
+    fn values_are_read_without_rounding() {
+        assert_eq!(step().get_input::<u128>("id"), Ok(18_446_744_073_709_551_617));
+        assert_eq!(step().get_dependency_field("price", &["total", "cents"]), Ok(250));
+        assert_eq!([step().get_input_or("note", 1), step().get_input_or("absent", 2)], [Ok(1), Ok(2)]);
+    }
+
+    #[test]
+    fn what_is_missing_is_a_permanent_failure_that_names_it() {
+        assert_eq!(step().get_input::<u8>("card"), Err(invalid("the task's context has no `card`".into())));
+        let not_an_ancestor = step().get_dependency_result::<u8>("pack").unwrap_err().into_wire();
+        assert_eq!(not_an_ancestor.message, r#"step "pack" is not an ancestor of "ship"; add it to `dependencies`"#);
+    }
+}
