@@ -1,0 +1,94 @@
+//! The server's end of a worker's stream.
+
+use std::time::Duration;
+
+use futures::stream::{self, BoxStream, StreamExt};
+use tasker_engine::orchestrator::{self, Deliveries, WorkerSession};
+use tasker_protocol::API_KEY;
+use tasker_protocol::v1::dispatch_service_server::DispatchService;
+use tasker_protocol::v1::work_request::Message;
+use tasker_protocol::v1::{Welcome, WorkRequest, WorkResponse, work_response};
+use tokio::time::timeout;
+use tonic::{Request, Response, Status, Streaming};
+
+use super::wire;
+use crate::auth::{Denied, Permission};
+use crate::server::Context;
+
+#[tonic::async_trait]
+impl DispatchService for Context {
+    type WorkStream = BoxStream<'static, Result<WorkResponse, Status>>;
+
+    async fn work(&self, request: Request<Streaming<WorkRequest>>) -> Result<Response<Self::WorkStream>, Status> {
+        let key = request.metadata().get(API_KEY).map(|key| key.as_bytes());
+        self.keys.check(key, Permission::WORKER_CONNECT).map_err(|denied| match denied {
+            Denied::Forbidden(_) => Status::permission_denied(denied.to_string()),
+            Denied::Missing | Denied::Invalid => Status::unauthenticated(denied.to_string()),
+        })?;
+        if self.stopping.is_cancelled() {
+            return Err(Status::unavailable("the server is stopping"));
+        }
+
+        let settings = self.engine.settings();
+        let (mut inbound, silence_limit) = (request.into_inner(), settings.silence_limit());
+        let Some(Message::Hello(hello)) = next(&mut inbound, silence_limit).await? else {
+            return Err(Status::invalid_argument("a worker's stream must begin with Hello"));
+        };
+        let hello = wire::hello(hello)?;
+        let worker_id = hello.worker;
+        let (session, deliveries) = self.engine.connect_worker(hello).await.map_err(|error| match error {
+            orchestrator::Error::Superseded => Status::aborted(error.to_string()),
+            _ => Status::unavailable("orchestration cannot use its database yet"),
+        })?;
+        tracing::info!(%worker_id, "a worker connected");
+
+        // Whichever direction ends first ends the other: the session's end closes the deliveries, and the
+        // response's end cancels this token.
+        let ended = self.closing.child_token();
+        let end_with_response = ended.clone().drop_guard();
+        tokio::spawn(async move {
+            let outcome = ended.run_until_cancelled(listen(inbound, session, silence_limit)).await;
+            let error = outcome.and_then(Result::err);
+            tracing::info!(%worker_id, error = error.as_ref().map(Status::message), "a worker disconnected");
+        });
+
+        let welcome = Welcome { heartbeat_interval_ms: settings.heartbeat_interval().as_millis() as u64 };
+        let responses = stream::iter([Ok(work_response::Message::Welcome(welcome).into())])
+            .chain(stream::try_unfold(deliveries, deliver))
+            .take_until(async move { end_with_response.token().cancelled().await });
+        Ok(Response::new(responses.boxed()))
+    }
+}
+
+async fn listen(mut inbound: Streaming<WorkRequest>, session: WorkerSession, silence_limit: Duration) -> Result<(), Status> {
+    loop {
+        match next(&mut inbound, silence_limit).await? {
+            Some(Message::Report(report)) => {
+                let (claim, outcome) = wire::report(report)?;
+                session.report(claim, outcome).await;
+            }
+            Some(Message::Credit(credit)) => session.set_slots(credit.slots).await,
+            Some(Message::Heartbeat(heartbeat)) => session.heartbeat(wire::claims(heartbeat.held)),
+            Some(Message::Goodbye(_)) => {
+                session.goodbye();
+                return Ok(());
+            }
+            // A newer worker may say things that this server has no need to know.
+            Some(Message::Hello(_)) | None => {}
+        }
+    }
+}
+
+async fn next(inbound: &mut Streaming<WorkRequest>, silence_limit: Duration) -> Result<Option<Message>, Status> {
+    let request = timeout(silence_limit, inbound.message()).await;
+    let request = request.map_err(|_| Status::deadline_exceeded("the worker fell silent"))??;
+    Ok(request.ok_or_else(|| Status::cancelled("the worker closed its stream"))?.message)
+}
+
+async fn deliver(mut deliveries: Deliveries) -> Result<Option<(WorkResponse, Deliveries)>, Status> {
+    let directive = deliveries.next().await.map_err(|error| {
+        tracing::warn!(%error, "a step's inputs could not be read");
+        Status::unavailable("a step's inputs could not be read")
+    })?;
+    Ok(directive.map(|directive| (wire::directive(directive).into(), deliveries)))
+}

@@ -1,0 +1,51 @@
+mod error;
+mod extract;
+mod guards;
+mod health;
+mod steps;
+mod tasks;
+mod templates;
+mod wire;
+
+use std::io;
+
+use axum::Router;
+use axum::middleware::{from_fn, from_fn_with_state};
+use axum::routing::{MethodRouter, get, post};
+use axum::serve::ListenerExt;
+use tokio::net::TcpListener;
+
+use self::error::ApiError;
+use crate::auth::Permission;
+use crate::server::Context;
+
+pub(crate) async fn serve(listener: TcpListener, context: Context, local_only: bool) -> io::Result<()> {
+    let closing = context.closing.clone().cancelled_owned();
+    let listener = listener.tap_io(|socket| drop(socket.set_nodelay(true)));
+    axum::serve(listener, router(context, local_only)).with_graceful_shutdown(closing).await
+}
+
+fn router(context: Context, local_only: bool) -> Router {
+    let needs = |permission: Permission, route: MethodRouter<Context>| {
+        route.route_layer(from_fn_with_state((context.keys.clone(), permission), guards::authorize))
+    };
+    Router::new()
+        .route("/health", get(health::healthy))
+        .route("/health/live", get(health::alive))
+        .route("/health/ready", get(health::ready))
+        .route("/v1/tasks", needs(Permission::TASKS_CREATE, post(tasks::create)))
+        .route("/v1/tasks", needs(Permission::TASKS_LIST, get(tasks::list)))
+        .route("/v1/tasks/{task}", needs(Permission::TASKS_READ, get(tasks::get)))
+        .route("/v1/tasks/{task}/workflow_steps", needs(Permission::STEPS_READ, get(steps::list)))
+        .route("/v1/tasks/{task}/workflow_steps/{step}", needs(Permission::STEPS_READ, get(steps::get)))
+        .route("/v1/tasks/{task}/workflow_steps/{step}/audit", needs(Permission::STEPS_READ, get(steps::audit)))
+        .route("/v1/templates", needs(Permission::TEMPLATES_WRITE, post(templates::register)))
+        .route("/v1/templates", needs(Permission::TEMPLATES_READ, get(templates::list)))
+        .route("/v1/templates/{namespace}/{name}/{version}", needs(Permission::TEMPLATES_READ, get(templates::get)))
+        .fallback(async || ApiError::not_found("there is no such route; tasks are under /v1/tasks"))
+        .method_not_allowed_fallback(async || ApiError::method_not_allowed())
+        .layer(from_fn(guards::time_limit))
+        .layer(from_fn_with_state(local_only, guards::same_origin))
+        .layer(from_fn(guards::request_id))
+        .with_state(context)
+}

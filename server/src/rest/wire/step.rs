@@ -1,0 +1,177 @@
+use chrono::{DateTime, TimeDelta, Utc};
+use serde::Serialize;
+use tasker_engine::workflow::{Outcome, Payload, RecordedOutcome, StepState, StepView, TaskView};
+use uuid::Uuid;
+
+use super::derived_uuid;
+
+#[derive(Serialize)]
+pub(crate) struct Step {
+    step_uuid: Uuid,
+    #[serde(flatten)]
+    progress: Progress<DateTime<Utc>>,
+    created_at: DateTime<Utc>,
+    updated_at: DateTime<Utc>,
+    completed_at: Option<DateTime<Utc>>,
+    results: Option<Envelope>,
+}
+
+/// The fields that a step has both alone and inside its task.
+#[derive(Serialize)]
+pub(super) struct Progress<Time> {
+    task_uuid: Uuid,
+    name: String,
+    current_state: StepState,
+    dependencies_satisfied: bool,
+    retry_eligible: bool,
+    ready_for_execution: bool,
+    total_parents: u32,
+    completed_parents: u32,
+    attempts: u32,
+    max_attempts: u32,
+    last_failure_at: Option<Time>,
+    next_retry_at: Option<Time>,
+    last_attempted_at: Option<Time>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Audit {
+    audit_uuid: Uuid,
+    transition_uuid: Uuid,
+    workflow_step_uuid: Uuid,
+    task_uuid: Uuid,
+    step_name: String,
+    recorded_at: DateTime<Utc>,
+    success: bool,
+    from_state: StepState,
+    to_state: &'static str,
+    worker_uuid: Option<Uuid>,
+    correlation_id: Uuid,
+    execution_time_ms: u128,
+    result: Envelope,
+}
+
+#[derive(Serialize)]
+struct Envelope {
+    step_uuid: Uuid,
+    success: bool,
+    status: &'static str,
+    result: Body,
+    error: Option<StepError>,
+    metadata: Metadata,
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Body {
+    Returned(Payload),
+    Empty {},
+}
+
+#[derive(Serialize)]
+struct StepError {
+    message: String,
+    error_type: String,
+    retryable: bool,
+}
+
+#[derive(Serialize)]
+struct Metadata {
+    execution_time_ms: u128,
+    retryable: bool,
+    started_at: Option<DateTime<Utc>>,
+    completed_at: DateTime<Utc>,
+    worker_id: Option<Uuid>,
+    error_code: Option<String>,
+    error_type: Option<String>,
+    custom: Body,
+    context: Body,
+}
+
+impl Step {
+    pub(crate) fn new(task: &TaskView, step: &StepView, latest: Option<RecordedOutcome>) -> Self {
+        let step_uuid = task.id.step_uuid(step.index);
+        Self {
+            step_uuid,
+            progress: Progress::new(task, step, |time| time),
+            created_at: task.created_at,
+            updated_at: step.updated_at,
+            completed_at: step.completed_at,
+            results: latest.map(|recorded| Envelope::new(step_uuid, recorded)),
+        }
+    }
+}
+
+impl<Time> Progress<Time> {
+    pub(super) fn new(task: &TaskView, step: &StepView, time: fn(DateTime<Utc>) -> Time) -> Self {
+        let definition = task.revision.step(step.index);
+        Self {
+            task_uuid: task.id.0,
+            name: definition.name.clone(),
+            current_state: step.state,
+            dependencies_satisfied: step.completed_parents == step.total_parents,
+            retry_eligible: step.retry_eligible,
+            ready_for_execution: step.ready_for_execution,
+            total_parents: step.total_parents,
+            completed_parents: step.completed_parents,
+            attempts: step.attempts,
+            max_attempts: definition.retry.max_attempts,
+            last_failure_at: step.last_failure_at.map(time),
+            next_retry_at: step.next_retry_at.map(time),
+            last_attempted_at: step.last_attempted_at.map(time),
+        }
+    }
+}
+
+impl Audit {
+    pub(crate) fn new(task: &TaskView, recorded: RecordedOutcome) -> Self {
+        let (key, success) = (recorded.key, recorded.outcome.result.is_ok());
+        let step_uuid = task.id.step_uuid(key.step);
+        // One stored row is both the transition and its audit record.
+        let record_uuid = derived_uuid(step_uuid, key.version as u64);
+        Self {
+            audit_uuid: record_uuid,
+            transition_uuid: record_uuid,
+            workflow_step_uuid: step_uuid,
+            task_uuid: task.id.0,
+            step_name: task.revision.step(key.step).name.clone(),
+            recorded_at: recorded.at,
+            success,
+            from_state: StepState::InProgress,
+            to_state: if success { "enqueued_for_orchestration" } else { "enqueued_as_error_for_orchestration" },
+            worker_uuid: recorded.worker.map(|worker| worker.0),
+            correlation_id: task.labels.correlation_id,
+            execution_time_ms: recorded.outcome.duration.as_millis(),
+            result: Envelope::new(step_uuid, recorded),
+        }
+    }
+}
+
+impl Envelope {
+    fn new(step_uuid: Uuid, RecordedOutcome { at, worker, outcome, .. }: RecordedOutcome) -> Self {
+        let Outcome { result, duration } = outcome;
+        let failure = result.as_ref().err();
+        Self {
+            step_uuid,
+            success: result.is_ok(),
+            status: if result.is_ok() { "completed" } else { "failed" },
+            error: failure.map(|failure| StepError {
+                message: failure.message.clone(),
+                error_type: failure.error_type.clone(),
+                retryable: failure.retryable,
+            }),
+            metadata: Metadata {
+                execution_time_ms: duration.as_millis(),
+                retryable: failure.is_some_and(|failure| failure.retryable),
+                started_at: TimeDelta::from_std(duration).ok().and_then(|duration| at.checked_sub_signed(duration)),
+                completed_at: at,
+                worker_id: worker.map(|worker| worker.0),
+                error_code: failure.and_then(|failure| failure.error_code.clone()),
+                error_type: failure.map(|failure| failure.error_type.clone()),
+                custom: Body::Empty {},
+                context: Body::Empty {},
+            },
+            result: result.map_or(Body::Empty {}, Body::Returned),
+        }
+    }
+}
