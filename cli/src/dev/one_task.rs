@@ -1,0 +1,128 @@
+//! `tasker dev --run`.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{bail, ensure};
+use serde_json::value::RawValue;
+use tasker_engine::store::Database;
+use tasker_engine::template::Checked;
+use tasker_engine::workflow::{TaskState, support, version_order};
+use uuid::Uuid;
+
+use super::Templates;
+use crate::client::{Client, NewTask, Step};
+use crate::output::{self, note};
+use crate::task::{input, table};
+
+const PROGRESS_EVERY: Duration = Duration::from_millis(100);
+
+pub(super) struct OneTask {
+    namespace: String,
+    name: String,
+    version: String,
+    callables: BTreeSet<String>,
+    context: Box<RawValue>,
+}
+
+impl OneTask {
+    pub(super) fn new(name: &str, input: Option<&str>, templates: &Templates) -> anyhow::Result<Self> {
+        // No environment changes a step's callable or its type.
+        let revision = choose(name, &templates.valid)?.revision("");
+        if let Some(reason) = support::refusal(&revision) {
+            bail!(reason);
+        }
+        Ok(Self {
+            namespace: revision.namespace().into(),
+            name: revision.name().into(),
+            version: revision.version().into(),
+            callables: revision.steps().iter().map(|step| step.callable.clone()).collect(),
+            context: input::read(input.unwrap_or("{}"))?,
+        })
+    }
+
+    pub(super) async fn run(
+        &self,
+        client: &Client,
+        db: &Database,
+        offered_here: &[String],
+    ) -> anyhow::Result<ExitCode> {
+        let mut offered = db.offered_callables(&self.namespace).await?;
+        offered.extend(offered_here.iter().cloned());
+        let missing: Vec<_> = self.callables.difference(&offered).collect();
+        ensure!(
+            missing.is_empty(),
+            "no worker offers {missing:?}, so the task would wait for ever; this one offers {offered_here:?}. \
+             For handlers of your own, leave out --run and connect their worker"
+        );
+
+        let Self { namespace, name, version, context, .. } = self;
+        let (version, key) = (Some(version.as_str()), Uuid::now_v7().to_string());
+        let request =
+            NewTask { namespace, name, version, context, idempotency_key: Some(&key), priority: None };
+        let mut task = client.create_task(&request).await?;
+        let id = task.value.task_uuid;
+        note(format_args!("Task      {id}"));
+
+        let mut progress = Progress::default();
+        let steps = loop {
+            if task.value.status.rests() || progress.is_behind(&task.value.steps) {
+                let steps = client.steps(id).await?;
+                progress.show(&steps.value);
+                if task.value.status.rests() {
+                    break steps;
+                }
+            }
+            task = client.task(id, PROGRESS_EVERY).await?;
+        };
+        note(format_args!("Status    {}", task.value.status));
+
+        let mut document: BTreeMap<String, &RawValue> = serde_json::from_str(task.json.get())?;
+        document.insert("steps".into(), &steps.json);
+        output::print_json(&document)?;
+        Ok(if task.value.status == TaskState::Complete { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    }
+}
+
+/// The highest version of the one template that goes by this name.
+fn choose<'a>(name: &str, templates: &'a [Checked]) -> anyhow::Result<&'a Checked> {
+    let full_name = |template: &Checked| format!("{}/{}", template.namespace(), template.name());
+    let matching =
+        || templates.iter().filter(|template| template.name() == name || full_name(template) == name);
+    let meanings: BTreeSet<_> = matching().map(full_name).collect();
+    ensure!(meanings.len() < 2, "{name:?} could be any of {meanings:?}; give the whole name");
+    match matching().max_by_key(|template| version_order(template.version())) {
+        Some(template) => Ok(template),
+        None if templates.is_empty() => bail!("no template was loaded; give its file or folder before --run"),
+        None => bail!(
+            "there is no template {name:?}, only {:?}",
+            templates.iter().map(full_name).collect::<BTreeSet<_>>()
+        ),
+    }
+}
+
+/// The state and attempt at which each step was last shown.
+#[derive(Default)]
+struct Progress(HashMap<String, (String, u32)>);
+
+impl Progress {
+    fn is_behind(&self, steps: &[Step]) -> bool {
+        steps.iter().any(|step| self.is_news(step))
+    }
+
+    fn is_news(&self, step: &Step) -> bool {
+        let shown = self.0.get(&step.name).map_or(("pending", 0), |(state, attempts)| (state, *attempts));
+        shown != (&step.current_state, step.attempts)
+    }
+
+    fn show(&mut self, steps: &[Step]) {
+        let width = table::name_width(steps);
+        for step in steps {
+            if self.is_news(step) {
+                note(format_args!("  {}", table::progress(step, width)));
+                self.0.insert(step.name.clone(), (step.current_state.clone(), step.attempts));
+            }
+        }
+    }
+}

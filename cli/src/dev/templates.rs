@@ -1,0 +1,70 @@
+use std::convert::Infallible;
+use std::path::PathBuf;
+use std::time::{Duration, SystemTime};
+
+use anyhow::{Context, ensure};
+use tasker_engine::template::{Checked, Loaded, find_files, load_paths};
+
+use crate::client::Client;
+use crate::output::note;
+
+/// Looking, unlike a file-system watch, works on network and container mounts and with every editor.
+const LOOK_EVERY: Duration = Duration::from_millis(300);
+
+/// Each file with its size and time, or `None` while the paths cannot be read.
+type Fingerprint = Option<Vec<(PathBuf, u64, SystemTime)>>;
+
+/// The templates under some paths, as they were at one moment.
+pub(super) struct Templates {
+    paths: Vec<PathBuf>,
+    fingerprint: Fingerprint,
+    pub valid: Vec<Checked>,
+}
+
+impl Templates {
+    pub(super) fn load(paths: &[PathBuf]) -> anyhow::Result<Self> {
+        // Taken first, so that an edit made during the load is seen as one.
+        let fingerprint = fingerprint(paths);
+        let Loaded { templates, findings } = load_paths(paths)?;
+        if !findings.is_empty() {
+            note(&findings);
+        }
+        ensure!(!findings.has_errors(), "a template is not valid, so none was registered");
+        Ok(Self { paths: paths.to_vec(), fingerprint, valid: templates })
+    }
+
+    pub(super) async fn register(&self, client: &Client) -> anyhow::Result<()> {
+        for template in &self.valid {
+            let name = format!("{}/{} {}", template.namespace(), template.name(), template.version());
+            let registered = client.register_template(template.template()).await;
+            let registered = registered.with_context(|| format!("cannot register {name}"))?;
+            note(format_args!("Template  {name} ({:.12})", registered.revision));
+            registered.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        }
+        Ok(())
+    }
+
+    /// A bad edit is reported, and what was registered before it stays in use.
+    pub(super) async fn keep_reloading(&self, client: &Client) -> Infallible {
+        let mut seen = self.fingerprint.clone();
+        loop {
+            tokio::time::sleep(LOOK_EVERY).await;
+            let current = fingerprint(&self.paths);
+            if current == seen {
+                continue;
+            }
+            seen = current;
+            if let Err(error) = async { Self::load(&self.paths)?.register(client).await }.await {
+                note(format_args!("error: {error:#}"));
+            }
+        }
+    }
+}
+
+fn fingerprint(paths: &[PathBuf]) -> Fingerprint {
+    let stamp = |file: PathBuf| {
+        let metadata = file.metadata().ok()?;
+        Some((file, metadata.len(), metadata.modified().ok()?))
+    };
+    find_files(paths).ok()?.into_iter().map(stamp).collect()
+}
