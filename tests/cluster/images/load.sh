@@ -30,8 +30,12 @@ EOF
   rm -r "$work"
 }
 
+image_in() {
+  grep -oP '^ +image: "?\K[^"]+' "$repo/manifests/$1"
+}
+
 say "Loading images"
 load pause:local pause.sh
 load busybox:1.37 busybox.sh
-load "$(awk '$1 == "image:" { print $2 }' "$repo/manifests/postgres.yaml")" postgres.sh
-load "$(awk '$1 == "image:" { print $2 }' "$repo/manifests/install.yaml" | tr -d '"')" tasker.sh
+load "$(image_in postgres.yaml)" postgres.sh
+load "$(image_in install.yaml)" tasker.sh

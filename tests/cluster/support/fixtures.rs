@@ -1,0 +1,40 @@
+//! Builds the resources that the scenarios apply.
+
+use serde_json::{Value, json};
+
+/// Every scenario's pool has the name of the example's.
+pub(crate) const POOL: &str = "workerpool/orders";
+
+pub(crate) const TEMPLATE: &str = "tasktemplate/job";
+
+pub(crate) fn pool(spec: Value) -> String {
+    manifest("WorkerPool", "orders", spec)
+}
+
+/// Runs `builtin.exec` in an image that has a shell and nothing of Tasker's.
+pub(crate) fn shell_worker() -> Value {
+    json!({ "image": "busybox:1.37", "builtins": ["exec"], "terminationGracePeriodSeconds": 10 })
+}
+
+pub(crate) fn template(steps: impl IntoIterator<Item = Value>) -> String {
+    manifest("TaskTemplate", "job", json!({ "namespace": "orders", "steps": Vec::from_iter(steps) }))
+}
+
+/// A step that returns `{"edition": edition}`.
+pub(crate) fn echo(name: &str, dependencies: &[&str], edition: u32) -> Value {
+    let handler =
+        json!({ "callable": "builtin.echo", "initialization": { "result": { "edition": edition } } });
+    json!({ "name": name, "dependencies": dependencies, "handler": handler })
+}
+
+/// A step for a [`shell_worker`]. It runs once, for ten minutes at most.
+pub(crate) fn shell(name: &str, script: &str) -> Value {
+    let handler =
+        json!({ "callable": "builtin.exec", "initialization": { "command": ["sh", "-c", script] } });
+    json!({ "name": name, "handler": handler, "timeoutSeconds": 600, "retry": { "maxAttempts": 1 } })
+}
+
+fn manifest(kind: &str, name: &str, spec: Value) -> String {
+    json!({ "apiVersion": "tasker.dev/v1alpha1", "kind": kind, "metadata": { "name": name }, "spec": spec })
+        .to_string()
+}

@@ -1,0 +1,21 @@
+//! The plumbing under the scenarios. A helper that cannot do its job panics, and says what it last saw.
+
+mod api;
+pub(crate) mod chart;
+pub(crate) mod fixtures;
+mod namespace;
+mod program;
+mod wait;
+
+pub(crate) use self::api::Api;
+pub(crate) use self::namespace::Namespace;
+pub(crate) use self::program::{REPOSITORY, kubectl};
+pub(crate) use self::wait::eventually;
+
+/// Asserts that `text` has each of `parts` in it.
+#[track_caller]
+pub(crate) fn assert_mentions(text: &str, parts: &[&str]) {
+    for part in parts {
+        assert!(text.contains(part), "`{part}` is missing from:\n{text}");
+    }
+}

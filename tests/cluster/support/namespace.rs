@@ -1,0 +1,121 @@
+//! A test's own corner of the cluster.
+
+use std::thread;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::{Value, json};
+
+use super::program::{Program, kubectl};
+use super::{chart, eventually};
+
+/// Deleted when its test passes, and left for inspection when it fails.
+pub(crate) struct Namespace {
+    name: String,
+}
+
+impl Namespace {
+    pub(crate) fn empty(purpose: &str) -> Self {
+        chart::ensure_installed();
+        let metadata = json!({ "generateName": format!("test-{purpose}-") });
+        let manifest = json!({ "apiVersion": "v1", "kind": "Namespace", "metadata": metadata });
+        let name = kubectl("create --filename - --output jsonpath={.metadata.name}")
+            .input(&manifest.to_string())
+            .run();
+        restrict(&name);
+        Self { name }
+    }
+
+    pub(crate) fn with_postgres(purpose: &str) -> Self {
+        let namespace = Self::empty(purpose);
+        namespace.apply_file("manifests/postgres.yaml");
+        namespace
+    }
+
+    pub(crate) fn kubectl(&self, words: &str) -> Program {
+        kubectl(&format!("--namespace {} {words}", self.name))
+    }
+
+    #[track_caller]
+    pub(crate) fn apply(&self, manifest: &str) {
+        self.kubectl("apply --filename -").input(manifest).run();
+    }
+
+    #[track_caller]
+    pub(crate) fn apply_file(&self, path: &str) {
+        self.kubectl("apply --filename").arg(path).run();
+    }
+
+    /// Merges `spec` into the object's own.
+    #[track_caller]
+    pub(crate) fn edit(&self, object: &str, spec: Value) {
+        self.kubectl(&format!("patch {object} --type merge --patch"))
+            .arg(&json!({ "spec": spec }).to_string())
+            .run();
+    }
+
+    #[track_caller]
+    pub(crate) fn get(&self, object: &str) -> Value {
+        self.try_get(object).unwrap()
+    }
+
+    pub(crate) fn try_get(&self, object: &str) -> Result<Value> {
+        Ok(serde_json::from_str(&self.kubectl(&format!("get {object} --output json")).try_run()?)?)
+    }
+
+    /// Only the pods of the pool, and of them only those with these `labels`, if any are given.
+    #[track_caller]
+    pub(crate) fn pods(&self, labels: &[&str]) -> Vec<Value> {
+        let selector = [&["tasker.dev/pool"], labels].concat().join(",");
+        serde_json::from_value(self.get(&format!("pods --selector {selector}"))["items"].take()).unwrap()
+    }
+
+    /// Each of the pool's pods with its restart count. Equal lists mean that the same processes are running.
+    #[track_caller]
+    pub(crate) fn restarts(&self) -> Vec<(Value, Value)> {
+        let restarts = |pod: &Value| pod["status"]["containerStatuses"][0]["restartCount"].clone();
+        self.pods(&[]).iter().map(|pod| (pod["metadata"]["name"].clone(), restarts(pod))).collect()
+    }
+
+    #[track_caller]
+    pub(crate) fn wait_until_ready(&self, object: &str) {
+        self.wait_for(object, "Ready", "Available");
+    }
+
+    /// Waits for a condition to give `reason` about the object's present spec, and returns its message.
+    #[track_caller]
+    pub(crate) fn wait_for(&self, object: &str, condition: &str, reason: &str) -> String {
+        eventually(|| {
+            let object = self.try_get(object)?;
+            let status = &object["status"];
+            ensure!(status["observedGeneration"] == object["metadata"]["generation"], "stale: {status:#}");
+            let mut conditions = status["conditions"].as_array().into_iter().flatten();
+            let found = conditions
+                .find(|found| found["type"] == condition && found["reason"] == reason)
+                .with_context(|| format!("{condition} has not the reason {reason} in {status:#}"))?;
+            Ok(found["message"].as_str().unwrap_or_default().to_owned())
+        })
+    }
+
+    /// Waits for an event of the given type and reason to show in `kubectl events`.
+    #[track_caller]
+    pub(crate) fn wait_for_event(&self, object: &str, type_: &str, reason: &str) {
+        eventually(|| {
+            let events = self.kubectl(&format!("events --for {object} --types {type_}")).try_run()?;
+            ensure!(events.contains(reason), "no {type_} event {reason} among:\n{events}");
+            Ok(())
+        });
+    }
+}
+
+impl Drop for Namespace {
+    fn drop(&mut self) {
+        if !thread::panicking() {
+            kubectl("delete namespace --wait=false").arg(&self.name).run();
+        }
+    }
+}
+
+/// From here on, a pod that runs in the namespace has passed the strictest Pod Security Standard.
+pub(super) fn restrict(namespace: &str) {
+    kubectl(&format!("label namespace {namespace} pod-security.kubernetes.io/enforce=restricted")).run();
+}

@@ -1,0 +1,60 @@
+//! Runs `kubectl` and `helm`, from the top of the repository.
+
+use std::io::Write;
+use std::process::{Command, Stdio};
+use std::thread;
+
+use anyhow::{Context, Result, ensure};
+
+/// Cargo runs a test in the folder of its package, which is `operator`.
+pub(crate) const REPOSITORY: &str = "..";
+
+#[must_use]
+pub(crate) struct Program {
+    command: Command,
+    input: String,
+}
+
+/// `words` is split at spaces. An argument that has some goes through [`Program::arg`].
+pub(crate) fn kubectl(words: &str) -> Program {
+    Program::new("kubectl", words)
+}
+
+pub(super) fn helm(words: &str) -> Program {
+    Program::new("helm", words)
+}
+
+impl Program {
+    fn new(name: &str, words: &str) -> Self {
+        let mut command = Command::new(name);
+        command.args(words.split_whitespace()).current_dir(REPOSITORY);
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        Self { command, input: String::new() }
+    }
+
+    pub(crate) fn arg(mut self, argument: &str) -> Self {
+        self.command.arg(argument);
+        self
+    }
+
+    pub(crate) fn input(self, input: &str) -> Self {
+        Self { input: input.into(), ..self }
+    }
+
+    /// Returns what the program printed.
+    #[track_caller]
+    pub(crate) fn run(self) -> String {
+        self.try_run().unwrap()
+    }
+
+    pub(crate) fn try_run(self) -> Result<String> {
+        let Self { mut command, input } = self;
+        let mut child = command.spawn().with_context(|| format!("cannot start {command:?}"))?;
+        let mut stdin = child.stdin.take().expect("stdin is piped");
+        // On a thread of its own, since the program may fill its output before it has read everything.
+        thread::spawn(move || stdin.write_all(input.as_bytes()));
+        let output = child.wait_with_output()?;
+        ensure!(output.status.success(), "{command:?} failed: {}", String::from_utf8_lossy(&output.stderr));
+        Ok(String::from_utf8(output.stdout)?)
+    }
+}
