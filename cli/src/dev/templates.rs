@@ -7,6 +7,7 @@ use tasker_engine::template::{Checked, Loaded, find_files, load_paths};
 
 use crate::client::Client;
 use crate::output::note;
+use crate::template::note_findings;
 
 /// Looking, unlike a file-system watch, works on network and container mounts and with every editor.
 const LOOK_EVERY: Duration = Duration::from_millis(300);
@@ -26,9 +27,7 @@ impl Templates {
         // Taken first, so that an edit made during the load is seen as one.
         let fingerprint = fingerprint(paths);
         let Loaded { templates, findings } = load_paths(paths)?;
-        if !findings.is_empty() {
-            note(&findings);
-        }
+        note_findings(&findings);
         ensure!(!findings.has_errors(), "a template is not valid, so none was registered");
         Ok(Self { paths: paths.to_vec(), fingerprint, valid: templates })
     }

@@ -87,12 +87,12 @@ fn validate(loaded: &Loaded, environment: &str, output: &Output) -> anyhow::Resu
 
 /// Prints all the manifests or none, so that a pipe into `kubectl` never applies half of a set.
 fn convert(loaded: &Loaded) -> anyhow::Result<bool> {
-    note(&loaded.findings);
+    note_findings(&loaded.findings);
     if loaded.findings.has_errors() {
         return Ok(false);
     }
     let manifests = template::to_manifests(&loaded.templates);
-    note(&manifests.findings);
+    note_findings(&manifests.findings);
     if manifests.findings.has_errors() {
         return Ok(false);
     }
@@ -104,7 +104,7 @@ async fn apply(loaded: &Loaded, connection: Connection, output: &Output) -> anyh
     let Loaded { templates, findings } = loaded;
     let as_text = matches!(output.format, Format::Text);
     if as_text {
-        note(findings);
+        note_findings(findings);
     }
     let mut registered = Vec::new();
     if !findings.has_errors() {
@@ -168,7 +168,7 @@ impl<'a> Valid<'a> {
     }
 }
 
-fn note(findings: &Findings) {
+pub(crate) fn note_findings(findings: &Findings) {
     if !findings.is_empty() {
         output::note(findings);
     }

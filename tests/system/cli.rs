@@ -1,0 +1,75 @@
+use std::fs;
+
+use serde_json::Value;
+
+use crate::support::*;
+
+#[tokio::test]
+async fn the_example_is_applied_run_and_read_back_from_a_terminal() {
+    let system = System::start().await;
+    let server = system.server(&["--auth", "--api-key=secret"]).await;
+    let _worker = server.worker_process(&["--examples", "--api-key=secret"]).await;
+    let run = async |arguments: &[&str]| {
+        let mut command = tasker(arguments);
+        command.envs([("TASKER_URL", &*server.url), ("TASKER_API_KEY", "secret")]);
+        Process::run(command.current_dir(repository().join("examples/order-fulfillment"))).await
+    };
+
+    assert_contains(run(&["template", "apply", "."]).await.stdout, "orders/fulfill_order 1.0.0 registered");
+    assert_contains(run(&["template", "apply", "."]).await.stdout, "unchanged");
+
+    let create = ["task", "create", "orders/fulfill_order", "--input=@order.json", "--wait=2m", "-o=json"];
+    let created = run(&create).await;
+    assert!(created.status.success());
+    let task: Value = serde_json::from_str(&created.stdout).unwrap();
+    assert_contains(
+        run(&["task", "get", task["task_uuid"].as_str().unwrap()]).await.stdout,
+        r#""paid_cents":5659"#,
+    );
+    assert_contains(run(&create).await.stderr, "identity already exists");
+
+    let declined = r#"{"order_id": "A-2", "card": "0002", "items": [{"sku": "mug", "quantity": 1}]}"#;
+    let blocked =
+        run(&["task", "create", "fulfill_order", "-n=orders", "--wait=2m", "--input", declined]).await;
+    assert_eq!(blocked.status.code(), Some(1));
+    assert_contains(&blocked.stdout, "blocked_by_failures");
+    assert_contains(&blocked.stdout, "The card was declined");
+}
+
+#[tokio::test]
+async fn a_converted_file_is_the_same_template() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = async |arguments: &[&str]| Process::run(tasker(arguments).current_dir(&folder)).await.stdout;
+    fs::write(
+        folder.path().join("old.yaml"),
+        "namespace_name: a_b\nname: pay\nsteps: [{name: 'on', handler: x, depends_on: []}]",
+    )
+    .unwrap();
+
+    let manifest = run(&["template", "convert", "old.yaml"]).await;
+    assert_contains(&manifest, "name: a-b-pay-1-0-0");
+    fs::write(folder.path().join("new.yaml"), manifest).unwrap();
+    let valid = run(&["template", "validate", "old.yaml"]).await;
+    assert_contains(&valid, "a_b/pay 1.0.0 is valid");
+    assert_eq!(run(&["template", "validate", "new.yaml"]).await, valid);
+}
+
+#[tokio::test]
+async fn a_bad_setting_stops_a_command_with_advice_and_shows_no_secret() {
+    let url = ("DATABASE_URL", "postgres://app:hunter2@127.0.0.1:1/orders");
+    let cases: [(&[&str], _, &str); 8] = [
+        (&["serve"], ("DATABASE_URL", ""), "set DATABASE_URL"),
+        (&["serve"], ("DATABASE_URL", "postgres://app:12#hunter2@127.0.0.1/orders"), "%23"),
+        (&["serve", "--mode=Sometimes"], url, "EventDrivenOnly, PollingOnly or Hybrid"),
+        (&["serve", "--poll-interval=0s"], url, "it must be from"),
+        (&["serve", "--auth"], url, "TASKER_API_KEY must be set"),
+        (&["worker", "--endpoint=https://127.0.0.1"], url, "http://HOST:9190"),
+        (&["task", "create", "x", "--input=order.json"], url, "--input @FILE"),
+        (&["dev", "--listen=0.0.0.0:0"], url, "only on 127.0.0.1"),
+    ];
+    for (arguments, (name, value), advice) in cases {
+        let ended = Process::run(tasker(arguments).env(name, value)).await;
+        assert!(!ended.status.success() && !ended.stderr.contains("hunter2"), "{arguments:?}");
+        assert_contains(ended.stderr, advice);
+    }
+}

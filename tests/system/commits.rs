@@ -1,0 +1,208 @@
+//! What the commit path promises: shared commits, a bad item failing alone, and safe retries.
+
+use futures::future::join_all;
+use futures::stream::{FuturesUnordered, StreamExt};
+use reqwest::Method;
+use serde_json::json;
+use tasker_worker::{Failure, Handlers, Step};
+
+use crate::support::*;
+
+const COMMITS_OF_STEPS: &str = "(SELECT DISTINCT xmin::text FROM tasker.step_history) AS commits";
+const WAITING_FOR_A_LOCK: &str = "pg_stat_activity WHERE wait_event_type = 'Lock'";
+
+#[tokio::test]
+async fn a_chain_costs_one_commit_for_each_step_and_never_touches_the_queue() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let _worker = server.worker(Handlers::new());
+    system.until_count("tasker.workers", |workers| workers == 1).await;
+    server.run(chain(1, "builtin.echo")).await;
+    system.execute("TRUNCATE tasker.step_history").await;
+
+    server.run(chain(20, "builtin.echo")).await;
+    assert_eq!(system.count(COMMITS_OF_STEPS).await, 1 + 20);
+    assert_eq!(system.count("tasker.step_history WHERE state = 'enqueued'").await, 0);
+}
+
+#[tokio::test]
+async fn results_that_arrive_together_share_a_commit() {
+    let system = System::start().await;
+    let server = system.server(&[NO_MAINTENANCE]).await;
+    let mut worker = RawWorker::connect(&server, 200).await;
+    server.register("wide", graph(200, "raw", |_| vec![])).await;
+    server.create("wide").await;
+    let mut claims = Vec::new();
+    for _ in 0..200 {
+        claims.push(worker.assignment().await.0);
+    }
+
+    // While the first result waits for this lock, the rest gather behind it.
+    let mut blocker = system.sql.begin().await.unwrap();
+    sqlx::query("SELECT FROM tasker.task_progress FOR UPDATE").execute(&mut *blocker).await.unwrap();
+    for claim in claims {
+        worker.report(claim, "{}").await;
+    }
+    system.until_count(WAITING_FOR_A_LOCK, |waiting| waiting == 1).await;
+    blocker.rollback().await.unwrap();
+
+    system.until_all_complete().await;
+    let commits = system.count(COMMITS_OF_STEPS).await;
+    assert!(commits <= 50, "{commits} commits for 200 results");
+}
+
+#[tokio::test]
+async fn a_result_that_cannot_be_stored_fails_its_own_step_and_no_other() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    system.execute("ALTER TABLE tasker.step_history ADD CHECK (result::text NOT LIKE '%forbidden%')").await;
+    let mixed = async |step: Step| match step.name() {
+        "s10" => Ok(json!({ "value": "a\0b" })),
+        "s50" => Ok(json!({ "a\0b": "key" })),
+        "s90" => Err(Failure::permanent("a\0b")),
+        "s130" => Ok(json!({ "value": "forbidden" })),
+        "s170" => Ok(json!({ "value": "x".repeat(3 << 20) })),
+        _ => Ok(json!({})),
+    };
+    let _worker =
+        server.worker_with(Handlers::new().with("mixed", mixed), |options| options.concurrency = 200);
+
+    let steps = server.run(graph(200, "mixed", |_| vec![])).await;
+    let expected = [
+        ("s10", "has a NUL character at \"/value\""),
+        ("s50", "has a NUL character"),
+        ("s90", "a\u{fffd}b"),
+        ("s130", "was refused by the database"),
+        ("s170", "over the limit of 2 MiB"),
+    ];
+    for (name, part) in expected {
+        assert_contains(steps[name]["results"]["error"]["message"].as_str().unwrap(), part);
+    }
+    assert_eq!(system.count("tasker.task_progress WHERE (done, failed) = (195, 5)").await, 1);
+    system.assert_consistent().await;
+}
+
+#[tokio::test]
+async fn a_step_whose_inputs_are_too_large_to_send_fails_with_the_reason() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let _worker = server.worker(Handlers::new().with("large", async |_| Ok("x".repeat(2_000_000))));
+
+    let steps = server.run(graph(35, "large", |n| if n == 34 { (0..34).collect() } else { vec![] })).await;
+    assert_eq!(steps["s34"]["results"]["error"]["error_type"], "input_too_large");
+}
+
+#[tokio::test]
+async fn fifty_equal_requests_at_once_make_one_task() {
+    let system = System::start().await;
+    let servers = [system.server(&[]).await, system.server(&[]).await];
+    servers[0].register_whole(json!({ "name": "strict", "steps": chain(1, "builtin.echo") })).await;
+
+    let contexts = [r#"{"a": 1, "b": 2}"#, r#"{"b":2,"a":1}"#, r#"{ "b": 2, "a": 1 }"#];
+    let request = |n: usize| {
+        servers[n % 2].post("/v1/tasks", format!(r#"{{"name": "strict", "context": {}}}"#, contexts[n % 3]))
+    };
+    let replies = join_all((0..50).map(request)).await;
+
+    let conflicts: Vec<_> = replies.iter().filter(|(status, _)| *status == 409).collect();
+    assert_eq!((conflicts.len(), system.count("tasker.tasks").await), (49, 1));
+    assert_contains(&conflicts[0].1["error"]["message"], "identity");
+    system.assert_consistent().await;
+}
+
+#[tokio::test]
+async fn a_commit_whose_reply_is_lost_is_not_repeated() {
+    let system = System::start().await;
+    let proxy = Proxy::to(&system).await;
+    let server = Server::start(&proxy.url(), &["--lease=6s"]).await.ready().await;
+    let _worker = server
+        .worker(Handlers::new().with("say", async |step: Step| Ok(format!("result-of-{}", step.name()))));
+    server.register_whole(json!({ "name": "pair", "steps": chain(2, "say") })).await;
+    server.post("/v1/tasks?wait=2m", json!({ "name": "pair" })).await;
+
+    for (context, text) in [("the-creation", "the-creation"), ("other", "result-of-s0")] {
+        proxy.lose_reply_to(text);
+        let (status, task) =
+            server.post("/v1/tasks?wait=2m", json!({ "name": "pair", "context": context })).await;
+        assert_eq!((status, &task["status"]), (200, &json!("complete")));
+        assert!(proxy.has_lost_it());
+    }
+    assert_eq!((system.count("tasker.tasks").await, system.steps_run_twice().await), (3, 0));
+    system.assert_consistent().await;
+}
+
+#[tokio::test]
+async fn when_commits_stall_new_tasks_are_refused_before_memory_runs_out() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    server.register("large", chain(1, "builtin.echo")).await;
+    let mut blocker = system.sql.begin().await.unwrap();
+    sqlx::query("LOCK tasker.tasks").execute(&mut *blocker).await.unwrap();
+
+    let body = json!({ "name": "large", "context": "x".repeat(2_000_000) }).to_string();
+    let send = async |_| server.request(Method::POST, "/v1/tasks").body(body.clone()).send().await.unwrap();
+    let mut replies: FuturesUnordered<_> = (0..17).map(send).collect();
+    let refused = replies.next().await.unwrap();
+    assert_eq!((refused.status().as_u16(), refused.headers()["retry-after"].to_str().unwrap()), (503, "15"));
+    assert_contains(refused.text().await.unwrap(), "BACKPRESSURE");
+
+    blocker.rollback().await.unwrap();
+    let rest: Vec<_> = replies.collect().await;
+    assert!(rest.iter().all(|reply| reply.status() == 200));
+}
+
+#[tokio::test]
+async fn processes_that_start_together_migrate_once_as_an_ordinary_role() {
+    let system = System::start().await;
+    system.execute("CREATE ROLE app LOGIN; GRANT CREATE ON DATABASE postgres TO app").await;
+    let url = system.url().replace("tasker@", "app@");
+
+    let ended =
+        join_all((0..6).map(async |_| Process::run(tasker(&["migrate"]).env("DATABASE_URL", &url)).await))
+            .await;
+    assert!(ended.iter().all(|migration| migration.status.success()));
+    assert_eq!(system.count("pg_locks WHERE locktype = 'advisory'").await, 0);
+
+    // A newer release's migration does not stop this one.
+    system.execute("INSERT INTO tasker.migrations VALUES (9999, 'newer', now(), true, '', 0)").await;
+    let server = Server::start(&url, &[]).await.ready().await;
+    let _worker = server.worker(Handlers::new());
+    assert_eq!(server.run(chain(2, "builtin.echo")).await["s1"]["current_state"], "complete");
+}
+
+#[tokio::test]
+async fn plans_made_on_empty_tables_do_not_scan_them_once_they_are_full() {
+    let system = System::start().await;
+    let server = system.server(&["--mode=EventDrivenOnly", NO_MAINTENANCE]).await;
+    let _worker = server.worker_with(Handlers::new(), |options| options.concurrency = 1);
+    system.execute("ALTER SYSTEM SET autovacuum = off").await;
+    system.execute("SELECT pg_reload_conf(); ANALYZE").await;
+    server.register("diamond", diamond("builtin.echo")).await;
+    let run_ten = async || {
+        for _ in 0..10 {
+            assert_eq!(server.outcome(&server.create("diamond").await).await, "complete");
+        }
+    };
+    run_ten().await;
+
+    system
+        .execute(
+            "INSERT INTO tasker.queue (callable, namespace, rank, task_id, step)
+                 SELECT 'absent', 'default', n, gen_random_uuid(), 0 FROM generate_series(1, 50000) n;
+             INSERT INTO tasker.step_history (task_id, version, at, step, from_state, state, attempts, unmet)
+                 SELECT task_id, 1, now(), 0, 'pending', 'enqueued', 0, 0 FROM tasker.queue;
+             SELECT pg_stat_force_next_flush()",
+        )
+        .await;
+    system.execute("SELECT pg_stat_reset()").await;
+    run_ten().await;
+
+    // A backend reports what it read when it ends.
+    drop(server);
+    system.until_count("pg_stat_activity WHERE application_name = 'tasker'", |backends| backends == 0).await;
+    let read =
+        "SELECT sum(seq_tup_read)::bigint + (SELECT sum(idx_tup_read) FROM pg_stat_user_indexes)::bigint
+                FROM pg_stat_user_tables";
+    let rows: i64 = sqlx::query_scalar(read).fetch_one(&system.sql).await.unwrap();
+    assert!((1..10_000).contains(&rows), "{rows} rows were read for forty steps");
+}
