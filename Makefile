@@ -1,0 +1,46 @@
+TASKER := cargo run --quiet --bin tasker --
+CLUSTER := tests/cluster/cluster.sh
+EXAMPLE := examples/order-fulfillment
+
+.PHONY: help build demo test lint generate bench e2e cluster-up cluster-down
+
+# Builds take the whole machine, and the cluster's targets share one cluster.
+.NOTPARALLEL:
+
+help: ## List these targets
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 14
+
+build: ## Build tasker and tasker-operator
+	@scripts/install.sh rust
+	cargo build --locked --workspace --bins
+
+demo: ## Run the example workflow to completion, with a private PostgreSQL
+	@scripts/install.sh rust postgres
+	cargo build --locked --bin tasker
+	$(TASKER) dev $(EXAMPLE) --run fulfill_order --input @$(EXAMPLE)/order.json
+
+test: ## Run every test that needs no cluster
+	@scripts/install.sh rust postgres
+	cargo test --locked --workspace
+
+lint: ## Run the linters, and check that generated files are current
+	@scripts/install.sh rust linters
+	scripts/lint.sh
+
+generate: ## Write the CRDs, the chart's copy of them, and manifests/install.yaml
+	@scripts/install.sh rust
+	cargo run --locked --quiet --bin tasker-operator -- crds --out crds/generated
+	manifests/generate.sh
+
+bench: ## Measure how the time of a task grows with its size
+	@scripts/install.sh rust postgres
+	cargo bench --locked --bench scaling
+
+e2e: build ## Run tests/cluster on a fresh one-node Kubernetes cluster (Linux, as root)
+	$(CLUSTER) e2e
+
+cluster-up: build ## Leave that cluster running, with the operator and a trial PostgreSQL
+	@$(CLUSTER) up
+
+cluster-down: ## Stop it
+	@$(CLUSTER) down

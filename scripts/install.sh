@@ -1,0 +1,62 @@
+#!/usr/bin/env bash
+# Installs whichever of the named parts is missing: rust, postgres, linters.
+set -euo pipefail
+
+has() { command -v "$1" >/dev/null; }
+
+fail() {
+  echo "error: $*" >&2
+  exit 1
+}
+
+as_root() {
+  if ((EUID == 0)); then
+    "$@"
+  elif has sudo; then
+    sudo "$@"
+  else
+    fail "this needs root, and there is no sudo; have an administrator run: $*"
+  fi
+}
+
+# Takes the package's name for apt, dnf and Homebrew.
+package() {
+  echo "Installing $1" >&2
+  if has apt-get; then
+    as_root env DEBIAN_FRONTEND=noninteractive sh -c "apt-get update -q && apt-get install -qy --no-install-recommends $1"
+  elif has dnf; then
+    as_root dnf install -y "$2"
+  elif has brew; then
+    brew install "$3"
+  else
+    fail "found no apt-get, dnf or brew; install $1 and try again"
+  fi >&2
+}
+
+rust() {
+  has cargo || fail "Rust 1.95 or later is needed; get it from https://rustup.rs"
+  has cc || package build-essential gcc gcc
+  # Fedora keeps the library that static binaries need in a package of its own.
+  if has dnf && [[ ! -f $(cc -print-file-name=libc.a) ]]; then
+    package libc6-dev glibc-static gcc
+  fi
+}
+
+postgres() {
+  has initdb || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null ||
+    compgen -G '/usr/pgsql-*/bin/initdb' >/dev/null ||
+    compgen -G '/*/*/opt/postgresql*/bin/initdb' >/dev/null ||
+    package postgresql postgresql-server postgresql@17
+}
+
+linters() {
+  has shellcheck || package shellcheck ShellCheck shellcheck
+  { cargo clippy --version && cargo fmt --version; } >/dev/null 2>&1 || rustup component add clippy rustfmt
+}
+
+for part in "$@"; do
+  case $part in
+    rust | postgres | linters) "$part" ;;
+    *) fail "there is no part called $part" ;;
+  esac
+done

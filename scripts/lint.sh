@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+cargo fmt --all --check
+# The cluster's tests are not among the default targets, so they are named.
+cargo clippy --locked --workspace --all-targets --test cluster -- --deny warnings
+
+# With two providers compiled in, rustls panics at its first connection.
+if grep --quiet '^name = "aws-lc-rs"' Cargo.lock; then
+  echo "error: a dependency turned on aws-lc-rs; turn off its default features and choose ring" >&2
+  exit 1
+fi
+
+git ls-files -z '*.sh' .ci/run | xargs -0 shellcheck
+
+tools=$(tests/cluster/cluster.sh tools)
+git ls-files -z '*.go' | xargs -0 gofmt -d
+"$tools/helm" lint --strict charts/tasker-operator
+
+# That crds/generated is current is a unit test. This checks what is generated from it.
+generated() { cat manifests/install.yaml charts/tasker-operator/templates/crds/*; }
+before=$(generated)
+manifests/generate.sh
+if [[ $before != "$(generated)" ]]; then
+  echo "error: the chart's CRDs or manifests/install.yaml were out of date; commit the new ones" >&2
+  exit 1
+fi
