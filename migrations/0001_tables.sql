@@ -51,20 +51,39 @@ CREATE TABLE tasker.tasks (
 );
 CREATE UNIQUE INDEX ON tasker.tasks (identity) WHERE identity IS NOT NULL;
 
--- Where a task stands. This is the only row that a commit updates, and its lock guards the whole task.
+-- Where a task stands. Its lock guards the whole task.
 CREATE TABLE tasker.task_progress (
-    task_id    uuid PRIMARY KEY,
-    updated_at timestamptz NOT NULL,
+    task_id          uuid PRIMARY KEY,
     -- Counts the commits that changed this task.
-    version    bigint NOT NULL,
-    state      text COLLATE "C" NOT NULL,
-    enqueued   integer NOT NULL,
-    running    integer NOT NULL,
-    retrying   integer NOT NULL,
-    done       integer NOT NULL,
-    failed     integer NOT NULL
-) WITH (fillfactor = 70); -- Room on the page lets most updates skip the indexes.
+    version          bigint NOT NULL,
+    -- When a step last changed.
+    updated_at       timestamptz NOT NULL,
+    -- When it was created or reopened, moved later by each wait that does not count against it.
+    opened_at        timestamptz NOT NULL,
+    finished_at      timestamptz,
+    last_command     bigint,
+    total            integer NOT NULL,
+    enqueued         integer NOT NULL,
+    running          integer NOT NULL,
+    waiting          integer NOT NULL,
+    retrying         integer NOT NULL,
+    done             integer NOT NULL,
+    failed           integer NOT NULL,
+    cancelled        integer NOT NULL,
+    -- It is stale this long after `updated_at`, or after `opened_at`. The flags say that this was acted on.
+    stall_minutes    integer,
+    duration_minutes integer,
+    stalled          boolean NOT NULL,
+    overran          boolean NOT NULL,
+    has_checkpoints  boolean NOT NULL,
+    has_dead_letters boolean NOT NULL,
+    state            text COLLATE "C" NOT NULL
+) WITH (fillfactor = 70); -- Room on the page lets an update skip the indexes, unless the state changes.
 CREATE INDEX ON tasker.task_progress (state, task_id);
+CREATE INDEX ON tasker.task_progress (finished_at) WHERE finished_at IS NOT NULL;
+-- The tasks that could go stale. One that only sleeps is not among them, so no sweep reads it.
+CREATE INDEX ON tasker.task_progress (task_id)
+    WHERE (stall_minutes IS NOT NULL AND NOT stalled) OR (duration_minutes IS NOT NULL AND NOT overran);
 
 CREATE TABLE tasker.task_history (
     task_id    uuid NOT NULL,
@@ -76,56 +95,113 @@ CREATE TABLE tasker.task_history (
 );
 
 -- The state of steps and their audit trail are one table, which is only appended to. A step's newest row
--- is its state. A step with no row is pending, with all its dependencies unmet.
+-- is its state. A step with no row is as its template made it.
 CREATE TABLE tasker.step_history (
     task_id      uuid NOT NULL,
+    -- 65,536 times its position in the template, plus one more than its position in a batch.
+    step         bigint NOT NULL,
     version      bigint NOT NULL,
     at           timestamptz NOT NULL,
-    -- The step's position in its revision.
-    step         integer NOT NULL,
-    from_state   text NOT NULL,
-    state        text NOT NULL,
     attempts     integer NOT NULL,
     unmet        integer NOT NULL,
+    unsettled    integer NOT NULL DEFAULT 0,
+    chosen       boolean NOT NULL DEFAULT false,
+    signalled    boolean NOT NULL DEFAULT false,
+    from_state   text NOT NULL,
+    state        text NOT NULL,
     worker_id    uuid,
     token        bigint,
     due_at       timestamptz,
-    -- Set on the row that ends an attempt, with either `result` or `error`.
+    -- Set on a row that has an outcome, with either `result` or `error`.
     execution_ms bigint,
     result       json,
     error        json,
+    -- Who acted by hand, and why.
+    note         json,
+    -- On a batch worker, how its instances stand.
+    batch        json,
     PRIMARY KEY (task_id, step, version)
 );
 
+-- Written once for a step: an instance's cursor, the input that a batch shares, or a signal that came early.
+CREATE TABLE tasker.step_data (
+    task_id    uuid NOT NULL,
+    step       bigint NOT NULL,
+    created_at timestamptz NOT NULL,
+    -- Set for an instance, which exists by this row.
+    batch_id   text,
+    value      json NOT NULL,
+    PRIMARY KEY (task_id, step)
+);
+
+CREATE TABLE tasker.checkpoints (
+    task_id             uuid NOT NULL,
+    step                bigint NOT NULL,
+    at                  timestamptz NOT NULL,
+    items_processed     bigint NOT NULL,
+    cursor              json NOT NULL,
+    accumulated_results json,
+    -- The last hundred cursors with their times, oldest first.
+    history             json[] NOT NULL,
+    PRIMARY KEY (task_id, step)
+);
+
+CREATE TABLE tasker.dead_letters (
+    id                uuid PRIMARY KEY,
+    task_id           uuid NOT NULL,
+    created_at        timestamptz NOT NULL,
+    updated_at        timestamptz NOT NULL,
+    resolved_at       timestamptz,
+    reason            text NOT NULL,
+    status            text NOT NULL,
+    resolved_by       text,
+    notes             text,
+    metadata          json,
+    -- The task as it was. These never change.
+    original_state    text NOT NULL,
+    minutes_in_state  integer NOT NULL,
+    threshold_minutes integer NOT NULL,
+    failed_steps      json NOT NULL
+);
+CREATE UNIQUE INDEX one_pending_dead_letter ON tasker.dead_letters (task_id) WHERE status = 'pending';
+CREATE INDEX ON tasker.dead_letters (task_id, created_at);
+CREATE INDEX ON tasker.dead_letters (created_at);
+
+-- Tasks that retention has removed, and whose history it has yet to delete.
+CREATE TABLE tasker.purges (
+    task_id uuid PRIMARY KEY
+);
+
 -- Open steps.
--- Each of these tables finds the steps that are in one state, and `tasker.commit` keeps it true.
+-- Each of these tables finds the steps that are in one state, and `tasker.commit` keeps it so.
 -- Their rows are short-lived, so vacuum runs after a number of dead rows, whatever the table's size.
 
 -- Steps that are `enqueued`.
 CREATE TABLE tasker.queue (
     rank      bigint NOT NULL,
     task_id   uuid NOT NULL,
-    step      integer NOT NULL,
+    step      bigint NOT NULL,
     callable  text COLLATE "C" NOT NULL,
     namespace text COLLATE "C" NOT NULL,
     PRIMARY KEY (callable, namespace, rank, task_id, step)
 ) WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 5000, vacuum_truncate = false);
 
--- Steps that are `in_progress`.
+-- Steps that a worker has.
 CREATE TABLE tasker.claims (
     token     bigint NOT NULL,
     task_id   uuid NOT NULL,
     worker_id uuid NOT NULL,
-    step      integer NOT NULL,
+    step      bigint NOT NULL,
     PRIMARY KEY (task_id, step)
 ) WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 5000, vacuum_truncate = false);
 
--- Steps that are `waiting_for_retry`.
+-- Retries, sleeps, and signals with a time limit. A timer holds only if its step is still at `version`.
 CREATE TABLE tasker.timers (
     due_at  timestamptz NOT NULL,
     task_id uuid NOT NULL,
-    step    integer NOT NULL,
-    PRIMARY KEY (task_id, step)
+    step    bigint NOT NULL,
+    version bigint NOT NULL,
+    PRIMARY KEY (task_id, step, version)
 ) WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 5000, vacuum_truncate = false);
 CREATE INDEX ON tasker.timers (due_at);
 

@@ -69,6 +69,16 @@ pub(crate) struct Task {
     pub version: String,
     pub status: tasker_engine::workflow::TaskState,
     pub steps: Vec<Step>,
+    /// Absent from the reply that creates the task.
+    #[serde(default)]
+    pub waiting_on: Vec<WaitingOn>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct WaitingOn {
+    pub step: String,
+    pub reason: String,
+    pub message: String,
 }
 
 #[derive(Deserialize)]

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use clap::builder::BoolishValueParser;
-use tasker_engine::orchestrator::{DeploymentMode, Orchestrator, Settings};
+use tasker_engine::orchestrator::{DeploymentMode, Orchestrator, Retention, Settings};
 use tasker_engine::parse_duration;
 use tasker_engine::store::Database;
 use tasker_server::{ApiKeys, Config, Server};
@@ -44,6 +44,15 @@ pub(crate) struct Arguments {
     #[arg(value_parser = duration_within(Duration::from_secs(1)..=Duration::from_secs(3600)))]
     lease: Option<Duration>,
 
+    /// How often to look for tasks that are stale, or past their retention [default: 300s]
+    #[arg(long, value_name = "DURATION", env = "TASKER_SWEEP_INTERVAL")]
+    #[arg(value_parser = duration_within(Duration::from_millis(1)..=Duration::from_secs(86_400)))]
+    sweep_interval: Option<Duration>,
+
+    /// How long a task is kept after it ends, or `off` to keep all [default: 30d]
+    #[arg(long, value_name = "DURATION", env = "TASKER_RETENTION")]
+    retention: Option<Retention>,
+
     /// The size of the database pool. A mode that listens opens one connection more
     #[arg(long, value_name = "N", env = "TASKER_DATABASE_MAX_CONNECTIONS", default_value_t = POOL_SIZE)]
     #[arg(value_parser = clap::value_parser!(u32).range(2..=1000))]
@@ -75,12 +84,8 @@ pub(crate) const POOL_SIZE: u32 = 10;
 pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
     logging::start("info")?;
     let stop = tasker_worker::termination()?;
-    let (url, keys) = (arguments.database.url()?, arguments.keys()?);
-    let Arguments { mode, listen, grpc_listen, environment, shutdown_delay, .. } = arguments;
-    let defaults = Settings::default();
-    let poll_interval = arguments.poll_interval.unwrap_or(defaults.poll_interval);
-    let settings =
-        Settings { mode, poll_interval, lease: arguments.lease.unwrap_or(defaults.lease), environment };
+    let (url, keys, settings) = (arguments.database.url()?, arguments.keys()?, arguments.settings());
+    let Arguments { mode, listen, grpc_listen, shutdown_delay, .. } = arguments;
 
     let server =
         Server::bind(Config { listen, grpc_listen, keys, local_only: false, shutdown_delay }).await?;
@@ -90,6 +95,18 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
 }
 
 impl Arguments {
+    fn settings(&self) -> Settings {
+        let defaults = Settings::default();
+        Settings {
+            mode: self.mode,
+            poll_interval: self.poll_interval.unwrap_or(defaults.poll_interval),
+            lease: self.lease.unwrap_or(defaults.lease),
+            sweep_interval: self.sweep_interval.unwrap_or(defaults.sweep_interval),
+            retention: self.retention.unwrap_or(defaults.retention),
+            environment: self.environment.clone(),
+        }
+    }
+
     fn keys(&self) -> anyhow::Result<ApiKeys> {
         if self.auth {
             let api_key =

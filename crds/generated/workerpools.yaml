@@ -314,6 +314,12 @@ spec:
                         type: integer
                     type: object
                 type: object
+              retention:
+                description: |-
+                  How long a task is kept after it ends, such as `7d`, or `"off"`, in quotes, to keep every task.
+                  The default is `30d`. Among pools that share a database, the shortest applies to all.
+                nullable: true
+                type: string
               worker:
                 default:
                   concurrency: 10

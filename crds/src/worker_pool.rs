@@ -55,6 +55,11 @@ pub struct WorkerPoolSpec {
     /// The PostgreSQL database that holds the pool's tasks. Deleting the pool drops no data.
     pub database: Database,
 
+    /// How long a task is kept after it ends, such as `7d`, or `"off"`, in quotes, to keep every task.
+    /// The default is `30d`. Among pools that share a database, the shortest applies to all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub retention: Option<String>,
+
     /// The keys that clients and workers must present.
     pub auth: Auth,
 

@@ -10,12 +10,12 @@ pub mod v1 {
 pub const API_KEY: &str = "x-api-key";
 
 /// The largest result that orchestration stores.
-pub const MAX_RESULT_BYTES: usize = 2 << 20;
+pub const MAX_RESULT_BYTES: usize = 8 << 20;
 
 /// The largest message from a worker: a result, or a greeting with ten thousand claims and callables.
-pub const MAX_REQUEST_BYTES: usize = 8 << 20;
+pub const MAX_REQUEST_BYTES: usize = 16 << 20;
 
-/// The largest message to a worker: 64 MiB of results, with their steps' names, a context and settings.
+/// The largest message to a worker: 64 MiB of inputs, with their steps' names and the handler's settings.
 pub const MAX_RESPONSE_BYTES: usize = 128 << 20;
 
 impl From<v1::work_request::Message> for v1::WorkRequest {

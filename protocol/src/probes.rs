@@ -11,7 +11,9 @@ use tonic_health::pb::health_server::{Health, HealthServer};
 pub const READINESS: &str = "tasker.v1.HealthService";
 
 /// The service, and a future that keeps it in step with `ready` for as long as it is polled.
-pub async fn service(mut ready: watch::Receiver<bool>) -> (HealthServer<impl Health>, impl Future<Output = Infallible>) {
+pub async fn service(
+    mut ready: watch::Receiver<bool>,
+) -> (HealthServer<impl Health>, impl Future<Output = Infallible>) {
     let (reporter, service) = tonic_health::server::health_reporter();
     // An unknown name is an error to a probe, so it must exist before the first one.
     reporter.set_service_status(READINESS, ServingStatus::NotServing).await;

@@ -20,7 +20,13 @@ impl Permission {
     pub(crate) const TASKS_CREATE: Self = Self("tasks:create");
     pub(crate) const TASKS_READ: Self = Self("tasks:read");
     pub(crate) const TASKS_LIST: Self = Self("tasks:list");
+    pub(crate) const TASKS_CANCEL: Self = Self("tasks:cancel");
     pub(crate) const STEPS_READ: Self = Self("steps:read");
+    pub(crate) const STEPS_RESOLVE: Self = Self("steps:resolve");
+    pub(crate) const STEPS_SIGNAL: Self = Self("steps:signal");
+    pub(crate) const DLQ_READ: Self = Self("dlq:read");
+    pub(crate) const DLQ_UPDATE: Self = Self("dlq:update");
+    pub(crate) const DLQ_STATS: Self = Self("dlq:stats");
     pub(crate) const TEMPLATES_READ: Self = Self("templates:read");
     pub(crate) const TEMPLATES_WRITE: Self = Self("templates:write");
     pub(crate) const WORKER_CONNECT: Self = Self("worker:connect");
@@ -28,7 +34,9 @@ impl Permission {
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Denied {
-    #[error("this server needs an API key; send it in the X-API-Key header, or set TASKER_API_KEY for the tasker command")]
+    #[error(
+        "this server needs an API key; send it in the X-API-Key header, or set TASKER_API_KEY for the tasker command"
+    )]
     Missing,
     #[error("the API key is not one that this server knows")]
     Invalid,
@@ -48,11 +56,18 @@ impl ApiKeys {
 
     /// `api_key` may do everything, and `worker_key` may only connect a worker.
     pub fn new(api_key: &str, worker_key: Option<&str>) -> Result<Self, InvalidKey> {
-        let keys = [(Some(api_key), Scope::Everything), (worker_key, Scope::Only(Permission::WORKER_CONNECT))];
+        let keys =
+            [(Some(api_key), Scope::Everything), (worker_key, Scope::Only(Permission::WORKER_CONNECT))];
         // A key that came from a file often ends in a newline, which no header can carry.
-        let keys: Vec<_> = keys.into_iter().filter_map(|(key, scope)| Some((key?.trim().to_owned(), scope))).collect();
-        let is_sendable = |key: &str| !key.is_empty() && key.bytes().all(|byte| (b' '..=b'~').contains(&byte));
-        if keys.iter().all(|(key, _)| is_sendable(key)) { Ok(Self { keys: Some(keys) }) } else { Err(InvalidKey) }
+        let keys: Vec<_> =
+            keys.into_iter().filter_map(|(key, scope)| Some((key?.trim().to_owned(), scope))).collect();
+        let is_sendable =
+            |key: &str| !key.is_empty() && key.bytes().all(|byte| (b' '..=b'~').contains(&byte));
+        if keys.iter().all(|(key, _)| is_sendable(key)) {
+            Ok(Self { keys: Some(keys) })
+        } else {
+            Err(InvalidKey)
+        }
     }
 
     pub(crate) fn check(&self, presented: Option<&[u8]>, needed: Permission) -> Result<(), Denied> {

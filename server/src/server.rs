@@ -70,7 +70,8 @@ impl Server {
     /// Serves until `stop` completes. Then it goes unready, stops listening, and commits what it accepted.
     pub async fn run(self, orchestrator: Orchestrator, stop: impl Future<Output = ()>) -> Result<(), Error> {
         let Self { config, rest, grpc } = self;
-        let (stopping, closing, closed) = (CancellationToken::new(), CancellationToken::new(), CancellationToken::new());
+        let (stopping, closing, closed) =
+            (CancellationToken::new(), CancellationToken::new(), CancellationToken::new());
         let context = Context { engine: orchestrator.engine(), keys: config.keys, stopping, closing };
 
         let (ready, readiness) = watch::channel(false);
@@ -115,7 +116,11 @@ impl Context {
 
 /// Updates `address` with the port that was chosen, if it was 0.
 async fn bind(address: &mut SocketAddr, flag: &'static str) -> Result<TcpListener, Error> {
-    let listener = TcpListener::bind(*address).await.map_err(|source| Error::Listen { address: *address, flag, source })?;
+    let listener = TcpListener::bind(*address).await.map_err(|source| Error::Listen {
+        address: *address,
+        flag,
+        source,
+    })?;
     *address = listener.local_addr()?;
     Ok(listener)
 }

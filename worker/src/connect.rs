@@ -71,7 +71,8 @@ impl Connector {
 
     /// Resolves the name afresh and tries its addresses in random order, so that workers spread out.
     async fn try_endpoint(&mut self, endpoint: &Endpoint, hello: &Hello) -> Result<Stream, Fault> {
-        let mut addresses: Vec<_> = timeout(WELCOME_TIMEOUT, lookup_host(endpoint.authority())).await??.collect();
+        let mut addresses: Vec<_> =
+            timeout(WELCOME_TIMEOUT, lookup_host(endpoint.authority())).await??.collect();
         addresses.shuffle(&mut rand::rng());
         let mut last_try = Err("the name has no address".into());
         for address in addresses {

@@ -44,7 +44,12 @@ impl Failure {
     }
 
     fn new(error_type: &str, message: impl Display, retryable: bool) -> Self {
-        Self(v1::Failure { message: bounded(message), error_type: error_type.into(), retryable, ..Default::default() })
+        Self(v1::Failure {
+            message: bounded(message),
+            error_type: error_type.into(),
+            retryable,
+            ..Default::default()
+        })
     }
 }
 

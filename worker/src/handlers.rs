@@ -2,15 +2,14 @@ use std::collections::BTreeMap;
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
-use serde::Serialize;
 
-use crate::{Failure, Step};
+use crate::{Failure, Output, Progress, Step};
 
 pub(crate) const DEFAULT_METHOD: &str = "call";
 const RESOLVER: &str = "explicit_mapping";
 
-/// A handler's result as JSON text, or why there is none.
-pub(crate) type Outcome = Result<String, Failure>;
+/// A handler's result as JSON text, or its checkpoint, or why there is neither.
+pub(crate) type Outcome = Result<Progress<String>, Failure>;
 type Handler = Box<dyn Fn(Step) -> BoxFuture<'static, Outcome> + Send + Sync>;
 
 /// The handlers that a worker offers, by callable and method.
@@ -29,21 +28,31 @@ impl Handlers {
     pub fn with<F, T>(self, callable: &str, handler: impl Fn(Step) -> F + Send + Sync + 'static) -> Self
     where
         F: Future<Output = Result<T, Failure>> + Send + 'static,
-        T: Serialize,
+        T: Output,
     {
         self.with_method(callable, DEFAULT_METHOD, handler)
     }
 
     /// As [`Self::with`], for the steps that also name a `handler.method`.
-    pub fn with_method<F, T>(self, callable: &str, method: &str, handler: impl Fn(Step) -> F + Send + Sync + 'static) -> Self
+    pub fn with_method<F, T>(
+        self,
+        callable: &str,
+        method: &str,
+        handler: impl Fn(Step) -> F + Send + Sync + 'static,
+    ) -> Self
     where
         F: Future<Output = Result<T, Failure>> + Send + 'static,
-        T: Serialize,
+        T: Output,
     {
-        self.with_raw(callable, method, move |step| handler(step).map(|returned| as_result(&returned?)))
+        self.with_raw(callable, method, move |step| handler(step).map(|returned| returned?.into_progress()))
     }
 
-    pub(crate) fn with_raw<F>(mut self, callable: &str, method: &str, handler: impl Fn(Step) -> F + Send + Sync + 'static) -> Self
+    pub(crate) fn with_raw<F>(
+        mut self,
+        callable: &str,
+        method: &str,
+        handler: impl Fn(Step) -> F + Send + Sync + 'static,
+    ) -> Self
     where
         F: Future<Output = Outcome> + Send + 'static,
     {
@@ -58,7 +67,9 @@ impl Handlers {
 
     pub(crate) async fn call(&self, step: Step) -> Outcome {
         let (callable, method) = (&step.0.callable, &step.0.method);
-        let not_found = |why| Failure::permanent(format!("Handler not found: {callable}: {why}")).with_type("handler_not_found");
+        let not_found = |why| {
+            Failure::permanent(format!("Handler not found: {callable}: {why}")).with_type("handler_not_found")
+        };
         if let Some(resolver) = step.0.resolver.as_ref().filter(|resolver| *resolver != RESOLVER) {
             return Err(not_found(format!("there is no resolver {resolver:?}, only {RESOLVER:?}")));
         }
@@ -66,28 +77,5 @@ impl Handlers {
             Some(handler) => handler(step).await,
             None => Err(not_found(format!("it has no method {method:?}"))),
         }
-    }
-}
-
-fn as_result(value: &impl Serialize) -> Outcome {
-    match serde_json::to_string(value) {
-        Ok(json) if json.starts_with('{') => Ok(json),
-        Ok(json) if json == "null" => Ok("{}".into()),
-        Ok(json) => Ok(format!(r#"{{"result":{json}}}"#)),
-        Err(error) => Err(Failure::permanent(format!("The result is not JSON: {error}")).with_type("serialization_error")),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_result_is_always_an_object() {
-        assert_eq!(as_result(&BTreeMap::from([("a", 1)])).unwrap(), r#"{"a":1}"#);
-        assert_eq!(as_result(&()).unwrap(), "{}");
-        assert_eq!(as_result(&[1, 2]).unwrap(), r#"{"result":[1,2]}"#);
-        let unwritable = as_result(&BTreeMap::from([((1, 2), 3)])).unwrap_err().into_wire();
-        assert_eq!((unwritable.error_type.as_str(), unwritable.retryable), ("serialization_error", false));
     }
 }

@@ -19,6 +19,7 @@
 //! The `link` owns both ends of that path, and the `executor` its middle.
 
 mod builtins;
+mod choices;
 mod connect;
 mod executor;
 mod failure;
@@ -26,12 +27,15 @@ mod handlers;
 mod link;
 mod options;
 mod probes;
+mod progress;
 mod step;
 mod worker;
 
 pub use builtins::Builtin;
+pub use choices::{Batches, Decision};
 pub use failure::Failure;
 pub use handlers::Handlers;
 pub use options::{Endpoint, Options, ProbeOptions};
+pub use progress::{Checkpoint, Output, Progress};
 pub use step::Step;
 pub use worker::{Error, Worker, serve, termination};

@@ -75,7 +75,12 @@ pub struct ProbeOptions {
     pub listen: SocketAddr,
 
     /// The address for health checks over gRPC
-    #[arg(long, value_name = "ADDR", env = "TASKER_WORKER_GRPC_BIND_ADDRESS", default_value = "0.0.0.0:9191")]
+    #[arg(
+        long,
+        value_name = "ADDR",
+        env = "TASKER_WORKER_GRPC_BIND_ADDRESS",
+        default_value = "0.0.0.0:9191"
+    )]
     pub grpc_listen: SocketAddr,
 }
 
@@ -102,7 +107,9 @@ impl FromStr for Endpoint {
         const ADVICE: &str = "write it as http://HOST:9190; workers connect without TLS";
         let uri: Uri = text.trim().parse().map_err(|_| ADVICE)?;
         match (uri.scheme_str(), uri.host()) {
-            (Some("http") | None, Some(host)) => Ok(Self(format!("{host}:{}", uri.port_u16().unwrap_or(GRPC_PORT)))),
+            (Some("http") | None, Some(host)) => {
+                Ok(Self(format!("{host}:{}", uri.port_u16().unwrap_or(GRPC_PORT))))
+            }
             _ => Err(ADVICE),
         }
     }

@@ -23,8 +23,13 @@ struct Probed {
 }
 
 /// Returns only if it fails.
-pub(crate) async fn serve(options: &ProbeOptions, worker_id: Uuid, ready: watch::Receiver<bool>) -> Result<(), Error> {
-    let (http, grpc) = (bind(options.listen, "--listen").await?, bind(options.grpc_listen, "--grpc-listen").await?);
+pub(crate) async fn serve(
+    options: &ProbeOptions,
+    worker_id: Uuid,
+    ready: watch::Receiver<bool>,
+) -> Result<(), Error> {
+    let (http, grpc) =
+        (bind(options.listen, "--listen").await?, bind(options.grpc_listen, "--grpc-listen").await?);
     tracing::info!(http = %http.local_addr()?, grpc = %grpc.local_addr()?, "answering health checks");
 
     let (health, follow) = tasker_protocol::probes::service(ready.clone()).await;

@@ -76,7 +76,10 @@ impl Step {
 
     pub fn get_dependency_field<T: DeserializeOwned>(&self, step: &str, path: &[&str]) -> Result<T, Failure> {
         let result = self.0.ancestor_results_json.get(step).ok_or_else(|| {
-            invalid(format!("step {step:?} is not an ancestor of {:?}; add it to `dependencies`", self.name()))
+            invalid(format!(
+                "step {step:?} is not an ancestor of {:?}; add it to `dependencies`",
+                self.name()
+            ))
         })?;
         read(result, path, format_args!("the result of step {step:?}"))
     }
@@ -84,6 +87,51 @@ impl Step {
     /// The names of the ancestors whose results can be read, in alphabetical order.
     pub fn get_dependency_result_keys(&self) -> impl Iterator<Item = &str> {
         self.0.ancestor_results_json.keys().map(String::as_str)
+    }
+
+    /// The results of the ancestors whose names begin with `prefix`, such as a batch worker's instances.
+    pub fn get_all_dependency_results<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<T>, Failure> {
+        let names = self.get_dependency_result_keys().filter(|name| name.starts_with(prefix));
+        names.map(|name| self.get_dependency_result(name)).collect()
+    }
+
+    /// The whole of `handler.initialization`. A batch worker's also has `cursor`, `is_no_op` and `batch_metadata`.
+    pub fn step_inputs<T: DeserializeOwned>(&self) -> Result<T, Failure> {
+        read(self.inputs_json(), &[], "the step's inputs")
+    }
+
+    /// A batch worker's share of the work, as its batchable step listed it.
+    pub fn cursor<T: DeserializeOwned>(&self) -> Result<T, Failure> {
+        read(self.inputs_json(), &["cursor"], "the step's inputs")
+    }
+
+    /// This batch worker stands in for no batches at all, and should succeed at once.
+    pub fn is_no_op(&self) -> bool {
+        read(self.inputs_json(), &["is_no_op"], "") == Ok(true)
+    }
+
+    pub fn has_checkpoint(&self) -> bool {
+        self.0.checkpoint_json.is_some()
+    }
+
+    pub fn checkpoint_cursor<T: DeserializeOwned>(&self) -> Result<Option<T>, Failure> {
+        self.read_checkpoint("cursor")
+    }
+
+    pub fn checkpoint_items_processed(&self) -> u64 {
+        self.read_checkpoint("items_processed").ok().flatten().unwrap_or_default()
+    }
+
+    pub fn accumulated_results<T: DeserializeOwned>(&self) -> Result<Option<T>, Failure> {
+        self.read_checkpoint("accumulated_results")
+    }
+
+    pub(crate) fn inputs_json(&self) -> &str {
+        self.0.inputs_json.as_ref().unwrap_or(&self.0.initialization_json)
+    }
+
+    fn read_checkpoint<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, Failure> {
+        read(self.0.checkpoint_json(), &[key], "the checkpoint")
     }
 }
 
@@ -129,6 +177,9 @@ mod tests {
     fn what_is_missing_is_a_permanent_failure_that_names_it() {
         assert_eq!(step().get_input::<u8>("card"), Err(invalid("the task's context has no `card`".into())));
         let not_an_ancestor = step().get_dependency_result::<u8>("pack").unwrap_err().into_wire();
-        assert_eq!(not_an_ancestor.message, r#"step "pack" is not an ancestor of "ship"; add it to `dependencies`"#);
+        assert_eq!(
+            not_an_ancestor.message,
+            r#"step "pack" is not an ancestor of "ship"; add it to `dependencies`"#
+        );
     }
 }

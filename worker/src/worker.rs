@@ -55,10 +55,12 @@ impl Worker {
         let Self { options, handlers, probes } = self;
         let (worker_id, concurrency) = (Uuid::now_v7(), options.concurrency as usize);
         let api_key = options.api_key.map(|key| key.trim().parse()).transpose().map_err(|_| Error::ApiKey)?;
-        let namespaces = options.namespaces.iter().map(|name| name.trim().to_owned()).filter(|name| !name.is_empty());
+        let namespaces =
+            options.namespaces.iter().map(|name| name.trim().to_owned()).filter(|name| !name.is_empty());
 
         // Orchestration never has more steps out than there are slots, so neither channel needs more room.
-        let ((dispatch, jobs), (reports, completions)) = (mpsc::channel(concurrency), mpsc::channel(concurrency));
+        let ((dispatch, jobs), (reports, completions)) =
+            (mpsc::channel(concurrency), mpsc::channel(concurrency));
         let (ready, readiness) = watch::channel(false);
         let (drain, give_up) = (CancellationToken::new(), CancellationToken::new());
         let _interrupt_on_return = give_up.clone().drop_guard();

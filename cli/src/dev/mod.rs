@@ -110,6 +110,7 @@ impl Session {
         let work = async {
             templates.register(&client).await?;
             if let Some(task) = &task {
+                output::note(format_args!("API       {rest}"));
                 return task.run(&client, &db, &callables).await;
             }
             output::note(format_args!(

@@ -1,6 +1,6 @@
 //! `tasker dev --run`.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -8,11 +8,11 @@ use anyhow::{bail, ensure};
 use serde_json::value::RawValue;
 use tasker_engine::store::Database;
 use tasker_engine::template::Checked;
-use tasker_engine::workflow::{TaskState, support, version_order};
+use tasker_engine::workflow::{TaskState, version_order};
 use uuid::Uuid;
 
 use super::Templates;
-use crate::client::{Client, NewTask, Step};
+use crate::client::{Client, NewTask, Step, WaitingOn};
 use crate::output::{self, note};
 use crate::task::{input, table};
 
@@ -30,14 +30,11 @@ impl OneTask {
     pub(super) fn new(name: &str, input: Option<&str>, templates: &Templates) -> anyhow::Result<Self> {
         // No environment changes a step's callable or its type.
         let revision = choose(name, &templates.valid)?.revision("");
-        if let Some(reason) = support::refusal(&revision) {
-            bail!(reason);
-        }
         Ok(Self {
             namespace: revision.namespace().into(),
             name: revision.name().into(),
             version: revision.version().into(),
-            callables: revision.steps().iter().map(|step| step.callable.clone()).collect(),
+            callables: revision.callables().into_iter().map(Into::into).collect(),
             context: input::read(input.unwrap_or("{}"))?,
         })
     }
@@ -74,6 +71,7 @@ impl OneTask {
                     break steps;
                 }
             }
+            progress.explain(&task.value.waiting_on);
             task = client.task(id, PROGRESS_EVERY).await?;
         };
         note(format_args!("Status    {}", task.value.status));
@@ -102,9 +100,12 @@ fn choose<'a>(name: &str, templates: &'a [Checked]) -> anyhow::Result<&'a Checke
     }
 }
 
-/// The state and attempt at which each step was last shown.
 #[derive(Default)]
-struct Progress(HashMap<String, (String, u32)>);
+struct Progress {
+    /// The state and attempt at which each step was last shown.
+    shown: HashMap<String, (String, u32)>,
+    explained: HashSet<String>,
+}
 
 impl Progress {
     fn is_behind(&self, steps: &[Step]) -> bool {
@@ -112,8 +113,20 @@ impl Progress {
     }
 
     fn is_news(&self, step: &Step) -> bool {
-        let shown = self.0.get(&step.name).map_or(("pending", 0), |(state, attempts)| (state, *attempts));
+        let shown = self.shown.get(&step.name).map_or(("pending", 0), |(state, attempts)| (state, *attempts));
         shown != (&step.current_state, step.attempts)
+    }
+
+    /// Only the waits that a step's own line leaves unexplained.
+    fn explain(&mut self, waiting_on: &[WaitingOn]) {
+        for wait in waiting_on
+            .iter()
+            .filter(|wait| ["awaiting_signal", "sleeping", "no_worker"].contains(&&*wait.reason))
+        {
+            if self.explained.insert(wait.step.clone()) {
+                note(table::waiting(wait));
+            }
+        }
     }
 
     fn show(&mut self, steps: &[Step]) {
@@ -121,7 +134,7 @@ impl Progress {
         for step in steps {
             if self.is_news(step) {
                 note(format_args!("  {}", table::progress(step, width)));
-                self.0.insert(step.name.clone(), (step.current_state.clone(), step.attempts));
+                self.shown.insert(step.name.clone(), (step.current_state.clone(), step.attempts));
             }
         }
     }

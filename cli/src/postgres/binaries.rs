@@ -22,12 +22,16 @@ const HOW_TO_INSTALL: &str = "install them with `apt-get install postgresql`, `d
 
 /// The folder of the newest version, or of the one that existing data needs.
 pub(super) fn find(needed: Option<u32>) -> anyhow::Result<PathBuf> {
-    let on_path = env::var_os("PATH").map(|path| env::split_paths(&path).collect::<Vec<_>>()).unwrap_or_default();
+    let on_path =
+        env::var_os("PATH").map(|path| env::split_paths(&path).collect::<Vec<_>>()).unwrap_or_default();
     let installed = INSTALLATIONS.iter().flat_map(|(parent, prefix)| {
         let versions = fs::read_dir(parent).into_iter().flatten().flatten();
-        versions.filter(move |entry| entry.file_name().to_string_lossy().starts_with(prefix)).map(|entry| entry.path().join("bin"))
+        versions
+            .filter(move |entry| entry.file_name().to_string_lossy().starts_with(prefix))
+            .map(|entry| entry.path().join("bin"))
     });
-    let candidates = on_path.into_iter().chain(installed).filter_map(|folder| Some((major_version(&folder)?, folder)));
+    let candidates =
+        on_path.into_iter().chain(installed).filter_map(|folder| Some((major_version(&folder)?, folder)));
     choose(candidates, needed)
 }
 
@@ -48,7 +52,9 @@ fn major_version(folder: &Path) -> Option<u32> {
         return None;
     }
     // Prints, for instance, "postgres (PostgreSQL) 15.18 (Debian 15.18-0+deb12u1)".
-    let banner = String::from_utf8(Command::new(folder.join("postgres")).arg("--version").output().ok()?.stdout).ok()?;
+    let banner =
+        String::from_utf8(Command::new(folder.join("postgres")).arg("--version").output().ok()?.stdout)
+            .ok()?;
     banner.split(|character: char| !character.is_ascii_digit()).find_map(|digits| digits.parse().ok())
 }
 

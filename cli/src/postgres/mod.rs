@@ -43,18 +43,27 @@ struct Home {
 
 impl Postgres {
     pub async fn start(data_dir: &Path) -> anyhow::Result<Self> {
-        let home = Home::open(data_dir).await.with_context(|| format!("cannot keep a database in {}", data_dir.display()))?;
+        let home = Home::open(data_dir)
+            .await
+            .with_context(|| format!("cannot keep a database in {}", data_dir.display()))?;
         if !home.path.join("data").exists() {
             home.initialize().await?;
         }
         // Not in the data folder or TMPDIR, since a socket's path may have only a hundred bytes.
-        let sockets = tempfile::Builder::new().prefix("tasker-").permissions(PermissionsExt::from_mode(0o700)).tempdir_in("/tmp")?;
+        let sockets = tempfile::Builder::new()
+            .prefix("tasker-")
+            .permissions(PermissionsExt::from_mode(0o700))
+            .tempdir_in("/tmp")?;
         home.hand_over(sockets.path())?;
 
         let log = home.path.join("postgres.log");
         let mut server = home.command("postgres", "data");
         server.args(["-c", "listen_addresses=", "-p", "5432", "-k"]).arg(sockets.path());
-        let server = server.stdout(Stdio::null()).stderr(File::create(&log)?).spawn().context("cannot start postgres")?;
+        let server = server
+            .stdout(Stdio::null())
+            .stderr(File::create(&log)?)
+            .spawn()
+            .context("cannot start postgres")?;
         drop(home.handle);
 
         let pid = server.id().context("postgres ended at once")?.to_string();
@@ -71,7 +80,10 @@ impl Postgres {
     }
 
     pub fn url(&self) -> String {
-        format!("postgres://tasker@{}:5432/postgres", self.sockets.path().to_string_lossy().replace('/', "%2F"))
+        format!(
+            "postgres://tasker@{}:5432/postgres",
+            self.sockets.path().to_string_lossy().replace('/', "%2F")
+        )
     }
 
     pub async fn stop(mut self) {
@@ -102,7 +114,8 @@ impl Home {
     async fn open(data_dir: &Path) -> anyhow::Result<Self> {
         // A folder of our own within the user's, since its owner may have to change.
         let path = std::path::absolute(data_dir)?.join("postgres");
-        let made_by = fs::read_to_string(path.join("data/PG_VERSION")).ok().and_then(|text| text.trim().parse().ok());
+        let made_by =
+            fs::read_to_string(path.join("data/PG_VERSION")).ok().and_then(|text| text.trim().parse().ok());
         let programs = binaries::find(made_by)?;
         fs::create_dir_all(&path)?;
         fs::write(path.join(".gitignore"), "*\n")?;
@@ -111,7 +124,9 @@ impl Home {
         while let Err(error) = handle.try_lock() {
             match error {
                 TryLockError::WouldBlock if started.elapsed() < LOCK_TIMEOUT => sleep(CHECK_EVERY).await,
-                TryLockError::WouldBlock => bail!("another `tasker dev` is using it; stop that one, or choose another --data-dir"),
+                TryLockError::WouldBlock => {
+                    bail!("another `tasker dev` is using it; stop that one, or choose another --data-dir")
+                }
                 TryLockError::Error(error) => return Err(error.into()),
             }
         }
@@ -132,7 +147,11 @@ impl Home {
         let mut initdb = self.command("initdb", "draft");
         initdb.args(["--username=tasker", "--auth=trust", "--encoding=UTF8", "--no-locale"]);
         let output = initdb.output().await.context("cannot run initdb")?;
-        ensure!(output.status.success(), "initdb failed: {}", String::from_utf8_lossy(&output.stderr).trim_end());
+        ensure!(
+            output.status.success(),
+            "initdb failed: {}",
+            String::from_utf8_lossy(&output.stderr).trim_end()
+        );
         Ok(fs::rename(draft, self.path.join("data"))?)
     }
 
@@ -142,7 +161,9 @@ impl Home {
         command.process_group(0).current_dir("/").stdin(Stdio::null()).env("LC_ALL", "C").arg("-D");
         match self.stand_in {
             // The stand-in may not enter the folders above, such as root's home. The open handle skips them.
-            Some(_) if cfg!(target_os = "linux") => command.arg(format!("/proc/self/fd/{}/{data}", self.handle.as_raw_fd())),
+            Some(_) if cfg!(target_os = "linux") => {
+                command.arg(format!("/proc/self/fd/{}/{data}", self.handle.as_raw_fd()))
+            }
             _ => command.arg(self.path.join(data)),
         };
         if let Some((user, group)) = self.stand_in {

@@ -1,17 +1,22 @@
-use crate::client::{Step, Task};
+use crate::client::{Step, Task, WaitingOn};
 use crate::output::one_line;
 
 const DETAIL_CHARACTERS: usize = 200;
 
 pub(crate) fn of(task: &Task, steps: &[Step]) -> String {
-    let Task { task_uuid, namespace, name, version, status, .. } = task;
+    let Task { task_uuid, namespace, name, version, status, waiting_on, .. } = task;
+    let waits: String = waiting_on.iter().map(|wait| format!("{}\n", waiting(wait))).collect();
     let width = name_width(steps);
     let rows: String = steps.iter().map(|step| format!("\n{}", row(step, width))).collect();
     format!(
-        "Task      {task_uuid}\nTemplate  {namespace}/{name} {version}\nStatus    {status}\n\n\
+        "Task      {task_uuid}\nTemplate  {namespace}/{name} {version}\nStatus    {status}\n{waits}\n\
          {:width$}  {:17}  ATTEMPTS  RESULT{rows}",
         "STEP", "STATE"
     )
+}
+
+pub(crate) fn waiting(WaitingOn { step, message, .. }: &WaitingOn) -> String {
+    one_line(&format!("Waiting   {step}: {message}"))
 }
 
 pub(crate) fn name_width(steps: &[Step]) -> usize {
@@ -20,7 +25,7 @@ pub(crate) fn name_width(steps: &[Step]) -> usize {
 
 /// A line that tells of a step's new state.
 pub(crate) fn progress(step: &Step, name_width: usize) -> String {
-    let Step { name, current_state, attempts, .. } = step;
+    let (Step { current_state, attempts, .. }, name) = (step, one_line(&step.name));
     let attempt = if *attempts > 1 { format!("(attempt {attempts}) ") } else { String::new() };
     // While a step runs, its result is that of the attempt before.
     let detail = if current_state == "in_progress" { String::new() } else { detail(step) };
@@ -28,7 +33,7 @@ pub(crate) fn progress(step: &Step, name_width: usize) -> String {
 }
 
 fn row(step: &Step, name_width: usize) -> String {
-    let Step { name, current_state, attempts, .. } = step;
+    let (Step { current_state, attempts, .. }, name) = (step, one_line(&step.name));
     format!("{name:name_width$}  {current_state:17}  {attempts:<8}  {}", detail(step)).trim_end().into()
 }
 

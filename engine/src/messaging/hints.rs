@@ -1,4 +1,3 @@
-use std::ops::BitOr;
 use std::sync::atomic::{AtomicU8, Ordering};
 
 use tokio::sync::Notify;
@@ -14,21 +13,16 @@ impl Hints {
     pub(crate) const TIMERS: Self = Self(2);
     /// A task came to rest.
     pub(crate) const RESTED: Self = Self(4);
+    /// A step was ended while a worker was running it.
+    pub(crate) const CLAIMS: Self = Self(8);
     /// Sent only so that its sender can hear it.
-    pub(super) const PROBE: Self = Self(8);
+    pub(super) const PROBE: Self = Self(16);
 
-    pub(crate) const EVERYTHING: Self = Self(Self::QUEUE.0 | Self::TIMERS.0 | Self::RESTED.0);
+    pub(crate) const EVERYTHING: Self =
+        Self(Self::QUEUE.0 | Self::TIMERS.0 | Self::RESTED.0 | Self::CLAIMS.0);
 
     pub(crate) fn includes(self, other: Self) -> bool {
         self.0 & other.0 != 0
-    }
-}
-
-impl BitOr for Hints {
-    type Output = Self;
-
-    fn bitor(self, other: Self) -> Self {
-        Self(self.0 | other.0)
     }
 }
 

@@ -1,13 +1,15 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::inbox::{NotCreated, Share, Work};
+use super::Error;
+use super::inbox::Share;
+use super::work::Work;
 use crate::store;
 
 /// About 2,000 small items. A larger commit would save nothing more, and delay all of them.
 const BATCH_BYTES: usize = 8 << 20;
 
-/// How long a new task waits for the database before its caller is told to try again.
+/// How long a caller waits for the database before being told to try again.
 const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(super) struct Job {
@@ -60,14 +62,13 @@ impl Backlog {
         self.batch_limit = failed_size.div_ceil(2).max(1);
     }
 
-    /// Answers the callers whose tasks have waited too long. Results are kept for as long as it takes.
+    /// Answers the callers who have waited too long. Results are kept for as long as it takes.
     pub(super) fn turn_away_overdue(&mut self, cause: &store::Error) {
         for job in std::mem::take(&mut self.jobs) {
-            match job.work {
-                Work::Create(creation) if creation.asked_at.elapsed() > PATIENCE => {
-                    let _ = creation.reply.send(Err(NotCreated::Unavailable(cause.to_string())));
-                }
-                _ => self.jobs.push_back(job),
+            if job.work.asked_at().is_some_and(|asked| asked.elapsed() > PATIENCE) {
+                job.work.give_up(Error::Unavailable(cause.to_string()));
+            } else {
+                self.jobs.push_back(job);
             }
         }
     }

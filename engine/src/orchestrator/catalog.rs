@@ -38,7 +38,11 @@ impl Catalog {
         Some((self.cached(hash)?, generation))
     }
 
-    pub(super) async fn look_up(&self, db: &Database, name: &TemplateName) -> Result<Option<Arc<Revision>>, Error> {
+    pub(super) async fn look_up(
+        &self,
+        db: &Database,
+        name: &TemplateName,
+    ) -> Result<Option<Arc<Revision>>, Error> {
         let mut db = db.connect().await?;
         let versions = db.template_versions(&name.namespace, &name.name).await?;
         let chosen = (versions.revisions.iter())
@@ -56,7 +60,11 @@ impl Catalog {
         }
     }
 
-    pub(super) async fn revision_via(&self, db: &mut Connection, hash: RevisionHash) -> Result<Arc<Revision>, Error> {
+    pub(super) async fn revision_via(
+        &self,
+        db: &mut Connection,
+        hash: RevisionHash,
+    ) -> Result<Arc<Revision>, Error> {
         if let Some(revision) = self.cached(hash) {
             return Ok(revision);
         }

@@ -9,13 +9,14 @@ use tokio_util::sync::CancellationToken;
 
 use super::Shared;
 use super::backlog::{Backlog, Job};
-use super::inbox::{Created, Creation, Input, NotCreated, Receiver, Share, Work};
-use super::load::{Found, Search, TaskCache, load};
+use super::inbox::{Input, Receiver, Share};
+use super::load::{Found, Loader, Search, TaskCache};
 use super::plan::{Plan, plan};
 use super::roster::{Notice, Roster};
+use super::work::{Created, Report, Work};
 use crate::messaging::Hints;
 use crate::store::{Connection, Error, InputKey, Receipt, Refusal};
-use crate::workflow::{Changes, Failure, Outcome, Verdict};
+use crate::workflow::{Changes, Failure, Verdict};
 
 /// Some 15 MiB. A task weighs as much as eight steps.
 const CACHED_STEPS: usize = 200_000;
@@ -32,6 +33,8 @@ pub(super) struct Committer {
     /// Kept between rounds, so that commits never queue for the pool behind readers.
     connection: Option<Connection>,
     next_timer: Option<Instant>,
+    /// A worker may be running a step that has ended.
+    doubts_claims: bool,
     retry_delay: Duration,
     /// The last round was refused for its data. The next takes nothing from the queue or the timers, so that
     /// a second refusal can only be the batch's fault.
@@ -54,6 +57,7 @@ impl Committer {
             tasks: TaskCache::new(CACHED_STEPS, |task| task.steps_held() + 8),
             connection: None,
             next_timer: Some(Instant::now()),
+            doubts_claims: false,
             retry_delay: FIRST_RETRY,
             isolating: false,
         }
@@ -70,7 +74,11 @@ impl Committer {
             if stop.is_cancelled() && self.backlog.is_empty() {
                 return;
             }
-            if !self.backlog.is_empty() || self.roster.wants_queued_work() || self.timer_is_due() {
+            if !self.backlog.is_empty()
+                || self.roster.wants_queued_work()
+                || self.timer_is_due()
+                || self.doubts_claims
+            {
                 self.round().await;
                 continue;
             }
@@ -87,7 +95,7 @@ impl Committer {
         match input {
             Input::Work(work) => {
                 // Freed now, so that the commit which records a result can also fill its slot.
-                if let Work::Finish { session, claim, .. } = &work {
+                if let Work::Report { session, claim, .. } = &work {
                     self.roster.release(*session, *claim);
                 }
                 self.backlog.push(work, share);
@@ -95,7 +103,8 @@ impl Committer {
             Input::Join(session, seat) => self.roster.join(session, seat),
             Input::Credit(session, slots) => self.roster.set_slots(session, slots),
             Input::Audit { session, recorded, reported } => {
-                for claim in self.roster.audit(session, recorded, reported) {
+                self.doubts_claims |= self.roster.holds_any_but(session, &reported, &recorded);
+                for claim in self.roster.undelivered(session, recorded) {
                     self.backlog.push(Work::HandBack(claim), None);
                 }
             }
@@ -113,6 +122,7 @@ impl Committer {
         if hints.includes(Hints::QUEUE) {
             self.roster.expect_queued_work();
         }
+        self.doubts_claims |= hints.includes(Hints::CLAIMS) && !self.roster.busy_workers().is_empty();
         if hints.includes(Hints::TIMERS) {
             self.set_timer(Duration::ZERO);
         }
@@ -140,14 +150,22 @@ impl Committer {
             Some(connection) => connection,
             None => self.shared.db.connect().await?,
         };
+        if self.doubts_claims {
+            // Between rounds, every claim that a seat holds has been committed, so what is missing has ended.
+            self.roster.revoke_all_but(&db.claims_of(&self.roster.busy_workers()).await?);
+            self.doubts_claims = false;
+        }
         let openings = self.roster.openings();
-        let search = if self.isolating { Search::default() } else { Search::new(&openings, self.timer_is_due()) };
-        let (tasks, found) = load(&mut db, &mut self.tasks, &self.shared.catalog, batch, &search).await?;
+        let search =
+            if self.isolating { Search::default() } else { Search::new(&openings, self.timer_is_due()) };
+        let (tasks, found) = Loader { db: &mut db, cache: &mut self.tasks, catalog: &self.shared.catalog }
+            .load(batch, &search)
+            .await?;
 
-        let plan = plan(batch.iter().map(|job| &job.work), tasks, &found.steps, openings, &mut rand::rng());
+        let plan = plan(batch, tasks, &found, openings, rand::rng());
 
         let new_tasks = batch.iter().filter_map(|job| match &job.work {
-            Work::Create(creation) => Some(&*creation.task),
+            Work::Create(task, _) => Some(&**task),
             _ => None,
         });
         let receipt = db.write(new_tasks.collect(), &plan.changes).await?;
@@ -156,7 +174,7 @@ impl Committer {
         Ok(Committed { plan, found, receipt })
     }
 
-    fn settle(&mut self, batch: Vec<Job>, Committed { plan, found, receipt }: Committed) {
+    fn settle(&mut self, batch: Vec<Job>, Committed { mut plan, found, receipt }: Committed) {
         (self.retry_delay, self.isolating) = (FIRST_RETRY, false);
         self.backlog.widen();
 
@@ -169,7 +187,7 @@ impl Committer {
             self.next_timer = next.map(|delay| Instant::now() + delay);
         }
 
-        let overtaken = batch.into_iter().filter_map(|job| self.answer(job, &plan, &receipt)).collect();
+        let overtaken = batch.into_iter().filter_map(|job| self.answer(job, &mut plan, &receipt)).collect();
         self.backlog.put_back(overtaken);
         for changes in plan.changes {
             if !receipt.refused.contains_key(&changes.task.header.id) {
@@ -183,26 +201,29 @@ impl Committer {
         }
     }
 
-    /// Tells a job's sender how it went. Returns the job if another process changed its task first.
-    fn answer(&mut self, job: Job, plan: &Plan, receipt: &Receipt) -> Option<Job> {
-        if job.work.claim().is_some_and(|claim| receipt.refused.get(&claim.task) == Some(&Refusal::ChangedElsewhere)) {
+    /// Tells a job's sender how it went. Returns the job if it must wait for another round.
+    fn answer(&mut self, job: Job, plan: &mut Plan, receipt: &Receipt) -> Option<Job> {
+        let was_overtaken = |task| receipt.refused.get(&task) == Some(&Refusal::ChangedElsewhere);
+        if job.work.claim().is_some_and(|claim| was_overtaken(claim.task))
+            || job.work.order().is_some_and(|order| !plan.answers.contains_key(&order.token))
+        {
             return Some(job);
         }
         match job.work {
-            Work::Create(Creation { task, reply, .. }) => {
-                let id = task.header.id;
-                let answer = match receipt.refused.get(&id) {
-                    Some(refusal) => Err(NotCreated::Refused(*refusal)),
-                    None => {
-                        self.shared.inputs.put(InputKey::Context(id), task.context.clone());
-                        let changes = plan.changes_to(id);
-                        Ok(Created { at: receipt.at, counts: changes.task.counts, history: changes.history(receipt.at) })
-                    }
-                };
-                // A caller that has hung up does not undo its task.
-                let _ = reply.send(answer);
-            }
-            Work::Finish { session, claim, .. } => {
+            Work::Create(task, caller) => match receipt.refused.get(&task.header.id) {
+                Some(refusal) => caller.answer(Ok(Err(*refusal))),
+                None => {
+                    self.shared.inputs.put(InputKey::Context(task.header.id), Some(task.context.clone()));
+                    let (at, changes) = (receipt.at, plan.changes_to(task.header.id));
+                    caller.answer(Ok(Ok(Created {
+                        at,
+                        counts: changes.task.counts,
+                        history: changes.history(at),
+                    })));
+                }
+            },
+            Work::Command(order, caller) => caller.answer(plan.answers.remove(&order.token)?),
+            Work::Report { session, claim, .. } => {
                 let verdict = plan.verdicts.get(&claim).copied().unwrap_or(Verdict::Stale);
                 self.roster.tell(session, Notice::Settled(claim, verdict));
             }
@@ -211,19 +232,17 @@ impl Committer {
         None
     }
 
-    fn follow_up(&mut self, Changes { task, from, steps }: Changes) {
-        let (id, state) = (task.header.id, task.state());
-        for (index, change) in steps {
-            if let Some(delay) = change.retry_in {
-                self.set_timer(delay);
-                self.shared.bus.announce(Hints::TIMERS);
-            }
-            if let Some(Outcome { result: Ok(result), .. }) = change.outcome
-                && !task.header.revision.step(index).dependents.is_empty()
-            {
-                self.shared.inputs.put(InputKey::Result(id, index), result);
-            }
+    fn follow_up(&mut self, changes: Changes) {
+        self.shared.inputs.remember(&changes);
+        let Changes { task, from, steps, .. } = changes;
+        if let Some(soonest) = steps.values().filter_map(|change| change.timer).min() {
+            self.set_timer(soonest);
+            self.shared.bus.announce(Hints::TIMERS);
         }
+        if steps.values().any(|change| change.ends_a_claim_unasked()) {
+            self.shared.tell_all(Hints::CLAIMS);
+        }
+        let (id, state) = (task.header.id, task.state());
         if !state.rests() {
             self.tasks.put(id, task);
         } else if state != from {
@@ -237,7 +256,7 @@ impl Committer {
         let blames_data = error.is_caused_by_data();
         if blames_data && !batch.is_empty() {
             if self.isolating && batch.len() == 1 {
-                batch = batch.into_iter().filter_map(|job| self.fail_alone(job, &error)).collect();
+                batch = batch.into_iter().filter_map(|job| fail_alone(job, &error)).collect();
             } else if self.isolating {
                 self.backlog.narrow(batch.len());
             }
@@ -252,24 +271,23 @@ impl Committer {
         self.backlog.put_back(batch);
         self.backlog.turn_away_overdue(&error);
         // If it did commit, nobody has heard of what it queued or finished.
-        self.shared.hear(Hints::EVERYTHING);
-        self.shared.bus.announce(Hints::EVERYTHING);
+        self.shared.tell_all(Hints::EVERYTHING);
         sleep(self.retry_delay).await;
         self.retry_delay = (self.retry_delay * 2).min(SLOWEST_RETRY);
     }
+}
 
-    /// Deals with the one job that the database will not take. Returns what to try in its place.
-    fn fail_alone(&mut self, mut job: Job, error: &Error) -> Option<Job> {
-        match job.work {
-            Work::Create(creation) => drop(creation.reply.send(Err(NotCreated::Unstorable(error.to_string())))),
-            Work::Finish { ref mut outcome, .. } if !outcome.result.as_ref().is_err_and(Failure::is_unstorable) => {
-                outcome.result = Err(Failure::unstorable(format_args!("was refused by the database: {error}")));
-                return Some(job);
-            }
-            Work::Finish { claim, .. } | Work::HandBack(claim) | Work::Lose(claim) => {
-                tracing::error!(%error, task_uuid = %claim.task, "the database takes no change to this step");
-            }
-        }
-        None
+/// Deals with the one job that the database will not take. Returns what to try in its place.
+fn fail_alone(mut job: Job, error: &Error) -> Option<Job> {
+    let was_tried = |report: &Report| matches!(report, Report::Finished(outcome) if outcome.result.as_ref().is_err_and(Failure::is_unstorable));
+    if let Work::Report { report, .. } = &mut job.work
+        && !was_tried(report)
+    {
+        *report = Report::Finished(
+            Failure::unstorable(format_args!("was refused by the database: {error}")).into(),
+        );
+        return Some(job);
     }
+    job.work.give_up(super::Error::Unstorable(error.to_string()));
+    None
 }

@@ -1,22 +1,23 @@
 //! Turns the committer's notices into what a worker needs. Inputs are gathered here, on the session's own
 //! task, so that a step with ten thousand ancestors holds up no commit.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::iter;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use tokio::sync::mpsc;
 use uuid::Uuid;
 
 use super::Shared;
-use super::inbox::{Input, Work};
-use super::lru::Lru;
+use super::inbox::Input;
 use super::roster::{Grant, Notice, SessionId};
+use super::work::{Report, Work};
 use crate::store::{self, InputKey};
-use crate::template::{Revision, StepIndex};
-use crate::workflow::{Claim, Failure, Payload, Verdict, visible_ancestors};
+use crate::template::{Revision, StepKind};
+use crate::workflow::{
+    Claim, Failure, Payload, StepId, Verdict, instance_inputs, instance_name, visible_ancestors,
+};
 
-const CACHED_BYTES: usize = 16 << 20;
 const MAX_INPUT_BYTES: usize = 64 << 20;
 
 /// How many steps, and how many of their inputs, one read may serve.
@@ -37,28 +38,15 @@ pub struct Assignment {
     pub claim: Claim,
     pub correlation_id: Uuid,
     pub revision: Arc<Revision>,
+    pub step_name: String,
     /// 1 on the first run.
     pub attempt: u32,
     pub context: Payload,
-    pub ancestor_results: Vec<(StepIndex, Payload)>,
+    /// For an instance of a batch worker: its settings, overlaid with its cursor.
+    pub inputs: Option<Payload>,
+    pub ancestor_results: Vec<(String, Payload)>,
+    pub checkpoint: Option<Payload>,
     pub previous_failure: Option<Payload>,
-}
-
-/// Contexts and results that were stored or read lately.
-pub(super) struct InputCache(Mutex<Lru<InputKey, Payload>>);
-
-impl InputCache {
-    pub(super) fn new() -> Self {
-        Self(Mutex::new(Lru::new(CACHED_BYTES, |payload| payload.as_str().len() + 128)))
-    }
-
-    pub(super) fn put(&self, key: InputKey, payload: Payload) {
-        self.0.lock().unwrap().put(key, payload);
-    }
-
-    fn get(&self, key: &InputKey) -> Option<Payload> {
-        self.0.lock().unwrap().get(key).cloned()
-    }
 }
 
 /// A worker's way out.
@@ -99,31 +87,66 @@ impl Deliveries {
 
     /// `None` if the inputs are too large to send.
     async fn assemble(&mut self, grant: &Grant) -> Result<Option<Assignment>, store::Error> {
-        let keys = input_keys(grant);
+        let Grant { task, claim, attempt, .. } = grant;
+        let definition = |step: StepId| task.revision.step(step.index());
         let mut assignment = Assignment {
-            claim: grant.claim,
-            correlation_id: grant.task.correlation_id,
-            revision: grant.task.revision.clone(),
-            attempt: grant.attempt,
-            context: self.input(&keys).await?,
-            ancestor_results: Vec::with_capacity(keys.len() - 1),
+            claim: *claim,
+            correlation_id: task.correlation_id,
+            revision: task.revision.clone(),
+            step_name: definition(claim.step).name.clone(),
+            attempt: *attempt,
+            context: Payload::empty(),
+            inputs: None,
+            ancestor_results: Vec::new(),
+            checkpoint: None,
             previous_failure: None,
         };
-        let mut bytes = 0;
-        for position in 1..keys.len() {
-            let payload = self.input(&keys[position..]).await?;
-            bytes += payload.as_str().len();
-            match keys[position] {
+        let (mut keys, mut instance_names) = (input_keys(grant), HashMap::new());
+        let (mut position, mut bytes) = (0, 0);
+        while let Some(&key) = keys.get(position) {
+            let value = self.input(&keys[position..]).await?;
+            position += 1;
+            // A step that was dropped, or resolved by hand, gives no result.
+            let Some(value) = value else { continue };
+            bytes += value.as_str().len();
+            match key {
                 _ if bytes > MAX_INPUT_BYTES => return Ok(None),
-                InputKey::Result(_, step) => assignment.ancestor_results.push((step, payload)),
-                _ => assignment.previous_failure = Some(payload),
+                InputKey::Context(_) => assignment.context = value,
+                InputKey::FailureBefore(_) => assignment.previous_failure = Some(value),
+                InputKey::CheckpointBefore(_) => assignment.checkpoint = Some(value),
+                InputKey::Result(_, step) => {
+                    let name = instance_names.remove(&step).unwrap_or_else(|| definition(step).name.clone());
+                    assignment.ancestor_results.push((name, value));
+                }
+                InputKey::Data(_, step) if step == claim.step => {
+                    if let Some((name, inputs)) = instance_inputs(definition(step), &value) {
+                        (assignment.step_name, assignment.inputs) = (name, Some(inputs));
+                    }
+                }
+                InputKey::Data(_, worker) => {
+                    let owner =
+                        definition(worker).dependencies.iter().map(|parent| task.revision.step(*parent));
+                    let owner = owner.filter(|parent| parent.kind == StepKind::Batchable);
+                    assignment
+                        .ancestor_results
+                        .extend(owner.map(|owner| (owner.name.clone(), value.clone())));
+                }
+                InputKey::BatchIds(_, worker) => {
+                    for (place, batch_id) in
+                        (0..).zip(serde_json::from_str::<Vec<String>>(value.as_str()).unwrap_or_default())
+                    {
+                        let instance = StepId::instance(worker.index(), place);
+                        instance_names.insert(instance, instance_name(definition(worker), &batch_id));
+                        keys.push(InputKey::Result(task.id, instance));
+                    }
+                }
             }
         }
         Ok(Some(assignment))
     }
 
     /// The value of the first key. If it must be read, the rest and those of the next steps come with it.
-    async fn input(&mut self, keys: &[InputKey]) -> Result<Payload, store::Error> {
+    async fn input(&mut self, keys: &[InputKey]) -> Result<Option<Payload>, store::Error> {
         let cache = &self.shared.inputs;
         if let Some(payload) = cache.get(&keys[0]) {
             return Ok(payload);
@@ -139,23 +162,41 @@ impl Deliveries {
                 _ => Vec::new(),
             });
             let mut seen = HashSet::from([keys[0]]);
-            let others = keys.iter().copied().chain(of_next_steps).filter(|key| seen.insert(*key) && cache.get(key).is_none());
+            let others = keys
+                .iter()
+                .copied()
+                .chain(of_next_steps)
+                .filter(|key| seen.insert(*key) && cache.get(key).is_none());
             iter::once(keys[0]).chain(others).take(KEYS_PER_READ).collect()
         };
-        let payloads = self.shared.db.inputs(&wanted).await?;
-        iter::zip(wanted, &payloads).for_each(|(key, payload)| cache.put(key, payload.clone()));
-        Ok(payloads[0].clone())
+        let inputs = self.shared.db.inputs(&wanted).await?;
+        for (key, input) in iter::zip(wanted, &inputs).filter(|(_, input)| input.is_settled) {
+            cache.put(key, input.value.clone());
+        }
+        Ok(inputs.into_iter().next().and_then(|input| input.value))
     }
 
     async fn fail_oversized(&self, claim: Claim) {
-        let outcome = Failure::input_too_large(MAX_INPUT_BYTES).into();
-        self.shared.inbox.send(Input::Work(Work::Finish { session: self.session, claim, outcome })).await;
+        let report = Report::Finished(Failure::input_too_large(MAX_INPUT_BYTES).into());
+        self.shared.inbox.send(Input::Work(Work::Report { session: self.session, claim, report })).await;
     }
 }
 
-/// The context comes first.
-fn input_keys(Grant { task, claim, attempt }: &Grant) -> Vec<InputKey> {
-    let results = visible_ancestors(&task.revision, claim.step).into_iter().map(|step| InputKey::Result(task.id, step));
-    let failure = (*attempt > 1).then_some(InputKey::FailureBefore(*claim));
-    iter::once(InputKey::Context(task.id)).chain(results).chain(failure).collect()
+/// All but the results of batch instances, which cannot be named until their list is read.
+fn input_keys(Grant { task, claim, attempt, may_have_checkpoint }: &Grant) -> Vec<InputKey> {
+    let (revision, own) = (&task.revision, claim.step.index());
+    let is_instance = claim.step.position().is_some();
+    let of_ancestor = |ancestor| match revision.step(ancestor).kind {
+        StepKind::BatchWorker => InputKey::BatchIds(task.id, ancestor.into()),
+        StepKind::Batchable if is_instance && revision.step(own).dependencies.contains(&ancestor) => {
+            InputKey::Data(task.id, own.into())
+        }
+        _ => InputKey::Result(task.id, ancestor.into()),
+    };
+    let mut keys = vec![InputKey::Context(task.id)];
+    keys.extend(is_instance.then_some(InputKey::Data(task.id, claim.step)));
+    keys.extend((*attempt > 1).then_some(InputKey::FailureBefore(*claim)));
+    keys.extend(may_have_checkpoint.then_some(InputKey::CheckpointBefore(*claim)));
+    keys.extend(visible_ancestors(revision, own).into_iter().map(of_ancestor));
+    keys
 }

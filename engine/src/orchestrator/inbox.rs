@@ -5,55 +5,27 @@
 
 use std::sync::Arc;
 
-use chrono::{DateTime, Utc};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
-use tokio::time::Instant;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::roster::{Seat, SessionId};
-use crate::store::{NewTask, Refusal};
-use crate::workflow::{Claim, HistoryEntry, Outcome, StepCounts};
+use super::work::{ITEM_BYTES, Work};
+use crate::workflow::Claim;
 
 const BUDGET_BYTES: usize = 32 << 20;
-
-/// What an item costs beside its payload, and what each step that it is known to write adds.
-const ITEM_BYTES: usize = 4 << 10;
-const STEP_BYTES: usize = 256;
 
 pub(super) enum Input {
     Work(Work),
     Join(SessionId, Seat),
     Credit(SessionId, u32),
     /// What the database says that a worker holds, read after the worker said what it holds.
-    Audit { session: SessionId, recorded: Vec<Claim>, reported: Vec<Claim> },
+    Audit {
+        session: SessionId,
+        recorded: Vec<Claim>,
+        reported: Vec<Claim>,
+    },
     /// The worker is stopping, and has started nothing that it has not reported.
     Goodbye(SessionId),
     Leave(SessionId),
-}
-
-/// Something that changes a task.
-pub(super) enum Work {
-    Create(Creation),
-    Finish { session: SessionId, claim: Claim, outcome: Outcome },
-    HandBack(Claim),
-    Lose(Claim),
-}
-
-pub(super) struct Creation {
-    pub task: Arc<NewTask>,
-    pub reply: oneshot::Sender<Result<Created, NotCreated>>,
-    pub asked_at: Instant,
-}
-
-pub(super) struct Created {
-    pub at: DateTime<Utc>,
-    pub counts: StepCounts,
-    pub history: Vec<HistoryEntry>,
-}
-
-pub(super) enum NotCreated {
-    Refused(Refusal),
-    Unstorable(String),
-    Unavailable(String),
 }
 
 /// An item's share of a budget, given back when it is dropped.
@@ -76,9 +48,9 @@ impl Inbox {
         (Self { sender, for_new_tasks: budget(), for_the_rest: budget() }, receiver)
     }
 
-    pub(super) fn offer(&self, creation: Creation) -> Result<(), Full> {
-        let work = Work::Create(creation);
-        let share = self.for_new_tasks.clone().try_acquire_many_owned(work.weight() as u32).map_err(|_| Full)?;
+    pub(super) fn offer(&self, work: Work) -> Result<(), Full> {
+        let share =
+            self.for_new_tasks.clone().try_acquire_many_owned(work.weight() as u32).map_err(|_| Full)?;
         self.push(Input::Work(work), Some(share));
         Ok(())
     }
@@ -97,30 +69,5 @@ impl Inbox {
     fn push(&self, input: Input, share: Share) {
         // Once the committer has stopped, dropping the input closes whatever its sender is waiting on.
         let _ = self.sender.send((input, share));
-    }
-}
-
-impl Work {
-    pub(super) fn weight(&self) -> usize {
-        ITEM_BYTES
-            + match self {
-                Self::Create(Creation { task, .. }) => {
-                    let tags: usize = task.labels.tags.iter().map(String::len).sum();
-                    task.context.as_str().len() + tags + task.header.revision.roots().len() * STEP_BYTES
-                }
-                Self::Finish { outcome, .. } => outcome.bytes(),
-                Self::HandBack(_) | Self::Lose(_) => 0,
-            }
-    }
-
-    pub(super) fn claim(&self) -> Option<Claim> {
-        match self {
-            Self::Create(_) => None,
-            Self::Finish { claim, .. } | Self::HandBack(claim) | Self::Lose(claim) => Some(*claim),
-        }
-    }
-
-    pub(super) fn completes_its_step(&self) -> bool {
-        matches!(self, Self::Finish { outcome, .. } if outcome.result.is_ok())
     }
 }

@@ -9,8 +9,9 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use super::Shared;
-use super::inbox::{Input, Work};
+use super::inbox::Input;
 use super::roster::SessionId;
+use super::work::Work;
 use crate::workflow::{Claim, WorkerId};
 
 const LOST_CLAIMS_PER_PASS: usize = 20_000;
@@ -35,7 +36,8 @@ pub(super) async fn keep_renewing(shared: &Shared) -> Infallible {
         if heard.is_empty() {
             continue;
         }
-        let connections: Vec<_> = heard.iter().map(|(worker, (connection, _))| (*worker, *connection)).collect();
+        let connections: Vec<_> =
+            heard.iter().map(|(worker, (connection, _))| (*worker, *connection)).collect();
         let mut renewed = match shared.db.renew_leases(&connections, shared.settings.lease).await {
             Ok(renewed) => renewed,
             Err(error) => {

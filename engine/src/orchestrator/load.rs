@@ -8,15 +8,17 @@ use super::backlog::Job;
 use super::catalog::Catalog;
 use super::lru::Lru;
 use super::roster::Opening;
-use crate::store::{Connection, Error};
-use crate::template::{RevisionHash, StepIndex};
-use crate::workflow::{Claim, Header, Offer, Step, Task, TaskId};
+use crate::store::{Connection, DueTimer, Error, Queued};
+use crate::template::RevisionHash;
+use crate::workflow::{Header, Offer, Payload, Step, StepId, StepState, Task, TaskId};
 
 /// The most steps that one round takes from the timers, and from the queue for each offer.
 const SEARCH_LIMIT: usize = 1000;
 
 /// Tasks as this process last left them. A version check at the commit makes it safe to trust.
 pub(super) type TaskCache = Lru<TaskId, Task>;
+
+type Tasks = BTreeMap<TaskId, Task>;
 
 /// Where to look for steps that are due.
 #[derive(Default)]
@@ -28,7 +30,9 @@ pub(super) struct Search {
 
 #[derive(Default)]
 pub(super) struct Found {
-    pub steps: BTreeSet<(TaskId, StepIndex)>,
+    pub queued: Vec<Queued>,
+    /// Each with its step's signal, if that came early.
+    pub timers: Vec<(DueTimer, Option<Payload>)>,
     pub searched: Vec<Arc<Offer>>,
     /// A search stopped at its limit.
     pub queue_has_more: bool,
@@ -36,95 +40,148 @@ pub(super) struct Found {
     pub next_timer: Option<Option<Duration>>,
 }
 
+/// How much of a task must be loaded.
+#[derive(Clone, Copy)]
+enum Need {
+    Step(StepId),
+    /// A step, and all that its completing could touch.
+    Completion(StepId),
+    Whole,
+}
+
+pub(super) struct Loader<'a> {
+    pub db: &'a mut Connection,
+    pub cache: &'a mut TaskCache,
+    pub catalog: &'a Catalog,
+}
+
 impl Search {
     pub(super) fn new(openings: &[Opening], timers: bool) -> Self {
         let hopeful = openings.iter().filter(|opening| opening.may_find_work);
-        let queue = hopeful.map(|opening| (opening.offer.clone(), opening.room().min(SEARCH_LIMIT))).collect();
+        let queue =
+            hopeful.map(|opening| (opening.offer.clone(), opening.room().min(SEARCH_LIMIT))).collect();
         Self { queue, timers }
     }
+}
 
-    pub(super) fn is_empty(&self) -> bool {
-        self.queue.is_empty() && !self.timers
+impl Loader<'_> {
+    /// Takes the tasks that a round touches out of the cache, so that a round which fails leaves none half changed.
+    ///
+    /// If the cache explains the whole batch, the database is not asked and the commit will be one statement.
+    /// Otherwise this opens a transaction, locks the tasks, and reads what is missing or out of date.
+    pub(super) async fn load(mut self, batch: &[Job], search: &Search) -> Result<(Tasks, Found), Error> {
+        if search.queue.is_empty() && !search.timers && batch.iter().all(|job| self.cache_explains(job)) {
+            let ids = batch.iter().filter_map(|job| Some(job.work.claim()?.task));
+            return Ok((ids.filter_map(|id| Some((id, self.cache.take(&id)?))).collect(), Found::default()));
+        }
+
+        self.db.begin().await?;
+        let mut found = self.search(search).await?;
+        let needs: Vec<_> = (batch.iter().filter_map(need))
+            .chain(found.queued.iter().map(|row| (row.task_id, Need::Step(row.step))))
+            .chain(found.timers.iter().map(|(timer, _)| (timer.task_id, Need::Completion(timer.step))))
+            .collect();
+        let mut tasks = self.lock(needs.iter().map(|(task, _)| *task).collect()).await?;
+        self.read_steps(&mut tasks, needs).await?;
+        self.confirm(&mut found, &tasks).await?;
+        Ok((tasks, found))
     }
 
-    async fn run(&self, db: &mut Connection) -> Result<Found, Error> {
+    /// A refusal is never taken from the cache, since no write would check it.
+    fn cache_explains(&mut self, Job { work, .. }: &Job) -> bool {
+        let Some(claim) = work.claim() else { return work.order().is_none() };
+        let task = self.cache.get(&claim.task);
+        task.is_some_and(|task| {
+            task.honours(claim) && task.missing_for(claim.step, work.may_complete_its_step()).is_empty()
+        })
+    }
+
+    async fn search(&mut self, search: &Search) -> Result<Found, Error> {
         let mut found = Found::default();
-        for (offer, room) in &self.queue {
-            let queued = db.lock_queued(offer, *room).await?;
+        for (offer, room) in &search.queue {
+            let queued = self.db.lock_queued(offer, *room).await?;
             found.queue_has_more |= queued.len() == *room;
             found.searched.push(offer.clone());
-            found.steps.extend(queued);
+            found.queued.extend(queued);
         }
-        if self.timers {
-            let due = db.lock_due_timers(SEARCH_LIMIT).await?;
-            let next = if due.len() == SEARCH_LIMIT { Some(Duration::ZERO) } else { db.next_timer().await? };
+        if search.timers {
+            let due = self.db.take_due_timers(SEARCH_LIMIT).await?;
+            let next =
+                if due.len() == SEARCH_LIMIT { Some(Duration::ZERO) } else { self.db.next_timer().await? };
             found.next_timer = Some(next);
-            found.steps.extend(due);
+            found.timers.extend(due.into_iter().map(|timer| (timer, None)));
         }
         Ok(found)
     }
-}
 
-/// Takes the tasks that a round touches out of the cache, so that a round which fails leaves none half changed.
-///
-/// If the cache explains the whole batch, the database is not asked and the commit will be one statement.
-/// Otherwise this opens a transaction, locks the tasks, and reads what is missing or out of date.
-pub(super) async fn load(
-    db: &mut Connection,
-    cache: &mut TaskCache,
-    catalog: &Catalog,
-    batch: &[Job],
-    search: &Search,
-) -> Result<(BTreeMap<TaskId, Task>, Found), Error> {
-    let reports = || batch.iter().filter_map(|job| Some((job.work.claim()?, job.work.completes_its_step())));
-    let explained = |(claim, completes): (Claim, bool)| {
-        let task = cache.get(&claim.task);
-        task.is_some_and(|task| task.honours(claim) && task.missing_for(claim.step, completes).next().is_none())
-    };
-    if search.is_empty() && reports().all(explained) {
-        let tasks = reports().filter_map(|(claim, _)| Some((claim.task, cache.take(&claim.task)?))).collect();
-        return Ok((tasks, Found::default()));
+    async fn lock(&mut self, ids: BTreeSet<TaskId>) -> Result<Tasks, Error> {
+        let mut tasks = Tasks::new();
+        for row in self.db.lock_tasks(&Vec::from_iter(ids)).await? {
+            let task = match self.cache.take(&row.id) {
+                Some(task) if task.version == row.version => task,
+                _ => {
+                    let revision = self.catalog.revision_via(self.db, RevisionHash(row.revision)).await?;
+                    let header =
+                        Header { id: row.id, correlation_id: row.correlation_id, revision, rank: row.rank };
+                    Task::stored(header, row.version, row.counts, row.marks)
+                }
+            };
+            tasks.insert(row.id, task);
+        }
+        Ok(tasks)
     }
 
-    db.begin().await?;
-    let found = search.run(db).await?;
-    let touched: Vec<_> = (reports().map(|(claim, completes)| (claim.task, claim.step, completes)))
-        .chain(found.steps.iter().map(|(task, step)| (*task, *step, false)))
-        .collect();
-    let mut tasks = lock(db, cache, catalog, touched.iter().map(|(task, ..)| *task).collect()).await?;
+    async fn read_steps(&mut self, tasks: &mut Tasks, needs: Vec<(TaskId, Need)>) -> Result<(), Error> {
+        let (mut stored, mut wanted) = (Vec::new(), Vec::new());
+        for (id, need) in needs {
+            let Some(task) = tasks.get_mut(&id).filter(|task| !task.is_whole()) else { continue };
+            let missing = match need {
+                Need::Step(step) => task.missing_for(step, false),
+                Need::Completion(step) => task.missing_for(step, true),
+                Need::Whole => {
+                    stored.extend(self.db.all_steps(id).await?);
+                    task.note_whole();
+                    continue;
+                }
+            };
+            for step in missing {
+                // Stands unless the step turns out to have a history.
+                task.learn(step, Step::untouched(&task.header.revision, step), None);
+                wanted.push((id, step));
+            }
+        }
+        for row in stored.into_iter().chain(self.db.steps(&wanted).await?) {
+            tasks.entry(row.task_id).and_modify(|task| task.learn(row.id, row.step, row.batch));
+        }
+        Ok(())
+    }
 
-    let mut missing = Vec::new();
-    for (id, step, completes) in touched {
-        let Some(task) = tasks.get_mut(&id) else { continue };
-        for index in task.missing_for(step, completes).collect::<Vec<_>>() {
-            // Stands unless the step turns out to have a history.
-            task.learn(index, Step::untouched(&task.header.revision, index));
-            missing.push((id, index));
+    /// Drops the rows that have outlived their step's state, and fetches the signals that the rest call for.
+    async fn confirm(&mut self, found: &mut Found, tasks: &Tasks) -> Result<(), Error> {
+        let step = |task, step| tasks.get(&task).and_then(|task| task.step(step));
+        let is_left_over = |row: &mut Queued| {
+            step(row.task_id, row.step).is_none_or(|step| step.state != StepState::Enqueued)
+        };
+        self.db.discard_queued(&found.queued.extract_if(.., is_left_over).collect::<Vec<_>>()).await?;
+
+        found.timers.retain(|(timer, _)| {
+            step(timer.task_id, timer.step).is_some_and(|step| step.version == timer.version)
+        });
+        for (timer, signal) in &mut found.timers {
+            if step(timer.task_id, timer.step).is_some_and(|step| step.signalled) {
+                *signal = Some(self.db.early_signal(timer.task_id, timer.step).await?);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn need(Job { work, .. }: &Job) -> Option<(TaskId, Need)> {
+    match (work.claim(), work.order()) {
+        (Some(claim), _) if work.may_complete_its_step() => Some((claim.task, Need::Completion(claim.step))),
+        (Some(claim), _) => Some((claim.task, Need::Step(claim.step))),
+        (_, order) => {
+            order.map(|order| (order.task, order.command.confined_to().map_or(Need::Whole, Need::Completion)))
         }
     }
-    for (id, index, step) in db.steps(&missing).await? {
-        tasks.entry(id).and_modify(|task| task.learn(index, step));
-    }
-    Ok((tasks, found))
-}
-
-async fn lock(
-    db: &mut Connection,
-    cache: &mut TaskCache,
-    catalog: &Catalog,
-    ids: BTreeSet<TaskId>,
-) -> Result<BTreeMap<TaskId, Task>, Error> {
-    let mut tasks = BTreeMap::new();
-    for row in db.lock_tasks(&Vec::from_iter(ids)).await? {
-        let task = match cache.take(&row.id) {
-            Some(task) if task.version == row.version => task,
-            _ => {
-                let revision = catalog.revision_via(db, RevisionHash(row.revision)).await?;
-                let header = Header { id: row.id, correlation_id: row.correlation_id, revision, rank: row.rank };
-                Task::stored(header, row.version, row.counts)
-            }
-        };
-        tasks.insert(row.id, task);
-    }
-    Ok(tasks)
 }

@@ -11,20 +11,27 @@
 
 mod backlog;
 mod catalog;
+mod commands;
 mod committer;
+mod creating;
+mod dead_letters;
 mod deliveries;
 mod engine;
 mod health;
+mod housekeeping;
 mod inbox;
+mod input_cache;
 mod leases;
 mod load;
 mod lru;
 mod plan;
+mod reading;
 mod roster;
 mod session;
 mod settings;
 mod waiters;
 mod wakeups;
+mod work;
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -35,15 +42,16 @@ use tokio_util::sync::CancellationToken;
 
 use self::catalog::Catalog;
 use self::committer::Committer;
-use self::deliveries::InputCache;
 pub use self::deliveries::{Assignment, Deliveries, Directive};
 pub use self::engine::{Engine, Error};
 pub use self::health::Health;
 use self::inbox::Inbox;
+use self::input_cache::InputCache;
 use self::leases::Heartbeats;
 pub use self::session::{MAX_SLOTS, WorkerHello, WorkerSession};
-pub use self::settings::{DeploymentMode, Settings, UnknownMode};
+pub use self::settings::{DeploymentMode, InvalidRetention, Retention, Settings, UnknownMode};
 use self::waiters::Waiters;
+pub use self::work::Report;
 use crate::messaging::postgres::Bus;
 use crate::messaging::{Hints, Mailbox};
 use crate::store::Database;
@@ -116,13 +124,14 @@ async fn migrate(shared: &Shared) {
     }
 }
 
-async fn background(shared: &Shared) -> Infallible {
+async fn background(shared: &Arc<Shared>) -> Infallible {
     tokio::select! {
         never = shared.bus.keep_sending() => never,
         never = wakeups::keep_listening(shared), if shared.settings.mode.listens() => never,
-        never = wakeups::keep_sweeping(shared) => never,
+        never = wakeups::keep_polling(shared) => never,
         never = leases::keep_renewing(shared) => never,
         never = leases::keep_expiring(shared) => never,
+        never = housekeeping::keep_house(shared) => never,
         never = waiters::keep_checking(shared) => never,
     }
 }

@@ -1,23 +1,33 @@
 //! Decides everything that one round will store. No I/O.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use rand::{Rng, RngExt};
 
-use super::inbox::Work;
+use super::Error;
+use super::backlog::Job;
+use super::load::Found;
 use super::roster::{Grant, Opening, SessionId, take_slot};
-use crate::template::StepIndex;
-use crate::workflow::{Changes, Claim, ClaimToken, Edit, Task, TaskId, Verdict};
+use super::work::{Order, Report, Work};
+use crate::workflow::{Changes, Claim, ClaimToken, Edit, StepId, Task, TaskId, Verdict};
 
 #[derive(Default)]
 pub(super) struct Plan {
     /// In order of task id.
     pub changes: Vec<Changes>,
-    /// One for each result whose task exists.
+    /// One for each report whose task exists.
     pub verdicts: HashMap<Claim, Verdict>,
+    /// By each command's token. One that has none must wait for the next round.
+    pub answers: HashMap<i64, Result<(), Error>>,
     pub grants: Vec<(SessionId, Grant)>,
     /// A step that is ready has no worker here.
     pub leaves_steps_queued: bool,
+}
+
+struct Planner<R> {
+    plan: Plan,
+    openings: Vec<Opening>,
+    random: R,
 }
 
 impl Plan {
@@ -28,55 +38,84 @@ impl Plan {
 
 /// Applies the work to its tasks, and then shares out every step that is ready, most urgent first.
 /// Steps that this round made ready compete with those that were `found` waiting.
-pub(super) fn plan<'a>(
-    batch: impl Iterator<Item = &'a Work>,
+pub(super) fn plan(
+    batch: &[Job],
     tasks: BTreeMap<TaskId, Task>,
-    found: &BTreeSet<(TaskId, StepIndex)>,
-    mut openings: Vec<Opening>,
-    random: &mut impl Rng,
+    found: &Found,
+    openings: Vec<Opening>,
+    random: impl Rng,
 ) -> Plan {
-    let mut plan = Plan::default();
+    let mut planner = Planner { plan: Plan::default(), openings, random };
     let mut edits: BTreeMap<_, _> = tasks.into_iter().map(|(id, task)| (id, Edit::open(task))).collect();
 
-    for (task, step) in found {
-        edits.entry(*task).and_modify(|edit| edit.wake(*step));
+    let mut commanded = HashSet::new();
+    for Order { task, token, command } in batch.iter().filter_map(|job| job.work.order()) {
+        if commanded.insert(task) {
+            let edit = edits.get_mut(task).ok_or(Error::UnknownTask(*task));
+            planner
+                .plan
+                .answers
+                .insert(*token, edit.and_then(|edit| Ok(edit.obey(*token, command.clone())?)));
+        }
     }
-    for work in batch {
-        match (work, work.claim().and_then(|claim| edits.get_mut(&claim.task))) {
-            (Work::Create(creation), _) => {
-                edits.insert(creation.task.header.id, Edit::create(creation.task.header.clone()));
+    for Job { work, .. } in batch {
+        if let Work::Create(task, _) = work {
+            edits.insert(task.header.id, Edit::create(task.header.clone()));
+        } else if let Some(edit) = work.claim().and_then(|claim| edits.get_mut(&claim.task)) {
+            planner.end_claim(edit, work);
+        }
+    }
+    for (timer, signal) in &found.timers {
+        edits.entry(timer.task_id).and_modify(|edit| edit.ring(timer.step, signal.clone()));
+    }
+    for row in &found.queued {
+        edits.entry(row.task_id).and_modify(|edit| edit.offer(row.step));
+    }
+
+    let mut by_urgency: Vec<_> = edits.values_mut().collect();
+    by_urgency.sort_by_key(|edit| edit.task().header.rank);
+    for edit in by_urgency {
+        edit.take_ready().into_iter().for_each(|step| planner.place(edit, step));
+    }
+    Plan { changes: edits.into_values().map(Edit::finish).collect(), ..planner.plan }
+}
+
+impl<R: Rng> Planner<R> {
+    fn end_claim(&mut self, edit: &mut Edit, work: &Work) {
+        match work {
+            Work::Report { claim, report: Report::Finished(outcome), .. } => {
+                self.plan.verdicts.insert(*claim, edit.record(*claim, outcome.clone(), self.random.random()));
             }
-            (Work::Finish { claim, outcome, .. }, Some(edit)) => {
-                plan.verdicts.insert(*claim, edit.record(*claim, outcome.clone(), random.random()));
+            Work::Report { claim, report: Report::Yielded(checkpoint), .. } => {
+                let verdict = edit.save(*claim, checkpoint.clone());
+                self.plan.verdicts.insert(*claim, verdict);
+                // Placed ahead of everything else, since a step that is running is never pre-empted.
+                if verdict == Verdict::Recorded {
+                    self.place(edit, claim.step);
+                }
             }
-            (Work::HandBack(claim), Some(edit)) => {
+            Work::HandBack(claim) => {
                 edit.hand_back(*claim);
-                plan.leaves_steps_queued = true;
+                self.plan.leaves_steps_queued = true;
             }
-            (Work::Lose(claim), Some(edit)) => edit.lose(*claim, random.random()),
-            (_, None) => {}
+            Work::Lose(claim) => edit.lose(*claim, self.random.random()),
+            Work::Create(..) | Work::Command(..) => {}
         }
     }
 
-    let mut edits: Vec<_> = edits.into_values().collect();
-    let mut by_urgency: Vec<_> = edits.iter_mut().collect();
-    by_urgency.sort_by_key(|edit| edit.header().rank);
-    for edit in by_urgency {
-        let task = edit.header().clone();
-        for step in edit.take_ready() {
-            match take_slot(&mut openings, task.revision.namespace(), &task.revision.step(step).callable) {
-                Some(session) => {
-                    let claim = Claim { task: task.id, step, token: ClaimToken(random.random()) };
-                    let attempt = edit.claim(step, session.worker, claim.token);
-                    plan.grants.push((session, Grant { task: task.clone(), claim, attempt }));
-                }
-                None => {
-                    edit.enqueue(step);
-                    plan.leaves_steps_queued = true;
-                }
-            }
-        }
+    /// Gives a step to a worker if one has room, and to the queue if not.
+    fn place(&mut self, edit: &mut Edit, step: StepId) {
+        let Task { header, marks, .. } = edit.task();
+        let revision = &header.revision;
+        let Some(session) =
+            take_slot(&mut self.openings, revision.namespace(), &revision.step(step.index()).callable)
+        else {
+            self.plan.leaves_steps_queued = true;
+            return edit.enqueue(step);
+        };
+        let (task, may_have_checkpoint) = (header.clone(), marks.has_checkpoints);
+        let claim = Claim { task: task.id, step, token: ClaimToken(self.random.random()) };
+        let attempt = edit.claim(step, session.worker, claim.token);
+        self.plan.grants.push((session, Grant { task, claim, attempt, may_have_checkpoint }));
     }
-    plan.changes = edits.into_iter().map(Edit::finish).collect();
-    plan
 }

@@ -28,6 +28,7 @@ pub(super) struct Grant {
     pub task: Header,
     pub claim: Claim,
     pub attempt: u32,
+    pub may_have_checkpoint: bool,
 }
 
 pub(super) struct Seat {
@@ -54,7 +55,13 @@ pub(super) struct Opening {
 
 impl Seat {
     pub(super) fn new(offer: Offer, slots: u32, held: &[Claim], notices: mpsc::Sender<Notice>) -> Self {
-        Self { offer: Arc::new(offer), notices, slots, held: held.iter().copied().collect(), may_find_work: true }
+        Self {
+            offer: Arc::new(offer),
+            notices,
+            slots,
+            held: held.iter().copied().collect(),
+            may_find_work: true,
+        }
     }
 
     fn room(&self) -> usize {
@@ -100,16 +107,35 @@ impl Roster {
         }
     }
 
-    /// Revokes what the worker holds and the database does not, and returns the reverse: claims that were
-    /// committed but never reached the worker.
-    pub(super) fn audit(&mut self, session: SessionId, recorded: Vec<Claim>, reported: Vec<Claim>) -> Vec<Claim> {
-        let Some(seat) = self.seats.get_mut(&session) else { return Vec::new() };
-        let recorded: HashSet<_> = recorded.into_iter().collect();
-        let undelivered = recorded.difference(&seat.held).copied().collect();
-        let ended: Vec<_> =
-            reported.into_iter().filter(|claim| !recorded.contains(claim) && seat.held.remove(claim)).collect();
-        ended.into_iter().for_each(|claim| self.tell(session, Notice::Revoked(claim)));
-        undelivered
+    /// The claims that were committed for this worker, but never reached it.
+    pub(super) fn undelivered(&self, session: SessionId, mut recorded: Vec<Claim>) -> Vec<Claim> {
+        recorded.retain(|claim| self.seats.get(&session).is_some_and(|seat| !seat.held.contains(claim)));
+        recorded
+    }
+
+    /// Whether the worker says that it holds a claim which the database does not have.
+    pub(super) fn holds_any_but(&self, session: SessionId, reported: &[Claim], recorded: &[Claim]) -> bool {
+        let recorded: HashSet<_> = recorded.iter().collect();
+        let is_held = |claim| self.seats.get(&session).is_some_and(|seat| seat.held.contains(claim));
+        reported.iter().any(|claim| is_held(claim) && !recorded.contains(claim))
+    }
+
+    pub(super) fn busy_workers(&self) -> Vec<WorkerId> {
+        self.seats
+            .iter()
+            .filter(|(_, seat)| !seat.held.is_empty())
+            .map(|(session, _)| session.worker)
+            .collect()
+    }
+
+    pub(super) fn revoke_all_but(&mut self, recorded: &HashSet<Claim>) {
+        let mut ended = Vec::new();
+        for (session, seat) in &mut self.seats {
+            ended.extend(
+                seat.held.extract_if(|claim| !recorded.contains(claim)).map(|claim| (*session, claim)),
+            );
+        }
+        ended.into_iter().for_each(|(session, claim)| self.tell(session, Notice::Revoked(claim)));
     }
 
     pub(super) fn expect_queued_work(&mut self) {
@@ -129,7 +155,8 @@ impl Roster {
     pub(super) fn openings(&self) -> Vec<Opening> {
         let mut openings = HashMap::new();
         for (session, seat) in self.seats.iter().filter(|(_, seat)| seat.room() > 0) {
-            let empty = || Opening { offer: seat.offer.clone(), may_find_work: false, by_room: BinaryHeap::new() };
+            let empty =
+                || Opening { offer: seat.offer.clone(), may_find_work: false, by_room: BinaryHeap::new() };
             let opening = openings.entry(Arc::as_ptr(&seat.offer)).or_insert_with(empty);
             opening.may_find_work |= seat.may_find_work;
             opening.by_room.push((seat.room(), *session));
@@ -163,7 +190,12 @@ mod tests {
     use crate::template::StepIndex;
     use crate::workflow::{ClaimToken, TaskId};
 
-    fn join(roster: &mut Roster, namespaces: &[&str], slots: u32, held: &[Claim]) -> (SessionId, mpsc::Receiver<Notice>) {
+    fn join(
+        roster: &mut Roster,
+        namespaces: &[&str],
+        slots: u32,
+        held: &[Claim],
+    ) -> (SessionId, mpsc::Receiver<Notice>) {
         let session = SessionId { worker: WorkerId(Uuid::now_v7()), connection: 1 };
         let offer = Offer::new(namespaces.iter().map(|name| name.to_string()).collect(), vec!["work".into()]);
         let (sender, notices) = mpsc::channel(8);
@@ -172,7 +204,7 @@ mod tests {
     }
 
     fn claim(token: i64) -> Claim {
-        Claim { task: TaskId(Uuid::nil()), step: StepIndex(0), token: ClaimToken(token) }
+        Claim { task: TaskId(Uuid::nil()), step: StepIndex(0).into(), token: ClaimToken(token) }
     }
 
     #[test]
@@ -194,7 +226,10 @@ mod tests {
         let (agreed, ended, undelivered) = (claim(1), claim(2), claim(3));
         let (session, mut notices) = join(&mut roster, &[], 2, &[agreed, ended]);
 
-        assert_eq!(roster.audit(session, vec![agreed, undelivered], vec![agreed, ended]), [undelivered]);
+        let recorded = [agreed, undelivered];
+        assert_eq!(roster.undelivered(session, recorded.into()), [undelivered]);
+        assert!(roster.holds_any_but(session, &[agreed, ended], &recorded));
+        roster.revoke_all_but(&recorded.into());
         assert!(matches!(notices.try_recv(), Ok(Notice::Revoked(claim)) if claim == ended));
         assert_eq!(roster.openings()[0].room(), 1);
     }

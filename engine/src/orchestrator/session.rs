@@ -2,10 +2,11 @@ use std::sync::Arc;
 
 use tokio::sync::mpsc;
 
-use super::inbox::{Input, Work};
+use super::inbox::Input;
 use super::roster::{Seat, SessionId};
+use super::work::{Report, Work};
 use super::{Deliveries, Engine, Error, Shared};
-use crate::workflow::{Claim, Offer, Outcome, WorkerId};
+use crate::workflow::{Claim, Offer, WorkerId};
 
 /// The most steps that one worker may hold.
 pub const MAX_SLOTS: u32 = 10_000;
@@ -48,9 +49,12 @@ impl Engine {
 
 impl WorkerSession {
     /// The answer comes through [`Deliveries`], once it is durable.
-    pub async fn report(&self, claim: Claim, outcome: Outcome) {
-        let finish = Work::Finish { session: self.id, claim, outcome: outcome.made_storable() };
-        self.shared.inbox.send(Input::Work(finish)).await;
+    pub async fn report(&self, claim: Claim, report: Report) {
+        let report = match report {
+            Report::Finished(outcome) => Report::Finished(outcome.made_storable()),
+            yielded => yielded,
+        };
+        self.shared.inbox.send(Input::Work(Work::Report { session: self.id, claim, report })).await;
     }
 
     pub async fn set_slots(&self, slots: u32) {

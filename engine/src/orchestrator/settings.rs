@@ -2,6 +2,8 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
+use crate::{InvalidDuration, parse_duration};
+
 /// How a process learns of work that another process queued.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DeploymentMode {
@@ -14,12 +16,30 @@ pub enum DeploymentMode {
 #[error("the mode must be EventDrivenOnly, PollingOnly or Hybrid")]
 pub struct UnknownMode;
 
+/// How long a task is kept after it ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Retention {
+    For(Duration),
+    ForEver,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum InvalidRetention {
+    #[error("{0}, or write `off` to keep every task")]
+    Malformed(#[from] InvalidDuration),
+    #[error("a retention of 0 would remove tasks as they end; write `off` to keep every task")]
+    Zero,
+}
+
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub mode: DeploymentMode,
     pub poll_interval: Duration,
     /// How long a silent worker keeps its steps.
     pub lease: Duration,
+    /// How often to look for tasks that are stale, or past their retention.
+    pub sweep_interval: Duration,
+    pub retention: Retention,
     /// Chooses the block of a template's `environments` that applies.
     pub environment: String,
 }
@@ -30,6 +50,8 @@ impl Default for Settings {
             mode: DeploymentMode::Hybrid,
             poll_interval: Duration::from_secs(1),
             lease: Duration::from_secs(15),
+            sweep_interval: Duration::from_secs(300),
+            retention: Retention::For(Duration::from_secs(30 * 86_400)),
             environment: "production".into(),
         }
     }
@@ -72,6 +94,18 @@ impl FromStr for DeploymentMode {
             .into_iter()
             .find(|mode| mode.to_string().eq_ignore_ascii_case(&bare))
             .ok_or(UnknownMode)
+    }
+}
+
+impl FromStr for Retention {
+    type Err = InvalidRetention;
+
+    fn from_str(text: &str) -> Result<Self, InvalidRetention> {
+        if text.eq_ignore_ascii_case("off") {
+            return Ok(Self::ForEver);
+        }
+        // Many tools take 0 to mean no limit, and here that mistake could not be undone.
+        Some(parse_duration(text)?).filter(|age| !age.is_zero()).map(Self::For).ok_or(InvalidRetention::Zero)
     }
 }
 

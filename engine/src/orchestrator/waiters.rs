@@ -62,7 +62,8 @@ impl Waiter<'_> {
 impl Drop for Waiter<'_> {
     fn drop(&mut self) {
         let mut tasks = self.waiters.tasks.lock().unwrap();
-        let is_last = |sender: &watch::Sender<()>| sender.receiver_count() == 1 && self.released.has_changed().is_ok();
+        let is_last =
+            |sender: &watch::Sender<()>| sender.receiver_count() == 1 && self.released.has_changed().is_ok();
         if tasks.get(&self.task).is_some_and(is_last) {
             tasks.remove(&self.task);
         }

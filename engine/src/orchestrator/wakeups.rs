@@ -16,6 +16,12 @@ impl Shared {
             self.waiters.check_soon();
         }
     }
+
+    /// Passes hints to every process, this one included.
+    pub(super) fn tell_all(&self, hints: Hints) {
+        self.hear(hints);
+        self.bus.announce(hints);
+    }
 }
 
 pub(super) async fn keep_listening(shared: &Shared) -> Infallible {
@@ -29,17 +35,20 @@ pub(super) async fn keep_listening(shared: &Shared) -> Infallible {
 
 /// Looks for work that nobody has taken, and announces it again. This is the poll of the modes that poll.
 /// In `EventDrivenOnly` it runs slowly, for the hint that died with its sender.
-pub(super) async fn keep_sweeping(shared: &Shared) -> Infallible {
+pub(super) async fn keep_polling(shared: &Shared) -> Infallible {
     let settings = &shared.settings;
-    let interval = if settings.mode.polls() { settings.poll_interval } else { settings.maintenance_interval() };
+    let interval =
+        if settings.mode.polls() { settings.poll_interval } else { settings.maintenance_interval() };
     // Replicas that start together should not poll together.
     sleep(interval.mul_f64(rand::random())).await;
     loop {
+        if !settings.mode.listens() {
+            shared.hear(Hints::CLAIMS);
+        }
         // A database that is down is reported by the expiry of leases, which runs in every mode.
         if let Ok(outlook) = shared.db.outlook().await {
             if outlook.has_queued_steps {
-                shared.hear(Hints::QUEUE);
-                shared.bus.announce(Hints::QUEUE);
+                shared.tell_all(Hints::QUEUE);
             }
             if outlook.next_timer.is_some_and(|wait| wait < interval * 2) {
                 shared.hear(Hints::TIMERS);

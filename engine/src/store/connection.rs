@@ -67,7 +67,10 @@ impl Connection {
         Ok(self.call(|raw| query.execute(raw)).await?.rows_affected())
     }
 
-    pub(super) async fn all<T>(&mut self, query: QueryAs<'_, Postgres, T, PgArguments>) -> Result<Vec<T>, Error>
+    pub(super) async fn all<T>(
+        &mut self,
+        query: QueryAs<'_, Postgres, T, PgArguments>,
+    ) -> Result<Vec<T>, Error>
     where
         T: for<'r> FromRow<'r, PgRow> + Send + Unpin,
     {
@@ -82,6 +85,19 @@ impl Connection {
         self.all(query).await?.pop().ok_or(Error::Statement(sqlx::Error::RowNotFound))
     }
 
+    /// Runs a transaction's last query, and commits.
+    pub(super) async fn last<T>(
+        mut self,
+        query: QueryAs<'_, Postgres, T, PgArguments>,
+    ) -> Result<Vec<T>, Error>
+    where
+        T: for<'r> FromRow<'r, PgRow> + Send + Unpin,
+    {
+        let rows = self.all(query).await?;
+        self.commit().await?;
+        Ok(rows)
+    }
+
     /// Takes the connection out of the pool for good.
     pub(super) fn detach(mut self) -> PgConnection {
         self.pooled.take().expect("present until dropped").detach()
@@ -92,7 +108,10 @@ impl Connection {
         self.call(|raw| raw.execute(statements)).await.map(drop)
     }
 
-    async fn call<'c, T, F>(&'c mut self, statement: impl FnOnce(&'c mut PgConnection) -> F) -> Result<T, Error>
+    async fn call<'c, T, F>(
+        &'c mut self,
+        statement: impl FnOnce(&'c mut PgConnection) -> F,
+    ) -> Result<T, Error>
     where
         F: Future<Output = sqlx::Result<T>>,
     {

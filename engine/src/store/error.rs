@@ -31,6 +31,10 @@ impl Error {
         }
     }
 
+    pub(crate) fn is_unique_violation(&self) -> bool {
+        matches!(self, Self::Statement(sqlx::Error::Database(error)) if error.is_unique_violation())
+    }
+
     /// The fault lies in what was sent or read, so sending the same again would not help.
     pub(crate) fn is_caused_by_data(&self) -> bool {
         // Data exception, integrity violation, program limit, and an error raised by a trigger.
@@ -39,7 +43,8 @@ impl Error {
             Self::Statement(sqlx::Error::Database(error)) => {
                 error.code().is_some_and(|code| CLASSES.iter().any(|class| code.starts_with(class)))
             }
-            Self::Statement(sqlx::Error::Encode(_) | sqlx::Error::ColumnDecode { .. }) | Self::Revision(_) => true,
+            Self::Statement(sqlx::Error::Encode(_) | sqlx::Error::ColumnDecode { .. })
+            | Self::Revision(_) => true,
             _ => false,
         }
     }

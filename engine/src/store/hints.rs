@@ -12,7 +12,11 @@ pub(crate) struct Listener(PgListener);
 impl Database {
     /// Runs in a transaction of its own, since NOTIFY holds a server-wide lock until its commit.
     pub(crate) async fn notify(&self, payload: &str) -> Result<(), Error> {
-        self.connect().await?.execute(query("SELECT pg_notify($1, $2)").bind(CHANNEL).bind(payload)).await.map(drop)
+        self.connect()
+            .await?
+            .execute(query("SELECT pg_notify($1, $2)").bind(CHANNEL).bind(payload))
+            .await
+            .map(drop)
     }
 
     pub(crate) async fn listen(&self) -> Result<Listener, Error> {
@@ -30,6 +34,11 @@ impl Database {
 impl Listener {
     /// The next payload, or `None` once the connection is lost.
     pub(crate) async fn next(&mut self) -> Result<Option<String>, Error> {
-        Ok(self.0.try_recv().await.map_err(Error::Statement)?.map(|notification| notification.payload().into()))
+        Ok(self
+            .0
+            .try_recv()
+            .await
+            .map_err(Error::Statement)?
+            .map(|notification| notification.payload().into()))
     }
 }

@@ -3,52 +3,90 @@ use sqlx::query_as;
 use sqlx::types::Json;
 
 use super::{Database, Error};
-use crate::template::StepIndex;
-use crate::workflow::{Claim, Payload, TaskId};
+use crate::workflow::{Claim, Payload, StepId, TaskId};
 
 const MAX_BYTES: i64 = 8 << 20;
 
-/// Something that a handler is given. Once stored, the value under a key never changes.
+/// Something that a handler is given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum InputKey {
     Context(TaskId),
-    Result(TaskId, StepIndex),
+    Result(TaskId, StepId),
+    /// An instance's cursor, or under a batch worker's own id, the input that its instances share.
+    Data(TaskId, StepId),
+    /// The `batch_id` of each of a batch worker's instances, in order.
+    BatchIds(TaskId, StepId),
     /// How the attempt before this claim failed.
     FailureBefore(Claim),
+    CheckpointBefore(Claim),
 }
+
+pub(crate) struct Input {
+    pub value: Option<Payload>,
+    /// It will never be otherwise. A result that is absent may only be still to come.
+    pub is_settled: bool,
+}
+
+/// A step's checkpoint as handlers and the API show it, from a row of `tasker.checkpoints`.
+macro_rules! checkpoint_json {
+    () => {
+        "json_build_object('cursor', cursor, 'items_processed', items_processed,
+             'accumulated_results', accumulated_results,
+             'timestamp', history[cardinality(history)] -> 'timestamp', 'history', history)"
+    };
+}
+pub(super) use checkpoint_json;
 
 impl Database {
     /// Reads the first of `keys`, in order: at least one, and no more than a few megabytes.
-    pub(crate) async fn inputs(&self, keys: &[InputKey]) -> Result<Vec<Payload>, Error> {
-        let (kinds, tasks, steps): (Vec<_>, Vec<_>, Vec<_>) = keys.iter()
+    pub(crate) async fn inputs(&self, keys: &[InputKey]) -> Result<Vec<Input>, Error> {
+        let (kinds, tasks, steps): (Vec<_>, Vec<_>, Vec<_>) = (keys.iter())
             .map(|key| match *key {
-                InputKey::Context(task) => ("context", task, 0),
-                InputKey::Result(task, step) => ("result", task, step.0 as i32),
-                InputKey::FailureBefore(claim) => ("failure", claim.task, claim.step.0 as i32),
+                InputKey::Context(task) => ("context", task, None),
+                InputKey::Result(task, step) => ("result", task, Some(step)),
+                InputKey::Data(task, step) => ("data", task, Some(step)),
+                InputKey::BatchIds(task, step) => ("batch_ids", task, Some(step)),
+                InputKey::FailureBefore(claim) => ("failure", claim.task, Some(claim.step)),
+                InputKey::CheckpointBefore(claim) => ("checkpoint", claim.task, Some(claim.step)),
             })
             .collect();
-        let read = query_as(
+        let read = query_as(concat!(
             "WITH found AS MATERIALIZED (
-                 SELECT position, coalesce(CASE kind
+                 SELECT position, CASE kind
                      WHEN 'context' THEN (SELECT context FROM tasker.tasks WHERE id = wanted.task_id)
-                     WHEN 'result' THEN (
-                         SELECT result FROM tasker.step_history
-                         WHERE task_id = wanted.task_id AND step = wanted.step ORDER BY version DESC LIMIT 1)
+                     WHEN 'result' THEN newest.result
+                     WHEN 'data' THEN (SELECT value FROM tasker.step_data WHERE task_id = wanted.task_id AND step = wanted.step)
+                     WHEN 'batch_ids' THEN (
+                         SELECT json_agg(batch_id ORDER BY step) FROM tasker.step_data
+                         WHERE task_id = wanted.task_id AND step > wanted.step AND step < wanted.step + 65536)
                      WHEN 'failure' THEN (
                          SELECT error FROM tasker.step_history
                          WHERE task_id = wanted.task_id AND step = wanted.step AND error IS NOT NULL
                          ORDER BY version DESC LIMIT 1)
-                 END, 'null') AS value
+                     WHEN 'checkpoint' THEN (SELECT ",
+            checkpoint_json!(),
+            "            FROM tasker.checkpoints WHERE task_id = wanted.task_id AND step = wanted.step)
+                 END AS value,
+                 kind NOT IN ('result', 'batch_ids')
+                     OR coalesce(newest.state IN ('complete', 'resolved_manually', 'dropped', 'batched'), false) AS is_settled
                  FROM unnest($1, $2, $3) WITH ORDINALITY AS wanted (kind, task_id, step, position)
+                 LEFT JOIN LATERAL (
+                     SELECT state, result FROM tasker.step_history
+                     WHERE kind IN ('result', 'batch_ids') AND task_id = wanted.task_id AND step = wanted.step
+                     ORDER BY version DESC LIMIT 1
+                 ) AS newest ON true
              )
-             SELECT value FROM (
-                 SELECT position, value, sum(octet_length(value::text)) OVER (ORDER BY position) AS bytes FROM found
+             SELECT value, is_settled FROM (
+                 SELECT *, sum(coalesce(octet_length(value::text), 0)) OVER (ORDER BY position) AS bytes FROM found
              ) AS sized
              WHERE position = 1 OR bytes <= $4 ORDER BY position",
-        );
-        let mut db = self.snapshot().await?;
-        let rows: Vec<(Json<Box<RawValue>>,)> = db.all(read.bind(kinds).bind(tasks).bind(steps).bind(MAX_BYTES)).await?;
-        db.commit().await?;
-        Ok(rows.into_iter().map(|(Json(value),)| Payload::stored(value)).collect())
+        ));
+        let read = read.bind(kinds).bind(tasks).bind(steps).bind(MAX_BYTES);
+        let rows: Vec<(Option<Json<Box<RawValue>>>, bool)> = self.snapshot().await?.last(read).await?;
+        let input = |(value, is_settled): (Option<Json<_>>, _)| Input {
+            value: value.map(|json| Payload::stored(json.0)),
+            is_settled,
+        };
+        Ok(rows.into_iter().map(input).collect())
     }
 }

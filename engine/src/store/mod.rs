@@ -2,11 +2,15 @@
 
 mod commit;
 mod connection;
+mod dead_letters;
 mod error;
 mod hints;
 mod inputs;
 mod migrations;
 mod queue;
+mod retention;
+mod rows;
+mod staleness;
 mod tasks;
 mod templates;
 mod url;
@@ -16,17 +20,22 @@ mod workers;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::PgPool;
-use sqlx::postgres::PgPoolOptions;
+use sqlx::postgres::{PgArguments, PgPoolOptions, PgRow};
+use sqlx::query::QueryAs;
+use sqlx::{FromRow, PgPool, Postgres};
 
 pub use self::url::{DatabaseUrl, InvalidUrl};
 pub(crate) use commit::{NewTask, Receipt, Refusal};
 pub(crate) use connection::Connection;
+pub use dead_letters::{DeadLetterEdit, DeadLetterQuery, DeadLetterStats};
+pub(crate) use dead_letters::{DeadLetterRow, StoredFailure};
 pub use error::Error;
 pub(crate) use inputs::InputKey;
+pub(crate) use queue::{DueTimer, Queued};
+pub(crate) use staleness::StaleTask;
 pub use templates::{Registration, TemplateSummary};
 pub use views::TaskFilter;
-pub(crate) use views::TaskRow;
+pub(crate) use views::{TaskRow, TaskWithHistory};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -59,6 +68,16 @@ impl Database {
 
     pub(crate) async fn connect(&self) -> Result<Connection, Error> {
         self.pool.acquire().await.map(Connection::new).map_err(|cause| Error::connecting(&self.url, cause))
+    }
+
+    /// Runs one query that may scan history, under a time limit.
+    async fn search<T>(&self, query: QueryAs<'_, Postgres, T, PgArguments>) -> Result<Vec<T>, Error>
+    where
+        T: for<'r> FromRow<'r, PgRow> + Send + Unpin,
+    {
+        let mut db = self.connect().await?;
+        db.begin_search().await?;
+        db.last(query).await
     }
 
     /// A connection in a transaction whose statements all see one moment.

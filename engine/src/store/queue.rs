@@ -1,13 +1,28 @@
-//! Finding steps that are due. Rows are only locked here; `tasker.commit` removes those that move on.
-//! Nobody ever waits for one of these locks, so taking them before the tasks' locks cannot deadlock.
+//! Finding steps that are due. Nobody ever waits for the lock on a queue or timer row, so taking those
+//! before the tasks' locks cannot deadlock. The price is that a row can outlive its step's state, so
+//! whoever finds one checks the step.
 
 use std::time::Duration;
 
-use sqlx::query_as;
+use sqlx::{query, query_as};
 
 use super::{Connection, Database, Error};
-use crate::template::StepIndex;
-use crate::workflow::{Offer, TaskId};
+use crate::workflow::{Offer, StepId, TaskId};
+
+#[derive(Debug, sqlx::FromRow)]
+pub(crate) struct Queued {
+    pub task_id: TaskId,
+    pub step: StepId,
+    /// Where the row is, which holds for as long as its lock.
+    address: String,
+}
+
+#[derive(Debug, sqlx::FromRow)]
+pub(crate) struct DueTimer {
+    pub task_id: TaskId,
+    pub step: StepId,
+    pub version: i64,
+}
 
 /// What is waiting, as of now.
 #[derive(Debug)]
@@ -33,7 +48,7 @@ impl Connection {
     ///
     /// A lane is the steps of one callable in one namespace. The index is hopped from lane to lane, so
     /// steps that nobody can run cost one probe, however many of them there are.
-    pub(crate) async fn lock_queued(&mut self, offer: &Offer, limit: usize) -> Result<Vec<(TaskId, StepIndex)>, Error> {
+    pub(crate) async fn lock_queued(&mut self, offer: &Offer, limit: usize) -> Result<Vec<Queued>, Error> {
         let heads = query_as(
             "WITH RECURSIVE lanes AS (
                  (SELECT callable, namespace FROM tasker.queue ORDER BY callable, namespace LIMIT 1)
@@ -47,26 +62,38 @@ impl Connection {
                  SELECT callable, namespace FROM lanes
                  WHERE callable = ANY ($1) AND (cardinality($2) = 0 OR namespace = ANY ($2))
              )
-             SELECT task_id, step FROM offered, LATERAL (
-                 SELECT rank, task_id, step FROM tasker.queue
+             SELECT task_id, step, ctid::text AS address FROM offered, LATERAL (
+                 SELECT ctid, rank, task_id, step FROM tasker.queue
                  WHERE callable = offered.callable AND namespace = offered.namespace
                  ORDER BY rank, task_id, step LIMIT $3 FOR UPDATE SKIP LOCKED
              ) AS head
              ORDER BY rank, task_id, step LIMIT $3",
         );
         let heads = heads.bind(offer.callables()).bind(offer.namespaces()).bind(limit as i64);
-        self.all(heads).await.map(step_keys)
+        self.all(heads).await
     }
 
-    pub(crate) async fn lock_due_timers(&mut self, limit: usize) -> Result<Vec<(TaskId, StepIndex)>, Error> {
+    /// Removes rows that this transaction has locked, and whose steps are no longer queued.
+    pub(crate) async fn discard_queued(&mut self, rows: &[Queued]) -> Result<(), Error> {
+        if !rows.is_empty() {
+            let addresses: Vec<_> = rows.iter().map(|row| row.address.as_str()).collect();
+            self.execute(query("DELETE FROM tasker.queue WHERE ctid = ANY ($1::tid[])").bind(addresses))
+                .await?;
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn take_due_timers(&mut self, limit: usize) -> Result<Vec<DueTimer>, Error> {
         let due = query_as(
-            "SELECT task_id, step FROM tasker.timers WHERE due_at <= now()
-             ORDER BY due_at LIMIT $1 FOR UPDATE SKIP LOCKED",
+            "DELETE FROM tasker.timers WHERE ctid = ANY (ARRAY(
+                 SELECT ctid FROM tasker.timers WHERE due_at <= now() ORDER BY due_at LIMIT $1 FOR UPDATE SKIP LOCKED
+             ))
+             RETURNING task_id, step, version",
         );
-        self.all(due.bind(limit as i64)).await.map(step_keys)
+        self.all(due.bind(limit as i64)).await
     }
 
-    /// How long until the first timer that [`Self::lock_due_timers`] left for later, in this transaction.
+    /// How long until the first timer that [`Self::take_due_timers`] left for later, in this transaction.
     pub(crate) async fn next_timer(&mut self) -> Result<Option<Duration>, Error> {
         let next = query_as(
             "SELECT extract(epoch FROM min(due_at) - clock_timestamp())::float8 FROM tasker.timers
@@ -75,10 +102,6 @@ impl Connection {
         let (seconds,): (Option<f64>,) = self.one(next).await?;
         Ok(seconds.map(from_seconds))
     }
-}
-
-fn step_keys(rows: Vec<(TaskId, i32)>) -> Vec<(TaskId, StepIndex)> {
-    rows.into_iter().map(|(task, step)| (task, StepIndex(step as u32))).collect()
 }
 
 fn from_seconds(seconds: f64) -> Duration {

@@ -1,11 +1,13 @@
-//! The read half of the commit path. Call these inside [`Connection::begin`].
+//! The read half of the commit path. Call these inside [`Connection::begin`]. Steps are read after their
+//! tasks are locked, and in a statement of their own, so they miss nothing that was committed before.
 
+use serde_json::value::RawValue;
 use sqlx::query_as;
+use sqlx::types::Json;
 use uuid::Uuid;
 
 use super::{Connection, Error};
-use crate::template::StepIndex;
-use crate::workflow::{ClaimToken, Step, StepCounts, StepState, TaskId, WorkerId};
+use crate::workflow::{Batch, Marks, Payload, Step, StepCounts, StepId, TaskId};
 
 #[derive(Debug, sqlx::FromRow)]
 pub(crate) struct LockedTask {
@@ -16,6 +18,25 @@ pub(crate) struct LockedTask {
     pub version: i64,
     #[sqlx(flatten)]
     pub counts: StepCounts,
+    #[sqlx(flatten)]
+    pub marks: Marks,
+}
+
+#[derive(Debug, sqlx::FromRow)]
+pub(crate) struct StoredStep {
+    pub task_id: TaskId,
+    #[sqlx(rename = "step")]
+    pub id: StepId,
+    #[sqlx(flatten)]
+    pub step: Step,
+    #[sqlx(json(nullable))]
+    pub batch: Option<Batch>,
+}
+
+macro_rules! step_columns {
+    () => {
+        "task_id, step, version, state, attempts, unmet, unsettled, chosen, signalled, worker_id, token, batch"
+    };
 }
 
 impl Connection {
@@ -25,37 +46,44 @@ impl Connection {
             return Ok(Vec::new());
         }
         let lock = query_as(
-            "SELECT wanted.id, correlation_id, revision, rank, version, enqueued, running, retrying, done, failed
-             FROM unnest($1) AS wanted (id),
+            "SELECT wanted.id, task.*, progress.* FROM unnest($1) AS wanted (id),
              LATERAL (
-                 SELECT version, enqueued, running, retrying, done, failed FROM tasker.task_progress
-                 WHERE task_id = wanted.id FOR NO KEY UPDATE
+                 SELECT version, total, enqueued, running, waiting, retrying, done, failed, cancelled,
+                        state = 'error' AS given_up, stalled, overran, has_checkpoints, has_dead_letters, last_command
+                 FROM tasker.task_progress WHERE task_id = wanted.id FOR NO KEY UPDATE
              ) AS progress,
              LATERAL (SELECT correlation_id, revision, rank FROM tasker.tasks WHERE id = wanted.id LIMIT 1) AS task",
         );
         self.all(lock.bind(ids)).await
     }
 
-    /// The state of each step that has a history. Read after the lock, it misses nothing committed before it.
-    pub(crate) async fn steps(&mut self, keys: &[(TaskId, StepIndex)]) -> Result<Vec<(TaskId, StepIndex, Step)>, Error> {
-        type Row = (TaskId, i32, StepState, i32, i32, Option<WorkerId>, Option<ClaimToken>);
+    /// The state of each of these steps that has a history.
+    pub(crate) async fn steps(&mut self, keys: &[(TaskId, StepId)]) -> Result<Vec<StoredStep>, Error> {
         if keys.is_empty() {
             return Ok(Vec::new());
         }
-        let (tasks, steps): (Vec<_>, Vec<_>) = keys.iter().map(|(task, step)| (*task, step.0 as i32)).unzip();
-        let newest = query_as(
-            "SELECT wanted.task_id, wanted.step, state, attempts, unmet, worker_id, token
-             FROM unnest($1, $2) AS wanted (task_id, step),
-             LATERAL (
-                 SELECT state, attempts, unmet, worker_id, token FROM tasker.step_history
-                 WHERE task_id = wanted.task_id AND step = wanted.step ORDER BY version DESC LIMIT 1
-             ) AS newest",
-        );
-        let rows: Vec<Row> = self.all(newest.bind(tasks).bind(steps)).await?;
-        let read = |(task, index, state, attempts, unmet, worker, token): Row| {
-            let step = Step { state, attempts: attempts as u32, unmet: unmet as u32, worker, token };
-            (task, StepIndex(index as u32), step)
-        };
-        Ok(rows.into_iter().map(read).collect())
+        let (tasks, steps): (Vec<_>, Vec<_>) = keys.iter().copied().unzip();
+        let newest = query_as(concat!(
+            "SELECT newest.* FROM unnest($1, $2) AS wanted (task_id, step), LATERAL (SELECT ",
+            step_columns!(),
+            " FROM tasker.step_history WHERE task_id = wanted.task_id AND step = wanted.step
+              ORDER BY version DESC LIMIT 1) AS newest",
+        ));
+        self.all(newest.bind(tasks).bind(steps)).await
+    }
+
+    pub(crate) async fn all_steps(&mut self, task: TaskId) -> Result<Vec<StoredStep>, Error> {
+        let newest = query_as(concat!(
+            "SELECT DISTINCT ON (step) ",
+            step_columns!(),
+            " FROM tasker.step_history WHERE task_id = $1 ORDER BY step DESC, version DESC",
+        ));
+        self.all(newest.bind(task)).await
+    }
+
+    pub(crate) async fn early_signal(&mut self, task: TaskId, step: StepId) -> Result<Payload, Error> {
+        let signal = query_as("SELECT value FROM tasker.step_data WHERE task_id = $1 AND step = $2");
+        let (Json(body),): (Json<Box<RawValue>>,) = self.one(signal.bind(task).bind(step)).await?;
+        Ok(Payload::stored(body))
     }
 }

@@ -29,7 +29,11 @@ pub(crate) struct Versions {
 
 impl Database {
     /// Makes `revision` the one that new tasks get. Whatever else `owner` had registered is retired.
-    pub async fn register_template(&self, revision: &Revision, owner: Option<&str>) -> Result<Registration, Error> {
+    pub async fn register_template(
+        &self,
+        revision: &Revision,
+        owner: Option<&str>,
+    ) -> Result<Registration, Error> {
         let mut db = self.connect().await?;
         // Most calls repeat what is there, and should write nothing, not even a row lock.
         if let Some(settled) = db.standing(revision, owner).await? {
@@ -55,7 +59,8 @@ impl Database {
     }
 
     pub async fn template_owners(&self) -> Result<Vec<String>, Error> {
-        let owners = query_as("SELECT DISTINCT owner FROM tasker.templates WHERE owner IS NOT NULL ORDER BY owner");
+        let owners =
+            query_as("SELECT DISTINCT owner FROM tasker.templates WHERE owner IS NOT NULL ORDER BY owner");
         Ok(self.connect().await?.all(owners).await?.into_iter().map(|(owner,)| owner).collect())
     }
 
@@ -88,9 +93,14 @@ impl Connection {
     }
 
     /// The answer to a registration that needs no write.
-    async fn standing(&mut self, revision: &Revision, owner: Option<&str>) -> Result<Option<Registration>, Error> {
-        let current =
-            query_as("SELECT revision, owner FROM tasker.templates WHERE (namespace, name, version) = ($1, $2, $3)");
+    async fn standing(
+        &mut self,
+        revision: &Revision,
+        owner: Option<&str>,
+    ) -> Result<Option<Registration>, Error> {
+        let current = query_as(
+            "SELECT revision, owner FROM tasker.templates WHERE (namespace, name, version) = ($1, $2, $3)",
+        );
         let current = current.bind(revision.namespace()).bind(revision.name()).bind(revision.version());
         let current: Option<([u8; 32], Option<String>)> = self.all(current).await?.pop();
         Ok(match current {
@@ -104,7 +114,9 @@ impl Connection {
 
     /// Its row lock also makes changes to the catalog take turns.
     async fn advance_catalog(&mut self) -> Result<(), Error> {
-        self.execute(query("UPDATE tasker.catalog SET generation = generation + 1 WHERE singleton")).await.map(drop)
+        self.execute(query("UPDATE tasker.catalog SET generation = generation + 1 WHERE singleton"))
+            .await
+            .map(drop)
     }
 
     async fn replace_template(&mut self, revision: &Revision, owner: Option<&str>) -> Result<(), Error> {

@@ -1,5 +1,6 @@
-//! Reads for the API. None of them locks a row.
+//! Reads of tasks for the API. None of them locks a row.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
@@ -7,14 +8,14 @@ use serde_json::value::RawValue;
 use sqlx::query_as;
 use sqlx::types::Json;
 
+use super::inputs::checkpoint_json;
 use super::{Database, Error};
-use crate::template::StepIndex;
 use crate::workflow::{
-    Failure, HistoryEntry, Labels, Outcome, OutcomeKey, Payload, RecordedOutcome, StepCounts, StepState, TaskId, TaskState,
-    WorkerId,
+    Failure, HistoryEntry, Instance, Labels, Note, Outcome, Payload, Record, RecordKey, StepCounts, StepId,
+    StepState, TaskId, TaskState, WorkerId,
 };
 
-type RawJson = Json<Box<RawValue>>;
+pub(super) type RawJson = Json<Box<RawValue>>;
 
 /// Each filter that is set must match exactly.
 #[derive(Clone, Debug, Default)]
@@ -35,16 +36,38 @@ pub(crate) struct TaskRow {
     pub state: TaskState,
     #[sqlx(flatten)]
     pub counts: StepCounts,
+    pub has_checkpoints: bool,
     pub created_at: DateTime<Utc>,
     pub updated_at: DateTime<Utc>,
     pub read_at: DateTime<Utc>,
 }
 
+pub(crate) struct TaskWithHistory {
+    pub task: TaskRow,
+    pub history: Vec<HistoryEntry>,
+    pub instances: Vec<Instance>,
+}
+
+#[derive(sqlx::FromRow)]
+struct RecordRow {
+    step: StepId,
+    version: i64,
+    at: DateTime<Utc>,
+    from_state: StepState,
+    worker_id: Option<WorkerId>,
+    execution_ms: Option<i64>,
+    result: Option<RawJson>,
+    #[sqlx(json(nullable))]
+    error: Option<Failure>,
+    #[sqlx(json(nullable))]
+    note: Option<Note>,
+}
+
 macro_rules! task_columns {
     () => {
         "SELECT id, revision, context, correlation_id, parent_correlation_id, priority, initiator, source_system,
-                reason, tags, state, enqueued, running, retrying, done, failed, created_at, updated_at,
-                now() AS read_at"
+                reason, tags, state, total, enqueued, running, waiting, retrying, done, failed, cancelled,
+                has_checkpoints, created_at, updated_at, now() AS read_at"
     };
 }
 
@@ -57,35 +80,42 @@ macro_rules! filtered_tasks {
 }
 
 impl Database {
-    pub(crate) async fn task_with_history(&self, id: TaskId) -> Result<Option<(TaskRow, Vec<HistoryEntry>)>, Error> {
-        type Row = (i32, i64, DateTime<Utc>, StepState, i32, i32, Option<DateTime<Utc>>);
-        let task = query_as(concat!(task_columns!(), " FROM tasker.tasks, tasker.task_progress WHERE id = $1 AND task_id = $1"));
+    pub(crate) async fn task_with_history(&self, id: TaskId) -> Result<Option<TaskWithHistory>, Error> {
+        let task = query_as(concat!(
+            task_columns!(),
+            " FROM tasker.tasks, tasker.task_progress WHERE id = $1 AND task_id = $1"
+        ));
         let history = query_as(
-            "SELECT step, version, at, state, attempts, unmet, due_at FROM tasker.step_history
-             WHERE task_id = $1 ORDER BY step, version",
+            "SELECT step, version, at, from_state, state, attempts, due_at,
+                    execution_ms IS NOT NULL AS has_outcome, note IS NOT NULL AS has_note
+             FROM tasker.step_history WHERE task_id = $1 ORDER BY step, version",
         );
+        let instances = query_as(
+            "SELECT step, batch_id, created_at FROM tasker.step_data WHERE task_id = $1 AND batch_id IS NOT NULL",
+        );
+
         let mut db = self.snapshot().await?;
         let task: Option<TaskRow> = db.all(task.bind(id)).await?.pop();
-        let history: Vec<Row> = db.all(history.bind(id)).await?;
+        let history: Vec<HistoryEntry> = db.all(history.bind(id)).await?;
+        // Instances are made by a commit that also gives their worker a row that no reader sees.
+        let may_have_instances = history.iter().any(|entry| !entry.state.exists());
+        let instances = if may_have_instances { db.all(instances.bind(id)).await? } else { Vec::new() };
         db.commit().await?;
-
-        let entry = |(step, version, at, state, attempts, unmet, due_at): Row| HistoryEntry {
-            step: StepIndex(step as u32),
-            version,
-            at,
-            state,
-            attempts: attempts as u32,
-            unmet: unmet as u32,
-            due_at,
-        };
-        Ok(task.map(|task| (task, history.into_iter().map(entry).collect())))
+        Ok(task.map(|task| TaskWithHistory { task, history, instances }))
     }
 
     /// One page of tasks, newest first, and how many match in all.
-    pub(crate) async fn tasks(&self, filter: &TaskFilter, offset: i64, limit: i64) -> Result<(Vec<TaskRow>, i64), Error> {
+    pub(crate) async fn tasks(
+        &self,
+        filter: &TaskFilter,
+        offset: i64,
+        limit: i64,
+    ) -> Result<(Vec<TaskRow>, i64), Error> {
         let TaskFilter { namespace, states, initiator, source_system } = filter;
-        let page = query_as(concat!(task_columns!(), filtered_tasks!(), " ORDER BY id DESC OFFSET $5 LIMIT $6"));
-        let page = page.bind(namespace).bind(states).bind(initiator).bind(source_system).bind(offset).bind(limit);
+        let page =
+            query_as(concat!(task_columns!(), filtered_tasks!(), " ORDER BY id DESC OFFSET $5 LIMIT $6"));
+        let page =
+            page.bind(namespace).bind(states).bind(initiator).bind(source_system).bind(offset).bind(limit);
         let count = query_as(concat!("SELECT count(*)", filtered_tasks!()));
         let count = count.bind(namespace).bind(states).bind(initiator).bind(source_system);
 
@@ -97,31 +127,36 @@ impl Database {
     }
 
     /// In the order asked.
-    pub(crate) async fn outcomes(&self, task: TaskId, keys: &[OutcomeKey]) -> Result<Vec<RecordedOutcome>, Error> {
-        type Row = (i32, i64, DateTime<Utc>, Option<WorkerId>, i64, RawJson, Option<Json<Failure>>);
-        let (steps, versions): (Vec<_>, Vec<_>) = keys.iter().map(|key| (key.step.0 as i32, key.version)).unzip();
+    pub(crate) async fn records(&self, task: TaskId, keys: &[RecordKey]) -> Result<Vec<Record>, Error> {
+        if keys.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (steps, versions): (Vec<_>, Vec<_>) = keys.iter().map(|key| (key.step, key.version)).unzip();
         let read = query_as(
-            "SELECT step, version, at, worker_id, execution_ms, result, error
-             FROM unnest($2, $3) WITH ORDINALITY AS wanted (step, version, position),
+            "SELECT step, version, entry.* FROM unnest($2, $3) WITH ORDINALITY AS wanted (step, version, position),
              LATERAL (
-                 SELECT at, worker_id, execution_ms, coalesce(result, 'null') AS result, error
-                 FROM tasker.step_history
+                 SELECT at, from_state, worker_id, execution_ms, result, error, note FROM tasker.step_history
                  WHERE task_id = $1 AND step = wanted.step AND version = wanted.version LIMIT 1
              ) AS entry
              ORDER BY position",
         );
-        let mut db = self.snapshot().await?;
-        let rows: Vec<Row> = db.all(read.bind(task).bind(steps).bind(versions)).await?;
-        db.commit().await?;
+        let rows: Vec<RecordRow> =
+            self.snapshot().await?.last(read.bind(task).bind(steps).bind(versions)).await?;
+        Ok(rows.into_iter().map(Record::from).collect())
+    }
 
-        let recorded = |(step, version, at, worker, millis, result, error): Row| {
-            let outcome = Outcome {
-                result: error.map_or_else(|| Ok(Payload::stored(result.0)), |Json(failure)| Err(failure)),
-                duration: Duration::from_millis(millis as u64),
-            };
-            RecordedOutcome { key: OutcomeKey { step: StepIndex(step as u32), version }, at, worker, outcome }
-        };
-        Ok(rows.into_iter().map(recorded).collect())
+    pub(crate) async fn checkpoints(
+        &self,
+        task: TaskId,
+        steps: &[StepId],
+    ) -> Result<HashMap<StepId, Payload>, Error> {
+        let read = query_as(concat!(
+            "SELECT step, ",
+            checkpoint_json!(),
+            " FROM tasker.checkpoints WHERE task_id = $1 AND step = ANY ($2)"
+        ));
+        let rows: Vec<(StepId, RawJson)> = self.snapshot().await?.last(read.bind(task).bind(steps)).await?;
+        Ok(rows.into_iter().map(|(step, Json(checkpoint))| (step, Payload::stored(checkpoint))).collect())
     }
 
     /// Those of `ids` that have come to rest.
@@ -129,9 +164,21 @@ impl Database {
         let states = query_as(
             "SELECT id, (SELECT state FROM tasker.task_progress WHERE task_id = id) FROM unnest($1) AS wanted (id)",
         );
-        let mut db = self.snapshot().await?;
-        let states: Vec<(TaskId, Option<TaskState>)> = db.all(states.bind(ids)).await?;
-        db.commit().await?;
-        Ok(states.into_iter().filter(|(_, state)| state.is_some_and(TaskState::rests)).map(|(id, _)| id).collect())
+        let states: Vec<(TaskId, Option<TaskState>)> = self.snapshot().await?.last(states.bind(ids)).await?;
+        Ok(states
+            .into_iter()
+            .filter(|(_, state)| state.is_some_and(TaskState::rests))
+            .map(|(id, _)| id)
+            .collect())
+    }
+}
+
+impl From<RecordRow> for Record {
+    fn from(row: RecordRow) -> Self {
+        let RecordRow { step, version, at, from_state, worker_id, execution_ms, result, error, note } = row;
+        let result = error.map(Err).or(result.map(|Json(result)| Ok(Payload::stored(result))));
+        let duration = Duration::from_millis(execution_ms.unwrap_or_default() as u64);
+        let outcome = result.map(|result| Outcome { result, duration });
+        Self { key: RecordKey { step, version }, at, from: from_state, worker: worker_id, outcome, note }
     }
 }

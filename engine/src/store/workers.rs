@@ -1,11 +1,10 @@
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::time::Duration;
 
 use sqlx::{query, query_as};
 
-use super::{Database, Error};
-use crate::template::StepIndex;
-use crate::workflow::{Claim, ClaimToken, Offer, TaskId, WorkerId};
+use super::{Connection, Database, Error};
+use crate::workflow::{Claim, ClaimToken, Offer, StepId, TaskId, WorkerId};
 
 impl Database {
     /// What the workers that hold a lease can run in a workflow namespace.
@@ -14,7 +13,14 @@ impl Database {
             "SELECT DISTINCT unnest(callables) FROM tasker.workers
              WHERE lease_ends_at > now() AND (cardinality(namespaces) = 0 OR $1 = ANY (namespaces))",
         );
-        Ok(self.connect().await?.all(offered.bind(namespace)).await?.into_iter().map(|(name,)| name).collect())
+        Ok(self
+            .connect()
+            .await?
+            .all(offered.bind(namespace))
+            .await?
+            .into_iter()
+            .map(|(name,)| name)
+            .collect())
     }
 
     /// Grants a lease, unless a newer connection of the same worker holds it.
@@ -44,7 +50,7 @@ impl Database {
         connections: &[(WorkerId, i64)],
         lease: Duration,
     ) -> Result<HashMap<WorkerId, Vec<Claim>>, Error> {
-        type Row = (WorkerId, Option<TaskId>, Option<i32>, Option<ClaimToken>);
+        type Row = (WorkerId, Option<TaskId>, Option<StepId>, Option<ClaimToken>);
         let (workers, connections): (Vec<_>, Vec<_>) = connections.iter().copied().unzip();
         let renew = query_as(
             "WITH renewed AS (
@@ -84,6 +90,13 @@ impl Database {
     }
 }
 
-fn claim((task, step, token): (TaskId, i32, ClaimToken)) -> Claim {
-    Claim { task, step: StepIndex(step as u32), token }
+impl Connection {
+    pub(crate) async fn claims_of(&mut self, workers: &[WorkerId]) -> Result<HashSet<Claim>, Error> {
+        let claims = query_as("SELECT task_id, step, token FROM tasker.claims WHERE worker_id = ANY ($1)");
+        Ok(self.all(claims.bind(workers)).await?.into_iter().map(claim).collect())
+    }
+}
+
+fn claim((task, step, token): (TaskId, StepId, ClaimToken)) -> Claim {
+    Claim { task, step, token }
 }

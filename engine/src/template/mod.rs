@@ -20,6 +20,7 @@
 //! assert_eq!(revision.step(revision.roots()[0]).name, "charge");
 //! ```
 
+mod compiled;
 mod files;
 mod finding;
 mod graph;
@@ -37,8 +38,10 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 mod validate;
+mod wait;
 mod wording;
 
+pub use compiled::{BatchSettings, CompiledStep};
 pub use files::{ReadError, find_files, load_paths};
 pub use finding::{Code, Finding, Findings, Severity};
 pub use keyword::{
@@ -51,4 +54,5 @@ pub use model::{
     Retry, Step, StepOverride, SystemDependencies, Template,
 };
 pub use resolve::RetryPolicy;
-pub use revision::{Checked, CompiledStep, DamagedRevision, Revision, RevisionHash, StepIndex};
+pub use revision::{Checked, DamagedRevision, Revision, RevisionHash, StepIndex};
+pub use wait::Wait;

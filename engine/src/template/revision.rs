@@ -1,16 +1,16 @@
 //! A template as tasks run it: immutable, named by its content, and indexed.
 
+use std::collections::{BTreeSet, HashMap};
 use std::fmt;
 use std::sync::OnceLock;
 
 use serde_json::Value;
-use serde_json::value::{RawValue, to_raw_value};
 use sha2::{Digest, Sha256};
 
-use super::graph::Graph;
-use super::keyword::{IdentityStrategy, StepKind};
-use super::model::{Step, Template};
-use super::resolve::{DEFAULT_METHOD, RetryPolicy, resolve};
+use super::compiled::CompiledStep;
+use super::keyword::IdentityStrategy;
+use super::model::Template;
+use super::resolve::resolve;
 use super::schema::{BadSchema, CompiledSchema};
 
 /// A template that passed validation.
@@ -74,48 +74,6 @@ fn canonical(json: &mut Value) -> String {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct StepIndex(pub u32);
 
-/// What the engine needs to run a step.
-#[derive(Debug)]
-pub struct CompiledStep {
-    pub name: String,
-    pub description: Option<String>,
-    pub kind: StepKind,
-    pub callable: String,
-    pub method: String,
-    pub resolver: Option<String>,
-    /// A JSON object, serialized once for all the tasks that will send it.
-    pub initialization: Box<RawValue>,
-    pub retry: RetryPolicy,
-    /// `None` leaves the limit to the worker, and 0 lifts it.
-    pub timeout_seconds: Option<u32>,
-    pub result_schema: Option<Value>,
-    /// Each once, implied ones included.
-    pub dependencies: Vec<StepIndex>,
-    pub dependents: Vec<StepIndex>,
-    pub publishes_events: bool,
-}
-
-impl CompiledStep {
-    fn new(step: &Step, dependencies: &[usize], dependents: &[usize]) -> Self {
-        let indices = |steps: &[usize]| steps.iter().map(|&index| StepIndex(index as u32)).collect();
-        Self {
-            name: step.name.clone(),
-            description: step.description.clone(),
-            kind: step.kind.unwrap_or_default(),
-            callable: step.handler.callable.clone(),
-            method: step.handler.method.as_deref().unwrap_or(DEFAULT_METHOD).to_owned(),
-            resolver: step.handler.resolver.clone(),
-            initialization: to_raw_value(&step.handler.initialization).expect("a JSON object serializes"),
-            retry: step.retry.policy(),
-            timeout_seconds: step.timeout_seconds,
-            result_schema: step.result_schema.clone(),
-            dependencies: indices(dependencies),
-            dependents: indices(dependents),
-            publishes_events: !step.publishes_events.is_empty(),
-        }
-    }
-}
-
 /// Text that [`Revision::to_stored`] did not write.
 #[derive(Debug, thiserror::Error)]
 #[error("the stored template revision is damaged")]
@@ -127,6 +85,8 @@ pub struct Revision {
     hash: RevisionHash,
     template: Template,
     steps: Vec<CompiledStep>,
+    by_name: HashMap<String, StepIndex>,
+    static_steps: usize,
     roots: Vec<StepIndex>,
     /// Compiled on first use: only creating a task needs it, so running tasks never depend on it.
     input_schema: OnceLock<Result<CompiledSchema, BadSchema>>,
@@ -134,14 +94,12 @@ pub struct Revision {
 
 impl Revision {
     fn compile(hash: RevisionHash, template: Template) -> Self {
-        let graph = Graph::as_listed(&template.steps);
-        let edges = graph.dependencies.iter().zip(graph.dependents());
-        let steps: Vec<_> = (template.steps.iter().zip(edges))
-            .map(|(step, (dependencies, dependents))| CompiledStep::new(step, dependencies, &dependents))
-            .collect();
+        let steps = CompiledStep::all(&template.steps);
+        let by_name = (0..).zip(&steps).map(|(index, step)| (step.name.clone(), StepIndex(index))).collect();
+        let static_steps = steps.iter().filter(|step| !step.dynamic).count();
         let roots = (0..).zip(&steps).filter(|(_, step)| step.dependencies.is_empty());
         let roots = roots.map(|(index, _)| StepIndex(index)).collect();
-        Self { hash, template, steps, roots, input_schema: OnceLock::new() }
+        Self { hash, template, steps, by_name, static_steps, roots, input_schema: OnceLock::new() }
     }
 
     /// Opens a stored revision without validating it again, so that a stricter validator strands no task.
@@ -205,6 +163,20 @@ impl Revision {
     /// Panics if `index` is from another revision and out of range.
     pub fn step(&self, index: StepIndex) -> &CompiledStep {
         &self.steps[index.0 as usize]
+    }
+
+    pub fn find(&self, name: &str) -> Option<StepIndex> {
+        self.by_name.get(name).copied()
+    }
+
+    /// How many steps a new task has: all that are not [dynamic](CompiledStep::dynamic).
+    pub fn static_steps(&self) -> usize {
+        self.static_steps
+    }
+
+    /// The callables that workers must offer.
+    pub fn callables(&self) -> BTreeSet<&str> {
+        self.steps.iter().filter(|step| step.wait.is_none()).map(|step| step.callable.as_str()).collect()
     }
 
     /// The steps that wait for nothing.

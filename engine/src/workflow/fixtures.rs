@@ -6,7 +6,7 @@ use std::time::Duration;
 use uuid::Uuid;
 
 use super::*;
-use crate::template::{self, Revision, StepIndex};
+use crate::template::{self, Revision};
 
 pub(crate) const DIAMOND: &str = "
 steps:
@@ -46,7 +46,13 @@ pub(crate) fn request(context: &str) -> TaskRequest {
 }
 
 pub(crate) fn failure(retryable: bool) -> Failure {
-    Failure { message: "no".into(), error_type: "test".into(), error_code: None, retryable, retry_after_ms: None }
+    Failure {
+        message: "no".into(),
+        error_type: "test".into(),
+        error_code: None,
+        retryable,
+        retry_after_ms: None,
+    }
 }
 
 pub(crate) fn succeeded() -> Outcome {
@@ -105,8 +111,8 @@ impl Run {
         names.filter(|name| self.step(name).state == StepState::InProgress).collect()
     }
 
-    fn index(&self, name: &str) -> StepIndex {
-        StepIndex(self.task.header.revision.steps().iter().position(|step| step.name == name).unwrap() as u32)
+    fn index(&self, name: &str) -> StepId {
+        self.task.header.revision.find(name).unwrap().into()
     }
 }
 

@@ -72,7 +72,11 @@ mod tests {
     use super::*;
     use crate::workflow::fixtures::{request, revision};
 
-    fn identity(strategy: &str, context: &str, key: Option<&str>) -> Result<Option<Identity>, InvalidRequest> {
+    fn identity(
+        strategy: &str,
+        context: &str,
+        key: Option<&str>,
+    ) -> Result<Option<Identity>, InvalidRequest> {
         let template = format!("identity_strategy: {strategy}\nsteps: [{{name: a, handler: a}}]");
         let request = TaskRequest { idempotency_key: key.map(Into::into), ..request(context) };
         Identity::of(&request, &revision(&template))
@@ -84,12 +88,24 @@ mod tests {
 
     #[test]
     fn key_order_spacing_and_escapes_make_no_difference() {
-        assert_eq!(strict(r#"{"a":1,"b":{"x":"é","y":[]}}"#), strict(r#" {"b": {"y":[ ], "x":"\u00e9"}, "a": 1}"#));
+        assert_eq!(
+            strict(r#"{"a":1,"b":{"x":"é","y":[]}}"#),
+            strict(r#" {"b": {"y":[ ], "x":"\u00e9"}, "a": 1}"#)
+        );
     }
 
     #[test]
     fn values_that_only_look_alike_differ() {
-        let contexts = ["1", "1.0", r#""1""#, "[1,2]", "[2,1]", "[[1],2]", "18446744073709551617", "18446744073709551618"];
+        let contexts = [
+            "1",
+            "1.0",
+            r#""1""#,
+            "[1,2]",
+            "[2,1]",
+            "[[1],2]",
+            "18446744073709551617",
+            "18446744073709551618",
+        ];
         let distinct: std::collections::BTreeSet<_> = contexts.map(strict).into();
         assert_eq!(distinct.len(), contexts.len());
     }

@@ -12,6 +12,14 @@ pub struct TaskId(pub Uuid);
 #[sqlx(transparent)]
 pub struct WorkerId(pub Uuid);
 
+/// A step of a task: one of its template's, or one instance of a batch worker.
+///
+/// The template's position is in the upper half of 32 bits, and the instance's in the lower, since neither
+/// can pass 50,000. So a worker's instances sort right after it, in list order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, sqlx::Type, serde::Deserialize)]
+#[sqlx(transparent)]
+pub struct StepId(i64);
+
 /// Random, so that no two attempts share one even if a failover makes an attempt's number repeat.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, sqlx::Type)]
 #[sqlx(transparent)]
@@ -21,21 +29,51 @@ pub struct ClaimToken(pub i64);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Claim {
     pub task: TaskId,
-    pub step: StepIndex,
+    pub step: StepId,
     pub token: ClaimToken,
 }
 
+impl StepId {
+    pub fn from_bits(bits: u32) -> Self {
+        Self(bits.into())
+    }
+
+    pub fn bits(self) -> u32 {
+        self.0 as u32
+    }
+
+    pub(crate) fn instance(worker: StepIndex, position: u32) -> Self {
+        Self::from_bits(worker.0 << 16 | (position + 1))
+    }
+
+    /// The template's step that this is, or is an instance of.
+    pub fn index(self) -> StepIndex {
+        StepIndex(self.bits() >> 16)
+    }
+
+    /// Its place in the list of batches, if it is an instance.
+    pub(crate) fn position(self) -> Option<u32> {
+        (self.bits() & 0xffff).checked_sub(1)
+    }
+}
+
+impl From<StepIndex> for StepId {
+    fn from(index: StepIndex) -> Self {
+        Self::from_bits(index.0 << 16)
+    }
+}
+
 impl TaskId {
-    /// A step's public id is its task's, with the step's position folded into the 32 random bits at its end.
+    /// A step's public id is its task's, with the step's own folded into the 32 random bits at its end.
     /// It costs no row and no index, and is known before the step has a history.
-    pub fn step_uuid(self, step: StepIndex) -> Uuid {
-        Uuid::from_u128(self.0.as_u128() ^ (u128::from(step.0) + 1))
+    pub fn step_uuid(self, step: StepId) -> Uuid {
+        Uuid::from_u128(self.0.as_u128() ^ (u128::from(step.bits()) + 1))
     }
 
     /// The inverse of [`Self::step_uuid`]. `None` for a step of another task.
-    pub fn step_index(self, step_uuid: Uuid) -> Option<StepIndex> {
+    pub fn step_id(self, step_uuid: Uuid) -> Option<StepId> {
         let position = u32::try_from(self.0.as_u128() ^ step_uuid.as_u128()).ok()?;
-        position.checked_sub(1).map(StepIndex)
+        position.checked_sub(1).map(StepId::from_bits)
     }
 }
 
@@ -58,10 +96,14 @@ mod tests {
     #[test]
     fn a_step_uuid_leads_back_to_its_step_under_its_own_task_only() {
         let (task, other) = (TaskId(Uuid::now_v7()), TaskId(Uuid::now_v7()));
-        for step in [0, 1, 49_999].map(StepIndex) {
-            assert_eq!(task.step_index(task.step_uuid(step)), Some(step));
-            assert_eq!(other.step_index(task.step_uuid(step)), None);
+        for step in [
+            StepIndex(0).into(),
+            StepId::instance(StepIndex(0), 0),
+            StepId::instance(StepIndex(49_999), 49_999),
+        ] {
+            assert_eq!(task.step_id(task.step_uuid(step)), Some(step));
+            assert_eq!(other.step_id(task.step_uuid(step)), None);
         }
-        assert_eq!(task.step_index(task.0), None);
+        assert_eq!(task.step_id(task.0), None);
     }
 }

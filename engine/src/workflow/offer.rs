@@ -24,7 +24,8 @@ impl Offer {
     }
 
     pub(crate) fn covers(&self, namespace: &str, callable: &str) -> bool {
-        let has = |names: &[String], name: &str| names.binary_search_by(|each| each.as_str().cmp(name)).is_ok();
+        let has =
+            |names: &[String], name: &str| names.binary_search_by(|each| each.as_str().cmp(name)).is_ok();
         has(&self.callables, callable) && (self.namespaces.is_empty() || has(&self.namespaces, namespace))
     }
 }

@@ -8,6 +8,9 @@ use super::Payload;
 const MAX_MESSAGE_BYTES: usize = 16 << 10;
 const MAX_LABEL_BYTES: usize = 256;
 
+/// A step keeps its last hundred cursors, and rewrites them at each checkpoint.
+const MAX_CURSOR_BYTES: usize = 16 << 10;
+
 /// How one attempt of a step ended.
 #[derive(Clone, Debug)]
 pub struct Outcome {
@@ -23,6 +26,38 @@ pub struct Failure {
     pub retryable: bool,
     /// The delay that the handler asked for, in place of the template's backoff.
     pub retry_after_ms: Option<u64>,
+}
+
+/// Progress that a handler saves in place of a result, to be called again with it.
+#[derive(Clone, Debug)]
+pub struct Checkpoint {
+    pub(crate) cursor: Payload,
+    pub(crate) items_processed: u64,
+    pub(crate) accumulated_results: Option<Payload>,
+}
+
+impl Checkpoint {
+    pub fn parse(
+        cursor: &str,
+        items_processed: u64,
+        accumulated_results: Option<&str>,
+    ) -> Result<Self, Failure> {
+        let refused =
+            |fault: &dyn Display| Failure::new(Failure::UNSTORABLE, format!("The checkpoint {fault}"), false);
+        if cursor.len() > MAX_CURSOR_BYTES {
+            return Err(refused(&"has a cursor of over 16 KiB; keep large state in `accumulated_results`"));
+        }
+        let parse = |json| Payload::parse(json).map_err(|fault| refused(&fault));
+        Ok(Self {
+            cursor: parse(cursor)?,
+            items_processed,
+            accumulated_results: accumulated_results.map(parse).transpose()?,
+        })
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.cursor.as_str().len() + self.accumulated_results.as_ref().map_or(0, |json| json.as_str().len())
+    }
 }
 
 /// The failures that the engine itself finds.
@@ -51,8 +86,35 @@ impl Failure {
         Self::new("worker_lost", "The worker stopped renewing its lease while it ran this step".into(), true)
     }
 
+    pub(crate) fn invalid_outcome(fault: impl Display) -> Self {
+        Self::new("invalid_outcome", format!("The result {fault}"), false)
+    }
+
+    /// Another attempt would only wait all over again, so this is for good.
+    pub(crate) fn wait_timed_out(seconds: u32) -> Self {
+        Self::new(
+            "handler_timeout",
+            format!("The step was still waiting when its {seconds} s ran out"),
+            false,
+        )
+    }
+
+    pub(crate) fn task_stale(minutes: i32) -> Self {
+        Self::new(
+            "task_stale",
+            format!("The task passed its limit of {minutes} minutes, and was given up"),
+            false,
+        )
+    }
+
     fn new(error_type: &str, message: String, retryable: bool) -> Self {
         Self { message, error_type: error_type.into(), error_code: None, retryable, retry_after_ms: None }
+    }
+}
+
+impl From<Payload> for Outcome {
+    fn from(result: Payload) -> Self {
+        Self { result: Ok(result), duration: Duration::ZERO }
     }
 }
 

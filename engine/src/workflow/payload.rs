@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 use serde_json::Value;
-use serde_json::value::RawValue;
+use serde_json::value::{RawValue, to_raw_value};
 
 /// A context or a result: JSON that is safe to store, kept as the text that was sent so that no number is
 /// rounded and no key moves.
@@ -11,7 +11,7 @@ pub struct Payload(Arc<RawValue>);
 
 #[derive(Debug, thiserror::Error)]
 pub enum InvalidPayload {
-    #[error("is {0} bytes, over the limit of 2 MiB; store large data elsewhere and pass its address")]
+    #[error("is {0} bytes, over the limit of 8 MiB; store large data elsewhere and pass its address")]
     TooLarge(usize),
     #[error("is not JSON that can be stored: {0}")]
     Malformed(#[from] serde_json::Error),
@@ -20,7 +20,8 @@ pub enum InvalidPayload {
 }
 
 impl Payload {
-    pub const MAX_BYTES: usize = 2 << 20;
+    /// Room for the outcome of a batchable step with the most cursors that one may have.
+    pub const MAX_BYTES: usize = 8 << 20;
 
     pub fn parse(text: &str) -> Result<Self, InvalidPayload> {
         if text.len() > Self::MAX_BYTES {
@@ -36,6 +37,15 @@ impl Payload {
     /// For JSON that was checked before it was stored.
     pub(crate) fn stored(json: Box<RawValue>) -> Self {
         Self(json.into())
+    }
+
+    /// For a value that the engine builds from parts which were checked already.
+    pub(crate) fn of(value: &impl Serialize) -> Self {
+        Self::stored(to_raw_value(value).expect("the engine's own values have string keys"))
+    }
+
+    pub(crate) fn empty() -> Self {
+        Self::of(&serde_json::Map::new())
     }
 
     pub fn as_str(&self) -> &str {

@@ -1,7 +1,7 @@
 use chrono::{DateTime, TimeDelta, Utc};
 use uuid::Uuid;
 
-use super::{InvalidPayload, Payload, support};
+use super::{InvalidPayload, Payload};
 use crate::template::Revision;
 
 const MAX_TEXT_BYTES: usize = 1024;
@@ -52,8 +52,6 @@ pub enum InvalidRequest {
     Schema(Vec<String>),
     #[error("`idempotency_key` is required, because the template's identity strategy is `caller_provided`")]
     KeyRequired,
-    #[error("{0}")]
-    Unsupported(String),
 }
 
 impl TaskRequest {
@@ -87,9 +85,6 @@ impl TaskRequest {
     }
 
     pub(crate) fn check_against(&self, revision: &Revision) -> Result<(), InvalidRequest> {
-        if let Some(reason) = support::refusal(revision) {
-            return Err(InvalidRequest::Unsupported(reason));
-        }
         if revision.has_input_schema() {
             let context = serde_json::from_str(self.context.as_str())
                 .map_err(|error| InvalidRequest::Context(error.into()))?;
@@ -104,7 +99,7 @@ impl TaskRequest {
     }
 }
 
-fn check_text(field: &'static str, text: &str) -> Result<(), InvalidRequest> {
+pub(crate) fn check_text(field: &'static str, text: &str) -> Result<(), InvalidRequest> {
     if text.len() > MAX_TEXT_BYTES {
         Err(InvalidRequest::TooLong(field))
     } else if text.contains('\0') {

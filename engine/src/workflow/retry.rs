@@ -52,7 +52,8 @@ mod tests {
 
     #[test]
     fn each_backoff_follows_its_series() {
-        let series = |backoff| [1, 2, 3, 4, 5].map(|attempts| millis(&policy(backoff, 30_000), attempts, 0.5));
+        let series =
+            |backoff| [1, 2, 3, 4, 5].map(|attempts| millis(&policy(backoff, 30_000), attempts, 0.5));
         assert_eq!(series(Backoff::Exponential), [50, 100, 200, 400, 800]);
         assert_eq!(series(Backoff::Linear), [50, 100, 150, 200, 250]);
         assert_eq!(series(Backoff::Fibonacci), [50, 50, 100, 150, 250]);

@@ -2,6 +2,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::Step;
+
 /// Some of these last no time here and are never stored. Their names stay, since clients filter by them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, sqlx::Type)]
 #[serde(rename_all = "snake_case")]
@@ -52,50 +54,97 @@ pub enum StepState {
     WaitingForRetry,
     Complete,
     Error,
+    Cancelled,
+    ResolvedManually,
+    /// A dynamic step that is neither created nor dropped yet. No reader sees this state or the next two.
+    Undecided,
+    Dropped,
+    /// A batch worker, for which its instances stand.
+    Batched,
 }
 
-/// How many of a task's steps are in each state. The rest are pending.
+impl StepState {
+    pub(crate) fn exists(self) -> bool {
+        !matches!(self, Self::Undecided | Self::Dropped | Self::Batched)
+    }
+
+    /// It no longer holds up its dependents.
+    pub(crate) fn is_done(self) -> bool {
+        matches!(self, Self::Complete | Self::ResolvedManually)
+    }
+
+    pub(crate) fn is_final(self) -> bool {
+        self.is_done() || self == Self::Cancelled
+    }
+
+    pub(crate) fn is_under_way(self) -> bool {
+        matches!(self, Self::Enqueued | Self::InProgress | Self::WaitingForRetry)
+    }
+}
+
+impl fmt::Display for StepState {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// How many steps a task has, and how many are in each state. The rest are pending.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, sqlx::FromRow)]
 pub struct StepCounts {
+    pub total: i32,
     pub enqueued: i32,
+    /// In progress on a worker.
     pub running: i32,
+    /// In progress as a sleep or a signal.
+    pub waiting: i32,
     pub retrying: i32,
     pub done: i32,
     pub failed: i32,
+    pub cancelled: i32,
 }
 
 impl StepCounts {
-    pub fn pending(self, total: usize) -> i32 {
-        total as i32 - (self.enqueued + self.running + self.retrying + self.done + self.failed)
+    pub fn pending(self) -> i32 {
+        let Self { total, enqueued, running, waiting, retrying, done, failed, cancelled } = self;
+        total - (enqueued + running + waiting + retrying + done + failed + cancelled)
     }
 
-    pub(crate) fn task_state(self, total: usize) -> TaskState {
-        if self.enqueued + self.running > 0 {
+    /// A step that is undecided always waits for one that exists and is not done, so none needs counting.
+    pub(crate) fn task_state(self) -> TaskState {
+        if self.cancelled > 0 {
+            TaskState::Cancelled
+        } else if self.enqueued + self.running > 0 {
             TaskState::StepsInProcess
         } else if self.retrying > 0 {
             TaskState::WaitingForRetry
+        } else if self.waiting > 0 {
+            TaskState::WaitingForDependencies
         } else if self.failed > 0 {
             TaskState::BlockedByFailures
-        } else if self.done as usize == total {
+        } else if self.done == self.total {
             TaskState::Complete
         } else {
             TaskState::Pending
         }
     }
 
-    pub(crate) fn shift(&mut self, from: StepState, to: StepState) {
+    pub(crate) fn shift(&mut self, from: Step, to: Step) {
         self.add(from, -1);
         self.add(to, 1);
     }
 
-    fn add(&mut self, state: StepState, steps: i32) {
-        match state {
+    fn add(&mut self, step: Step, change: i32) {
+        match step.state {
+            StepState::Undecided | StepState::Dropped | StepState::Batched => return,
             StepState::Pending => {}
-            StepState::Enqueued => self.enqueued += steps,
-            StepState::InProgress => self.running += steps,
-            StepState::WaitingForRetry => self.retrying += steps,
-            StepState::Complete => self.done += steps,
-            StepState::Error => self.failed += steps,
+            StepState::Enqueued => self.enqueued += change,
+            StepState::InProgress if step.worker.is_some() => self.running += change,
+            StepState::InProgress => self.waiting += change,
+            StepState::WaitingForRetry => self.retrying += change,
+            StepState::Complete | StepState::ResolvedManually => self.done += change,
+            StepState::Error => self.failed += change,
+            StepState::Cancelled => self.cancelled += change,
         }
+        self.total += change;
     }
 }

@@ -1,11 +1,12 @@
 use std::collections::HashMap;
-use std::iter;
 use std::sync::Arc;
 
 use uuid::Uuid;
 
-use super::{Claim, ClaimToken, StepCounts, StepState, TaskId, TaskState, WorkerId};
-use crate::template::{Revision, StepIndex};
+use super::{
+    Batch, Claim, ClaimToken, StepCounts, StepId, StepState, TaskId, TaskState, WorkerId, branching,
+};
+use crate::template::{Revision, StepIndex, StepKind};
 
 /// The facts about a task that never change.
 #[derive(Clone, Debug)]
@@ -16,57 +17,155 @@ pub(crate) struct Header {
     pub rank: i64,
 }
 
+/// What a task must remember, beside its steps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, sqlx::FromRow)]
+pub(crate) struct Marks {
+    /// It was failed as stale, and has not been reopened.
+    pub given_up: bool,
+    /// The sweep has acted on its present stall, and on its running too long.
+    pub stalled: bool,
+    pub overran: bool,
+    /// These two spare all other tasks a look-up.
+    pub has_checkpoints: bool,
+    pub has_dead_letters: bool,
+    /// Recognises a command that is sent again because the reply to its commit was lost.
+    pub last_command: Option<i64>,
+}
+
 /// A task as of one version, with as many of its steps as have been needed.
 #[derive(Debug)]
 pub(crate) struct Task {
     pub header: Header,
     pub version: i64,
     pub counts: StepCounts,
-    steps: HashMap<StepIndex, Step>,
-    /// Every change since its creation was made to this value, so a step that it lacks is untouched.
-    seen_from_birth: bool,
+    pub marks: Marks,
+    steps: HashMap<StepId, Step>,
+    /// Loaded with the step of each batch worker.
+    pub(super) batches: HashMap<StepIndex, Batch>,
+    /// It holds every step that has a history, so any other is untouched.
+    whole: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, sqlx::FromRow)]
 pub(crate) struct Step {
     pub state: StepState,
+    /// The version of the task that last changed it.
+    pub version: i64,
+    #[sqlx(try_from = "i32")]
     pub attempts: u32,
-    /// Dependencies that are not done yet.
+    /// Dependencies that are neither done nor dropped.
+    #[sqlx(try_from = "i32")]
     pub unmet: u32,
+    /// Dependencies that could yet change whether this step is created.
+    #[sqlx(try_from = "i32")]
+    pub unsettled: u32,
+    /// It will be created, once nothing is unsettled.
+    pub chosen: bool,
+    /// Its signal came before it began to wait.
+    pub signalled: bool,
+    #[sqlx(rename = "worker_id")]
     pub worker: Option<WorkerId>,
     /// Outlives the attempt if its result was recorded, so that a repeat of that result is recognised.
     pub token: Option<ClaimToken>,
 }
 
+/// The table in which a step that is under way can be found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, sqlx::Type)]
+#[sqlx(type_name = "text", rename_all = "snake_case")]
+pub(crate) enum Place {
+    Queue,
+    Claims,
+    Timers,
+}
+
 impl Step {
-    pub(crate) fn untouched(revision: &Revision, index: StepIndex) -> Self {
-        let unmet = revision.step(index).dependencies.len() as u32;
-        Self { state: StepState::Pending, attempts: 0, unmet, worker: None, token: None }
+    /// An instance counts no dependencies: its batch worker does that for all of them.
+    pub(super) const INSTANCE: Self = Self {
+        state: StepState::Pending,
+        version: 0,
+        attempts: 0,
+        unmet: 0,
+        unsettled: 0,
+        chosen: false,
+        signalled: false,
+        worker: None,
+        token: None,
+    };
+
+    pub(crate) fn untouched(revision: &Revision, id: StepId) -> Self {
+        let (index, definition) = (id.index(), revision.step(id.index()));
+        let parents = || definition.dependencies.iter().copied();
+        let unmet = definition.dependencies.len() as u32;
+        match (id.position(), definition.dynamic) {
+            (Some(_), _) => Self::INSTANCE,
+            (None, false) => Self { unmet, ..Self::INSTANCE },
+            (None, true) => {
+                let is_open = |parent: &StepIndex| {
+                    revision.step(*parent).dynamic || branching::awaits_outcome(revision, *parent, index)
+                };
+                let chosen =
+                    parents().any(|parent| !is_open(&parent) && branching::leads_to(revision, parent, index));
+                let unsettled = parents().filter(is_open).count() as u32;
+                Self { state: StepState::Undecided, unmet, unsettled, chosen, ..Self::INSTANCE }
+            }
+        }
+    }
+
+    pub(crate) fn place(self) -> Option<Place> {
+        match self.state {
+            StepState::Enqueued => Some(Place::Queue),
+            StepState::InProgress if self.worker.is_some() => Some(Place::Claims),
+            StepState::InProgress | StepState::WaitingForRetry => Some(Place::Timers),
+            _ => None,
+        }
+    }
+
+    /// The same step in a state that no attempt of any worker's belongs to.
+    pub(super) fn moved_to(self, state: StepState) -> Self {
+        Self { state, worker: None, token: None, ..self }
     }
 }
 
 impl Task {
     pub(super) fn unborn(header: Header) -> Self {
-        Self { seen_from_birth: true, ..Self::stored(header, 0, StepCounts::default()) }
+        let counts = StepCounts { total: header.revision.static_steps() as i32, ..StepCounts::default() };
+        Self { whole: true, ..Self::stored(header, 0, counts, Marks::default()) }
     }
 
     /// A task read from the store. Its steps come later, through [`Self::learn`].
-    pub(crate) fn stored(header: Header, version: i64, counts: StepCounts) -> Self {
-        Self { header, version, counts, steps: HashMap::new(), seen_from_birth: false }
+    pub(crate) fn stored(header: Header, version: i64, counts: StepCounts, marks: Marks) -> Self {
+        Self { header, version, counts, marks, steps: HashMap::new(), batches: HashMap::new(), whole: false }
     }
 
     pub(crate) fn state(&self) -> TaskState {
-        self.counts.task_state(self.header.revision.steps().len())
+        if self.marks.given_up { TaskState::Error } else { self.counts.task_state() }
     }
 
-    /// `None` for a step that is not loaded, or not in the template.
-    pub(crate) fn step(&self, index: StepIndex) -> Option<Step> {
-        let untouched = || Step::untouched(&self.header.revision, index);
-        self.steps.get(&index).copied().or_else(|| (self.seen_from_birth && self.has(index)).then(untouched))
+    /// `None` for a step that is not loaded, or that the task cannot have.
+    pub(crate) fn step(&self, id: StepId) -> Option<Step> {
+        let is_in_batch =
+            |position| self.batches.get(&id.index()).is_some_and(|batch| position < batch.size());
+        if !self.in_template(id) || !id.position().is_none_or(is_in_batch) {
+            return None;
+        }
+        self.steps
+            .get(&id)
+            .copied()
+            .or_else(|| self.whole.then(|| Step::untouched(&self.header.revision, id)))
     }
 
-    pub(crate) fn learn(&mut self, index: StepIndex, step: Step) {
-        self.steps.insert(index, step);
+    pub(crate) fn learn(&mut self, id: StepId, step: Step, batch: Option<Batch>) {
+        self.steps.insert(id, step);
+        self.batches.extend(batch.map(|batch| (id.index(), batch)));
+    }
+
+    pub(crate) fn is_whole(&self) -> bool {
+        self.whole
+    }
+
+    /// Call this once it has learnt every step that has a history.
+    pub(crate) fn note_whole(&mut self) {
+        self.whole = true;
     }
 
     pub(crate) fn steps_held(&self) -> usize {
@@ -74,17 +173,51 @@ impl Task {
     }
 
     pub(crate) fn honours(&self, claim: Claim) -> bool {
-        self.step(claim.step).is_some_and(|step| step.state == StepState::InProgress && step.token == Some(claim.token))
+        self.step(claim.step)
+            .is_some_and(|step| step.state == StepState::InProgress && step.token == Some(claim.token))
     }
 
-    /// The steps to load before `index` can change: itself, and its dependents if it may complete.
-    pub(crate) fn missing_for(&self, index: StepIndex, completes: bool) -> impl Iterator<Item = StepIndex> {
-        let dependents: &[_] =
-            if completes && self.has(index) { &self.header.revision.step(index).dependents } else { &[] };
-        iter::once(index).chain(dependents.iter().copied()).filter(|step| self.has(*step) && self.step(*step).is_none())
+    /// The steps to load before `id` can change. If it may complete, they include all that this could touch.
+    pub(crate) fn missing_for(&self, id: StepId, completes: bool) -> Vec<StepId> {
+        if self.whole || !self.in_template(id) {
+            return Vec::new();
+        }
+        let (revision, index) = (&self.header.revision, id.index());
+        let mut touched = vec![index];
+        match revision.step(index).kind {
+            _ if !completes => {}
+            StepKind::Decision | StepKind::Batchable => {
+                touched.extend(branching::descendants(revision, index))
+            }
+            _ => {
+                for dependent in &revision.step(index).dependents {
+                    // A batch whose instances were all finished by hand is done as soon as it may start.
+                    let batch = Some(revision.step(*dependent)).filter(|step| step.batch.is_some());
+                    touched.push(*dependent);
+                    touched.extend(batch.into_iter().flat_map(|worker| &worker.dependents));
+                }
+            }
+        }
+        let instance = id.position().map(|_| id);
+        touched
+            .into_iter()
+            .map(StepId::from)
+            .chain(instance)
+            .filter(|id| !self.steps.contains_key(id))
+            .collect()
     }
 
-    fn has(&self, index: StepIndex) -> bool {
-        (index.0 as usize) < self.header.revision.steps().len()
+    /// Every step that exists. The task must be whole.
+    pub(super) fn existing(&self) -> Vec<(StepId, Step)> {
+        let with_instances = |index: StepIndex| {
+            let size = self.batches.get(&index).map_or(0, Batch::size);
+            [index.into()].into_iter().chain((0..size).map(move |position| StepId::instance(index, position)))
+        };
+        let ids = (0..self.header.revision.steps().len() as u32).map(StepIndex).flat_map(with_instances);
+        ids.filter_map(|id| Some((id, self.step(id).filter(|step| step.state.exists())?))).collect()
+    }
+
+    fn in_template(&self, id: StepId) -> bool {
+        (id.index().0 as usize) < self.header.revision.steps().len()
     }
 }

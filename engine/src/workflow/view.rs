@@ -1,10 +1,14 @@
 //! Tasks and steps as readers see them, derived from the stored history.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 
-use super::{Labels, Outcome, Payload, StepCounts, StepState, TaskId, TaskState, WorkerId, retry};
+use super::{
+    Labels, Note, Outcome, Payload, StepCounts, StepId, StepState, TaskId, TaskState, WaitingOn, WorkerId,
+    instance_name, retry,
+};
 use crate::template::{Revision, StepIndex};
 
 #[derive(Clone, Debug)]
@@ -15,45 +19,55 @@ pub struct TaskView {
     pub labels: Labels,
     pub state: TaskState,
     pub counts: StepCounts,
+    pub has_checkpoints: bool,
     pub created_at: DateTime<Utc>,
     pub updated_at: DateTime<Utc>,
-    /// In the template's order. Empty in a list of tasks.
+    /// Those that exist, in order of creation. Empty in a list of tasks.
     pub steps: Vec<StepView>,
+    /// `None` unless it was asked for, since it can take further reads.
+    pub waiting_on: Option<Vec<WaitingOn>>,
 }
 
 #[derive(Clone, Debug)]
 pub struct StepView {
-    pub index: StepIndex,
+    pub id: StepId,
+    pub name: String,
     pub state: StepState,
     pub attempts: u32,
     pub total_parents: u32,
     pub completed_parents: u32,
     pub retry_eligible: bool,
     pub ready_for_execution: bool,
+    pub created_at: DateTime<Utc>,
     pub updated_at: DateTime<Utc>,
     pub completed_at: Option<DateTime<Utc>>,
     pub last_attempted_at: Option<DateTime<Utc>>,
     pub last_failure_at: Option<DateTime<Utc>>,
-    pub next_retry_at: Option<DateTime<Utc>>,
-    /// Where each attempt's outcome is stored, oldest first.
-    pub outcomes: Vec<OutcomeKey>,
+    /// When its retry, or the end of its wait, is due.
+    pub due_at: Option<DateTime<Utc>>,
+    /// Its audit trail, oldest first.
+    pub records: Vec<RecordKey>,
+    /// The newest of those that holds an outcome.
+    pub outcome: Option<RecordKey>,
 }
 
-/// Names one stored outcome of a task.
+/// Names one record in a task's audit trail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct OutcomeKey {
-    pub step: StepIndex,
+pub struct RecordKey {
+    pub step: StepId,
     /// The version of the task that recorded it.
     pub version: i64,
 }
 
-/// The end of one attempt, as stored.
+/// The end of an attempt, or a manual action, or both at once.
 #[derive(Clone, Debug)]
-pub struct RecordedOutcome {
-    pub key: OutcomeKey,
+pub struct Record {
+    pub key: RecordKey,
     pub at: DateTime<Utc>,
+    pub from: StepState,
     pub worker: Option<WorkerId>,
-    pub outcome: Outcome,
+    pub outcome: Option<Outcome>,
+    pub note: Option<Note>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,18 +80,32 @@ pub enum ExecutionStatus {
 }
 
 /// One row of a step's history, without its payloads.
-#[derive(Debug)]
+#[derive(Debug, sqlx::FromRow)]
 pub(crate) struct HistoryEntry {
-    pub step: StepIndex,
+    pub step: StepId,
     pub version: i64,
     pub at: DateTime<Utc>,
+    pub from_state: StepState,
     pub state: StepState,
+    #[sqlx(try_from = "i32")]
     pub attempts: u32,
-    pub unmet: u32,
     pub due_at: Option<DateTime<Utc>>,
+    pub has_outcome: bool,
+    pub has_note: bool,
+}
+
+#[derive(Debug, sqlx::FromRow)]
+pub(crate) struct Instance {
+    pub step: StepId,
+    pub batch_id: String,
+    pub created_at: DateTime<Utc>,
 }
 
 impl TaskView {
+    pub fn step(&self, id: StepId) -> Option<&StepView> {
+        self.steps.iter().find(|step| step.id == id)
+    }
+
     pub fn ready_steps(&self) -> usize {
         self.steps.iter().filter(|step| step.ready_for_execution).count()
     }
@@ -87,7 +115,7 @@ impl TaskView {
             ExecutionStatus::BlockedByFailures
         } else if self.ready_steps() > 0 {
             ExecutionStatus::HasReadySteps
-        } else if self.counts.enqueued + self.counts.running > 0 {
+        } else if self.counts.enqueued + self.counts.running + self.counts.waiting > 0 {
             ExecutionStatus::Processing
         } else if self.state == TaskState::Complete {
             ExecutionStatus::AllComplete
@@ -97,48 +125,91 @@ impl TaskView {
     }
 }
 
+impl StepView {
+    pub fn next_retry_at(&self) -> Option<DateTime<Utc>> {
+        self.due_at.filter(|_| self.state == StepState::WaitingForRetry)
+    }
+
+    fn new(id: StepId, name: String, created_at: DateTime<Utc>) -> Self {
+        Self {
+            id,
+            name,
+            state: StepState::Pending,
+            attempts: 0,
+            total_parents: 0,
+            completed_parents: 0,
+            retry_eligible: true,
+            ready_for_execution: false,
+            created_at,
+            updated_at: created_at,
+            completed_at: None,
+            last_attempted_at: None,
+            last_failure_at: None,
+            due_at: None,
+            records: Vec::new(),
+            outcome: None,
+        }
+    }
+
+    fn replay(&mut self, entry: &HistoryEntry) {
+        (self.state, self.attempts, self.updated_at, self.due_at) =
+            (entry.state, entry.attempts, entry.at, entry.due_at);
+        match entry.state {
+            // From `in_progress` to itself is a checkpoint, within one attempt.
+            StepState::InProgress if entry.from_state != entry.state => {
+                self.last_attempted_at = Some(entry.at)
+            }
+            StepState::WaitingForRetry | StepState::Error => self.last_failure_at = Some(entry.at),
+            state if state.is_done() => self.completed_at = Some(entry.at),
+            _ => {}
+        }
+        let key = RecordKey { step: entry.step, version: entry.version };
+        self.records.extend((entry.has_outcome || entry.has_note).then_some(key));
+        self.outcome = entry.has_outcome.then_some(key).or(self.outcome);
+    }
+}
+
 /// Replays a task's history, in which each step's entries must be oldest first.
 pub(crate) fn step_views(
     revision: &Revision,
     created_at: DateTime<Utc>,
-    history: impl IntoIterator<Item = HistoryEntry>,
+    instances: Vec<Instance>,
+    history: &[HistoryEntry],
     now: DateTime<Utc>,
 ) -> Vec<StepView> {
-    let untouched = (0..).zip(revision.steps()).map(|(index, step)| StepView {
-        index: StepIndex(index),
-        state: StepState::Pending,
-        attempts: 0,
-        total_parents: step.dependencies.len() as u32,
-        completed_parents: 0,
-        retry_eligible: true,
-        ready_for_execution: false,
-        updated_at: created_at,
-        completed_at: None,
-        last_attempted_at: None,
-        last_failure_at: None,
-        next_retry_at: None,
-        outcomes: Vec::new(),
+    let definition = |id: StepId| revision.step(id.index());
+    let of_template = |id, at| StepView::new(id, definition(id).name.clone(), at);
+    let ids = (0..revision.steps().len() as u32).map(|index| StepId::from(StepIndex(index)));
+    let from_the_start = ids.filter(|id| !definition(*id).dynamic).map(|id| of_template(id, created_at));
+    let instances = instances.into_iter().map(|Instance { step, batch_id, created_at }| {
+        StepView::new(step, instance_name(definition(step), &batch_id), created_at)
     });
-    let mut views: Vec<_> = untouched.collect();
-    for entry in history {
-        let view = &mut views[entry.step.0 as usize];
-        view.state = entry.state;
-        view.attempts = entry.attempts;
-        view.completed_parents = view.total_parents - entry.unmet;
-        view.retry_eligible = retry::may_run_again(&revision.step(entry.step).retry, entry.attempts);
-        // Any other step that is ready was claimed or enqueued by the commit that made it so.
-        view.ready_for_execution = entry.due_at.is_some_and(|due| due <= now);
-        view.updated_at = entry.at;
-        view.next_retry_at = entry.due_at;
-        match entry.state {
-            StepState::Pending | StepState::Enqueued => {}
-            StepState::InProgress => view.last_attempted_at = Some(entry.at),
-            StepState::Complete => view.completed_at = Some(entry.at),
-            StepState::WaitingForRetry | StepState::Error => view.last_failure_at = Some(entry.at),
-        }
-        if matches!(entry.state, StepState::Complete | StepState::WaitingForRetry | StepState::Error) {
-            view.outcomes.push(OutcomeKey { step: entry.step, version: entry.version });
-        }
+    let mut views: BTreeMap<_, _> = from_the_start.chain(instances).map(|view| (view.id, view)).collect();
+    for entry in history.iter().filter(|entry| entry.state.exists()) {
+        views.entry(entry.step).or_insert_with(|| of_template(entry.step, entry.at)).replay(entry);
     }
+
+    let mut views: Vec<_> = views.into_values().collect();
+    let parents = parent_counts(revision, &views);
+    for view in &mut views {
+        (view.total_parents, view.completed_parents) = parents[view.id.index().0 as usize];
+        view.retry_eligible = retry::may_run_again(&definition(view.id).retry, view.attempts);
+        // Any other step that is ready was claimed or enqueued by the commit that made it so.
+        view.ready_for_execution = view.next_retry_at().is_some_and(|due| due <= now);
+    }
+    views.sort_by_key(|view| view.created_at);
     views
+}
+
+/// For each step of the template, how many of its dependencies exist, and how many of those are done.
+fn parent_counts(revision: &Revision, views: &[StepView]) -> Vec<(u32, u32)> {
+    let add = |(exist, done): (u32, u32), more: (u32, u32)| (exist + more.0, done + more.1);
+    let mut own = vec![(0, 0); revision.steps().len()];
+    for view in views {
+        let counts = &mut own[view.id.index().0 as usize];
+        *counts = add(*counts, (1, view.state.is_done().into()));
+    }
+    let of_parents =
+        |parents: &[StepIndex]| parents.iter().map(|parent| own[parent.0 as usize]).fold((0, 0), add);
+    revision.steps().iter().map(|step| of_parents(&step.dependencies)).collect()
 }

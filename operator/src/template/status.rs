@@ -1,7 +1,5 @@
 //! The rules for a template's status.
 
-use std::collections::BTreeSet;
-
 use k8s_openapi::jiff::Timestamp;
 use tasker_crds::TaskTemplateStatus;
 use tasker_crds::task_template::RegisteredRevision;
@@ -36,13 +34,12 @@ pub(super) fn template_status(
     }
 
     let mut in_use = previous.registered.clone();
-    let (valid, refusal, registered, handlers) = match outcome {
+    let (valid, registered, handlers) = match outcome {
         Outcome::Invalid => {
-            (Verdict::no("InvalidTemplate", errors.join("\n")), None, withheld(in_use.as_ref()), unchecked())
+            (Verdict::no("InvalidTemplate", errors.join("\n")), withheld(in_use.as_ref()), unchecked())
         }
         Outcome::Valid { revision, pools } => {
             warnings.extend(support::notes(revision));
-            let refusal = support::refusal(revision).map(|why| Verdict::no("Unsupported", why));
             let registered = registered(revision, pools);
             let handlers = if registered.holds == Some(true) {
                 in_use = Some(summary(revision));
@@ -50,12 +47,11 @@ pub(super) fn template_status(
             } else {
                 unchecked()
             };
-            (Verdict::yes("Valid", "the template has no errors"), refusal, registered, handlers)
+            (Verdict::yes("Valid", "the template has no errors"), registered, handlers)
         }
     };
 
-    let needs = [&valid].into_iter().chain(&refusal).chain([&registered, &handlers]);
-    let ready = Verdict::yes("Available", &registered.message).provided(needs);
+    let ready = Verdict::yes("Available", &registered.message).provided([&valid, &registered, &handlers]);
     let verdicts =
         [("Valid", valid), (REGISTERED, registered), ("HandlersAvailable", handlers), (READY, ready)];
     TaskTemplateStatus {
@@ -100,7 +96,7 @@ fn registered(revision: &Revision, pools: &[PoolResult]) -> Verdict {
 
 /// A task stays in the database where it was created, so each database needs every handler.
 fn handlers(revision: &Revision, pools: &[PoolResult]) -> Verdict {
-    let needed: BTreeSet<&str> = revision.steps().iter().map(|step| step.callable.as_str()).collect();
+    let needed = revision.callables();
     for PoolResult { pool, offered } in pools {
         let Ok(offered) = offered else { continue };
         let missing: Vec<&str> =
@@ -233,11 +229,9 @@ mod tests {
     }
 
     #[test]
-    fn a_valid_template_that_cannot_run_is_not_ready() {
-        let spec = "steps: [{name: nap, handler: {callable: builtin.sleep}}]";
-        let status = created(spec, vec![offering("orders", &["builtin.echo"])]);
-
-        expect(&status, "Valid", "True Valid", "");
-        expect(&status, READY, "False Unsupported", "\"nap\"");
+    fn a_step_that_waits_in_the_engine_needs_no_worker() {
+        let spec = "steps: [{name: nap, handler: {callable: builtin.sleep, initialization: {duration: 1h}}}]";
+        let status = created(spec, vec![offering("orders", &[])]);
+        expect(&status, READY, "True Available", "");
     }
 }

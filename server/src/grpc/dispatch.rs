@@ -19,7 +19,10 @@ use crate::server::Context;
 impl DispatchService for Context {
     type WorkStream = BoxStream<'static, Result<WorkResponse, Status>>;
 
-    async fn work(&self, request: Request<Streaming<WorkRequest>>) -> Result<Response<Self::WorkStream>, Status> {
+    async fn work(
+        &self,
+        request: Request<Streaming<WorkRequest>>,
+    ) -> Result<Response<Self::WorkStream>, Status> {
         let key = request.metadata().get(API_KEY).map(|key| key.as_bytes());
         self.keys.check(key, Permission::WORKER_CONNECT).map_err(|denied| match denied {
             Denied::Forbidden(_) => Status::permission_denied(denied.to_string()),
@@ -60,12 +63,16 @@ impl DispatchService for Context {
     }
 }
 
-async fn listen(mut inbound: Streaming<WorkRequest>, session: WorkerSession, silence_limit: Duration) -> Result<(), Status> {
+async fn listen(
+    mut inbound: Streaming<WorkRequest>,
+    session: WorkerSession,
+    silence_limit: Duration,
+) -> Result<(), Status> {
     loop {
         match next(&mut inbound, silence_limit).await? {
             Some(Message::Report(report)) => {
-                let (claim, outcome) = wire::report(report)?;
-                session.report(claim, outcome).await;
+                let (claim, report) = wire::report(report)?;
+                session.report(claim, report).await;
             }
             Some(Message::Credit(credit)) => session.set_slots(credit.slots).await,
             Some(Message::Heartbeat(heartbeat)) => session.heartbeat(wire::claims(heartbeat.held)),
@@ -79,7 +86,10 @@ async fn listen(mut inbound: Streaming<WorkRequest>, session: WorkerSession, sil
     }
 }
 
-async fn next(inbound: &mut Streaming<WorkRequest>, silence_limit: Duration) -> Result<Option<Message>, Status> {
+async fn next(
+    inbound: &mut Streaming<WorkRequest>,
+    silence_limit: Duration,
+) -> Result<Option<Message>, Status> {
     let request = timeout(silence_limit, inbound.message()).await;
     let request = request.map_err(|_| Status::deadline_exceeded("the worker fell silent"))??;
     Ok(request.ok_or_else(|| Status::cancelled("the worker closed its stream"))?.message)

@@ -14,7 +14,11 @@ use crate::server::Context;
 
 const PING: Duration = Duration::from_secs(10);
 
-pub(crate) async fn serve(listener: TcpListener, context: Context, ready: watch::Receiver<bool>) -> Result<(), Error> {
+pub(crate) async fn serve(
+    listener: TcpListener,
+    context: Context,
+    ready: watch::Receiver<bool>,
+) -> Result<(), Error> {
     let (health, follow_readiness) = probes::service(ready).await;
     let closing = context.closing.clone();
     let server = Server::builder()
@@ -22,7 +26,10 @@ pub(crate) async fn serve(listener: TcpListener, context: Context, ready: watch:
         .http2_keepalive_timeout(Some(PING))
         .add_service(health)
         .add_service(DispatchServiceServer::new(context).max_decoding_message_size(MAX_REQUEST_BYTES))
-        .serve_with_incoming_shutdown(TcpIncoming::from(listener).with_nodelay(Some(true)), closing.cancelled());
+        .serve_with_incoming_shutdown(
+            TcpIncoming::from(listener).with_nodelay(Some(true)),
+            closing.cancelled(),
+        );
     tokio::select! {
         ended = server => ended,
         never = follow_readiness => match never {},

@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use tasker_engine::orchestrator::{Assignment, Directive, WorkerHello};
-use tasker_engine::template::StepIndex;
-use tasker_engine::workflow::{Claim, ClaimToken, Failure, Offer, Outcome, Payload, TaskId, Verdict, WorkerId};
+use tasker_engine::orchestrator::{Assignment, Directive, Report, WorkerHello};
+use tasker_engine::workflow::{
+    Checkpoint, Claim, ClaimToken, Failure, Offer, Outcome, Payload, StepId, TaskId, Verdict, WorkerId,
+};
 use tasker_protocol::v1::work_response::Message;
 use tasker_protocol::v1::{self, report};
 use tonic::Status;
@@ -23,17 +24,34 @@ pub(super) fn hello(hello: v1::Hello) -> Result<WorkerHello, Status> {
 }
 
 /// A result that cannot be stored fails its own step, and leaves the stream alone.
-pub(super) fn report(report: v1::Report) -> Result<(Claim, Outcome), Status> {
+pub(super) fn report(report: v1::Report) -> Result<(Claim, Report), Status> {
     let (Some(claimed), Some(reported)) = (report.claim, report.outcome) else {
         return Err(Status::invalid_argument("a report needs a claim and an outcome"));
     };
     let result = match reported {
         report::Outcome::ResultJson(json) => Payload::parse(&json).map_err(Failure::unstorable),
-        report::Outcome::Failure(v1::Failure { message, error_type, error_code, retryable, retry_after_ms }) => {
-            Err(Failure { message, error_type, error_code, retryable, retry_after_ms })
+        report::Outcome::Checkpoint(saved) => {
+            match Checkpoint::parse(
+                &saved.cursor_json,
+                saved.items_processed,
+                saved.accumulated_results_json.as_deref(),
+            ) {
+                Ok(checkpoint) => return Ok((claim(claimed), Report::Yielded(checkpoint))),
+                Err(failure) => Err(failure),
+            }
         }
+        report::Outcome::Failure(v1::Failure {
+            message,
+            error_type,
+            error_code,
+            retryable,
+            retry_after_ms,
+        }) => Err(Failure { message, error_type, error_code, retryable, retry_after_ms }),
     };
-    Ok((claim(claimed), Outcome { result, duration: Duration::from_millis(report.duration_ms) }))
+    Ok((
+        claim(claimed),
+        Report::Finished(Outcome { result, duration: Duration::from_millis(report.duration_ms) }),
+    ))
 }
 
 pub(super) fn claims(claims: Vec<v1::Claim>) -> Vec<Claim> {
@@ -43,42 +61,52 @@ pub(super) fn claims(claims: Vec<v1::Claim>) -> Vec<Claim> {
 pub(super) fn directive(directive: Directive) -> Message {
     match directive {
         Directive::Run(run) => Message::Assignment(Box::new(assignment(run))),
-        Directive::Settled(claim, verdict) => {
-            Message::Settled(v1::Settled { claim: Some(wire_claim(claim)), recorded: verdict == Verdict::Recorded })
-        }
+        Directive::Settled(claim, verdict) => Message::Settled(v1::Settled {
+            claim: Some(wire_claim(claim)),
+            recorded: verdict == Verdict::Recorded,
+        }),
         Directive::Revoked(claim) => Message::Revoked(v1::Revoked { claim: Some(wire_claim(claim)) }),
     }
 }
 
-fn assignment(assignment: Assignment) -> v1::Assignment {
-    let Assignment { claim, correlation_id, revision, attempt, context, ancestor_results, previous_failure } = assignment;
-    let step = revision.step(claim.step);
-    let named = |(index, result): (StepIndex, Payload)| (revision.step(index).name.clone(), result.as_str().into());
+fn assignment(run: Assignment) -> v1::Assignment {
+    let (claim, step) = (run.claim, run.revision.step(run.claim.step.index()));
+    let text = |json: Payload| json.as_str().to_owned();
     v1::Assignment {
         claim: Some(wire_claim(claim)),
         task_uuid: claim.task.to_string(),
         step_uuid: claim.task.step_uuid(claim.step).to_string(),
-        correlation_id: correlation_id.to_string(),
-        namespace: revision.namespace().into(),
-        step_name: step.name.clone(),
+        correlation_id: run.correlation_id.to_string(),
+        namespace: run.revision.namespace().into(),
+        step_name: run.step_name,
         callable: step.callable.clone(),
         method: step.method.clone(),
         resolver: step.resolver.clone(),
-        attempt,
+        attempt: run.attempt,
         max_attempts: if step.retry.retryable { step.retry.max_attempts } else { 1 },
         timeout_seconds: step.timeout_seconds,
-        context_json: context.as_str().into(),
+        context_json: text(run.context),
         initialization_json: step.initialization.get().into(),
-        ancestor_results_json: ancestor_results.into_iter().map(named).collect(),
-        previous_failure_json: previous_failure.map(|failure| failure.as_str().into()),
+        inputs_json: run.inputs.map(text),
+        ancestor_results_json: run
+            .ancestor_results
+            .into_iter()
+            .map(|(name, result)| (name, text(result)))
+            .collect(),
+        checkpoint_json: run.checkpoint.map(text),
+        previous_failure_json: run.previous_failure.map(text),
     }
 }
 
 fn claim(v1::Claim { task_high, task_low, step, token }: v1::Claim) -> Claim {
-    Claim { task: TaskId(Uuid::from_u64_pair(task_high, task_low)), step: StepIndex(step), token: ClaimToken(token) }
+    Claim {
+        task: TaskId(Uuid::from_u64_pair(task_high, task_low)),
+        step: StepId::from_bits(step),
+        token: ClaimToken(token),
+    }
 }
 
 fn wire_claim(Claim { task, step, token }: Claim) -> v1::Claim {
     let (task_high, task_low) = task.0.as_u64_pair();
-    v1::Claim { task_high, task_low, step: step.0, token: token.0 }
+    v1::Claim { task_high, task_low, step: step.bits(), token: token.0 }
 }

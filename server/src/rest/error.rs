@@ -4,7 +4,7 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde_json::json;
 use tasker_engine::orchestrator;
-use tasker_engine::workflow::InvalidRequest;
+use tasker_engine::workflow::{self, InvalidRequest};
 
 use crate::auth::Denied;
 
@@ -13,7 +13,7 @@ const BACKPRESSURE_SECONDS: u32 = 15;
 /// Every refusal, as `{"error": {"code": …, "message": …}}`.
 #[derive(Debug, Serialize, thiserror::Error)]
 #[error("{message}")]
-pub(super) struct ApiError {
+pub(crate) struct ApiError {
     #[serde(skip)]
     status: StatusCode,
     code: &'static str,
@@ -48,7 +48,11 @@ impl ApiError {
     }
 
     pub(super) fn method_not_allowed() -> Self {
-        Self::new(StatusCode::METHOD_NOT_ALLOWED, "BAD_REQUEST", "this route does not take that method; see the Allow header")
+        Self::new(
+            StatusCode::METHOD_NOT_ALLOWED,
+            "BAD_REQUEST",
+            "this route does not take that method; see the Allow header",
+        )
     }
 
     pub(super) fn conflict(message: impl ToString) -> Self {
@@ -62,7 +66,11 @@ impl ApiError {
     /// The cause goes to the log, and not to the caller.
     pub(super) fn internal(cause: impl std::fmt::Display) -> Self {
         tracing::error!(error = %cause, "a request failed");
-        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "INTERNAL_ERROR", "the request failed; the server's log says why")
+        Self::new(
+            StatusCode::INTERNAL_SERVER_ERROR,
+            "INTERNAL_ERROR",
+            "the request failed; the server's log says why",
+        )
     }
 
     pub(super) fn with_details(self, details: Vec<Detail>) -> Self {
@@ -74,13 +82,22 @@ impl From<orchestrator::Error> for ApiError {
     fn from(error: orchestrator::Error) -> Self {
         use orchestrator::Error::*;
         match error {
-            Invalid(_) => Self::bad_request(error),
-            UnknownTemplate { .. } | UnknownTask(_) => Self::not_found(error),
-            Duplicate | Superseded => Self::conflict(error),
+            UnknownTemplate { .. }
+            | UnknownTask(_)
+            | UnknownDeadLetter(_)
+            | Refused(workflow::Refused::UnknownStep) => Self::not_found(error),
+            Duplicate | Superseded | SecondPendingDeadLetter | Refused(workflow::Refused::NotAwaited(_)) => {
+                Self::conflict(error)
+            }
+            Invalid(_) | Refused(_) => Self::bad_request(error),
             Unstorable(_) => Self::internal(error),
             Overloaded => Self {
                 retry_after_seconds: Some(BACKPRESSURE_SECONDS),
-                ..Self::new(StatusCode::SERVICE_UNAVAILABLE, "BACKPRESSURE", format!("Service under backpressure: {error}"))
+                ..Self::new(
+                    StatusCode::SERVICE_UNAVAILABLE,
+                    "BACKPRESSURE",
+                    format!("Service under backpressure: {error}"),
+                )
             },
             Unavailable(_) | Store(_) => {
                 tracing::warn!(%error, "a request was turned away");
@@ -100,7 +117,9 @@ impl From<Denied> for ApiError {
     fn from(denied: Denied) -> Self {
         match denied {
             Denied::Forbidden(_) => Self::forbidden(denied),
-            Denied::Missing | Denied::Invalid => Self::new(StatusCode::UNAUTHORIZED, "AUTHENTICATION_FAILED", denied),
+            Denied::Missing | Denied::Invalid => {
+                Self::new(StatusCode::UNAUTHORIZED, "AUTHENTICATION_FAILED", denied)
+            }
         }
     }
 }
@@ -108,7 +127,9 @@ impl From<Denied> for ApiError {
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let mut response = (self.status, Json(json!({ "error": self }))).into_response();
-        response.headers_mut().extend(self.retry_after_seconds.map(|seconds| (header::RETRY_AFTER, HeaderValue::from(seconds))));
+        response.headers_mut().extend(
+            self.retry_after_seconds.map(|seconds| (header::RETRY_AFTER, HeaderValue::from(seconds))),
+        );
         response
     }
 }

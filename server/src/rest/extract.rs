@@ -13,6 +13,7 @@ use uuid::Uuid;
 
 use super::ApiError;
 
+const MAX_BODY_BYTES: usize = 2 << 20;
 const LONGEST_WAIT: Duration = Duration::from_secs(300);
 
 pub(super) struct Path<T>(pub T);
@@ -55,7 +56,9 @@ impl Wait {
         }
         let Parameters { wait: Some(text) } = Query::of(uri)? else { return Ok(None) };
         let wait = parse_duration(&text).ok().filter(|wait| *wait <= LONGEST_WAIT);
-        wait.map(Some).ok_or_else(|| ApiError::bad_request("`wait` must be a whole number with ms, s or m, of at most 5m"))
+        wait.map(Some).ok_or_else(|| {
+            ApiError::bad_request("`wait` must be a whole number with ms, s or m, of at most 5m")
+        })
     }
 }
 
@@ -68,7 +71,9 @@ impl<S: Send + Sync> FromRequestParts<S> for Wait {
 }
 
 pub(super) fn uuid(text: &str) -> Result<Uuid, ApiError> {
-    text.parse().map_err(|_| ApiError::new(StatusCode::BAD_REQUEST, "INVALID_UUID", format!("{text:?} is not a UUID")))
+    text.parse().map_err(|_| {
+        ApiError::new(StatusCode::BAD_REQUEST, "INVALID_UUID", format!("{text:?} is not a UUID"))
+    })
 }
 
 pub(super) async fn bytes(body: Body, limit: usize) -> Result<Bytes, ApiError> {
@@ -79,14 +84,31 @@ pub(super) async fn bytes(body: Body, limit: usize) -> Result<Bytes, ApiError> {
 }
 
 /// Reads JSON whatever the `Content-Type` says, so that `curl -d` works.
-pub(super) fn json<T: DeserializeOwned>(body: &[u8]) -> Result<T, ApiError> {
-    let malformed = |error| ApiError::new(StatusCode::BAD_REQUEST, "JSON_ERROR", format!("cannot read the body: {error}"));
-    let mut reader = serde_json::Deserializer::from_slice(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body));
-    let value = serde_path_to_error::deserialize(&mut reader).map_err(|error| malformed(error.to_string()))?;
+pub(super) async fn json<T: DeserializeOwned>(body: Body) -> Result<T, ApiError> {
+    parse(&bytes(body, MAX_BODY_BYTES).await?)
+}
+
+pub(super) async fn json_if_any<T: DeserializeOwned>(body: Body) -> Result<Option<T>, ApiError> {
+    let body = bytes(body, MAX_BODY_BYTES).await?;
+    (!body.trim_ascii().is_empty()).then(|| parse(&body)).transpose()
+}
+
+fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, ApiError> {
+    let malformed = |error| {
+        ApiError::new(StatusCode::BAD_REQUEST, "JSON_ERROR", format!("cannot read the body: {error}"))
+    };
+    let mut reader =
+        serde_json::Deserializer::from_slice(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body));
+    let value =
+        serde_path_to_error::deserialize(&mut reader).map_err(|error| malformed(error.to_string()))?;
     reader.end().map_err(|error| malformed(error.to_string()))?;
     Ok(value)
 }
 
 fn refuse_nul(encoded: &str) -> Result<(), ApiError> {
-    if encoded.contains("%00") { Err(ApiError::bad_request("the URL has a NUL character (%00); remove it")) } else { Ok(()) }
+    if encoded.contains("%00") {
+        Err(ApiError::bad_request("the URL has a NUL character (%00); remove it"))
+    } else {
+        Ok(())
+    }
 }

@@ -40,19 +40,28 @@ pub(super) async fn request_id(request: Request, next: Next) -> Response {
 
 pub(super) async fn time_limit(request: Request, next: Next) -> Result<Response, ApiError> {
     let limit = REQUEST_TIMEOUT + Wait::of(request.uri()).ok().flatten().unwrap_or_default();
-    let too_long = |_| ApiError::new(StatusCode::REQUEST_TIMEOUT, "TIMEOUT", format!("the request took over {limit:?}"));
+    let too_long =
+        |_| ApiError::new(StatusCode::REQUEST_TIMEOUT, "TIMEOUT", format!("the request took over {limit:?}"));
     timeout(limit, next.run(request)).await.map_err(too_long)
 }
 
 /// Stops a web page from driving the API through its visitor's browser.
-pub(super) async fn same_origin(State(local_only): State<bool>, request: Request, next: Next) -> Result<Response, ApiError> {
+pub(super) async fn same_origin(
+    State(local_only): State<bool>,
+    request: Request,
+    next: Next,
+) -> Result<Response, ApiError> {
     let headers = request.headers();
     let text = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
     let (host, origin) = (text(header::HOST).unwrap_or_default(), text(header::ORIGIN));
     if local_only && !is_loopback(host) {
-        return Err(ApiError::forbidden("this server answers only to localhost and 127.0.0.1; use `tasker serve` for other hosts"));
+        return Err(ApiError::forbidden(
+            "this server answers only to localhost and 127.0.0.1; use `tasker serve` for other hosts",
+        ));
     }
-    if origin.is_some_and(|origin| origin.split_once("://").is_none_or(|(_, from)| !from.eq_ignore_ascii_case(host))) {
+    if origin.is_some_and(|origin| {
+        origin.split_once("://").is_none_or(|(_, from)| !from.eq_ignore_ascii_case(host))
+    }) {
         return Err(ApiError::forbidden("requests from a web page of another origin are refused"));
     }
     Ok(next.run(request).await)
@@ -61,6 +70,7 @@ pub(super) async fn same_origin(State(local_only): State<bool>, request: Request
 fn is_loopback(host: &str) -> bool {
     host.parse::<Authority>().is_ok_and(|authority| {
         let name = authority.host().trim_matches(['[', ']']);
-        name.eq_ignore_ascii_case("localhost") || name.parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
+        name.eq_ignore_ascii_case("localhost")
+            || name.parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
     })
 }

@@ -20,7 +20,8 @@ pub(super) async fn ready(State(context): State<Context>) -> Result<Json<Value>,
         return Err(ApiError::unavailable(format!("not ready: {reason}")));
     }
     let (settings, pool) = (context.engine.settings(), context.engine.pool_usage());
-    let check = |status: &str, message: String| json!({ "status": status, "message": message, "duration_ms": 0 });
+    let check =
+        |status: &str, message: String| json!({ "status": status, "message": message, "duration_ms": 0 });
     let database = check("healthy", format!("{} of {} connections are open", pool.open, pool.limit));
     let wakeups = match context.engine.health().borrow().listener_fault.as_ref() {
         Some(fault) => check("degraded", format!("polling only: {fault}")),

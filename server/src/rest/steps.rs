@@ -4,70 +4,131 @@ use std::sync::Arc;
 use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
-use axum::http::header;
+use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use futures::{Stream, StreamExt, stream};
 use serde::Serialize;
+use serde_json::json;
+use serde_json::value::RawValue;
 use tasker_engine::orchestrator::Engine;
-use tasker_engine::workflow::{StepView, TaskId, TaskView};
+use tasker_engine::workflow::{StepId, StepState, StepView, TaskId, TaskView};
 
 use super::extract::{self, Path};
 use super::{ApiError, wire};
 use crate::server::Context;
 
-/// A task can have 50,000 results of megabytes each, so lists are read and sent this many at a time.
-const OUTCOMES_PER_READ: usize = 32;
+/// A task can have many thousands of results of megabytes each, so lists are read and sent this many at a time.
+const RECORDS_PER_READ: usize = 16;
 
-pub(super) async fn list(State(context): State<Context>, Path(task): Path<String>) -> Result<Response, ApiError> {
+pub(super) async fn list(
+    State(context): State<Context>,
+    Path(task): Path<String>,
+) -> Result<Response, ApiError> {
     let task = Arc::new(context.engine.task(TaskId(extract::uuid(&task)?)).await?);
-    let pages = stream::iter((0..task.steps.len()).step_by(OUTCOMES_PER_READ)).then(move |start| {
+    let pages = stream::iter((0..task.steps.len()).step_by(RECORDS_PER_READ)).then(move |start| {
         let (engine, task) = (context.engine.clone(), task.clone());
-        async move { with_results(&engine, &task, &task.steps[start..task.steps.len().min(start + OUTCOMES_PER_READ)]).await }
+        let page = start..task.steps.len().min(start + RECORDS_PER_READ);
+        async move { with_results(&engine, &task, &task.steps[page]).await }
     });
     Ok(json_array(pages))
 }
 
 pub(super) async fn get(
     State(context): State<Context>,
-    Path((task, step)): Path<(String, String)>,
+    Path(path): Path<(String, String)>,
 ) -> Result<Json<wire::Step>, ApiError> {
-    let (task, step) = find(&context.engine, &task, &step).await?;
-    Ok(Json(with_results(&context.engine, &task, &[step]).await?.remove(0)))
+    let (task, step) = ids(&path)?;
+    show(&context.engine, &context.engine.task(task).await?, step).await
 }
 
 pub(super) async fn audit(
     State(context): State<Context>,
-    Path((task, step)): Path<(String, String)>,
+    Path(path): Path<(String, String)>,
 ) -> Result<Response, ApiError> {
-    let (task, mut step) = find(&context.engine, &task, &step).await?;
-    step.outcomes.reverse();
-    let task = Arc::new(task);
-    let pages = stream::iter(step.outcomes).chunks(OUTCOMES_PER_READ).then(move |keys| {
-        let (engine, task) = (context.engine.clone(), task.clone());
+    let (task, step) = ids(&path)?;
+    let task = Arc::new(context.engine.task(task).await?);
+    let StepView { name, records, .. } = find(&task, step)?.clone();
+    let pages = stream::iter(records.into_iter().rev()).chunks(RECORDS_PER_READ).then(move |keys| {
+        let (engine, task, name) = (context.engine.clone(), task.clone(), name.clone());
         async move {
-            let outcomes = engine.outcomes(task.id, &keys).await?;
-            Ok(outcomes.into_iter().map(|recorded| wire::Audit::new(&task, recorded)).collect())
+            let records = engine.records(task.id, &keys).await?;
+            Ok(records.into_iter().map(|record| wire::Audit::new(&task, &name, record)).collect())
         }
     });
     Ok(json_array(pages))
 }
 
-async fn find(engine: &Engine, task: &str, step: &str) -> Result<(TaskView, StepView), ApiError> {
-    let (id, step_uuid) = (TaskId(extract::uuid(task)?), extract::uuid(step)?);
-    let task = engine.task(id).await?;
-    let step = id.step_index(step_uuid).and_then(|index| task.steps.get(index.0 as usize).cloned());
-    Ok((task, step.ok_or_else(|| ApiError::not_found(format!("task {id} has no step {step_uuid}")))?))
+pub(super) async fn act(
+    State(Context { engine, .. }): State<Context>,
+    Path(path): Path<(String, String)>,
+    body: Body,
+) -> Result<Json<wire::Step>, ApiError> {
+    let (task, step) = ids(&path)?;
+    engine.act_on_step(task, step, extract::json::<wire::ManualAction>(body).await?.try_into()?).await?;
+    show(&engine, &engine.task(task).await?, step).await
 }
 
-async fn with_results(engine: &Engine, task: &TaskView, steps: &[StepView]) -> Result<Vec<wire::Step>, ApiError> {
-    let latest: Vec<_> = steps.iter().filter_map(|step| step.outcomes.last().copied()).collect();
-    let outcomes = engine.outcomes(task.id, &latest).await?;
-    let mut outcomes: HashMap<_, _> = outcomes.into_iter().map(|recorded| (recorded.key.step, recorded)).collect();
-    Ok(steps.iter().map(|step| wire::Step::new(task, step, outcomes.remove(&step.index))).collect())
+pub(super) async fn signal(
+    State(Context { engine, .. }): State<Context>,
+    Path((task, name)): Path<(String, String)>,
+    body: Body,
+) -> Result<Response, ApiError> {
+    let body: Option<Box<RawValue>> = extract::json_if_any(body).await?;
+    let body = wire::payload("the body", body.as_deref().map_or("{}", RawValue::get))?;
+    let task = engine.task(TaskId(extract::uuid(&task)?)).await?;
+    // A step that a decision has yet to create is only in the template, and a batch's instance only in the task.
+    let step = task
+        .revision
+        .find(&name)
+        .map(StepId::from)
+        .or_else(|| Some(task.steps.iter().find(|step| step.name == name)?.id));
+    let step = step.ok_or_else(|| ApiError::not_found(format!("task {} has no step {name:?}", task.id)))?;
+
+    engine.signal(task.id, step, body).await?;
+    let task = engine.task(task.id).await?;
+    Ok(match task.step(step) {
+        Some(view) if view.state == StepState::Complete => show(&engine, &task, step).await?.into_response(),
+        _ => (StatusCode::ACCEPTED, Json(json!({}))).into_response(),
+    })
+}
+
+fn ids((task, step): &(String, String)) -> Result<(TaskId, StepId), ApiError> {
+    let task = TaskId(extract::uuid(task)?);
+    Ok((task, task.step_id(extract::uuid(step)?).ok_or_else(|| no_such_step(task))?))
+}
+
+fn find(task: &TaskView, step: StepId) -> Result<&StepView, ApiError> {
+    task.step(step).ok_or_else(|| no_such_step(task.id))
+}
+
+fn no_such_step(task: TaskId) -> ApiError {
+    ApiError::not_found(format!("task {task} has no such step"))
+}
+
+async fn show(engine: &Engine, task: &TaskView, step: StepId) -> Result<Json<wire::Step>, ApiError> {
+    Ok(Json(with_results(engine, task, std::slice::from_ref(find(task, step)?)).await?.remove(0)))
+}
+
+async fn with_results(
+    engine: &Engine,
+    task: &TaskView,
+    steps: &[StepView],
+) -> Result<Vec<wire::Step>, ApiError> {
+    let records =
+        engine.records(task.id, &steps.iter().filter_map(|step| step.outcome).collect::<Vec<_>>()).await?;
+    let mut records: HashMap<_, _> = records.into_iter().map(|record| (record.key.step, record)).collect();
+    let mut checkpoints =
+        engine.checkpoints(task, &steps.iter().map(|step| step.id).collect::<Vec<_>>()).await?;
+    Ok(steps
+        .iter()
+        .map(|step| wire::Step::new(task, step, records.remove(&step.id), checkpoints.remove(&step.id)))
+        .collect())
 }
 
 /// A failure part-way breaks the connection, so that a short list cannot pass for a whole one.
-fn json_array<T: Serialize>(pages: impl Stream<Item = Result<Vec<T>, ApiError>> + Send + 'static) -> Response {
+fn json_array<T: Serialize>(
+    pages: impl Stream<Item = Result<Vec<T>, ApiError>> + Send + 'static,
+) -> Response {
     let mut separator = "";
     let items = pages.map(move |page| {
         let mut chunk = Vec::new();

@@ -5,7 +5,7 @@ use axum::body::Body;
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
 use tasker_engine::store::TaskFilter;
-use tasker_engine::workflow::{Payload, TaskId};
+use tasker_engine::workflow::TaskId;
 use tokio::time::timeout;
 
 use super::extract::{self, Path, Query, Wait};
@@ -30,8 +30,12 @@ pub(super) struct TaskList {
     pagination: wire::Page,
 }
 
-pub(super) async fn create(State(context): State<Context>, Wait(wait): Wait, body: Body) -> Result<Json<wire::Task>, ApiError> {
-    let request: wire::TaskRequest = extract::json(&extract::bytes(body, Payload::MAX_BYTES).await?)?;
+pub(super) async fn create(
+    State(context): State<Context>,
+    Wait(wait): Wait,
+    body: Body,
+) -> Result<Json<wire::Task>, ApiError> {
+    let request: wire::TaskRequest = extract::json(body).await?;
     let request = request.try_into()?;
     let task = match wait {
         Some(wait) => context.engine.run_task(&request, patience(&context, wait)).await?,
@@ -48,9 +52,18 @@ pub(super) async fn get(
     let id = TaskId(extract::uuid(&task)?);
     let task = match wait {
         Some(wait) => context.engine.await_task(id, patience(&context, wait)).await?,
-        None => context.engine.task(id).await?,
+        None => context.engine.explained_task(id).await?,
     };
     Ok(Json(task.into()))
+}
+
+pub(super) async fn cancel(
+    State(context): State<Context>,
+    Path(task): Path<String>,
+) -> Result<Json<wire::Task>, ApiError> {
+    let id = TaskId(extract::uuid(&task)?);
+    context.engine.cancel_task(id).await?;
+    Ok(Json(context.engine.explained_task(id).await?.into()))
 }
 
 pub(super) async fn list(

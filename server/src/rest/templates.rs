@@ -27,7 +27,10 @@ pub(super) struct ListParameters {
     namespace: Option<String>,
 }
 
-pub(super) async fn register(State(context): State<Context>, body: Body) -> Result<(StatusCode, Json<Value>), ApiError> {
+pub(super) async fn register(
+    State(context): State<Context>,
+    body: Body,
+) -> Result<(StatusCode, Json<Value>), ApiError> {
     let source = extract::bytes(body, MAX_BODY_BYTES).await?;
     let (turn, environment) = (CHECKING.acquire().await, context.engine.settings().environment.clone());
     let checking = spawn_blocking(move || {
@@ -58,14 +61,19 @@ pub(super) async fn register(State(context): State<Context>, body: Body) -> Resu
 fn check(source: &[u8], environment: &str) -> Result<(Revision, Vec<String>), ApiError> {
     let Loaded { templates, findings } = template::load(None, source);
     if findings.has_errors() {
-        let details = findings.errors().map(|error| Detail { path: error.path.clone(), message: error.to_string() });
-        return Err(ApiError::bad_request(format!("the template is not valid:\n{findings}")).with_details(details.collect()));
+        let details =
+            findings.errors().map(|error| Detail { path: error.path.clone(), message: error.to_string() });
+        return Err(ApiError::bad_request(format!("the template is not valid:\n{findings}"))
+            .with_details(details.collect()));
     }
     let [template] = &templates[..] else {
-        return Err(ApiError::bad_request(format!("the body holds {} templates; send exactly one", templates.len())));
+        return Err(ApiError::bad_request(format!(
+            "the body holds {} templates; send exactly one",
+            templates.len()
+        )));
     };
     let revision = template.revision(environment);
-    let warnings = findings.warnings().map(ToString::to_string).chain(support::refusal(&revision)).chain(support::notes(&revision)).collect();
+    let warnings = findings.warnings().map(ToString::to_string).chain(support::notes(&revision)).collect();
     Ok((revision, warnings))
 }
 
@@ -76,8 +84,10 @@ pub(super) async fn list(
     let mut templates = context.engine.templates().await?;
     let mut counts = BTreeMap::<_, u32>::new();
     templates.iter().for_each(|template| *counts.entry(template.namespace.clone()).or_default() += 1);
-    let namespaces: Vec<_> =
-        counts.iter().map(|(name, count)| json!({ "name": name, "description": null, "template_count": count })).collect();
+    let namespaces: Vec<_> = counts
+        .iter()
+        .map(|(name, count)| json!({ "name": name, "description": null, "template_count": count }))
+        .collect();
 
     templates.retain(|template| namespace.as_ref().is_none_or(|wanted| *wanted == template.namespace));
     Ok(Json(json!({ "namespaces": namespaces, "total_count": templates.len(), "templates": templates })))

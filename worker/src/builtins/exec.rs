@@ -6,7 +6,7 @@ use std::process::Stdio;
 
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 use serde_json::value::RawValue;
 use tasker_protocol::MAX_RESULT_BYTES;
@@ -15,7 +15,7 @@ use tokio::process::{Child, Command};
 
 use crate::executor::too_large;
 use crate::handlers::Outcome;
-use crate::{Failure, Step};
+use crate::{Checkpoint, Failure, Progress, Step};
 
 const STDERR_TAIL_BYTES: usize = 4 << 10;
 
@@ -28,6 +28,18 @@ struct StepDocument<'a> {
     input_data: &'a RawValue,
     step_inputs: &'a RawValue,
     dependency_results: BTreeMap<&'a str, &'a RawValue>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    checkpoint: Option<&'a RawValue>,
+}
+
+/// What a command prints under the one key `checkpoint_yield`, to be run again from there.
+#[derive(Deserialize)]
+struct Yield<'a> {
+    #[serde(borrow)]
+    cursor: &'a RawValue,
+    #[serde(default)]
+    items_processed: u64,
+    accumulated_results: Option<&'a RawValue>,
 }
 
 /// A command that leads its own process group. If it is dropped while running, the whole group is killed.
@@ -50,7 +62,9 @@ pub(super) async fn exec(step: Step) -> Outcome {
     let document = document(&step)?;
 
     let mut group = spawn(program, arguments)?;
-    let (Some(mut stdin), Some(stdout), Some(stderr)) = (group.0.stdin.take(), group.0.stdout.take(), group.0.stderr.take()) else {
+    let (Some(mut stdin), Some(stdout), Some(stderr)) =
+        (group.0.stdin.take(), group.0.stdout.take(), group.0.stderr.take())
+    else {
         unreachable!("all three are piped");
     };
     let feed = async move {
@@ -65,21 +79,37 @@ pub(super) async fn exec(step: Step) -> Outcome {
         let message = format!("{program:?} ended with {status}: {}", errors.trim());
         return Err(Failure::retryable(message.trim_end_matches([':', ' '])).with_type("command_failed"));
     }
-    Ok(match serde_json::from_slice::<&RawValue>(&output) {
-        Ok(json) => json.get().into(),
-        Err(_) => json!({ "stdout": String::from_utf8_lossy(&output) }).to_string(),
-    })
+    interpret(&output)
+}
+
+fn interpret(output: &[u8]) -> Outcome {
+    let Ok(json) = serde_json::from_slice::<&RawValue>(output) else {
+        return Ok(Progress::Done(json!({ "stdout": String::from_utf8_lossy(output) }).to_string()));
+    };
+    let members: BTreeMap<String, &RawValue> = serde_json::from_str(json.get()).unwrap_or_default();
+    let Some(saved) = members.get("checkpoint_yield").filter(|_| members.len() == 1) else {
+        return Ok(Progress::Done(json.get().into()));
+    };
+    let Yield { cursor, items_processed, accumulated_results } = serde_json::from_str(saved.get())
+        .map_err(|error| misconfigured(format!("cannot read `checkpoint_yield`: {error}")))?;
+    let checkpoint = Checkpoint::new(cursor, items_processed)?;
+    Ok(Progress::Yield(accumulated_results.into_iter().try_fold(checkpoint, Checkpoint::with_results)?))
 }
 
 fn document(step: &Step) -> serde_json::Result<Vec<u8>> {
-    let results = step.0.ancestor_results_json.iter().map(|(name, json)| Ok((name.as_str(), serde_json::from_str(json)?)));
+    let results = step
+        .0
+        .ancestor_results_json
+        .iter()
+        .map(|(name, json)| Ok((name.as_str(), serde_json::from_str(json)?)));
     let mut document = serde_json::to_vec(&StepDocument {
         task_uuid: step.task_uuid(),
         step_uuid: step.step_uuid(),
         step_name: step.name(),
         attempt: step.attempt(),
         input_data: serde_json::from_str(&step.0.context_json)?,
-        step_inputs: serde_json::from_str(&step.0.initialization_json)?,
+        step_inputs: serde_json::from_str(step.inputs_json())?,
+        checkpoint: step.0.checkpoint_json.as_deref().map(serde_json::from_str).transpose()?,
         dependency_results: results.collect::<serde_json::Result<_>>()?,
     })?;
     document.push(b'\n');
@@ -88,7 +118,12 @@ fn document(step: &Step) -> serde_json::Result<Vec<u8>> {
 
 fn spawn(program: &str, arguments: &[String]) -> Result<Group, Failure> {
     let mut command = Command::new(program);
-    command.args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).process_group(0);
+    command
+        .args(arguments)
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .process_group(0);
     // A command that prints its environment must not put the worker's key in a result.
     command.env_remove("TASKER_API_KEY");
     command.spawn().map(Group).map_err(|error| match error.kind() {

@@ -5,7 +5,7 @@ mod exec;
 use serde_json::value::RawValue;
 
 use crate::handlers::{DEFAULT_METHOD, Outcome};
-use crate::{Handlers, Step};
+use crate::{Handlers, Progress, Step};
 
 /// A built-in handler that is off unless asked for, since it lends the worker's powers to any template.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -16,12 +16,14 @@ pub enum Builtin {
 }
 
 pub(crate) fn add_to(handlers: Handlers, chosen: &[Builtin]) -> Handlers {
-    chosen.iter().fold(handlers.with_raw("builtin.echo", DEFAULT_METHOD, echo), |handlers, builtin| match builtin {
-        Builtin::Exec => handlers.with_raw("builtin.exec", DEFAULT_METHOD, exec::exec),
+    chosen.iter().fold(handlers.with_raw("builtin.echo", DEFAULT_METHOD, echo), |handlers, builtin| {
+        match builtin {
+            Builtin::Exec => handlers.with_raw("builtin.exec", DEFAULT_METHOD, exec::exec),
+        }
     })
 }
 
 async fn echo(step: Step) -> Outcome {
     let result: Option<Box<RawValue>> = step.get_config("result")?;
-    Ok(result.map_or(step.0.context_json, |result| result.get().into()))
+    Ok(Progress::Done(result.map_or(step.0.context_json, |result| result.get().into())))
 }

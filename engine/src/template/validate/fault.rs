@@ -78,6 +78,13 @@ pub(super) enum Fault<'a> {
         "the overrides for ALL add {0} bytes, and the limit is {MAX_BYTES}; name the steps that need them"
     )]
     OverridesTooLarge(usize),
+
+    #[error(
+        "step {} sleeps, so it needs a duration: a whole number with ms, s, m, h or d, such as 90s, \
+         of at most 3650d",
+        quoted(.step)
+    )]
+    BadSleep { step: &'a str },
 }
 
 impl Fault<'_> {
@@ -88,6 +95,7 @@ impl Fault<'_> {
     fn code(&self) -> Code {
         match self {
             Self::TooManyDependencies(_) | Self::OverridesTooLarge(_) => Code::LimitExceeded,
+            Self::BadSleep { .. } => Code::InvalidField,
             Self::RepeatedName { .. } => Code::DuplicateStepName,
             Self::RepeatedDependency { .. } => Code::DuplicateDependency,
             Self::UnknownDependency { .. } => Code::MissingDepRef,

@@ -12,6 +12,7 @@ use super::keyword::StepKind;
 use super::limits::{MAX_BYTES, MAX_DEPENDENCIES};
 use super::model::{Environment, Step, WORKER_TEMPLATE_NAME};
 use super::read::{DEPENDENCIES, Draft, Field};
+use super::wait::{DURATION, SLEEP, sleep_duration};
 use super::wording::Speller;
 
 pub(super) fn validate(Draft { template, source }: &Draft) {
@@ -27,6 +28,7 @@ pub(super) fn validate(Draft { template, source }: &Draft) {
         validator.dependencies(index);
         validator.role(index);
         validator.batch_settings(index);
+        validator.sleep(index, &steps[index].handler.initialization, &validator.fields[index]);
     }
     validator.cycles();
     for (name, field) in source.child(&["environments"]).iter().flat_map(Field::entries) {
@@ -44,6 +46,7 @@ struct Validator<'a> {
     dependents: Vec<Vec<usize>>,
     below_a_choice: Vec<bool>,
     batchable: Vec<usize>,
+    first_sleep: Option<usize>,
     step_names: Speller<'a>,
     worker_names: Speller<'a>,
 }
@@ -58,6 +61,7 @@ impl<'a> Validator<'a> {
             dependents: graph.dependents(),
             below_a_choice: graph.below_a_choice(),
             batchable: graph.of_kind(StepKind::Batchable).collect(),
+            first_sleep: steps.iter().position(|step| step.handler.callable == SLEEP),
             step_names: Speller::new(steps.iter().map(|step| step.name.as_str())),
             worker_names: Speller::new(workers.map(|step| step.name.as_str())),
             graph,
@@ -148,6 +152,16 @@ impl<'a> Validator<'a> {
         }
     }
 
+    fn sleep(&self, index: usize, settings: &Map<String, Value>, field: &Field) {
+        if self.steps[index].handler.callable == SLEEP && sleep_duration(settings).is_none() {
+            Fault::BadSleep { step: self.name(index) }.report(&field.at(&[
+                "handler",
+                "initialization",
+                DURATION,
+            ]));
+        }
+    }
+
     fn cycles(&self) {
         for cycle in self.graph.cycles() {
             let names: Vec<_> = cycle.iter().map(|&index| self.name(index)).collect();
@@ -169,6 +183,10 @@ impl<'a> Validator<'a> {
 
         for (change, field) in environment.steps.iter().zip(step_fields(field)) {
             let (step, settings) = (change.name.as_str(), &change.handler.initialization);
+            let target = if change.is_for_all() { self.first_sleep } else { self.graph.find(step) };
+            if let Some(index) = target.filter(|_| settings.contains_key(DURATION)) {
+                self.sleep(index, settings, &field);
+            }
             if change.is_for_all() {
                 // A worker has one owner, so if its name is wrong for any step, it is for one of any two.
                 for &index in self.batchable.iter().take(2) {

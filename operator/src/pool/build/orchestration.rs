@@ -2,6 +2,7 @@
 
 use k8s_openapi::api::core::v1::{Container, EnvVar, PodSpec};
 use tasker_crds::worker_pool::{Orchestration, PodOverlay, PollingPods};
+use tasker_engine::orchestrator::Retention;
 use tasker_engine::parse_duration;
 
 use super::deployment::Workload;
@@ -83,6 +84,10 @@ fn environment(pool: &Pool, mode: &ModeSpec, settings: &Settings) -> Result<Vec<
     if let Some(secret) = pool.auth_secret() {
         variables.push(secret_env("TASKER_API_KEY", &secret, API_KEY));
         variables.push(secret_env("TASKER_WORKER_KEY", &secret, WORKER_KEY));
+    }
+    if let Some(retention) = &pool.spec.retention {
+        retention.parse::<Retention>().map_err(|fault| Problem::invalid("spec.retention", fault))?;
+        variables.push(env("TASKER_RETENTION", retention));
     }
     if let Some(interval) = mode.interval {
         let field = mode.field("interval");

@@ -58,6 +58,15 @@ fn a_bad_interval_is_refused_with_its_place() {
 }
 
 #[test]
+fn a_retention_reaches_orchestration_unless_it_is_unreadable_or_zero() {
+    assert_eq!(variable(&container("retention: 7d", "orders-polling"), "TASKER_RETENTION").unwrap(), "7d");
+    for retention in ["soon", "0d"] {
+        let problem = desired(&format!("retention: {retention}")).unwrap_err();
+        assert!(problem.to_string().starts_with("spec.retention: "));
+    }
+}
+
+#[test]
 fn changing_the_modes_restarts_no_worker() {
     let spec = "orchestration: {eventDriven: {replicas: 0}, hybrid: {}}";
     assert_eq!(deployment(spec, WORKER), deployment("{}", WORKER));

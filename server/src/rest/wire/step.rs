@@ -1,6 +1,9 @@
+use std::collections::BTreeMap;
+
 use chrono::{DateTime, TimeDelta, Utc};
 use serde::Serialize;
-use tasker_engine::workflow::{Outcome, Payload, RecordedOutcome, StepState, StepView, TaskView};
+use serde_json::value::{RawValue, to_raw_value};
+use tasker_engine::workflow::{ActionKind, Note, Outcome, Payload, Record, StepState, StepView, TaskView};
 use uuid::Uuid;
 
 use super::derived_uuid;
@@ -14,6 +17,7 @@ pub(crate) struct Step {
     updated_at: DateTime<Utc>,
     completed_at: Option<DateTime<Utc>>,
     results: Option<Envelope>,
+    checkpoint: Option<Payload>,
 }
 
 /// The fields that a step has both alone and inside its task.
@@ -44,12 +48,21 @@ pub(crate) struct Audit {
     recorded_at: DateTime<Utc>,
     success: bool,
     from_state: StepState,
-    to_state: &'static str,
+    to_state: String,
     worker_uuid: Option<Uuid>,
     correlation_id: Uuid,
-    execution_time_ms: u128,
-    result: Envelope,
+    execution_time_ms: Option<u128>,
+    result: Option<Audited>,
 }
+
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Audited {
+    Outcome(Box<Envelope>),
+    Action(Members),
+}
+
+type Members = BTreeMap<String, Box<RawValue>>;
 
 #[derive(Serialize)]
 struct Envelope {
@@ -84,30 +97,36 @@ struct Metadata {
     worker_id: Option<Uuid>,
     error_code: Option<String>,
     error_type: Option<String>,
-    custom: Body,
+    custom: Members,
     context: Body,
 }
 
 impl Step {
-    pub(crate) fn new(task: &TaskView, step: &StepView, latest: Option<RecordedOutcome>) -> Self {
-        let step_uuid = task.id.step_uuid(step.index);
+    pub(crate) fn new(
+        task: &TaskView,
+        step: &StepView,
+        latest: Option<Record>,
+        checkpoint: Option<Payload>,
+    ) -> Self {
+        let step_uuid = task.id.step_uuid(step.id);
         Self {
             step_uuid,
             progress: Progress::new(task, step, |time| time),
-            created_at: task.created_at,
+            created_at: step.created_at,
             updated_at: step.updated_at,
             completed_at: step.completed_at,
-            results: latest.map(|recorded| Envelope::new(step_uuid, recorded)),
+            results: latest.and_then(|record| Envelope::new(step_uuid, record)),
+            checkpoint,
         }
     }
 }
 
 impl<Time> Progress<Time> {
     pub(super) fn new(task: &TaskView, step: &StepView, time: fn(DateTime<Utc>) -> Time) -> Self {
-        let definition = task.revision.step(step.index);
+        let definition = task.revision.step(step.id.index());
         Self {
             task_uuid: task.id.0,
-            name: definition.name.clone(),
+            name: step.name.clone(),
             current_state: step.state,
             dependencies_satisfied: step.completed_parents == step.total_parents,
             retry_eligible: step.retry_eligible,
@@ -117,16 +136,22 @@ impl<Time> Progress<Time> {
             attempts: step.attempts,
             max_attempts: definition.retry.max_attempts,
             last_failure_at: step.last_failure_at.map(time),
-            next_retry_at: step.next_retry_at.map(time),
+            next_retry_at: step.next_retry_at().map(time),
             last_attempted_at: step.last_attempted_at.map(time),
         }
     }
 }
 
 impl Audit {
-    pub(crate) fn new(task: &TaskView, recorded: RecordedOutcome) -> Self {
-        let (key, success) = (recorded.key, recorded.outcome.result.is_ok());
-        let step_uuid = task.id.step_uuid(key.step);
+    pub(crate) fn new(task: &TaskView, step_name: &str, record: Record) -> Self {
+        let (key, step_uuid) = (record.key, task.id.step_uuid(record.key.step));
+        let success = record.outcome.as_ref().is_none_or(|outcome| outcome.result.is_ok());
+        let to_state = match (&record.note, record.from) {
+            (Some(note), _) => note.action_type.leads_to().to_string(),
+            (None, StepState::InProgress) if success => "enqueued_for_orchestration".into(),
+            (None, StepState::InProgress) => "enqueued_as_error_for_orchestration".into(),
+            (None, _) => StepState::Error.to_string(),
+        };
         // One stored row is both the transition and its audit record.
         let record_uuid = derived_uuid(step_uuid, key.version as u64);
         Self {
@@ -134,24 +159,27 @@ impl Audit {
             transition_uuid: record_uuid,
             workflow_step_uuid: step_uuid,
             task_uuid: task.id.0,
-            step_name: task.revision.step(key.step).name.clone(),
-            recorded_at: recorded.at,
+            step_name: step_name.into(),
+            recorded_at: record.at,
             success,
-            from_state: StepState::InProgress,
-            to_state: if success { "enqueued_for_orchestration" } else { "enqueued_as_error_for_orchestration" },
-            worker_uuid: recorded.worker.map(|worker| worker.0),
+            from_state: record.from,
+            to_state,
+            worker_uuid: record.worker.map(|worker| worker.0),
             correlation_id: task.labels.correlation_id,
-            execution_time_ms: recorded.outcome.duration.as_millis(),
-            result: Envelope::new(step_uuid, recorded),
+            execution_time_ms: record.outcome.as_ref().map(|outcome| outcome.duration.as_millis()),
+            result: match record.outcome {
+                Some(_) => Envelope::new(step_uuid, record).map(|envelope| Audited::Outcome(envelope.into())),
+                None => record.note.map(|note| Audited::Action(who_and_why(note))),
+            },
         }
     }
 }
 
 impl Envelope {
-    fn new(step_uuid: Uuid, RecordedOutcome { at, worker, outcome, .. }: RecordedOutcome) -> Self {
-        let Outcome { result, duration } = outcome;
+    fn new(step_uuid: Uuid, Record { at, worker, outcome, note, .. }: Record) -> Option<Self> {
+        let Outcome { result, duration } = outcome?;
         let failure = result.as_ref().err();
-        Self {
+        Some(Self {
             step_uuid,
             success: result.is_ok(),
             status: if result.is_ok() { "completed" } else { "failed" },
@@ -163,15 +191,34 @@ impl Envelope {
             metadata: Metadata {
                 execution_time_ms: duration.as_millis(),
                 retryable: failure.is_some_and(|failure| failure.retryable),
-                started_at: TimeDelta::from_std(duration).ok().and_then(|duration| at.checked_sub_signed(duration)),
+                started_at: TimeDelta::from_std(duration)
+                    .ok()
+                    .and_then(|duration| at.checked_sub_signed(duration)),
                 completed_at: at,
                 worker_id: worker.map(|worker| worker.0),
                 error_code: failure.and_then(|failure| failure.error_code.clone()),
                 error_type: failure.map(|failure| failure.error_type.clone()),
-                custom: Body::Empty {},
+                custom: note.map(who_and_why).unwrap_or_default(),
                 context: Body::Empty {},
             },
             result: result.map_or(Body::Empty {}, Body::Returned),
-        }
+        })
     }
+}
+
+/// The operator's own metadata, with ours laid over it.
+fn who_and_why(Note { action_type, by, reason, metadata }: Note) -> Members {
+    let spread = |json: Box<RawValue>| {
+        serde_json::from_str(json.get()).unwrap_or_else(|_| [("operator_metadata".into(), json)].into())
+    };
+    let mut members: Members = metadata.map(spread).unwrap_or_default();
+    let ours = match action_type {
+        ActionKind::CompleteManually => {
+            [("manually_completed", to_raw_value(&true)), ("completion_reason", to_raw_value(&reason))]
+        }
+        _ => [("action_type", to_raw_value(&action_type)), ("reason", to_raw_value(&reason))],
+    };
+    let ours = ours.into_iter().chain([(action_type.actor_field(), to_raw_value(&by))]);
+    members.extend(ours.filter_map(|(key, value)| Some((key.to_owned(), value.ok()?))));
+    members
 }

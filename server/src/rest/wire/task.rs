@@ -1,6 +1,6 @@
 use chrono::{DateTime, NaiveDateTime, Utc};
 use serde::Serialize;
-use tasker_engine::workflow::{ExecutionStatus, Labels, Payload, StepView, TaskState, TaskView};
+use tasker_engine::workflow::{ExecutionStatus, Labels, Payload, StepView, TaskState, TaskView, WaitingOn};
 use uuid::Uuid;
 
 use super::derived_uuid;
@@ -20,7 +20,7 @@ pub(crate) struct Task {
     context: Payload,
     #[serde(flatten)]
     labels: Labels,
-    total_steps: usize,
+    total_steps: i32,
     pending_steps: i32,
     in_progress_steps: i32,
     completed_steps: i32,
@@ -30,6 +30,8 @@ pub(crate) struct Task {
     recommended_action: &'static str,
     completion_percentage: f64,
     health_status: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    waiting_on: Option<Vec<WaitingOn>>,
     steps: Vec<Readiness>,
 }
 
@@ -63,7 +65,6 @@ impl From<TaskView> for Task {
             ExecutionStatus::WaitingForDependencies => ("waiting_for_dependencies", "wait_for_dependencies"),
         };
         let (revision, counts) = (&task.revision, task.counts);
-        let total_steps = revision.steps().len();
         Self {
             task_uuid: task.id.0,
             name: revision.name().into(),
@@ -74,17 +75,19 @@ impl From<TaskView> for Task {
             created_at: task.created_at,
             updated_at: task.updated_at,
             completed_at: task.state.is_final().then_some(task.updated_at),
-            total_steps,
-            pending_steps: counts.pending(total_steps),
-            in_progress_steps: counts.running,
+            total_steps: counts.total,
+            pending_steps: counts.pending(),
+            in_progress_steps: counts.running + counts.waiting,
             completed_steps: counts.done,
             failed_steps: counts.failed,
             ready_steps: task.ready_steps(),
             execution_status,
             recommended_action,
-            completion_percentage: (10_000.0 * f64::from(counts.done) / total_steps as f64).round() / 100.0,
+            completion_percentage: (10_000.0 * f64::from(counts.done) / f64::from(counts.total)).round()
+                / 100.0,
             health_status: if counts.failed > 0 { "blocked" } else { "healthy" },
             steps: task.steps.iter().map(|step| Readiness::new(&task, step)).collect(),
+            waiting_on: task.waiting_on,
             context: task.context,
             labels: task.labels,
         }
@@ -95,10 +98,10 @@ impl Readiness {
     fn new(task: &TaskView, step: &StepView) -> Self {
         let revision = Uuid::from_bytes(*task.revision.hash().0.first_chunk().expect("a hash has 32 bytes"));
         Self {
-            workflow_step_uuid: task.id.step_uuid(step.index),
-            named_step_uuid: derived_uuid(revision, step.index.0.into()),
+            workflow_step_uuid: task.id.step_uuid(step.id),
+            named_step_uuid: derived_uuid(revision, step.id.bits().into()),
             progress: Progress::new(task, step, |time| time.naive_utc()),
-            backoff_request_seconds: step.next_retry_at.map(|due| (due - step.updated_at).num_seconds()),
+            backoff_request_seconds: step.next_retry_at().map(|due| (due - step.updated_at).num_seconds()),
         }
     }
 }
@@ -106,6 +109,13 @@ impl Readiness {
 impl Page {
     pub(crate) fn new(page: u32, per_page: u32, total_count: u64) -> Self {
         let total_pages = total_count.div_ceil(per_page.into());
-        Self { page, per_page, total_count, total_pages, has_next: u64::from(page) < total_pages, has_previous: page > 1 }
+        Self {
+            page,
+            per_page,
+            total_count,
+            total_pages,
+            has_next: u64::from(page) < total_pages,
+            has_previous: page > 1,
+        }
     }
 }

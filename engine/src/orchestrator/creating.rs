@@ -1,0 +1,100 @@
+use std::sync::Arc;
+
+use chrono::Utc;
+use uuid::Uuid;
+
+use super::catalog::TemplateName;
+use super::work::{Caller, Created, Work};
+use super::{Engine, Error};
+use crate::store::{NewTask, Refusal};
+use crate::template::Revision;
+use crate::workflow::{Header, Identity, InvalidRequest, TaskId, TaskRequest, TaskView, step_views};
+
+impl Engine {
+    /// Returns once the task is durable.
+    pub async fn create_task(&self, request: &TaskRequest) -> Result<TaskView, Error> {
+        self.create(TaskId(Uuid::now_v7()), request).await
+    }
+
+    /// Creates a task, and returns it when it rests or `patience` ends.
+    pub async fn run_task(&self, request: &TaskRequest, patience: impl Future) -> Result<TaskView, Error> {
+        let id = TaskId(Uuid::now_v7());
+        let waiter = self.shared.waiters.enrol(id)?;
+        let created = self.create(id, request).await?;
+        tokio::select! { () = waiter.rested() => {}, _ = patience => {} }
+        // The task exists, and an error would tell its caller otherwise.
+        Ok(self.explained_task(id).await.unwrap_or(created))
+    }
+
+    /// Tries the revision that this name last led to, which saves a statement. Whatever stands in the way
+    /// of that may be the cache's fault, so the verdict is left to a second try with the current one.
+    async fn create(&self, id: TaskId, request: &TaskRequest) -> Result<TaskView, Error> {
+        request.check()?;
+        let TaskRequest { namespace, name, version, .. } = request;
+        let name =
+            TemplateName { namespace: namespace.clone(), name: name.clone(), version: version.clone() };
+
+        if let Some((revision, generation)) = self.shared.catalog.recall(&name)
+            && let Ok(task) = new_task(id, request, revision, Some(generation))
+            && let Some(created) = self.commit(task).await?
+        {
+            return Ok(created);
+        }
+        let task = new_task(id, request, self.look_up(name).await?, None)?;
+        Ok(self.commit(task).await?.expect("only a cached revision is checked"))
+    }
+
+    /// `None` if the catalog changed after the task's revision was cached.
+    async fn commit(&self, task: NewTask) -> Result<Option<TaskView>, Error> {
+        let (task, (caller, answer)) = (Arc::new(task), Caller::new());
+        self.shared.inbox.offer(Work::Create(task.clone(), caller))?;
+        match answer.await? {
+            Ok(created) => Ok(Some(first_view(&task, created))),
+            Err(Refusal::AlreadyCreated) => self.task(task.header.id).await.map(Some),
+            Err(Refusal::Duplicate) => Err(Error::Duplicate),
+            Err(Refusal::TemplateChanged | Refusal::ChangedElsewhere) => Ok(None),
+        }
+    }
+}
+
+fn new_task(
+    id: TaskId,
+    request: &TaskRequest,
+    revision: Arc<Revision>,
+    cached_at: Option<i64>,
+) -> Result<NewTask, InvalidRequest> {
+    request.check_against(&revision)?;
+    let identity = Identity::of(request, &revision)?;
+    // This process's clock will do: a rank only orders the queue, and decides no deadline.
+    let header = Header {
+        id,
+        correlation_id: request.labels.correlation_id,
+        revision,
+        rank: request.rank(Utc::now()),
+    };
+    Ok(NewTask {
+        header,
+        identity,
+        context: request.context.clone(),
+        labels: request.labels.clone(),
+        cached_at,
+    })
+}
+
+/// The task as its first commit left it, with no need to read it back.
+fn first_view(task: &NewTask, Created { at, counts, history }: Created) -> TaskView {
+    let revision = &task.header.revision;
+    TaskView {
+        id: task.header.id,
+        revision: revision.clone(),
+        context: task.context.clone(),
+        labels: task.labels.clone(),
+        state: counts.task_state(),
+        counts,
+        created_at: at,
+        updated_at: at,
+        steps: step_views(revision, at, Vec::new(), &history, at),
+        has_checkpoints: false,
+        waiting_on: None,
+    }
+}

@@ -1,0 +1,120 @@
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use super::{Engine, Error};
+use crate::store::{TaskFilter, TaskRow, TaskWithHistory};
+use crate::template::{Revision, RevisionHash};
+use crate::workflow::{
+    Payload, Record, RecordKey, StepId, TaskId, TaskView, WaitReason, explain, most_telling, step_views,
+};
+
+impl Engine {
+    pub async fn task(&self, id: TaskId) -> Result<TaskView, Error> {
+        let TaskWithHistory { task, history, instances } =
+            self.shared.db.task_with_history(id).await?.ok_or(Error::UnknownTask(id))?;
+        let read_at = task.read_at;
+        let mut task = self.view(task).await?;
+        task.steps = step_views(&task.revision, task.created_at, instances, &history, read_at);
+        Ok(task)
+    }
+
+    /// A task, with what it is waiting on.
+    pub async fn explained_task(&self, id: TaskId) -> Result<TaskView, Error> {
+        self.explain(self.task(id).await?).await
+    }
+
+    /// Returns a task, explained, when it rests or `patience` ends.
+    pub async fn await_task(&self, id: TaskId, patience: impl Future) -> Result<TaskView, Error> {
+        let waiter = self.shared.waiters.enrol(id)?;
+        match self.task(id).await? {
+            task if task.state.rests() => return self.explain(task).await,
+            _ => {}
+        }
+        tokio::select! { () = waiter.rested() => {}, _ = patience => {} }
+        self.explained_task(id).await
+    }
+
+    /// One page of tasks without their steps, newest first, and how many match in all.
+    pub async fn tasks(
+        &self,
+        filter: &TaskFilter,
+        offset: i64,
+        limit: i64,
+    ) -> Result<(Vec<TaskView>, i64), Error> {
+        let (rows, total) = self.shared.db.tasks(filter, offset, limit).await?;
+        let mut tasks = Vec::with_capacity(rows.len());
+        for row in rows {
+            tasks.push(self.view(row).await?);
+        }
+        Ok((tasks, total))
+    }
+
+    /// Each can be megabytes, so ask for a few at a time.
+    pub async fn records(&self, task: TaskId, keys: &[RecordKey]) -> Result<Vec<Record>, Error> {
+        Ok(self.shared.db.records(task, keys).await?)
+    }
+
+    /// The checkpoints of those of `steps` that have one. These too can be megabytes.
+    pub async fn checkpoints(
+        &self,
+        task: &TaskView,
+        steps: &[StepId],
+    ) -> Result<HashMap<StepId, Payload>, Error> {
+        Ok(if task.has_checkpoints {
+            self.shared.db.checkpoints(task.id, steps).await?
+        } else {
+            HashMap::new()
+        })
+    }
+
+    pub(super) async fn revision(&self, hash: [u8; 32]) -> Result<Arc<Revision>, Error> {
+        Ok(self.shared.catalog.revision(&self.shared.db, RevisionHash(hash)).await?)
+    }
+
+    /// What live workers can run for this task. It is not looked up for a task that has nothing queued.
+    pub(super) async fn offered_to(&self, task: &TaskView) -> Result<BTreeSet<String>, Error> {
+        if task.counts.enqueued == 0 {
+            return Ok(BTreeSet::new());
+        }
+        Ok(self.shared.db.offered_callables(task.revision.namespace()).await?)
+    }
+
+    async fn explain(&self, mut task: TaskView) -> Result<TaskView, Error> {
+        let telling = most_telling(&task, &self.offered_to(&task).await?);
+        let failed =
+            telling.iter().filter(|(reason, _)| matches!(reason, WaitReason::Failed | WaitReason::RetryDue));
+        let failures =
+            self.records(task.id, &failed.filter_map(|(_, step)| step.outcome).collect::<Vec<_>>()).await?;
+        task.waiting_on =
+            Some(telling.into_iter().map(|(reason, step)| explain(&task, reason, step, &failures)).collect());
+        Ok(task)
+    }
+
+    async fn view(&self, row: TaskRow) -> Result<TaskView, Error> {
+        let TaskRow {
+            id,
+            revision,
+            context,
+            labels,
+            state,
+            counts,
+            has_checkpoints,
+            created_at,
+            updated_at,
+            ..
+        } = row;
+        Ok(TaskView {
+            id,
+            revision: self.revision(revision).await?,
+            context: Payload::stored(context.0),
+            labels,
+            state,
+            counts,
+            has_checkpoints,
+            created_at,
+            updated_at,
+            steps: Vec::new(),
+            waiting_on: None,
+        })
+    }
+}

@@ -1,0 +1,114 @@
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use tokio::sync::oneshot;
+use tokio::time::Instant;
+
+use super::Error;
+use super::roster::SessionId;
+use crate::store::{NewTask, Refusal};
+use crate::workflow::{Checkpoint, Claim, Command, HistoryEntry, Outcome, StepCounts, TaskId};
+
+/// What an item weighs beside its payload, and what each step that it is known to write adds.
+pub(super) const ITEM_BYTES: usize = 4 << 10;
+const STEP_BYTES: usize = 256;
+
+/// Something that changes a task.
+pub(super) enum Work {
+    Create(Arc<NewTask>, Caller<Result<Created, Refusal>>),
+    Command(Order, Caller<()>),
+    Report { session: SessionId, claim: Claim, report: Report },
+    HandBack(Claim),
+    Lose(Claim),
+}
+
+/// What a worker has to say when a call of its handler ends.
+#[derive(Clone, Debug)]
+pub enum Report {
+    Finished(Outcome),
+    Yielded(Checkpoint),
+}
+
+pub(super) struct Order {
+    pub task: TaskId,
+    /// Tells this command from any other, however many times it is tried.
+    pub token: i64,
+    pub command: Command,
+}
+
+pub(super) struct Created {
+    pub at: DateTime<Utc>,
+    pub counts: StepCounts,
+    pub history: Vec<HistoryEntry>,
+}
+
+/// Someone who waits to hear how their work went.
+pub(super) struct Caller<T> {
+    reply: oneshot::Sender<Result<T, Error>>,
+    asked_at: Instant,
+}
+
+impl<T> Caller<T> {
+    pub(super) fn new() -> (Self, impl Future<Output = Result<T, Error>>) {
+        let (reply, answer) = oneshot::channel();
+        let answer = async {
+            answer.await.unwrap_or_else(|_| Err(Error::Unavailable("the server is stopping".into())))
+        };
+        (Self { reply, asked_at: Instant::now() }, answer)
+    }
+
+    /// A caller who has hung up undoes nothing.
+    pub(super) fn answer(self, answer: Result<T, Error>) {
+        let _ = self.reply.send(answer);
+    }
+}
+
+impl Work {
+    pub(super) fn weight(&self) -> usize {
+        let payload = match self {
+            Self::Create(task, _) => {
+                let tags: usize = task.labels.tags.iter().map(String::len).sum();
+                task.context.as_str().len() + tags + task.header.revision.roots().len() * STEP_BYTES
+            }
+            Self::Command(order, _) => order.command.bytes(),
+            Self::Report { report: Report::Finished(outcome), .. } => outcome.bytes(),
+            Self::Report { report: Report::Yielded(checkpoint), .. } => checkpoint.bytes(),
+            Self::HandBack(_) | Self::Lose(_) => 0,
+        };
+        ITEM_BYTES + payload
+    }
+
+    pub(super) fn claim(&self) -> Option<Claim> {
+        match self {
+            Self::Create(..) | Self::Command(..) => None,
+            Self::Report { claim, .. } | Self::HandBack(claim) | Self::Lose(claim) => Some(*claim),
+        }
+    }
+
+    pub(super) fn order(&self) -> Option<&Order> {
+        if let Self::Command(order, _) = self { Some(order) } else { None }
+    }
+
+    pub(super) fn may_complete_its_step(&self) -> bool {
+        matches!(self, Self::Report { report: Report::Finished(outcome), .. } if outcome.result.is_ok())
+    }
+
+    /// `None` if nobody is waiting for it.
+    pub(super) fn asked_at(&self) -> Option<Instant> {
+        match self {
+            Self::Create(_, caller) => Some(caller.asked_at),
+            Self::Command(_, caller) => Some(caller.asked_at),
+            _ => None,
+        }
+    }
+
+    pub(super) fn give_up(self, error: Error) {
+        match self {
+            Self::Create(_, caller) => caller.answer(Err(error)),
+            Self::Command(_, caller) => caller.answer(Err(error)),
+            Self::Report { claim, .. } | Self::HandBack(claim) | Self::Lose(claim) => {
+                tracing::error!(%error, task_uuid = %claim.task, "the database takes no change to this step");
+            }
+        }
+    }
+}

@@ -1,0 +1,86 @@
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+/// The instances of one batch worker in one task. It stays small however many there are, so finishing one
+/// reads none of the others.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Batch {
+    size: u32,
+    /// Not done yet.
+    open: u32,
+    /// Queued, running or awaiting a retry.
+    under_way: u32,
+    /// The positions of those that are pending, in order. Only a manual action makes more than one range.
+    pending: VecDeque<Range<u32>>,
+}
+
+impl Batch {
+    pub(super) fn new(size: u32) -> Self {
+        Self { size, open: size, under_way: 0, pending: VecDeque::from([0..size]) }
+    }
+
+    pub(super) fn size(&self) -> u32 {
+        self.size
+    }
+
+    pub(super) fn is_done(&self) -> bool {
+        self.open == 0
+    }
+
+    /// The next instance to start, if there is one and room for it.
+    pub(super) fn start_next(&mut self, parallelism: Option<u32>) -> Option<u32> {
+        if parallelism.is_some_and(|limit| self.under_way >= limit) {
+            return None;
+        }
+        let position = self.pending.front()?.start;
+        self.withdraw(position);
+        self.under_way += 1;
+        Some(position)
+    }
+
+    pub(super) fn note_stopped(&mut self) {
+        self.under_way -= 1;
+    }
+
+    pub(super) fn note_done(&mut self) {
+        self.open -= 1;
+    }
+
+    /// Takes an instance that is pending out of the line.
+    pub(super) fn withdraw(&mut self, position: u32) {
+        let at = self.pending.partition_point(|range| range.end <= position);
+        let Some(Range { start, end }) = self.pending.remove(at) else { return };
+        for rest in [position + 1..end, start..position].into_iter().filter(|rest| !rest.is_empty()) {
+            self.pending.insert(at, rest);
+        }
+    }
+
+    /// Gives an instance that was reset its old place in the line.
+    pub(super) fn readmit(&mut self, position: u32) {
+        let at = self.pending.partition_point(|range| range.end <= position);
+        self.pending.insert(at, position..position + 1);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::iter;
+
+    use super::*;
+
+    #[test]
+    fn instances_start_in_list_order_whatever_was_done_to_them_by_hand() {
+        let mut batch = Batch::new(6);
+        let start_all =
+            |batch: &mut Batch, limit| iter::from_fn(|| batch.start_next(limit)).collect::<Vec<_>>();
+        assert_eq!(start_all(&mut batch, Some(2)), [0, 1]);
+
+        batch.withdraw(3);
+        batch.note_stopped();
+        batch.readmit(1);
+        assert_eq!(start_all(&mut batch, Some(2)), [1]);
+        assert_eq!(start_all(&mut batch, None), [2, 4, 5]);
+    }
+}

@@ -1,0 +1,163 @@
+//! What follows from a step being done: dynamic steps are created or dropped, and others become ready.
+//!
+//! Each step counts down two things. `unsettled` is the dependencies that could yet change whether it is
+//! created, and `unmet` is those that it would still have to wait for. A batch worker counts for all its
+//! instances, and is done when they all are, so a step below it has one dependency and not thousands.
+
+use super::{Edit, StepChange, StepData};
+use crate::template::StepIndex;
+use crate::workflow::choice::{Batches, Choice, Fault};
+use crate::workflow::{Batch, Payload, Step, StepId, StepState, branching};
+
+const MAX_STEPS: usize = 500_000;
+
+/// What a step has to tell its dependents.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum News {
+    Created,
+    Dropped,
+    Done,
+}
+
+impl Edit {
+    pub(super) fn read_choice(&self, id: StepId, result: Option<&Payload>) -> Result<Choice, Fault> {
+        match Choice::read(&self.task().header.revision, id.index(), result)? {
+            Choice::Batches(batches)
+                if self.task().counts.total as usize + batches.instances.len() > MAX_STEPS =>
+            {
+                Err(format!("would give the task more than {MAX_STEPS} steps; make the batches larger"))
+            }
+            choice => Ok(choice),
+        }
+    }
+
+    /// Moves a step to a state that counts as done, and applies what it chose.
+    pub(super) fn conclude(&mut self, id: StepId, done: Step, choice: Choice) -> &mut StepChange {
+        self.shift(id, done);
+        match choice {
+            Choice::None => {}
+            Choice::Branches(named) => named.into_iter().for_each(|step| self.choose(step)),
+            Choice::Batches(batches) => self.spawn(batches),
+        }
+        match id.position() {
+            Some(_) => self.advance_batch_of(id),
+            None => self.spread(id.index(), News::Done),
+        }
+        self.set(id, done)
+    }
+
+    /// As `set`, for a step that may be an instance which is stopping, or being reset: its batch keeps count.
+    pub(super) fn shift(&mut self, id: StepId, after: Step) -> &mut StepChange {
+        let before = self.step(id).state;
+        if let Some(position) = id.position()
+            && !after.state.is_under_way()
+        {
+            let batch = self.batch(id.index());
+            match before {
+                StepState::Pending => batch.withdraw(position),
+                _ if before.is_under_way() => batch.note_stopped(),
+                _ => {}
+            }
+            match after.state {
+                StepState::Pending => batch.readmit(position),
+                state if state.is_done() => batch.note_done(),
+                _ => {}
+            }
+        }
+        self.set(id, after)
+    }
+
+    pub(super) fn advance_batch_of(&mut self, id: StepId) {
+        if id.position().is_some() && self.advance_batch(id.index()) {
+            self.spread(id.index(), News::Done);
+        }
+    }
+
+    /// Starts as many instances as there is room for. Returns whether the batch is done.
+    pub(super) fn advance_batch(&mut self, worker: StepIndex) -> bool {
+        if self.step(worker.into()).unmet > 0 {
+            return false;
+        }
+        let parallelism =
+            self.task().header.revision.step(worker).batch.as_ref().and_then(|batch| batch.parallelism);
+        while let Some(position) = self.batch(worker).start_next(parallelism) {
+            // All that is pending are alike, so this one need not be read.
+            let id = StepId::instance(worker, position);
+            self.changes.task.learn(id, Step::INSTANCE, None);
+            self.make_ready(id);
+        }
+        self.batch(worker).is_done()
+    }
+
+    fn choose(&mut self, index: StepIndex) {
+        self.set(index.into(), Step { chosen: true, ..self.step(index.into()) });
+    }
+
+    fn spawn(&mut self, Batches { worker, instances, shared_result }: Batches) {
+        self.choose(worker);
+        let task = &mut self.changes.task;
+        task.batches.insert(worker, Batch::new(instances.len() as u32));
+        task.counts.total += instances.len() as i32;
+
+        let shared = shared_result.map(|value| StepData { step: worker.into(), batch_id: None, value });
+        let own = (0..).zip(instances).map(|(position, (batch_id, value))| StepData {
+            step: StepId::instance(worker, position),
+            batch_id: Some(batch_id),
+            value,
+        });
+        self.changes.data.extend(shared.into_iter().chain(own));
+    }
+
+    /// A batch is stored with its worker's step, so reaching for it makes that step a change.
+    fn batch(&mut self, worker: StepIndex) -> &mut Batch {
+        self.set(worker.into(), self.step(worker.into()));
+        self.changes.task.batches.get_mut(&worker).expect("a worker that has instances has a batch")
+    }
+
+    fn spread(&mut self, from: StepIndex, news: News) {
+        let revision = self.task().header.revision.clone();
+        let mut unread = vec![(from, news)];
+        while let Some((parent, news)) = unread.pop() {
+            for child in &revision.step(parent).dependents {
+                unread
+                    .extend(self.hear(*child, parent, news).into_iter().flatten().map(|news| (*child, news)));
+            }
+        }
+    }
+
+    /// Returns what the step has to tell in its turn.
+    fn hear(&mut self, index: StepIndex, parent: StepIndex, news: News) -> [Option<News>; 2] {
+        let (revision, mut step) = (&self.task().header.revision, self.step(index.into()));
+        let awaits_outcome = branching::awaits_outcome(revision, parent, index);
+        let settles = news == News::Dropped || awaits_outcome == (news == News::Done);
+        let meets = news != News::Created;
+        // A step that was finished by hand before its turn has stopped counting.
+        let is_counting =
+            matches!(step.state, StepState::Undecided | StepState::Pending | StepState::Batched);
+        if !is_counting || !(settles || meets) {
+            return [None, None];
+        }
+
+        step.unmet -= u32::from(meets);
+        let mut verdict = None;
+        if settles {
+            step.chosen =
+                step.chosen || (news != News::Dropped && branching::leads_to(revision, parent, index));
+            step.unsettled -= 1;
+            if step.unsettled == 0 {
+                (step.state, verdict) = match (step.chosen, &revision.step(index).batch) {
+                    (false, _) => (StepState::Dropped, Some(News::Dropped)),
+                    (true, Some(_)) => (StepState::Batched, Some(News::Created)),
+                    (true, None) => (StepState::Pending, Some(News::Created)),
+                };
+            }
+        }
+        self.set(index.into(), step);
+
+        if step.state == StepState::Pending && step.unmet == 0 {
+            self.make_ready(index.into());
+        }
+        let is_finished_batch = step.state == StepState::Batched && self.advance_batch(index);
+        [verdict, is_finished_batch.then_some(News::Done)]
+    }
+}

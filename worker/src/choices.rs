@@ -1,0 +1,119 @@
+//! What a decision or a batchable step returns. Flatten one into a struct to return other keys beside it.
+
+use serde::Serialize;
+
+/// The result of a `decision` step.
+#[derive(Clone, Debug, Serialize)]
+pub struct Decision {
+    decision_point_outcome: Branches,
+}
+
+#[derive(Clone, Debug, Serialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+enum Branches {
+    CreateSteps { step_names: Vec<String> },
+    NoBranches,
+}
+
+/// The result of a `batchable` step.
+#[derive(Clone, Debug, Serialize)]
+pub struct Batches {
+    batch_processing_outcome: Split,
+}
+
+#[derive(Clone, Debug, Serialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+enum Split {
+    CreateBatches {
+        worker_template_name: String,
+        worker_count: usize,
+        total_items: u64,
+        cursor_configs: Vec<Cursor>,
+    },
+    NoBatches,
+}
+
+#[derive(Clone, Debug, Serialize)]
+struct Cursor {
+    batch_id: String,
+    start_cursor: u64,
+    end_cursor: u64,
+    batch_size: u64,
+}
+
+impl Decision {
+    /// Creates these steps, and the paths that continue from them.
+    pub fn route(steps: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self {
+            decision_point_outcome: Branches::CreateSteps {
+                step_names: steps.into_iter().map(Into::into).collect(),
+            },
+        }
+    }
+
+    /// Creates no branch.
+    pub fn skip() -> Self {
+        Self { decision_point_outcome: Branches::NoBranches }
+    }
+}
+
+impl Batches {
+    /// The most that one step may make.
+    const MOST: u64 = 50_000;
+
+    /// Shares the items from 0 to `total_items` among instances of the `batch_worker` step called `worker`.
+    /// Batches are made larger than `batch_size` if there would otherwise be more than 50,000.
+    pub fn split(worker: &str, total_items: u64, batch_size: u64) -> Self {
+        if total_items == 0 {
+            return Self::none();
+        }
+        let size = batch_size.max(total_items.div_ceil(Self::MOST));
+        let cursor = |batch: u64| {
+            let (start_cursor, end_cursor) = (batch * size, total_items.min(size.saturating_mul(batch + 1)));
+            Cursor {
+                batch_id: format!("{:03}", batch + 1),
+                start_cursor,
+                end_cursor,
+                batch_size: end_cursor - start_cursor,
+            }
+        };
+        let cursor_configs: Vec<_> = (0..total_items.div_ceil(size)).map(cursor).collect();
+        let (worker_template_name, worker_count) = (worker.into(), cursor_configs.len());
+        Self {
+            batch_processing_outcome: Split::CreateBatches {
+                worker_template_name,
+                worker_count,
+                total_items,
+                cursor_configs,
+            },
+        }
+    }
+
+    /// Runs the worker once, with [`Step::is_no_op`](crate::Step::is_no_op) true.
+    pub fn none() -> Self {
+        Self { batch_processing_outcome: Split::NoBatches }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn ranges(total_items: u64, batch_size: u64) -> Vec<(u64, u64)> {
+        match Batches::split("work", total_items, batch_size).batch_processing_outcome {
+            Split::CreateBatches { cursor_configs, .. } => {
+                cursor_configs.iter().map(|it| (it.start_cursor, it.end_cursor)).collect()
+            }
+            Split::NoBatches => Vec::new(),
+        }
+    }
+
+    #[test]
+    fn batches_cover_every_item_once() {
+        assert_eq!(ranges(5, 2), [(0, 2), (2, 4), (4, 5)]);
+        assert_eq!(ranges(2, 0), [(0, 1), (1, 2)]);
+        assert_eq!(ranges(0, 2), []);
+        let vast = ranges(u64::MAX, 1);
+        assert_eq!((vast.len(), vast[49_999].1), (50_000, u64::MAX));
+    }
+}
