@@ -1,7 +1,10 @@
+use serde_json::json;
+use uuid::Uuid;
+
 use super::*;
 use crate::template::StepIndex;
-use crate::workflow::fixtures::{DIAMOND, Run, failed, succeeded};
-use crate::workflow::{Claim, StepId};
+use crate::workflow::fixtures::{DIAMOND, Run, failed, header, succeeded};
+use crate::workflow::{Claim, Command};
 
 #[test]
 fn a_join_starts_only_after_both_of_its_parents() {
@@ -87,4 +90,115 @@ fn finishing_a_step_reads_only_itself_and_its_dependents() {
     let [left, bottom] = [1, 3].map(|index| StepId::from(StepIndex(index)));
     assert_eq!(stored.missing_for(left, true), [left, bottom]);
     assert_eq!(stored.missing_for(left, false), [left]);
+}
+
+const NESTED: &str = "
+steps:
+  - {name: outer, type: decision, handler: work}
+  - {name: plain, handler: work, dependencies: [outer]}
+  - {name: after_plain, handler: work, dependencies: [plain]}
+  - {name: inner, type: decision, handler: work, dependencies: [outer]}
+  - {name: deep, handler: work, dependencies: [inner]}
+  - {name: meet, type: deferred_convergence, handler: work, dependencies: [after_plain, deep]}";
+
+const BATCHED: &str = "
+steps:
+  - {name: split, type: batchable, handler: work}
+  - {name: rows, type: batch_worker, handler: work, dependencies: [split], batch_config: {parallelism: 2}}
+  - {name: rows_total, type: deferred_convergence, handler: work, dependencies: [rows]}";
+
+fn routing(names: &[&str]) -> Outcome {
+    Payload::of(&json!({ "decision_point_outcome": { "type": "create_steps", "step_names": names } })).into()
+}
+
+fn splitting(batch_ids: impl IntoIterator<Item = impl ToString>) -> Outcome {
+    let cursors: Vec<_> = batch_ids.into_iter().map(|id| json!({ "batch_id": id.to_string() })).collect();
+    let outcome =
+        json!({ "type": "create_batches", "worker_template_name": "rows", "cursor_configs": cursors });
+    Payload::of(&json!({ "batch_processing_outcome": outcome, "file": "rows.csv" })).into()
+}
+
+/// What one commit would store for the first step's result.
+fn changes_after(template: &str, outcome: Outcome) -> Changes {
+    let mut edit = Edit::create(header(template));
+    let first = edit.take_ready().pop_first().unwrap();
+    edit.claim(first, WorkerId(Uuid::nil()), ClaimToken(1));
+    let mut edit = Edit::open(edit.finish().task);
+    edit.record(Claim { task: edit.task().header.id, step: first, token: ClaimToken(1) }, outcome, 0.5);
+    edit.take_ready().into_iter().for_each(|step| edit.enqueue(step));
+    edit.finish()
+}
+
+#[test]
+fn naming_the_head_of_a_chain_creates_the_chain_and_drops_the_rest() {
+    let mut run = Run::start(NESTED);
+    run.report("outer", routing(&["plain"]));
+    let states = ["after_plain", "inner", "deep", "meet"].map(|name| run.step(name).state);
+    assert_eq!(states, [StepState::Pending, StepState::Dropped, StepState::Dropped, StepState::Pending]);
+}
+
+#[test]
+fn convergence_is_undecided_until_a_nested_decision_is_done() {
+    let mut run = Run::start(NESTED);
+    run.report("outer", routing(&["plain", "inner"]));
+    run.report("plain", succeeded());
+    run.report("after_plain", succeeded());
+    assert_eq!(run.step("meet").state, StepState::Undecided);
+
+    run.report("inner", routing(&[]));
+    assert_eq!(run.running(), ["meet"]);
+}
+
+#[test]
+fn a_bad_outcome_fails_its_step_with_the_cause_and_creates_nothing() {
+    let cases = [
+        (NESTED, succeeded(), "has no object in `decision_point_outcome`"),
+        (NESTED, routing(&["deep"]), r#"cannot choose; it may name "plain", "after_plain", "inner", "meet""#),
+        (BATCHED, routing(&[]), "has no object in `batch_processing_outcome`"),
+        (BATCHED, splitting(["a", "a"]), r#"repeats the batch_id "a""#),
+        (BATCHED, splitting(["total"]), r#""rows_total", and that name is another step's"#),
+        (BATCHED, splitting(0..50_001), "has 50001 cursors"),
+    ];
+    for (template, outcome, cause) in cases {
+        let changes = changes_after(template, outcome);
+        let [only] = changes.steps.values().collect::<Vec<_>>()[..] else { panic!("{changes:?}") };
+        let failure = only.outcome.clone().unwrap().result.unwrap_err();
+        assert!(failure.message.contains(cause), "{}", failure.message);
+        assert_eq!((failure.error_type.as_str(), only.after.state), ("invalid_outcome", StepState::Error));
+    }
+}
+
+#[test]
+fn a_large_batch_writes_history_only_for_the_instances_that_start() {
+    let changes = changes_after(BATCHED, splitting(0..1000));
+    assert_eq!((changes.task.counts.total, changes.task.counts.enqueued), (1002, 2));
+    assert_eq!(changes.steps.len(), 5);
+}
+
+#[test]
+fn instances_share_the_result_that_made_them_but_not_a_long_list_of_cursors() {
+    let shared = |count| {
+        let changes = changes_after(BATCHED, splitting(0..count));
+        let result: serde_json::Value = serde_json::from_str(changes.data[0].value.as_str()).unwrap();
+        assert_eq!(result["file"], "rows.csv");
+        result["batch_processing_outcome"]["cursor_configs"].as_array().unwrap().len()
+    };
+    assert_eq!([shared(100), shared(101)], [100, 0]);
+}
+
+#[test]
+fn finishing_an_instance_reads_no_other_instance() {
+    let stored = Task::stored(header(BATCHED), 7, Default::default(), Default::default());
+    let instance = StepId::instance(StepIndex(1), 700);
+    assert_eq!(stored.missing_for(instance, true), [StepIndex(1).into(), StepIndex(2).into(), instance]);
+}
+
+#[test]
+fn a_command_that_is_tried_again_succeeds_again_and_changes_nothing() {
+    let mut run = Run::start(DIAMOND);
+    assert!(run.edit(|edit| edit.obey(1, Command::Cancel)).is_ok());
+    let version = run.version();
+    assert!(run.edit(|edit| edit.obey(1, Command::Cancel)).is_ok());
+    assert!(run.edit(|edit| edit.obey(2, Command::Cancel)).is_err());
+    assert_eq!((run.version(), run.state()), (version, TaskState::Cancelled));
 }
