@@ -74,11 +74,7 @@ impl Committer {
             if stop.is_cancelled() && self.backlog.is_empty() {
                 return;
             }
-            if !self.backlog.is_empty()
-                || self.roster.wants_queued_work()
-                || self.timer_is_due()
-                || self.doubts_claims
-            {
+            if self.has_work() {
                 self.round().await;
                 continue;
             }
@@ -131,6 +127,13 @@ impl Committer {
     fn set_timer(&mut self, delay: Duration) {
         let due = Instant::now() + delay;
         self.next_timer = Some(self.next_timer.map_or(due, |next| next.min(due)));
+    }
+
+    fn has_work(&self) -> bool {
+        !self.backlog.is_empty()
+            || self.roster.wants_queued_work()
+            || self.timer_is_due()
+            || self.doubts_claims
     }
 
     fn timer_is_due(&self) -> bool {
@@ -270,6 +273,9 @@ impl Committer {
         }
         self.backlog.put_back(batch);
         self.backlog.turn_away_overdue(&error);
+        // The next connection may be to a standby that lacks our last commits, and will reuse their versions.
+        self.tasks.clear();
+        self.shared.inputs.clear();
         // If it did commit, nobody has heard of what it queued or finished.
         self.shared.tell_all(Hints::EVERYTHING);
         sleep(self.retry_delay).await;
@@ -279,13 +285,11 @@ impl Committer {
 
 /// Deals with the one job that the database will not take. Returns what to try in its place.
 fn fail_alone(mut job: Job, error: &Error) -> Option<Job> {
-    let was_tried = |report: &Report| matches!(report, Report::Finished(outcome) if outcome.result.as_ref().is_err_and(Failure::is_unstorable));
     if let Work::Report { report, .. } = &mut job.work
-        && !was_tried(report)
+        && !report.failure().is_some_and(Failure::is_unstorable)
     {
-        *report = Report::Finished(
-            Failure::unstorable(format_args!("was refused by the database: {error}")).into(),
-        );
+        let failure = Failure::unstorable(format_args!("was refused by the database: {error}"));
+        *report = Report::Finished(failure.into());
         return Some(job);
     }
     job.work.give_up(super::Error::Unstorable(error.to_string()));

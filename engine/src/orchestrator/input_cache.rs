@@ -26,6 +26,10 @@ impl InputCache {
         self.0.lock().unwrap().put(key, value);
     }
 
+    pub(super) fn clear(&self) {
+        self.0.lock().unwrap().clear();
+    }
+
     /// Keeps what the task's next steps will ask for.
     pub(super) fn remember(&self, Changes { task, steps, data, .. }: &Changes) {
         let id = task.header.id;

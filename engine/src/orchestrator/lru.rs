@@ -24,6 +24,11 @@ impl<K: Hash + Eq, V> Lru<K, V> {
         self.entries.remove(key).inspect(|value| self.weight -= (self.weigh)(value))
     }
 
+    pub(super) fn clear(&mut self) {
+        self.entries.clear();
+        self.weight = 0;
+    }
+
     pub(super) fn put(&mut self, key: K, value: V) {
         self.take(&key);
         self.weight += (self.weigh)(&value);

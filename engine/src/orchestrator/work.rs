@@ -7,7 +7,7 @@ use tokio::time::Instant;
 use super::Error;
 use super::roster::SessionId;
 use crate::store::{NewTask, Refusal};
-use crate::workflow::{Checkpoint, Claim, Command, HistoryEntry, Outcome, StepCounts, TaskId};
+use crate::workflow::{Checkpoint, Claim, Command, Failure, HistoryEntry, Outcome, StepCounts, TaskId};
 
 /// What an item weighs beside its payload, and what each step that it is known to write adds.
 pub(super) const ITEM_BYTES: usize = 4 << 10;
@@ -46,6 +46,12 @@ pub(super) struct Created {
 pub(super) struct Caller<T> {
     reply: oneshot::Sender<Result<T, Error>>,
     asked_at: Instant,
+}
+
+impl Report {
+    pub(super) fn failure(&self) -> Option<&Failure> {
+        if let Self::Finished(outcome) = self { outcome.result.as_ref().err() } else { None }
+    }
 }
 
 impl<T> Caller<T> {
