@@ -116,7 +116,8 @@ BEGIN
         DELETE FROM tasker.queue WHERE ctid = ANY (ARRAY(
             SELECT found.ctid FROM unnest(changes) c, LATERAL (
                 SELECT ctid FROM tasker.queue
-                WHERE (callable, namespace, rank, task_id, step) = (c.callable, c.namespace, c.rank, c.task_id, c.step)
+                WHERE (callable, namespace, rank, task_id, step)
+                    = (c.callable, c.namespace, c.rank, c.task_id, c.step)
                 FOR UPDATE SKIP LOCKED
             ) AS found
             WHERE c.leaves = 'queue'
@@ -177,7 +178,9 @@ BEGIN
         ) END,
         coalesce(json_agg(json_build_object(
             'step', step,
-            'batch_id', (SELECT batch_id FROM tasker.step_data d WHERE (d.task_id, d.step) = (filing.task_id, failed.step)),
+            'batch_id', (
+                SELECT batch_id FROM tasker.step_data d WHERE (d.task_id, d.step) = (filing.task_id, failed.step)
+            ),
             'attempts', attempts,
             'error', json_build_object(
                 'message', left(error ->> 'message', 1000),
@@ -267,7 +270,8 @@ BEGIN
     END IF;
 
     IF cardinality(checkpoints) > 0 THEN
-        INSERT INTO tasker.checkpoints AS saved (task_id, step, at, cursor, items_processed, accumulated_results, history)
+        INSERT INTO tasker.checkpoints AS saved
+            (task_id, step, at, cursor, items_processed, accumulated_results, history)
         SELECT task_id, step, committed_at, cursor::json, items_processed, accumulated_results::json,
             ARRAY[json_build_object('cursor', cursor::json, 'timestamp', committed_at)]
         FROM unnest(checkpoints) WHERE task_id <> ALL (refused)

@@ -63,7 +63,8 @@ pub(crate) struct Arguments {
     environment: String,
 
     /// How long to go on serving, unready, after SIGTERM
-    #[arg(long, value_name = "DURATION", env = "TASKER_SHUTDOWN_DELAY", default_value = "0s", value_parser = parse_duration)]
+    #[arg(long, value_name = "DURATION", env = "TASKER_SHUTDOWN_DELAY")]
+    #[arg(default_value = "0s", value_parser = parse_duration)]
     shutdown_delay: Duration,
 
     /// Require an API key on everything but health checks

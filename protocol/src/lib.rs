@@ -1,6 +1,9 @@
 //! What orchestration and workers say to each other, and the limits that both must agree on.
 
+mod listen;
 pub mod probes;
+
+pub use listen::{ListenError, listen};
 
 pub mod v1 {
     tonic::include_proto!("tasker.v1");

@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use tasker_engine::orchestrator::{Engine, Orchestrator};
+use tasker_protocol::{ListenError, listen};
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio::time::sleep;
@@ -26,8 +27,8 @@ pub struct Config {
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("cannot listen on {address}; choose another address with {flag} (port 0 picks a free one)")]
-    Listen { address: SocketAddr, flag: &'static str, source: io::Error },
+    #[error(transparent)]
+    Listen(#[from] ListenError),
     #[error("the REST server failed")]
     Rest(#[from] io::Error),
     #[error("the gRPC server failed")]
@@ -53,10 +54,10 @@ pub struct Server {
 }
 
 impl Server {
-    pub async fn bind(mut config: Config) -> Result<Self, Error> {
-        let rest = bind(&mut config.listen, "--listen").await?;
-        let grpc = bind(&mut config.grpc_listen, "--grpc-listen").await?;
-        Ok(Self { config, rest, grpc })
+    pub async fn bind(config: Config) -> Result<Self, Error> {
+        let (rest, rest_address) = listen(config.listen, "--listen").await?;
+        let (grpc, grpc_address) = listen(config.grpc_listen, "--grpc-listen").await?;
+        Ok(Self { config: Config { listen: rest_address, grpc_listen: grpc_address, ..config }, rest, grpc })
     }
 
     pub fn rest_address(&self) -> SocketAddr {
@@ -112,17 +113,6 @@ impl Context {
         }
         self.engine.health().borrow().fault().map(Into::into)
     }
-}
-
-/// Updates `address` with the port that was chosen, if it was 0.
-async fn bind(address: &mut SocketAddr, flag: &'static str) -> Result<TcpListener, Error> {
-    let listener = TcpListener::bind(*address).await.map_err(|source| Error::Listen {
-        address: *address,
-        flag,
-        source,
-    })?;
-    *address = listener.local_addr()?;
-    Ok(listener)
 }
 
 async fn follow_readiness(context: &Context, ready: watch::Sender<bool>) -> Infallible {

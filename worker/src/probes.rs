@@ -1,6 +1,6 @@
 //! Health over HTTP and gRPC. A worker is ready while it is connected and not draining.
 
-use std::net::SocketAddr;
+use std::io;
 
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -8,7 +8,7 @@ use axum::routing::get;
 use axum::{Json, Router};
 use chrono::Utc;
 use serde_json::{Value, json};
-use tokio::net::TcpListener;
+use tasker_protocol::listen;
 use tokio::sync::watch;
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
@@ -28,9 +28,9 @@ pub(crate) async fn serve(
     worker_id: Uuid,
     ready: watch::Receiver<bool>,
 ) -> Result<(), Error> {
-    let (http, grpc) =
-        (bind(options.listen, "--listen").await?, bind(options.grpc_listen, "--grpc-listen").await?);
-    tracing::info!(http = %http.local_addr()?, grpc = %grpc.local_addr()?, "answering health checks");
+    let (http, http_address) = listen(options.listen, "--listen").await?;
+    let (grpc, grpc_address) = listen(options.grpc_listen, "--grpc-listen").await?;
+    tracing::info!(http = %http_address, grpc = %grpc_address, "answering health checks");
 
     let (health, follow) = tasker_protocol::probes::service(ready.clone()).await;
     let routes = Router::new()
@@ -38,15 +38,12 @@ pub(crate) async fn serve(
         .route("/health/live", get(async |State(probed)| status(&probed, "alive")))
         .route("/health/ready", get(readiness))
         .with_state(Probed { worker_id, ready });
+    let grpc = Server::builder().serve_with_incoming(health, TcpIncoming::from(grpc));
     tokio::select! {
         ended = axum::serve(http, routes).into_future() => Ok(ended?),
-        ended = Server::builder().serve_with_incoming(health, TcpIncoming::from(grpc)) => Ok(ended.map_err(std::io::Error::other)?),
+        ended = grpc => Ok(ended.map_err(io::Error::other)?),
         never = follow => match never {},
     }
-}
-
-async fn bind(address: SocketAddr, flag: &'static str) -> Result<TcpListener, Error> {
-    TcpListener::bind(address).await.map_err(|source| Error::Listen { address, flag, source })
 }
 
 fn status(probed: &Probed, status: &str) -> Json<Value> {

@@ -1,9 +1,9 @@
 use std::collections::HashMap;
-use std::net::SocketAddr;
 use std::time::Duration;
 use std::{future, io};
 
 use clap::Parser;
+use tasker_protocol::ListenError;
 use tasker_protocol::v1::Hello;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::{mpsc, watch};
@@ -22,8 +22,8 @@ const LAST_WORDS: Duration = Duration::from_secs(2);
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    #[error("cannot listen on {address}; choose another address with {flag} (port 0 picks a free one)")]
-    Listen { address: SocketAddr, flag: &'static str, source: io::Error },
+    #[error(transparent)]
+    Listen(#[from] ListenError),
     #[error("the API key has a character that cannot be sent in a header; use printable ASCII")]
     ApiKey,
     #[error(transparent)]
@@ -99,14 +99,14 @@ impl Worker {
             biased;
             failed = probes => return failed,
             _ = async { tokio::join!(link.run(), executor.run(concurrency, jobs)) } => {}
-            () = countdown => tracing::warn!("stopping with results unsent; their steps run again when the lease ends"),
+            () = countdown => tracing::warn!("stopping with results unsent, so their steps will run again"),
         }
         Ok(())
     }
 }
 
 /// A whole worker program. It takes the flags and environment variables of `tasker worker`, answers health
-/// checks, and drains on SIGTERM or SIGINT.
+/// checks, logs to stderr, and drains on SIGTERM or SIGINT.
 pub async fn serve(handlers: Handlers) -> Result<(), Error> {
     /// A Tasker worker
     #[derive(Parser)]
@@ -117,6 +117,8 @@ pub async fn serve(handlers: Handlers) -> Result<(), Error> {
         probes: ProbeOptions,
     }
     let Arguments { options, probes } = Arguments::parse();
+    // Fails only if the program has set up logging of its own.
+    let _ = tracing_subscriber::fmt().with_target(false).with_writer(io::stderr).with_ansi(false).try_init();
     Worker::new(options, handlers).with_probes(probes).run(termination()?).await
 }
 

@@ -55,7 +55,8 @@ impl Database {
                  SELECT position, CASE kind
                      WHEN 'context' THEN (SELECT context FROM tasker.tasks WHERE id = wanted.task_id)
                      WHEN 'result' THEN newest.result
-                     WHEN 'data' THEN (SELECT value FROM tasker.step_data WHERE task_id = wanted.task_id AND step = wanted.step)
+                     WHEN 'data' THEN (
+                         SELECT value FROM tasker.step_data WHERE task_id = wanted.task_id AND step = wanted.step)
                      WHEN 'batch_ids' THEN (
                          SELECT json_agg(batch_id ORDER BY step) FROM tasker.step_data
                          WHERE task_id = wanted.task_id AND step > wanted.step AND step < wanted.step + 65536)
@@ -68,7 +69,8 @@ impl Database {
             "            FROM tasker.checkpoints WHERE task_id = wanted.task_id AND step = wanted.step)
                  END AS value,
                  kind NOT IN ('result', 'batch_ids')
-                     OR coalesce(newest.state IN ('complete', 'resolved_manually', 'dropped', 'batched'), false) AS is_settled
+                     OR coalesce(newest.state IN ('complete', 'resolved_manually', 'dropped', 'batched'), false)
+                     AS is_settled
                  FROM unnest($1, $2, $3) WITH ORDINALITY AS wanted (kind, task_id, step, position)
                  LEFT JOIN LATERAL (
                      SELECT state, result FROM tasker.step_history

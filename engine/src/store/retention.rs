@@ -32,7 +32,7 @@ impl Database {
                  DELETE FROM tasker.task_progress WHERE task_id = ANY (ARRAY(
                      SELECT task_id FROM tasker.task_progress AS task
                      WHERE finished_at < now() - make_interval(secs => $1)
-                       -- A task that was given up can still be repaired, so it stays while someone is looking into it.
+                       -- A task that was given up can still be repaired, so it stays while it is looked into.
                        AND (state <> 'error' OR NOT EXISTS (
                            SELECT FROM tasker.dead_letters WHERE task_id = task.task_id AND status = 'pending'))
                      ORDER BY finished_at LIMIT $2 FOR UPDATE SKIP LOCKED
@@ -54,7 +54,9 @@ impl Database {
     /// Deletes some of the history of removed tasks. Returns whether there was any to look for.
     pub(crate) async fn purge_history(&self) -> Result<bool, Error> {
         let purge = query_as(concat!(
-            "WITH batch AS MATERIALIZED (SELECT task_id FROM tasker.purges ORDER BY task_id LIMIT $1 FOR UPDATE SKIP LOCKED), ",
+            "WITH batch AS MATERIALIZED (
+                 SELECT task_id FROM tasker.purges ORDER BY task_id LIMIT $1 FOR UPDATE SKIP LOCKED
+             ), ",
             delete_some!("step_history"),
             delete_some!("task_history"),
             delete_some!("step_data"),

@@ -32,8 +32,10 @@ impl Database {
             "SELECT * FROM (
                  SELECT task_id, version, enqueued > 0 AS has_queued_steps,
                         floor(extract(epoch FROM now() - updated_at) / 60)::integer AS minutes_in_state,
-                        (NOT stalled AND updated_at + make_interval(mins => stall_minutes) <= now()) IS TRUE AS has_stalled,
-                        (NOT overran AND opened_at + make_interval(mins => duration_minutes) <= now()) IS TRUE AS has_overrun
+                        (NOT stalled AND updated_at + make_interval(mins => stall_minutes) <= now()) IS TRUE
+                            AS has_stalled,
+                        (NOT overran AND opened_at + make_interval(mins => duration_minutes) <= now()) IS TRUE
+                            AS has_overrun
                  FROM tasker.task_progress
                  WHERE ((stall_minutes IS NOT NULL AND NOT stalled) OR (duration_minutes IS NOT NULL AND NOT overran))
                    AND task_id > $1

@@ -1,4 +1,5 @@
 use std::collections::VecDeque;
+use std::iter;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
@@ -18,7 +19,7 @@ pub(crate) struct Batch {
 
 impl Batch {
     pub(super) fn new(size: u32) -> Self {
-        Self { size, open: size, under_way: 0, pending: VecDeque::from([0..size]) }
+        Self { size, open: size, under_way: 0, pending: iter::once(0..size).collect() }
     }
 
     pub(super) fn size(&self) -> u32 {
@@ -66,8 +67,6 @@ impl Batch {
 
 #[cfg(test)]
 mod tests {
-    use std::iter;
-
     use super::*;
 
     #[test]

@@ -30,6 +30,8 @@ fn router(context: Context, local_only: bool) -> Router {
     let needs = |permission: Permission, route: MethodRouter<Context>| {
         route.route_layer(from_fn_with_state((context.keys.clone(), permission), guards::authorize))
     };
+    const STEP: &str = "/v1/tasks/{task}/workflow_steps/{step}";
+    const TEMPLATE: &str = "/v1/templates/{namespace}/{name}/{version}";
     Router::new()
         .route("/health", get(health::healthy))
         .route("/health/live", get(health::alive))
@@ -37,27 +39,21 @@ fn router(context: Context, local_only: bool) -> Router {
         .route("/v1/tasks", needs(Permission::TASKS_CREATE, post(tasks::create)))
         .route("/v1/tasks", needs(Permission::TASKS_LIST, get(tasks::list)))
         .route("/v1/tasks/{task}", needs(Permission::TASKS_READ, get(tasks::get)))
-        .route("/v1/tasks/{task}/workflow_steps", needs(Permission::STEPS_READ, get(steps::list)))
-        .route("/v1/tasks/{task}/workflow_steps/{step}", needs(Permission::STEPS_READ, get(steps::get)))
-        .route(
-            "/v1/tasks/{task}/workflow_steps/{step}/audit",
-            needs(Permission::STEPS_READ, get(steps::audit)),
-        )
         .route("/v1/tasks/{task}", needs(Permission::TASKS_CANCEL, delete(tasks::cancel)))
-        .route("/v1/tasks/{task}/workflow_steps/{step}", needs(Permission::STEPS_RESOLVE, patch(steps::act)))
         .route("/v1/tasks/{task}/signals/{*step}", needs(Permission::STEPS_SIGNAL, post(steps::signal)))
+        .route("/v1/tasks/{task}/workflow_steps", needs(Permission::STEPS_READ, get(steps::list)))
+        .route(STEP, needs(Permission::STEPS_READ, get(steps::get)))
+        .route(STEP, needs(Permission::STEPS_RESOLVE, patch(steps::act)))
+        .route(&format!("{STEP}/audit"), needs(Permission::STEPS_READ, get(steps::audit)))
+        .route("/v1/templates", needs(Permission::TEMPLATES_WRITE, post(templates::register)))
+        .route("/v1/templates", needs(Permission::TEMPLATES_READ, get(templates::list)))
+        .route(TEMPLATE, needs(Permission::TEMPLATES_READ, get(templates::get)))
         .route("/v1/dlq", needs(Permission::DLQ_READ, get(dead_letters::list)))
         .route("/v1/dlq/task/{task}", needs(Permission::DLQ_READ, get(dead_letters::of_task)))
         .route("/v1/dlq/entry/{entry}", needs(Permission::DLQ_UPDATE, patch(dead_letters::edit)))
         .route("/v1/dlq/stats", needs(Permission::DLQ_STATS, get(dead_letters::stats)))
         .route("/v1/dlq/investigation-queue", needs(Permission::DLQ_READ, get(dead_letters::most_pressing)))
         .route("/v1/dlq/staleness", needs(Permission::DLQ_READ, get(dead_letters::staleness)))
-        .route("/v1/templates", needs(Permission::TEMPLATES_WRITE, post(templates::register)))
-        .route("/v1/templates", needs(Permission::TEMPLATES_READ, get(templates::list)))
-        .route(
-            "/v1/templates/{namespace}/{name}/{version}",
-            needs(Permission::TEMPLATES_READ, get(templates::get)),
-        )
         .fallback(async || ApiError::not_found("there is no such route; tasks are under /v1/tasks"))
         .method_not_allowed_fallback(async || ApiError::method_not_allowed())
         .layer(from_fn(guards::time_limit))

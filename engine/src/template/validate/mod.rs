@@ -23,12 +23,12 @@ pub(super) fn validate(Draft { template, source }: &Draft) {
     }
 
     let validator = Validator::new(steps, source);
-    for index in 0..steps.len() {
+    for (index, step) in steps.iter().enumerate() {
         validator.unique_name(index);
         validator.dependencies(index);
         validator.role(index);
         validator.batch_settings(index);
-        validator.sleep(index, &steps[index].handler.initialization, &validator.fields[index]);
+        validator.sleep(index, &step.handler.initialization, &validator.fields[index]);
     }
     validator.cycles();
     for (name, field) in source.child(&["environments"]).iter().flat_map(Field::entries) {
