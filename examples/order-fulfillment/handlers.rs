@@ -29,8 +29,8 @@ struct Reservation {
     warehouses: Vec<String>,
 }
 
-pub fn handlers() -> Handlers {
-    Handlers::new()
+pub(crate) fn add_to(handlers: Handlers) -> Handlers {
+    handlers
         .with("orders.price", price)
         .with("orders.reserve_stock", reserve_stock)
         .with("orders.charge", charge)
