@@ -5,8 +5,6 @@ use tonic::Code;
 
 use crate::support::*;
 
-const UNKNOWN: &str = "01900000-0000-7000-8000-000000000000";
-
 #[tokio::test]
 async fn a_new_task_is_answered_just_as_it_is_read_back() {
     let system = System::start().await;
@@ -17,7 +15,9 @@ async fn a_new_task_is_answered_just_as_it_is_read_back() {
     let ignored = json!({ "name": "diamond", "version": null, "options": {}, "requested_at": "2026-01-02T03:04:05.123456" });
     let (status, created) = server.post("/v1/tasks", with(ignored, labels.clone())).await;
     assert_eq!(status, 200);
-    assert_eq!(created, server.task(created["task_uuid"].as_str().unwrap()).await);
+    let mut read_back = server.task(text(&created["task_uuid"])).await;
+    read_back.as_object_mut().unwrap().remove("waiting_on");
+    assert_eq!(created, read_back);
 
     let defaults =
         json!({ "namespace": "default", "version": "1.0.0", "context": {}, "source_system": "unknown" });
@@ -196,11 +196,20 @@ async fn with_authentication_on_only_health_is_open_and_a_workers_key_only_conne
         (Method::GET, "/v1/tasks"),
         (Method::GET, &format!("/v1/tasks/{UNKNOWN}")),
         (Method::GET, &format!("/v1/tasks/{UNKNOWN}/workflow_steps")),
+        (Method::DELETE, &format!("/v1/tasks/{UNKNOWN}")),
+        (Method::POST, &format!("/v1/tasks/{UNKNOWN}/signals/approval")),
         (Method::GET, &step),
+        (Method::PATCH, &step),
         (Method::GET, &format!("{step}/audit")),
         (Method::POST, "/v1/templates"),
         (Method::GET, "/v1/templates"),
         (Method::GET, "/v1/templates/a/b/c"),
+        (Method::GET, "/v1/dlq"),
+        (Method::GET, &format!("/v1/dlq/task/{UNKNOWN}")),
+        (Method::PATCH, &format!("/v1/dlq/entry/{UNKNOWN}")),
+        (Method::GET, "/v1/dlq/stats"),
+        (Method::GET, "/v1/dlq/investigation-queue"),
+        (Method::GET, "/v1/dlq/staleness"),
     ];
     for (method, path) in routes {
         let status =

@@ -48,7 +48,7 @@ async fn a_command_that_goes_wrong_says_how() {
         .await;
     let expected = [
         ("exits", "100000\nout of paper", true),
-        ("floods", "over the limit of 2 MiB", false),
+        ("floods", "over the limit of 8 MiB", false),
         ("absent", "cannot run \"no-such-program\"", false),
         ("unset", "has no `command`", false),
     ];

@@ -9,7 +9,6 @@ use tasker_worker::{Failure, Handlers, Step};
 use crate::support::*;
 
 const COMMITS_OF_STEPS: &str = "(SELECT DISTINCT xmin::text FROM tasker.step_history) AS commits";
-const WAITING_FOR_A_LOCK: &str = "pg_stat_activity WHERE wait_event_type = 'Lock'";
 
 #[tokio::test]
 async fn a_chain_costs_one_commit_for_each_step_and_never_touches_the_queue() {
@@ -38,8 +37,7 @@ async fn results_that_arrive_together_share_a_commit() {
     }
 
     // While the first result waits for this lock, the rest gather behind it.
-    let mut blocker = system.sql.begin().await.unwrap();
-    sqlx::query("SELECT FROM tasker.task_progress FOR UPDATE").execute(&mut *blocker).await.unwrap();
+    let blocker = system.lock_tasks().await;
     for claim in claims {
         worker.report(claim, "{}").await;
     }
@@ -61,7 +59,7 @@ async fn a_result_that_cannot_be_stored_fails_its_own_step_and_no_other() {
         "s50" => Ok(json!({ "a\0b": "key" })),
         "s90" => Err(Failure::permanent("a\0b")),
         "s130" => Ok(json!({ "value": "forbidden" })),
-        "s170" => Ok(json!({ "value": "x".repeat(3 << 20) })),
+        "s170" => Ok(json!({ "value": "x".repeat(9 << 20) })),
         _ => Ok(json!({})),
     };
     let _worker =
@@ -73,7 +71,7 @@ async fn a_result_that_cannot_be_stored_fails_its_own_step_and_no_other() {
         ("s50", "has a NUL character"),
         ("s90", "a\u{fffd}b"),
         ("s130", "was refused by the database"),
-        ("s170", "over the limit of 2 MiB"),
+        ("s170", "over the limit of 8 MiB"),
     ];
     for (name, part) in expected {
         assert_contains(steps[name]["results"]["error"]["message"].as_str().unwrap(), part);
@@ -93,20 +91,33 @@ async fn a_step_whose_inputs_are_too_large_to_send_fails_with_the_reason() {
 }
 
 #[tokio::test]
-async fn fifty_equal_requests_at_once_make_one_task() {
+async fn a_join_whose_parents_finish_at_once_on_two_processes_is_queued_once() {
     let system = System::start().await;
-    let servers = [system.server(&[]).await, system.server(&[]).await];
-    servers[0].register_whole(json!({ "name": "strict", "steps": chain(1, "builtin.echo") })).await;
+    let servers = [system.server(&[NO_MAINTENANCE]).await, system.server(&[NO_MAINTENANCE]).await];
+    let mut workers = [RawWorker::connect(&servers[0], 1).await, RawWorker::connect(&servers[1], 1).await];
+    let parents = ["left", "right"];
+    let id = servers[0]
+        .launch(json!([
+            step("left", "raw", &[]),
+            step("right", "raw", &[]),
+            step("join", "nobody", &parents)
+        ]))
+        .await;
+    let claims = [workers[0].assignment().await.0, workers[1].assignment().await.0];
 
-    let contexts = [r#"{"a": 1, "b": 2}"#, r#"{"b":2,"a":1}"#, r#"{ "b": 2, "a": 1 }"#];
-    let request = |n: usize| {
-        servers[n % 2].post("/v1/tasks", format!(r#"{{"name": "strict", "context": {}}}"#, contexts[n % 3]))
-    };
-    let replies = join_all((0..50).map(request)).await;
+    let lock = system.lock_tasks().await;
+    for (worker, claim) in workers.iter().zip(claims) {
+        worker.report(claim, "{}").await;
+    }
+    system.until_count(WAITING_FOR_A_LOCK, |waiting| waiting == 2).await;
+    lock.rollback().await.unwrap();
 
-    let conflicts: Vec<_> = replies.iter().filter(|(status, _)| *status == 409).collect();
-    assert_eq!((conflicts.len(), system.count("tasker.tasks").await), (49, 1));
-    assert_contains(&conflicts[0].1["error"]["message"], "identity");
+    assert!(workers[0].recorded().await && workers[1].recorded().await);
+    assert_eq!(
+        servers[1].states(&id).await,
+        json!({ "left": "complete", "right": "complete", "join": "enqueued" })
+    );
+    assert_eq!(system.count("tasker.queue").await, 1);
     system.assert_consistent().await;
 }
 

@@ -182,3 +182,31 @@ async fn a_server_that_starts_before_its_database_waits_for_it_and_says_so() {
     proxy.restore();
     server.until_ready(true).await;
 }
+
+#[tokio::test]
+async fn sleeps_and_signals_survive_a_restart_of_every_process_and_of_postgresql() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let worker = server.worker_process(&[]).await;
+    let then_work = |wait| json!([wait, echo("work", &["wait"])]);
+    let short = server.launch(then_work(sleeping("wait", "1h", &[]))).await;
+    let long = server.launch(then_work(sleeping("wait", "3d", &[]))).await;
+    let open = server.launch(json!([awaiting("first", &[]), awaiting("second", &["first"])])).await;
+    assert_eq!(server.signal(&open, "second", json!({ "sent": "before" })).await.0, 202);
+    let asleep = server.task(&long).await;
+
+    for process in [worker, server.process] {
+        process.signal(Signal::SIGKILL);
+        process.ended().await;
+    }
+    system.make_timers_due(&short).await;
+    let system = system.restart().await;
+    let server = system.server(&["--mode=EventDrivenOnly", NO_MAINTENANCE]).await;
+    let _worker = server.worker_process(&[]).await;
+
+    assert_eq!(server.completed_steps(&short).await, ["wait", "work"]);
+    assert_eq!(server.task(&long).await, asleep);
+    assert_eq!(server.signal(&open, "first", "").await.0, 200);
+    assert_eq!(server.until_step(&open, "second", "complete").await["results"]["result"]["sent"], "before");
+    system.assert_consistent().await;
+}

@@ -1,7 +1,6 @@
 use std::future;
 use std::time::Duration;
 
-use chrono::{DateTime, Utc};
 use serde_json::{Value, json};
 use tasker_worker::{Failure, Handlers, Step};
 
@@ -9,10 +8,6 @@ use crate::support::*;
 
 async fn fail(step: Step) -> Result<(), Failure> {
     Err(Failure::retryable(format!("attempt {}", step.attempt())))
-}
-
-fn time(value: &Value) -> DateTime<Utc> {
-    value.as_str().unwrap().parse().unwrap()
 }
 
 #[tokio::test]
@@ -24,14 +19,17 @@ async fn a_step_runs_as_often_as_its_policy_allows_and_at_least_once() {
         with(step(name, "fail", &[]), json!({ "retry": with(retry, json!({ "backoff": "none" })) }))
     };
 
-    let steps = server
-        .run(json!([
+    let id = server
+        .launch(json!([
             retrying("zero", json!({ "max_attempts": 0 })),
             retrying("one", json!({ "max_attempts": 1 })),
             retrying("three", json!({ "max_attempts": 3 })),
             retrying("never", json!({ "max_attempts": 3, "retryable": false })),
         ]))
         .await;
+    assert_eq!(server.outcome(&id).await, "blocked_by_failures");
+    assert_eq!(server.dead_letters(&id).await, ["MaxRetriesExceeded: Pending"]);
+    let steps = server.steps(&id).await;
     for (name, attempts) in [("zero", 1), ("one", 1), ("three", 3), ("never", 1)] {
         assert_eq!(
             (&steps[name]["current_state"], &steps[name]["attempts"]),
@@ -86,7 +84,30 @@ async fn a_retry_waits_out_its_backoff_and_can_read_the_failure_before_it() {
 }
 
 #[tokio::test]
-async fn a_handler_may_ask_for_a_longer_delay_than_the_cap() {
+async fn backoff_doubles_up_to_its_cap_and_stays_there_however_many_attempts_fail() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let hasty = async |step: Step| match step.attempt() {
+        3..=89 => Err(Failure::retryable("again at once").retry_after(Duration::ZERO)),
+        91 => Ok(()),
+        _ => fail(step).await,
+    };
+    let _worker = server.worker(Handlers::new().with("hasty", hasty));
+    let retry = json!({ "max_attempts": 91, "backoff_base_ms": 50, "max_backoff_ms": 200 });
+    server.run(json!([with(step("try", "hasty", &[]), json!({ "retry": retry }))])).await;
+
+    let delays: Vec<f64> = sqlx::query_scalar(
+        "SELECT extract(epoch FROM due_at - at)::float8 * 1000 FROM tasker.step_history
+         WHERE state = 'waiting_for_retry' AND attempts IN (1, 2, 90) ORDER BY attempts",
+    )
+    .fetch_all(&system.sql)
+    .await
+    .unwrap();
+    assert!(matches!(delays[..], [42.0..=58.0, 84.0..=116.0, 169.0..=200.0]), "{delays:?}");
+}
+
+#[tokio::test]
+async fn a_handler_may_ask_for_a_longer_delay_than_the_cap_but_not_for_another_attempt() {
     let system = System::start().await;
     let server = system.server(&[]).await;
     let busy = async |_| Err::<(), _>(Failure::retryable("busy").retry_after(Duration::from_secs(1200)));
@@ -101,6 +122,9 @@ async fn a_handler_may_ask_for_a_longer_delay_than_the_cap() {
         [&task["status"], &task["execution_status"]],
         ["waiting_for_retry", "waiting_for_dependencies"]
     );
+
+    let last_chance = json!({ "name": "s0", "handler": "busy", "retry": { "max_attempts": 1 } });
+    assert_eq!(server.run(json!([last_chance])).await["s0"]["current_state"], "error");
 }
 
 #[tokio::test]

@@ -56,6 +56,24 @@ async fn a_result_with_the_wrong_token_or_task_is_refused() {
 }
 
 #[tokio::test]
+async fn a_yield_ends_its_claim_so_a_late_copy_cannot_move_the_checkpoint_back() {
+    let system = System::start().await;
+    let server = system.server(&[NO_MAINTENANCE]).await;
+    let mut worker = RawWorker::connect(&server, 1).await;
+    let id = one_raw_step(&server).await;
+    let (first, _) = worker.assignment().await;
+    worker.yield_at(first, 1).await;
+    let (second, _) = worker.assignment_after_report().await;
+    worker.yield_at(second, 2).await;
+    assert_eq!(worker.assignment_after_report().await.1.attempt, 1);
+
+    worker.yield_at(first, 1).await;
+    assert!(!worker.recorded().await);
+    assert_eq!(column(&server.steps(&id).await["only"]["checkpoint"]["history"], "cursor"), [1, 2]);
+    system.assert_consistent().await;
+}
+
+#[tokio::test]
 async fn a_worker_that_returns_after_its_lease_is_told_to_stop_and_its_result_is_refused() {
     let system = System::start().await;
     let server = system.server(&["--lease=6s"]).await;

@@ -1,24 +1,31 @@
 //! The plumbing that lets a test read as a scenario.
 
+mod actions;
+mod clock;
 mod history;
 mod process;
 mod proxy;
 mod server;
+mod steps;
 mod workers;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use serde_json::{Value, json};
+use chrono::{DateTime, Utc};
+use serde_json::Value;
 use sqlx::postgres::PgPoolOptions;
-use sqlx::{AssertSqlSafe, PgPool};
+use sqlx::{AssertSqlSafe, PgPool, PgTransaction};
 use tasker_cli::Postgres;
+use tasker_worker::{Failure, Step};
 use tempfile::TempDir;
 use tokio::time::{Instant, sleep};
 
+pub(crate) use self::clock::FREQUENT_SWEEPS;
 pub(crate) use self::process::{Process, tasker};
 pub(crate) use self::proxy::Proxy;
 pub(crate) use self::server::{Api, Server};
+pub(crate) use self::steps::*;
 pub(crate) use self::workers::{Gate, RawWorker};
 
 /// Only a test that is failing ever waits this long.
@@ -30,6 +37,11 @@ pub(crate) const SHORT_LEASE: &str = "--lease=3s";
 /// Puts maintenance so far off that it cannot be what made a test pass.
 pub(crate) const NO_MAINTENANCE: &str = "--lease=1h";
 
+/// A UUID that nothing has.
+pub(crate) const UNKNOWN: &str = "01900000-0000-7000-8000-000000000000";
+
+pub(crate) const WAITING_FOR_A_LOCK: &str = "pg_stat_activity WHERE wait_event_type = 'Lock'";
+
 pub(crate) struct System {
     postgres: Postgres,
     pub sql: PgPool,
@@ -38,7 +50,17 @@ pub(crate) struct System {
 
 impl System {
     pub(crate) async fn start() -> Self {
-        let folder = tempfile::tempdir().unwrap();
+        Self::start_in(tempfile::tempdir().unwrap()).await
+    }
+
+    /// Stops PostgreSQL and starts it on the same data, at a new URL.
+    pub(crate) async fn restart(self) -> Self {
+        self.sql.close().await;
+        self.postgres.stop().await;
+        Self::start_in(self.folder).await
+    }
+
+    async fn start_in(folder: TempDir) -> Self {
         let postgres = Postgres::start(folder.path()).await.unwrap();
         let sql = PgPoolOptions::new().max_connections(4).connect(&postgres.url()).await.unwrap();
         Self { postgres, sql, folder }
@@ -68,6 +90,13 @@ impl System {
         eventually(from, async || wanted(self.count(from).await)).await;
     }
 
+    /// Holds up every commit to a task that exists, until the transaction is dropped or rolled back.
+    pub(crate) async fn lock_tasks(&self) -> PgTransaction<'static> {
+        let mut lock = self.sql.begin().await.unwrap();
+        sqlx::query("SELECT FROM tasker.task_progress FOR UPDATE").execute(&mut *lock).await.unwrap();
+        lock
+    }
+
     pub(crate) async fn execute(&self, statements: &'static str) {
         sqlx::raw_sql(statements).execute(&self.sql).await.unwrap();
     }
@@ -85,55 +114,57 @@ pub(crate) fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
 }
 
-/// A step with no settings but these.
-pub(crate) fn step(name: &str, callable: &str, dependencies: &[&str]) -> Value {
-    json!({ "name": name, "handler": { "callable": callable }, "dependencies": dependencies })
+/// A handler that always fails for good.
+pub(crate) async fn refuse(step: Step) -> Result<(), Failure> {
+    Err(Failure::permanent(format!("{} refuses", step.name())))
 }
 
-pub(crate) fn diamond(callable: &str) -> Value {
-    json!([
-        step("top", callable, &[]),
-        step("left", callable, &["top"]),
-        step("right", callable, &["top"]),
-        step("bottom", callable, &["left", "right"]),
-    ])
+#[track_caller]
+pub(crate) fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_else(|| panic!("{value} is not a string"))
 }
 
-/// Steps `s0`, `s1` and so on, where `parents` gives each one's dependencies.
-pub(crate) fn graph(size: usize, callable: &str, mut parents: impl FnMut(usize) -> Vec<usize>) -> Value {
-    let step = |n| {
-        let dependencies: Vec<_> = parents(n).iter().map(|parent| format!("s{parent}")).collect();
-        json!({ "name": format!("s{n}"), "handler": { "callable": callable }, "dependencies": dependencies })
-    };
-    (0..size).map(step).collect()
+#[track_caller]
+pub(crate) fn time(value: &Value) -> DateTime<Utc> {
+    text(value).parse().unwrap()
 }
 
-pub(crate) fn chain(length: usize, callable: &str) -> Value {
-    graph(length, callable, |n| n.checked_sub(1).into_iter().collect())
+/// The objects of a list, each under the value of one of its fields.
+#[track_caller]
+pub(crate) fn by(list: &Value, field: &str) -> Value {
+    column(list, field).into_iter().map(text).zip(list.as_array().unwrap().iter().cloned()).collect()
 }
 
-/// One step, then `width` side by side, then their join.
-pub(crate) fn fan_out(width: usize, callable: &str) -> Value {
-    graph(width + 2, callable, |n| match n {
-        0 => vec![],
-        n if n <= width => vec![0],
-        _ => (1..=width).collect(),
-    })
-}
-
-/// A `builtin.exec` step that runs a shell script.
-pub(crate) fn script(name: &str, script: &str) -> Value {
-    json!({ "name": name, "handler": { "callable": "builtin.exec", "initialization": { "command": ["sh", "-c", script] } } })
-}
-
-/// `base`, with the keys of `extra` added.
-pub(crate) fn with(mut base: Value, extra: Value) -> Value {
-    base.as_object_mut().unwrap().extend(extra.as_object().unwrap().clone());
-    base
+/// One field of each object in a list.
+#[track_caller]
+pub(crate) fn column<'a>(list: &'a Value, field: &str) -> Vec<&'a Value> {
+    list.as_array()
+        .unwrap_or_else(|| panic!("{list} is not a list"))
+        .iter()
+        .map(|item| &item[field])
+        .collect()
 }
 
 #[track_caller]
 pub(crate) fn assert_contains(text: impl ToString, part: &str) {
     let text = text.to_string();
     assert!(text.contains(part), "{part:?} is not in:\n{text}");
+}
+
+/// Checks the keys that `expected` has, at any depth, and no others.
+#[track_caller]
+pub(crate) fn assert_includes(actual: &Value, expected: Value) {
+    fn includes(actual: &Value, expected: &Value) -> bool {
+        match expected.as_object() {
+            Some(keys) if !keys.is_empty() => keys.iter().all(|(key, value)| includes(&actual[key], value)),
+            _ => actual == expected,
+        }
+    }
+    assert!(includes(actual, &expected), "{expected:#}\nis not in:\n{actual:#}");
+}
+
+#[track_caller]
+pub(crate) fn assert_refused((status, reply): (u16, Value), wanted_status: u16, part: &str) {
+    assert_eq!(status, wanted_status, "{reply}");
+    assert_contains(text(&reply["error"]["message"]), part);
 }

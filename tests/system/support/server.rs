@@ -9,7 +9,7 @@ use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 
-use super::{PATIENCE, Process, eventually, tasker};
+use super::{PATIENCE, Process, by, eventually, tasker, text, with};
 
 /// A `tasker serve` process.
 pub(crate) struct Server {
@@ -124,7 +124,7 @@ impl Api {
     pub(crate) async fn steps(&self, id: &str) -> Value {
         let (status, steps) = self.get(&format!("/v1/tasks/{id}/workflow_steps")).await;
         assert_eq!(status, 200, "{steps}");
-        steps.as_array().unwrap().iter().map(|step| (step["name"].as_str().unwrap(), step.clone())).collect()
+        by(&steps, "name")
     }
 
     pub(crate) async fn until_step(&self, id: &str, name: &str, state: &str) -> Value {
@@ -135,19 +135,31 @@ impl Api {
         self.steps(id).await[name].take()
     }
 
+    pub(crate) async fn step_path(&self, id: &str, name: &str) -> String {
+        format!("/v1/tasks/{id}/workflow_steps/{}", text(&self.steps(id).await[name]["step_uuid"]))
+    }
+
     /// A step's audit records, oldest first.
     pub(crate) async fn audit(&self, id: &str, name: &str) -> Vec<Value> {
-        let step = self.steps(id).await[name]["step_uuid"].take();
-        let (_, records) =
-            self.get(&format!("/v1/tasks/{id}/workflow_steps/{}/audit", step.as_str().unwrap())).await;
+        let (_, records) = self.get(&format!("{}/audit", self.step_path(id, name).await)).await;
         records.as_array().unwrap().iter().rev().cloned().collect()
+    }
+
+    /// Creates one task of these steps, and returns its UUID.
+    pub(crate) async fn launch(&self, steps: Value) -> String {
+        self.launch_whole(json!({ "steps": steps })).await
+    }
+
+    /// As [`Self::launch`], for a template that lacks only a name.
+    pub(crate) async fn launch_whole(&self, template: Value) -> String {
+        let name = uuid::Uuid::now_v7().to_string();
+        self.register_whole(with(template, json!({ "name": name }))).await;
+        self.create(&name).await
     }
 
     /// Runs one task of these steps until it rests, and returns them.
     pub(crate) async fn run(&self, steps: Value) -> Value {
-        let name = uuid::Uuid::now_v7().to_string();
-        self.register(&name, steps).await;
-        let id = self.create(&name).await;
+        let id = self.launch(steps).await;
         self.outcome(&id).await;
         self.steps(&id).await
     }

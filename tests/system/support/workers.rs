@@ -4,7 +4,7 @@ use std::sync::Arc;
 use tasker_protocol::v1::dispatch_service_client::DispatchServiceClient;
 use tasker_protocol::v1::work_request::Message as Outgoing;
 use tasker_protocol::v1::work_response::Message as Incoming;
-use tasker_protocol::v1::{Assignment, Claim, Hello, Report, WorkRequest, WorkResponse, report};
+use tasker_protocol::v1::{Assignment, Checkpoint, Claim, Hello, Report, WorkRequest, WorkResponse, report};
 use tasker_worker::{Builtin, Handlers, Options};
 use tokio::sync::{mpsc, watch};
 use tokio::time::timeout;
@@ -130,21 +130,50 @@ impl RawWorker {
         timeout(PATIENCE, self.inbox.message()).await.unwrap().ok()??.message
     }
 
+    async fn next_but_revocations(&mut self) -> Option<Incoming> {
+        loop {
+            match self.next().await {
+                Some(Incoming::Revoked(_)) => {}
+                other => return other,
+            }
+        }
+    }
+
     pub(crate) async fn assignment(&mut self) -> (Claim, Assignment) {
-        match self.next().await {
+        match self.next_but_revocations().await {
             Some(Incoming::Assignment(assignment)) => (assignment.claim.unwrap(), *assignment),
             other => panic!("expected an assignment, not {other:?}"),
         }
     }
 
+    /// The assignment that a report leads to, whether it comes before or after that report is settled.
+    pub(crate) async fn assignment_after_report(&mut self) -> (Claim, Assignment) {
+        match [self.next().await, self.next().await] {
+            [Some(Incoming::Settled(_)), Some(Incoming::Assignment(assignment))]
+            | [Some(Incoming::Assignment(assignment)), Some(Incoming::Settled(_))] => {
+                (assignment.claim.unwrap(), *assignment)
+            }
+            other => panic!("expected a report to be settled and an assignment, not {other:?}"),
+        }
+    }
+
     pub(crate) async fn report(&self, claim: Claim, result: &str) {
-        let outcome = Some(report::Outcome::ResultJson(result.into()));
-        self.send(Outgoing::Report(Report { claim: Some(claim), duration_ms: 1, outcome })).await;
+        self.end(claim, report::Outcome::ResultJson(result.into())).await;
+    }
+
+    pub(crate) async fn yield_at(&self, claim: Claim, cursor: u64) {
+        let checkpoint = Checkpoint { cursor_json: cursor.to_string(), ..Default::default() };
+        self.end(claim, report::Outcome::Checkpoint(checkpoint)).await;
+    }
+
+    async fn end(&self, claim: Claim, outcome: report::Outcome) {
+        self.send(Outgoing::Report(Report { claim: Some(claim), duration_ms: 1, outcome: Some(outcome) }))
+            .await;
     }
 
     /// Whether the next report to be settled was recorded.
     pub(crate) async fn recorded(&mut self) -> bool {
-        match self.next().await {
+        match self.next_but_revocations().await {
             Some(Incoming::Settled(settled)) => settled.recorded,
             other => panic!("expected a report to be settled, not {other:?}"),
         }

@@ -1,0 +1,45 @@
+//! Which requests are duplicates.
+
+use futures::future::join_all;
+use serde_json::json;
+
+use crate::support::*;
+
+#[tokio::test]
+async fn fifty_equal_requests_at_once_make_one_task() {
+    let system = System::start().await;
+    let servers = [system.server(&[]).await, system.server(&[]).await];
+    servers[0].register_whole(json!({ "name": "strict", "steps": chain(1, "builtin.echo") })).await;
+
+    let contexts = [r#"{"a": 1, "b": 2}"#, r#"{"b":2,"a":1}"#, r#"{ "b": 2, "a": 1 }"#];
+    let request = |n: usize| {
+        servers[n % 2].post("/v1/tasks", format!(r#"{{"name": "strict", "context": {}}}"#, contexts[n % 3]))
+    };
+    let replies = join_all((0..50).map(request)).await;
+
+    let conflicts: Vec<_> = replies.iter().filter(|(status, _)| *status == 409).collect();
+    assert_eq!((conflicts.len(), system.count("tasker.tasks").await), (49, 1));
+    assert_contains(&conflicts[0].1["error"]["message"], "identity");
+    system.assert_consistent().await;
+}
+
+#[tokio::test]
+async fn a_key_decides_alone_and_stays_taken_after_its_task_has_ended() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    for version in ["1", "2"] {
+        server
+            .register_whole(json!({ "name": "pay", "version": version, "steps": chain(1, "nobody") }))
+            .await;
+    }
+    let request = |version, key, amount| json!({ "name": "pay", "version": version, "idempotency_key": key, "context": { "amount": amount } });
+
+    let first = server.create_with(request("1", "a", 10)).await;
+    assert_eq!(server.post("/v1/tasks", request("1", "a", 20)).await.0, 409);
+    assert_ne!(server.create_with(request("1", "b", 10)).await, first);
+    assert_ne!(server.create_with(request("2", "a", 10)).await, first);
+
+    server.cancel(&first).await;
+    let (status, refusal) = server.post("/v1/tasks", request("1", "a", 10)).await;
+    assert_eq!((status, refusal.to_string().contains(&first)), (409, false));
+}
