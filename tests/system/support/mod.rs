@@ -9,6 +9,7 @@ mod server;
 mod steps;
 mod workers;
 
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -55,9 +56,14 @@ impl System {
 
     /// Stops PostgreSQL and starts it on the same data, at a new URL.
     pub(crate) async fn restart(self) -> Self {
+        let data = self.file("postgres/data");
         self.sql.close().await;
         self.postgres.stop().await;
-        Self::start_in(self.folder).await
+        // Any process that another test spawned as this server started has inherited the old folder's lock.
+        let folder = tempfile::tempdir().unwrap();
+        fs::create_dir(folder.path().join("postgres")).unwrap();
+        fs::rename(data, folder.path().join("postgres/data")).unwrap();
+        Self::start_in(folder).await
     }
 
     async fn start_in(folder: TempDir) -> Self {
