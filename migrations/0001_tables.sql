@@ -114,6 +114,8 @@ CREATE TABLE tasker.step_history (
     due_at       timestamptz,
     -- Set on a row that has an outcome, with either `result` or `error`.
     execution_ms bigint,
+    -- Lets a reader size up many results without unpacking them.
+    result_bytes integer,
     result       json,
     error        json,
     -- Who acted by hand, and why.

@@ -101,11 +101,11 @@ BEGIN
     WITH appended AS (
         INSERT INTO tasker.step_history (
             task_id, step, version, at, from_state, state, attempts, unmet, unsettled, chosen, signalled,
-            worker_id, token, due_at, execution_ms, result, error, note, batch
+            worker_id, token, due_at, execution_ms, result_bytes, result, error, note, batch
         )
         SELECT task_id, step, version, committed_at, from_state, state, attempts, unmet, unsettled, chosen,
             signalled, worker_id, token, committed_at + delay_ms * interval '1 millisecond',
-            execution_ms, result::json, error::json, note::json, batch::json
+            execution_ms, octet_length(result), result::json, error::json, note::json, batch::json
         FROM unnest(changes)
     )
     SELECT array_agg(leaves), array_agg(enters) INTO left_places, entered_places FROM unnest(changes);

@@ -258,3 +258,43 @@ async fn a_bad_outcome_fails_its_step_alone_and_creates_no_instance() {
     }
     system.assert_consistent().await;
 }
+
+#[tokio::test]
+async fn an_instance_is_given_an_earlier_batchs_results_only_if_that_batch_was_small() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let count = async |step: Step| {
+        let cursors: Vec<Value> =
+            step.get_dependency_field("split", &["batch_processing_outcome", "cursor_configs"])?;
+        Ok(json!([step.get_all_dependency_results::<Value>("part_")?.len(), cursors.len()]))
+    };
+    let _worker = server.worker(handlers().with("count", count));
+
+    for (size, seen) in [(100, 100), (101, 0)] {
+        let mut steps = gathered(parts(size), "builtin.echo");
+        steps.as_array_mut().unwrap().extend([
+            of_type("batchable", returning("again", json!(Batches::split("later", 1, 1)), &["total"])),
+            of_type("batch_worker", step("later", "count", &["again"])),
+        ]);
+        assert_eq!(server.run(steps).await["later_001"]["results"]["result"]["result"], json!([seen, seen]));
+    }
+}
+
+#[tokio::test]
+async fn each_instance_of_a_signal_step_takes_its_own_signal() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let _worker = server.worker(handlers());
+    let id = server.launch(gathered(parts_named("part", &["a_1", "b #2"]), "builtin.signal")).await;
+    server.until_status(&id, "waiting_for_dependencies").await;
+    assert_contains(&server.task(&id).await["waiting_on"][1]["message"], "/signals/part_b%20%232");
+
+    for (name, status) in [("part", 400), ("part_c", 404), ("part_a_1", 200), ("part_b%20%232", 200)] {
+        assert_eq!(server.signal(&id, name, json!({ "to": name })).await.0, status, "{name}");
+    }
+    assert_eq!(server.outcome(&id).await, "complete");
+    assert_eq!(
+        server.steps(&id).await["total"]["results"]["result"]["parts"][0],
+        json!({ "to": "part_a_1" })
+    );
+}

@@ -143,6 +143,61 @@ async fn a_commit_whose_reply_is_lost_is_not_repeated() {
 }
 
 #[tokio::test]
+async fn a_creation_that_is_tried_again_keeps_the_timer_that_its_first_try_set() {
+    let system = System::start().await;
+    let proxy = Proxy::to(&system).await;
+    let server = Server::start(&proxy.url(), &["--mode=EventDrivenOnly", NO_MAINTENANCE]).await.ready().await;
+    server.register("nap", json!([sleeping("nap", "0s", &[])])).await;
+    server.post("/v1/tasks?wait=2m", json!({ "name": "nap" })).await;
+
+    proxy.lose_reply_to("the-creation");
+    let (_, task) =
+        server.post("/v1/tasks?wait=2m", json!({ "name": "nap", "context": "the-creation" })).await;
+    assert_eq!((&task["status"], proxy.has_lost_it()), (&json!("complete"), true));
+}
+
+#[tokio::test]
+async fn readers_that_fill_the_pool_hold_up_neither_commits_nor_leases() {
+    let system = System::start().await;
+    let (server, gate) = (system.server(&["--lease=6s", "--max-connections=2"]).await, Gate::default());
+    let _worker = server.worker(gate.handlers());
+    let id = server.launch(chain(1, "gated")).await;
+    gate.until_arrived(1).await;
+
+    let mut blocker = system.sql.begin().await.unwrap();
+    sqlx::query("LOCK tasker.templates").execute(&mut *blocker).await.unwrap();
+    let carry_on = async {
+        system.until_count(WAITING_FOR_A_LOCK, |waiting| waiting == 2).await;
+        let stalled_at: String =
+            sqlx::query_scalar("SELECT now()::text").fetch_one(&system.sql).await.unwrap();
+        let renewed = format!("tasker.workers WHERE lease_ends_at > '{stalled_at}'::timestamptz + '6s'");
+        system.until_count(&renewed, |workers| workers == 1).await;
+        gate.open();
+        system.until_count("tasker.task_progress WHERE state = 'complete'", |tasks| tasks == 1).await;
+        blocker.rollback().await.unwrap();
+    };
+    let (reads, ()) = tokio::join!(join_all((0..2).map(|_| server.get("/v1/templates"))), carry_on);
+
+    assert!(reads.iter().all(|(status, _)| *status == 200), "the reads were still stalled until then");
+    assert_eq!(server.audit(&id, "s0").await.len(), 1);
+}
+
+#[tokio::test]
+async fn a_process_whose_commits_keep_failing_is_not_ready() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    server.register("one", chain(1, "builtin.echo")).await;
+    let id = server.create("one").await;
+
+    system.execute("ALTER TABLE tasker.step_history RENAME TO mislaid").await;
+    let _worker = server.worker(Handlers::new());
+    server.until_ready(false).await;
+    system.execute("ALTER TABLE tasker.mislaid RENAME TO step_history").await;
+    server.until_ready(true).await;
+    assert_eq!(server.outcome(&id).await, "complete");
+}
+
+#[tokio::test]
 async fn when_commits_stall_new_tasks_are_refused_before_memory_runs_out() {
     let system = System::start().await;
     let server = system.server(&[]).await;

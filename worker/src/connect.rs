@@ -14,7 +14,7 @@ use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::metadata::AsciiMetadataValue;
-use tonic::{Request, Status, Streaming, transport};
+use tonic::{Code, Request, Status, Streaming, transport};
 
 use crate::Endpoint;
 
@@ -115,8 +115,10 @@ impl Connector {
 /// The server's own words if it sent any, and otherwise the root cause.
 fn describe(fault: &(dyn Error + 'static)) -> String {
     match fault.downcast_ref::<Status>() {
-        Some(status) if status.source().is_none() => status.message().into(),
-        Some(_) => "the connection broke; is this the gRPC port, 9190 by default?".into(),
+        Some(status) if status.source().is_none() && status.code() != Code::Internal => {
+            status.message().into()
+        }
+        Some(_) => "the answer was broken, or was not gRPC; is this the gRPC port, 9190 by default?".into(),
         None => iter::successors(Some(fault), |&error| error.source()).last().unwrap_or(fault).to_string(),
     }
 }

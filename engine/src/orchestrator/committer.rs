@@ -30,7 +30,7 @@ pub(super) struct Committer {
     backlog: Backlog,
     roster: Roster,
     tasks: TaskCache,
-    /// Kept between rounds, so that commits never queue for the pool behind readers.
+    /// Kept between rounds, which saves the round trips with which a pool tests its connections.
     connection: Option<Connection>,
     next_timer: Option<Instant>,
     /// A worker may be running a step that has ended.
@@ -98,7 +98,8 @@ impl Committer {
             }
             Input::Join(session, seat) => self.roster.join(session, seat),
             Input::Credit(session, slots) => self.roster.set_slots(session, slots),
-            Input::Audit { session, recorded, reported } => {
+            Input::Renewed { session, until, recorded, reported } => {
+                self.roster.extend_lease(session, until);
                 self.doubts_claims |= self.roster.holds_any_but(session, &reported, &recorded);
                 for claim in self.roster.undelivered(session, recorded) {
                     self.backlog.push(Work::HandBack(claim), None);
@@ -151,7 +152,7 @@ impl Committer {
     async fn commit(&mut self, batch: &[Job]) -> Result<Committed, Error> {
         let mut db = match self.connection.take() {
             Some(connection) => connection,
-            None => self.shared.db.connect().await?,
+            None => self.shared.db.connect_reserved().await?,
         };
         if self.doubts_claims {
             // Between rounds, every claim that a seat holds has been committed, so what is missing has ended.
@@ -168,7 +169,7 @@ impl Committer {
         let plan = plan(batch, tasks, &found, openings, rand::rng());
 
         let new_tasks = batch.iter().filter_map(|job| match &job.work {
-            Work::Create(task, _) => Some(&**task),
+            Work::Create(task, _) if !plan.already_created.contains(&task.header.id) => Some(&**task),
             _ => None,
         });
         let receipt = db.write(new_tasks.collect(), &plan.changes).await?;
@@ -180,6 +181,7 @@ impl Committer {
     fn settle(&mut self, batch: Vec<Job>, Committed { mut plan, found, receipt }: Committed) {
         (self.retry_delay, self.isolating) = (FIRST_RETRY, false);
         self.backlog.widen();
+        self.shared.note_commits(None);
 
         self.roster.note_searched(&found.searched);
         if plan.leaves_steps_queued || found.queue_has_more {
@@ -213,6 +215,9 @@ impl Committer {
             return Some(job);
         }
         match job.work {
+            Work::Create(task, caller) if plan.already_created.contains(&task.header.id) => {
+                caller.answer(Ok(Err(Refusal::AlreadyCreated)));
+            }
             Work::Create(task, caller) => match receipt.refused.get(&task.header.id) {
                 Some(refusal) => caller.answer(Ok(Err(*refusal))),
                 None => {
@@ -278,6 +283,9 @@ impl Committer {
         self.shared.inputs.clear();
         // If it did commit, nobody has heard of what it queued or finished.
         self.shared.tell_all(Hints::EVERYTHING);
+        if self.retry_delay == SLOWEST_RETRY {
+            self.shared.note_commits(Some(&error));
+        }
         sleep(self.retry_delay).await;
         self.retry_delay = (self.retry_delay * 2).min(SLOWEST_RETRY);
     }

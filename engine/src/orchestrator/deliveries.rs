@@ -49,6 +49,11 @@ pub struct Assignment {
     pub previous_failure: Option<Payload>,
 }
 
+enum Undeliverable {
+    TooLarge,
+    Store(store::Error),
+}
+
 /// A worker's way out.
 pub struct Deliveries {
     shared: Arc<Shared>,
@@ -73,10 +78,12 @@ impl Deliveries {
                 None => return Ok(None),
                 Some(Notice::Settled(claim, verdict)) => Directive::Settled(claim, verdict),
                 Some(Notice::Revoked(claim)) => Directive::Revoked(claim),
-                Some(Notice::Run(grant)) => match self.assemble(&grant).await? {
-                    Some(assignment) => Directive::Run(assignment),
-                    None => {
-                        self.fail_oversized(grant.claim).await;
+                Some(Notice::Run(grant)) => match self.assemble(&grant).await {
+                    Ok(assignment) => Directive::Run(assignment),
+                    Err(Undeliverable::Store(error)) if !error.is_caused_by_data() => return Err(error),
+                    // Another try would fare no better, so the step fails and the session goes on.
+                    Err(cause) => {
+                        self.fail(grant.claim, cause).await;
                         continue;
                     }
                 },
@@ -85,8 +92,7 @@ impl Deliveries {
         }
     }
 
-    /// `None` if the inputs are too large to send.
-    async fn assemble(&mut self, grant: &Grant) -> Result<Option<Assignment>, store::Error> {
+    async fn assemble(&mut self, grant: &Grant) -> Result<Assignment, Undeliverable> {
         let Grant { task, claim, attempt, .. } = grant;
         let definition = |step: StepId| task.revision.step(step.index());
         let mut assignment = Assignment {
@@ -104,13 +110,13 @@ impl Deliveries {
         let (mut keys, mut instance_names) = (input_keys(grant), HashMap::new());
         let (mut position, mut bytes) = (0, 0);
         while let Some(&key) = keys.get(position) {
-            let value = self.input(&keys[position..]).await?;
+            let value = self.input(&keys[position..]).await.map_err(Undeliverable::Store)?;
             position += 1;
             // A step that was dropped, or resolved by hand, gives no result.
             let Some(value) = value else { continue };
             bytes += value.as_str().len();
             match key {
-                _ if bytes > MAX_INPUT_BYTES => return Ok(None),
+                _ if bytes > MAX_INPUT_BYTES => return Err(Undeliverable::TooLarge),
                 InputKey::Context(_) => assignment.context = value,
                 InputKey::FailureBefore(_) => assignment.previous_failure = Some(value),
                 InputKey::CheckpointBefore(_) => assignment.checkpoint = Some(value),
@@ -131,7 +137,7 @@ impl Deliveries {
                         .ancestor_results
                         .extend(owner.map(|owner| (owner.name.clone(), value.clone())));
                 }
-                InputKey::BatchIds(_, worker) => {
+                InputKey::BatchIds(_, worker) | InputKey::FewBatchIds(_, worker) => {
                     for (place, batch_id) in
                         (0..).zip(serde_json::from_str::<Vec<String>>(value.as_str()).unwrap_or_default())
                     {
@@ -142,7 +148,7 @@ impl Deliveries {
                 }
             }
         }
-        Ok(Some(assignment))
+        Ok(assignment)
     }
 
     /// The value of the first key. If it must be read, the rest and those of the next steps come with it.
@@ -169,34 +175,50 @@ impl Deliveries {
                 .filter(|key| seen.insert(*key) && cache.get(key).is_none());
             iter::once(keys[0]).chain(others).take(KEYS_PER_READ).collect()
         };
-        let inputs = self.shared.db.inputs(&wanted).await?;
+        let inputs = match self.shared.db.inputs(&wanted).await {
+            // The fault may lie with another step's input.
+            Err(error) if error.is_caused_by_data() => self.shared.db.inputs(&wanted[..1]).await?,
+            read => read?,
+        };
         for (key, input) in iter::zip(wanted, &inputs).filter(|(_, input)| input.is_settled) {
             cache.put(key, input.value.clone());
         }
         Ok(inputs.into_iter().next().and_then(|input| input.value))
     }
 
-    async fn fail_oversized(&self, claim: Claim) {
-        let report = Report::Finished(Failure::input_too_large(MAX_INPUT_BYTES).into());
+    async fn fail(&self, claim: Claim, cause: Undeliverable) {
+        let failure = match cause {
+            Undeliverable::TooLarge => Failure::input_too_large(MAX_INPUT_BYTES),
+            Undeliverable::Store(error) => Failure::unreadable_input(error),
+        };
+        let report = Report::Finished(failure.into());
         self.shared.inbox.send(Input::Work(Work::Report { session: self.session, claim, report })).await;
     }
 }
 
 /// All but the results of batch instances, which cannot be named until their list is read.
+///
+/// An instance is spared what grows with the size of a batch, its own or an earlier one's. Otherwise the
+/// traffic for ten thousand instances would be ten thousand times ten thousand.
 fn input_keys(Grant { task, claim, attempt, may_have_checkpoint }: &Grant) -> Vec<InputKey> {
-    let (revision, own) = (&task.revision, claim.step.index());
-    let is_instance = claim.step.position().is_some();
-    let of_ancestor = |ancestor| match revision.step(ancestor).kind {
-        StepKind::BatchWorker => InputKey::BatchIds(task.id, ancestor.into()),
-        StepKind::Batchable if is_instance && revision.step(own).dependencies.contains(&ancestor) => {
-            InputKey::Data(task.id, own.into())
-        }
-        _ => InputKey::Result(task.id, ancestor.into()),
-    };
+    let (revision, is_instance) = (&task.revision, claim.step.position().is_some());
     let mut keys = vec![InputKey::Context(task.id)];
     keys.extend(is_instance.then_some(InputKey::Data(task.id, claim.step)));
     keys.extend((*attempt > 1).then_some(InputKey::FailureBefore(*claim)));
     keys.extend(may_have_checkpoint.then_some(InputKey::CheckpointBefore(*claim)));
-    keys.extend(visible_ancestors(revision, own).into_iter().map(of_ancestor));
+    for ancestor in visible_ancestors(revision, claim.step.index()) {
+        match revision.step(ancestor).kind {
+            StepKind::BatchWorker if is_instance => {
+                keys.push(InputKey::FewBatchIds(task.id, ancestor.into()))
+            }
+            StepKind::BatchWorker => keys.push(InputKey::BatchIds(task.id, ancestor.into())),
+            StepKind::Batchable if is_instance => {
+                keys.extend(
+                    revision.workers_of(ancestor).map(|worker| InputKey::Data(task.id, worker.into())),
+                );
+            }
+            _ => keys.push(InputKey::Result(task.id, ancestor.into())),
+        }
+    }
     keys
 }

@@ -33,7 +33,10 @@ pub enum Error {
     SecondPendingDeadLetter,
     #[error(transparent)]
     Refused(#[from] Refused),
-    #[error("a task with this identity already exists; to run it again, send a new `idempotency_key`")]
+    #[error(
+        "a task with this identity already exists: it has the same template, and the same key or else the same \
+         context. To run it again, give a new `idempotency_key` (--idempotency-key on the command line)"
+    )]
     Duplicate,
     #[error("the change could not be stored: {0}")]
     Unstorable(String),

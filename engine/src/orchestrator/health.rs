@@ -8,6 +8,8 @@ pub struct Health {
     mode: DeploymentMode,
     /// Why the database cannot be written to, if so.
     pub database_fault: Option<String>,
+    /// Why commits keep failing, if they do.
+    commit_fault: Option<String>,
     /// Why notifications are not arriving, in a mode that listens for them.
     pub listener_fault: Option<String>,
 }
@@ -17,18 +19,23 @@ impl Health {
 
     pub(super) fn starting(mode: DeploymentMode) -> Self {
         let listener_fault = mode.listens().then(|| Self::STARTING.into());
-        Self { mode, database_fault: Some(Self::STARTING.into()), listener_fault }
+        Self { mode, database_fault: Some(Self::STARTING.into()), commit_fault: None, listener_fault }
     }
 
     /// Why this process should be sent no work, if so. One that polls can do without notifications.
     pub fn fault(&self) -> Option<&str> {
-        self.database_fault.as_deref().or(self.listener_fault.as_deref().filter(|_| !self.mode.polls()))
+        let deafness = self.listener_fault.as_deref().filter(|_| !self.mode.polls());
+        self.database_fault.as_deref().or(self.commit_fault.as_deref()).or(deafness)
     }
 }
 
 impl Shared {
     pub(super) fn note_database(&self, fault: Option<&dyn Display>) {
         self.health.send_if_modified(|health| note(&mut health.database_fault, fault, "the database"));
+    }
+
+    pub(super) fn note_commits(&self, fault: Option<&dyn Display>) {
+        self.health.send_if_modified(|health| note(&mut health.commit_fault, fault, "the commit loop"));
     }
 
     pub(super) fn note_listener(&self, fault: Option<&dyn Display>) {

@@ -5,7 +5,7 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{StreamExt, stream};
 use tokio::time::{Instant, sleep};
 use uuid::Uuid;
 
@@ -45,10 +45,13 @@ async fn note_stale_tasks(engine: &Engine) -> Result<(), Error> {
         let page = engine.shared.db.stale_tasks(after, STALE_TASKS_PER_READ).await?;
         let Some(last) = page.last() else { return Ok(()) };
         after = last.task_id;
-        stream::iter(page)
-            .map(Ok)
-            .try_for_each_concurrent(STALE_TASKS_AT_ONCE, |task| note_stale(engine, task))
-            .await?;
+        let note = |stale: StaleTask| async move {
+            let task_uuid = stale.task_id;
+            if let Err(error) = note_stale(engine, stale).await {
+                tracing::warn!(%task_uuid, %error, "a stale task was left for the next sweep");
+            }
+        };
+        stream::iter(page).for_each_concurrent(STALE_TASKS_AT_ONCE, note).await;
     }
 }
 

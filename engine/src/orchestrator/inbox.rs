@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::time::Instant;
 
 use super::roster::{Seat, SessionId};
 use super::work::{ITEM_BYTES, Work};
@@ -17,9 +18,10 @@ pub(super) enum Input {
     Work(Work),
     Join(SessionId, Seat),
     Credit(SessionId, u32),
-    /// What the database says that a worker holds, read after the worker said what it holds.
-    Audit {
+    /// A worker's lease was renewed. What the database has it holding was read after what it reported.
+    Renewed {
         session: SessionId,
+        until: Instant,
         recorded: Vec<Claim>,
         reported: Vec<Claim>,
     },

@@ -38,6 +38,7 @@ pub(super) async fn keep_renewing(shared: &Shared) -> Infallible {
         }
         let connections: Vec<_> =
             heard.iter().map(|(worker, (connection, _))| (*worker, *connection)).collect();
+        let until = Instant::now() + shared.settings.lease;
         let mut renewed = match shared.db.renew_leases(&connections, shared.settings.lease).await {
             Ok(renewed) => renewed,
             Err(error) => {
@@ -48,7 +49,7 @@ pub(super) async fn keep_renewing(shared: &Shared) -> Infallible {
         for (worker, (connection, reported)) in heard {
             let session = SessionId { worker, connection };
             shared.inbox.send_now(match renewed.remove(&worker) {
-                Some(recorded) => Input::Audit { session, recorded, reported },
+                Some(recorded) => Input::Renewed { session, until, recorded, reported },
                 // Ending its stream makes it connect again, for a new lease.
                 None => Input::Leave(session),
             });

@@ -135,7 +135,8 @@ impl Loader<'_> {
         let (mut stored, mut wanted) = (Vec::new(), Vec::new());
         for (id, need) in needs {
             let Some(task) = tasks.get_mut(&id).filter(|task| !task.is_whole()) else { continue };
-            let missing = match need {
+            // Reopening a task that was given up starts each of its batches again.
+            let missing = match if task.marks.given_up { Need::Whole } else { need } {
                 Need::Step(step) => task.missing_for(step, false),
                 Need::Completion(step) => task.missing_for(step, true),
                 Need::Whole => {

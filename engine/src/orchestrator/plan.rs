@@ -1,5 +1,6 @@
 //! Decides everything that one round will store. No I/O.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use rand::{Rng, RngExt};
@@ -19,6 +20,8 @@ pub(super) struct Plan {
     pub verdicts: HashMap<Claim, Verdict>,
     /// By each command's token. One that has none must wait for the next round.
     pub answers: HashMap<i64, Result<(), Error>>,
+    /// Tasks whose creation is being tried again, and that this round has found stored.
+    pub already_created: HashSet<TaskId>,
     pub grants: Vec<(SessionId, Grant)>,
     /// A step that is ready has no worker here.
     pub leaves_steps_queued: bool,
@@ -60,7 +63,10 @@ pub(super) fn plan(
     }
     for Job { work, .. } in batch {
         if let Work::Create(task, _) = work {
-            edits.insert(task.header.id, Edit::create(task.header.clone()));
+            match edits.entry(task.header.id) {
+                Entry::Vacant(place) => _ = place.insert(Edit::create(task.header.clone())),
+                Entry::Occupied(_) => _ = planner.plan.already_created.insert(task.header.id),
+            }
         } else if let Some(edit) = work.claim().and_then(|claim| edits.get_mut(&claim.task)) {
             planner.end_claim(edit, work);
         }

@@ -1,21 +1,45 @@
 use std::collections::{BTreeSet, HashMap};
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::{Engine, Error};
-use crate::store::{TaskFilter, TaskRow, TaskWithHistory};
+use crate::store::{History, TaskFilter, TaskRow};
 use crate::template::{Revision, RevisionHash};
 use crate::workflow::{
-    Payload, Record, RecordKey, StepId, TaskId, TaskView, WaitReason, explain, most_telling, step_views,
+    Payload, Record, RecordKey, StepId, StepView, TaskId, TaskView, WaitReason, explain, most_telling,
+    step_views,
 };
 
 impl Engine {
     pub async fn task(&self, id: TaskId) -> Result<TaskView, Error> {
-        let TaskWithHistory { task, history, instances } =
-            self.shared.db.task_with_history(id).await?.ok_or(Error::UnknownTask(id))?;
-        let read_at = task.read_at;
-        let mut task = self.view(task).await?;
-        task.steps = step_views(&task.revision, task.created_at, instances, &history, read_at);
-        Ok(task)
+        self.read(id, &[StepId::ALL]).await
+    }
+
+    /// A task without its steps.
+    pub async fn task_alone(&self, id: TaskId) -> Result<TaskView, Error> {
+        self.view(self.shared.db.task(id).await?.ok_or(Error::UnknownTask(id))?).await
+    }
+
+    /// One step as it is now, or `None` if the task does not have it. It reads no step but this and its parents.
+    pub async fn step(&self, task: &TaskView, id: StepId) -> Result<Option<StepView>, Error> {
+        let Some(definition) = task.revision.steps().get(id.index().0 as usize) else { return Ok(None) };
+        let wanted: Vec<_> =
+            definition.dependencies.iter().map(|parent| StepId::family(*parent)).chain([id..=id]).collect();
+        Ok(self.read(task.id, &wanted).await?.steps.into_iter().find(|step| step.id == id))
+    }
+
+    /// A step of the template, whether or not the task has created it, or an instance that the task has.
+    pub async fn step_named(&self, task: &TaskView, name: &str) -> Result<Option<StepId>, Error> {
+        if let Some(index) = task.revision.find(name) {
+            return Ok(Some(index.into()));
+        }
+        // A batch id that would pass for a longer worker's is refused, so only the longest match can be right.
+        let worker_and_id = |(at, _)| Some((task.revision.find(&name[..at])?, &name[at + 1..]));
+        let mut readings = name.rmatch_indices('_').filter_map(worker_and_id);
+        match readings.find(|(worker, _)| task.revision.step(*worker).batch.is_some()) {
+            Some((worker, batch_id)) => Ok(self.shared.db.instance(task.id, worker, batch_id).await?),
+            None => Ok(None),
+        }
     }
 
     /// A task, with what it is waiting on.
@@ -77,6 +101,16 @@ impl Engine {
             return Ok(BTreeSet::new());
         }
         Ok(self.shared.db.offered_callables(task.revision.namespace()).await?)
+    }
+
+    /// Steps outside the ranges are shown as they were before anything happened to them.
+    async fn read(&self, id: TaskId, steps: &[RangeInclusive<StepId>]) -> Result<TaskView, Error> {
+        let (row, History { entries, instances }) =
+            self.shared.db.task_with_history(id, steps).await?.ok_or(Error::UnknownTask(id))?;
+        let read_at = row.read_at;
+        let mut task = self.view(row).await?;
+        task.steps = step_views(&task.revision, task.created_at, instances, &entries, read_at);
+        Ok(task)
     }
 
     async fn explain(&self, mut task: TaskView) -> Result<TaskView, Error> {

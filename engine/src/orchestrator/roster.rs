@@ -4,6 +4,7 @@ use std::collections::{BinaryHeap, HashMap, HashSet};
 use std::sync::Arc;
 
 use tokio::sync::mpsc;
+use tokio::time::Instant;
 
 use crate::workflow::{Claim, Header, Offer, Verdict, WorkerId};
 
@@ -37,6 +38,8 @@ pub(super) struct Seat {
     /// How many claims the worker will hold at once. A result frees its slot with no further message.
     slots: u32,
     held: HashSet<Claim>,
+    /// After this, another process may take the worker for dead, and fail any step that it is given.
+    leased_until: Instant,
     /// The queue may hold steps for this worker.
     may_find_work: bool,
 }
@@ -54,18 +57,26 @@ pub(super) struct Opening {
 }
 
 impl Seat {
-    pub(super) fn new(offer: Offer, slots: u32, held: &[Claim], notices: mpsc::Sender<Notice>) -> Self {
+    pub(super) fn new(
+        offer: Offer,
+        slots: u32,
+        held: &[Claim],
+        leased_until: Instant,
+        notices: mpsc::Sender<Notice>,
+    ) -> Self {
         Self {
             offer: Arc::new(offer),
             notices,
             slots,
             held: held.iter().copied().collect(),
+            leased_until,
             may_find_work: true,
         }
     }
 
     fn room(&self) -> usize {
-        (self.slots as usize).saturating_sub(self.held.len())
+        let free = (self.slots as usize).saturating_sub(self.held.len());
+        if free > 0 && Instant::now() < self.leased_until { free } else { 0 }
     }
 }
 
@@ -87,6 +98,12 @@ impl Roster {
     pub(super) fn set_slots(&mut self, session: SessionId, slots: u32) {
         if let Some(seat) = self.seats.get_mut(&session) {
             seat.slots = slots;
+        }
+    }
+
+    pub(super) fn extend_lease(&mut self, session: SessionId, until: Instant) {
+        if let Some(seat) = self.seats.get_mut(&session) {
+            seat.leased_until = until;
         }
     }
 
@@ -184,6 +201,8 @@ pub(super) fn take_slot(openings: &mut [Opening], namespace: &str, callable: &st
 
 #[cfg(test)]
 mod tests {
+    use std::time::Duration;
+
     use uuid::Uuid;
 
     use super::*;
@@ -199,7 +218,8 @@ mod tests {
         let session = SessionId { worker: WorkerId(Uuid::now_v7()), connection: 1 };
         let offer = Offer::new(namespaces.iter().map(|name| name.to_string()).collect(), vec!["work".into()]);
         let (sender, notices) = mpsc::channel(8);
-        roster.join(session, Seat::new(offer, slots, held, sender));
+        roster
+            .join(session, Seat::new(offer, slots, held, Instant::now() + Duration::from_secs(3600), sender));
         (session, notices)
     }
 
@@ -218,6 +238,14 @@ mod tests {
         assert_eq!(take_slot(&mut openings, "orders", "work"), Some(idle));
         assert_eq!(take_slot(&mut openings, "billing", "work"), Some(busy));
         assert_eq!(take_slot(&mut openings, "billing", "work"), None);
+    }
+
+    #[test]
+    fn a_worker_whose_lease_was_not_renewed_is_given_nothing() {
+        let mut roster = Roster::default();
+        let (session, _notices) = join(&mut roster, &[], 2, &[]);
+        roster.extend_lease(session, Instant::now());
+        assert!(roster.openings().is_empty());
     }
 
     #[test]

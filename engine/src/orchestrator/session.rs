@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use tokio::sync::mpsc;
+use tokio::time::Instant;
 
 use super::inbox::Input;
 use super::roster::{Seat, SessionId};
@@ -36,12 +37,16 @@ impl Engine {
     pub async fn connect_worker(&self, hello: WorkerHello) -> Result<(WorkerSession, Deliveries), Error> {
         let WorkerHello { worker, connection, offer, slots, held } = hello;
         let shared = &self.shared;
+        let until = Instant::now() + shared.settings.lease;
         if !shared.db.grant_lease(worker, connection, &offer, shared.settings.lease).await? {
             return Err(Error::Superseded);
         }
         let id = SessionId { worker, connection };
         let (sender, notices) = mpsc::channel(MAX_NOTICES);
-        shared.inbox.send(Input::Join(id, Seat::new(offer, slots.min(MAX_SLOTS), &held, sender))).await;
+        shared
+            .inbox
+            .send(Input::Join(id, Seat::new(offer, slots.min(MAX_SLOTS), &held, until, sender)))
+            .await;
         shared.heartbeats.note(id, held);
         Ok((WorkerSession { shared: shared.clone(), id }, Deliveries::new(shared.clone(), id, notices)))
     }

@@ -27,6 +27,8 @@ pub enum Retention {
 pub enum InvalidRetention {
     #[error("{0}, or write `off` to keep every task")]
     Malformed(#[from] InvalidDuration),
+    #[error("a retention needs a unit, such as 30d")]
+    NoUnit,
     #[error("a retention of 0 would remove tasks as they end; write `off` to keep every task")]
     Zero,
 }
@@ -104,7 +106,10 @@ impl FromStr for Retention {
         if text.eq_ignore_ascii_case("off") {
             return Ok(Self::ForEver);
         }
-        // Many tools take 0 to mean no limit, and here that mistake could not be undone.
+        // Neither 30 meant as days nor 0 meant as no limit is a mistake that could be undone.
+        if text.parse::<u64>().is_ok_and(|number| number > 0) {
+            return Err(InvalidRetention::NoUnit);
+        }
         Some(parse_duration(text)?).filter(|age| !age.is_zero()).map(Self::For).ok_or(InvalidRetention::Zero)
     }
 }

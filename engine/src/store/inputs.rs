@@ -3,7 +3,7 @@ use sqlx::query_as;
 use sqlx::types::Json;
 
 use super::{Database, Error};
-use crate::workflow::{Claim, Payload, StepId, TaskId};
+use crate::workflow::{Claim, Payload, SMALL_BATCH, StepId, TaskId};
 
 const MAX_BYTES: i64 = 8 << 20;
 
@@ -16,6 +16,8 @@ pub(crate) enum InputKey {
     Data(TaskId, StepId),
     /// The `batch_id` of each of a batch worker's instances, in order.
     BatchIds(TaskId, StepId),
+    /// The same, if the batch is small.
+    FewBatchIds(TaskId, StepId),
     /// How the attempt before this claim failed.
     FailureBefore(Claim),
     CheckpointBefore(Claim),
@@ -32,7 +34,7 @@ macro_rules! checkpoint_json {
     () => {
         "json_build_object('cursor', cursor, 'items_processed', items_processed,
              'accumulated_results', accumulated_results,
-             'timestamp', history[cardinality(history)] -> 'timestamp', 'history', history)"
+             'timestamp', (to_json(at AT TIME ZONE 'UTC') #>> '{}') || '+00:00', 'history', history)"
     };
 }
 pub(super) use checkpoint_json;
@@ -46,44 +48,46 @@ impl Database {
                 InputKey::Result(task, step) => ("result", task, Some(step)),
                 InputKey::Data(task, step) => ("data", task, Some(step)),
                 InputKey::BatchIds(task, step) => ("batch_ids", task, Some(step)),
+                InputKey::FewBatchIds(task, step) => ("few_batch_ids", task, Some(step)),
                 InputKey::FailureBefore(claim) => ("failure", claim.task, Some(claim.step)),
                 InputKey::CheckpointBefore(claim) => ("checkpoint", claim.task, Some(claim.step)),
             })
             .collect();
         let read = query_as(concat!(
             "WITH found AS MATERIALIZED (
-                 SELECT position, CASE kind
-                     WHEN 'context' THEN (SELECT context FROM tasker.tasks WHERE id = wanted.task_id)
-                     WHEN 'result' THEN newest.result
-                     WHEN 'data' THEN (
+                 SELECT position, newest.state, CASE
+                     WHEN kind = 'context' THEN (SELECT context FROM tasker.tasks WHERE id = wanted.task_id)
+                     WHEN kind = 'result' THEN newest.result
+                     WHEN kind = 'data' THEN (
                          SELECT value FROM tasker.step_data WHERE task_id = wanted.task_id AND step = wanted.step)
-                     WHEN 'batch_ids' THEN (
+                     WHEN kind IN ('batch_ids', 'few_batch_ids') THEN (
                          SELECT json_agg(batch_id ORDER BY step) FROM tasker.step_data
-                         WHERE task_id = wanted.task_id AND step > wanted.step AND step < wanted.step + 65536)
-                     WHEN 'failure' THEN (
+                         WHERE task_id = wanted.task_id AND step > wanted.step AND step < wanted.step + 65536
+                         HAVING kind = 'batch_ids' OR count(*) <= $5)
+                     WHEN kind = 'failure' THEN (
                          SELECT error FROM tasker.step_history
                          WHERE task_id = wanted.task_id AND step = wanted.step AND error IS NOT NULL
                          ORDER BY version DESC LIMIT 1)
-                     WHEN 'checkpoint' THEN (SELECT ",
+                     WHEN kind = 'checkpoint' THEN (SELECT ",
             checkpoint_json!(),
             "            FROM tasker.checkpoints WHERE task_id = wanted.task_id AND step = wanted.step)
-                 END AS value,
-                 kind NOT IN ('result', 'batch_ids')
-                     OR coalesce(newest.state IN ('complete', 'resolved_manually', 'dropped', 'batched'), false)
-                     AS is_settled
+                 END AS value, CASE WHEN kind = 'result' THEN newest.result_bytes END AS known_bytes,
+                 kind IN ('failure', 'checkpoint') AS is_of_a_claim
                  FROM unnest($1, $2, $3) WITH ORDINALITY AS wanted (kind, task_id, step, position)
                  LEFT JOIN LATERAL (
-                     SELECT state, result FROM tasker.step_history
-                     WHERE kind IN ('result', 'batch_ids') AND task_id = wanted.task_id AND step = wanted.step
-                     ORDER BY version DESC LIMIT 1
+                     SELECT state, result, result_bytes FROM tasker.step_history
+                     WHERE task_id = wanted.task_id AND step = wanted.step ORDER BY version DESC LIMIT 1
                  ) AS newest ON true
              )
-             SELECT value, is_settled FROM (
-                 SELECT *, sum(coalesce(octet_length(value::text), 0)) OVER (ORDER BY position) AS bytes FROM found
+             SELECT value,
+                    (value IS NOT NULL OR is_of_a_claim OR state IN ('resolved_manually', 'dropped', 'batched')) IS TRUE
+             FROM (
+                 SELECT *, sum(coalesce(known_bytes, octet_length(value::text), 0)) OVER (ORDER BY position) AS bytes
+                 FROM found
              ) AS sized
              WHERE position = 1 OR bytes <= $4 ORDER BY position",
         ));
-        let read = read.bind(kinds).bind(tasks).bind(steps).bind(MAX_BYTES);
+        let read = read.bind(kinds).bind(tasks).bind(steps).bind(MAX_BYTES).bind(SMALL_BATCH as i64);
         let rows: Vec<(Option<Json<Box<RawValue>>>, bool)> = self.snapshot().await?.last(read).await?;
         let input = |(value, is_settled): (Option<Json<_>>, _)| Input {
             value: value.map(|json| Payload::stored(json.0)),

@@ -23,6 +23,7 @@ use std::time::Duration;
 use sqlx::postgres::{PgArguments, PgPoolOptions, PgRow};
 use sqlx::query::QueryAs;
 use sqlx::{FromRow, PgPool, Postgres};
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 pub use self::url::{DatabaseUrl, InvalidUrl};
 pub(crate) use commit::{NewTask, Receipt, Refusal};
@@ -35,14 +36,18 @@ pub(crate) use queue::{DueTimer, Queued};
 pub(crate) use staleness::StaleTask;
 pub use templates::{Registration, TemplateSummary};
 pub use views::TaskFilter;
-pub(crate) use views::{TaskRow, TaskWithHistory};
+pub(crate) use views::{History, TaskRow};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+const RESERVED_CONNECTIONS: u32 = 3;
 
 /// A pool of connections, opened as they are needed. Every call has a deadline.
 #[derive(Clone, Debug)]
 pub struct Database {
     pool: PgPool,
+    /// One connection each for commits, renewing leases and expiring them, so that no reader can starve those.
+    reserve: PgPool,
+    searches: Arc<Semaphore>,
     url: Arc<DatabaseUrl>,
 }
 
@@ -55,11 +60,18 @@ pub struct PoolUsage {
 
 impl Database {
     pub fn new(url: &DatabaseUrl, max_connections: u32) -> Self {
-        let pool = PgPoolOptions::new()
-            .max_connections(max_connections)
-            .acquire_timeout(CONNECT_TIMEOUT)
-            .connect_lazy_with(url.connect_options());
-        Self { pool, url: Arc::new(url.clone()) }
+        let pool = |size| {
+            let options = PgPoolOptions::new().max_connections(size).acquire_timeout(CONNECT_TIMEOUT);
+            options.connect_lazy_with(url.connect_options())
+        };
+        // Queries that may scan history get a third of the pool, and the quick ones keep the rest.
+        let searches = Arc::new(Semaphore::new(max_connections.div_ceil(3) as usize));
+        Self {
+            pool: pool(max_connections),
+            reserve: pool(RESERVED_CONNECTIONS),
+            searches,
+            url: Arc::new(url.clone()),
+        }
     }
 
     pub(crate) fn usage(&self) -> PoolUsage {
@@ -67,7 +79,23 @@ impl Database {
     }
 
     pub(crate) async fn connect(&self) -> Result<Connection, Error> {
-        self.pool.acquire().await.map(Connection::new).map_err(|cause| Error::connecting(&self.url, cause))
+        self.acquire(&self.pool).await
+    }
+
+    pub(crate) async fn connect_reserved(&self) -> Result<Connection, Error> {
+        self.acquire(&self.reserve).await
+    }
+
+    async fn acquire(&self, pool: &PgPool) -> Result<Connection, Error> {
+        pool.acquire().await.map(Connection::new).map_err(|cause| Error::connecting(&self.url, cause))
+    }
+
+    /// A connection in a transaction that may scan history, for as long as the turn that comes with it is kept.
+    async fn searching(&self) -> Result<(Connection, SemaphorePermit<'_>), Error> {
+        let turn = self.searches.acquire().await.expect("it is never closed");
+        let mut db = self.connect().await?;
+        db.begin_search().await?;
+        Ok((db, turn))
     }
 
     /// Runs one query that may scan history, under a time limit.
@@ -75,8 +103,7 @@ impl Database {
     where
         T: for<'r> FromRow<'r, PgRow> + Send + Unpin,
     {
-        let mut db = self.connect().await?;
-        db.begin_search().await?;
+        let (db, _turn) = self.searching().await?;
         db.last(query).await
     }
 

@@ -1,6 +1,7 @@
 //! Reads of tasks for the API. None of them locks a row.
 
 use std::collections::HashMap;
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
@@ -9,7 +10,8 @@ use sqlx::query_as;
 use sqlx::types::Json;
 
 use super::inputs::checkpoint_json;
-use super::{Database, Error};
+use super::{Connection, Database, Error};
+use crate::template::StepIndex;
 use crate::workflow::{
     Failure, HistoryEntry, Instance, Labels, Note, Outcome, Payload, Record, RecordKey, StepCounts, StepId,
     StepState, TaskId, TaskState, WorkerId,
@@ -42,9 +44,8 @@ pub(crate) struct TaskRow {
     pub read_at: DateTime<Utc>,
 }
 
-pub(crate) struct TaskWithHistory {
-    pub task: TaskRow,
-    pub history: Vec<HistoryEntry>,
+pub(crate) struct History {
+    pub entries: Vec<HistoryEntry>,
     pub instances: Vec<Instance>,
 }
 
@@ -80,28 +81,54 @@ macro_rules! filtered_tasks {
 }
 
 impl Database {
-    pub(crate) async fn task_with_history(&self, id: TaskId) -> Result<Option<TaskWithHistory>, Error> {
-        let task = query_as(concat!(
-            task_columns!(),
-            " FROM tasker.tasks, tasker.task_progress WHERE id = $1 AND task_id = $1"
-        ));
-        let history = query_as(
-            "SELECT step, version, at, from_state, state, attempts, due_at,
-                    execution_ms IS NOT NULL AS has_outcome, note IS NOT NULL AS has_note
-             FROM tasker.step_history WHERE task_id = $1 ORDER BY step, version",
+    pub(crate) async fn task(&self, id: TaskId) -> Result<Option<TaskRow>, Error> {
+        let mut db = self.snapshot().await?;
+        let task = db.task(id).await?;
+        db.commit().await?;
+        Ok(task)
+    }
+
+    /// A task, and the history of its steps within these ranges, which must not overlap.
+    pub(crate) async fn task_with_history(
+        &self,
+        id: TaskId,
+        steps: &[RangeInclusive<StepId>],
+    ) -> Result<Option<(TaskRow, History)>, Error> {
+        let (firsts, lasts): (Vec<_>, Vec<_>) =
+            steps.iter().map(|range| (*range.start(), *range.end())).unzip();
+        let entries = query_as(
+            "SELECT entry.* FROM unnest($2, $3) AS wanted (first, last), LATERAL (
+                 SELECT step, version, at, from_state, state, attempts, due_at,
+                        execution_ms IS NOT NULL AS has_outcome, note IS NOT NULL AS has_note
+                 FROM tasker.step_history WHERE task_id = $1 AND step BETWEEN first AND last ORDER BY step, version
+             ) AS entry",
         );
         let instances = query_as(
-            "SELECT step, batch_id, created_at FROM tasker.step_data WHERE task_id = $1 AND batch_id IS NOT NULL",
+            "SELECT instance.* FROM unnest($2, $3) AS wanted (first, last), LATERAL (
+                 SELECT step, batch_id, created_at FROM tasker.step_data
+                 WHERE task_id = $1 AND step BETWEEN first AND last AND batch_id IS NOT NULL ORDER BY step
+             ) AS instance",
         );
-
         let mut db = self.snapshot().await?;
-        let task: Option<TaskRow> = db.all(task.bind(id)).await?.pop();
-        let history: Vec<HistoryEntry> = db.all(history.bind(id)).await?;
-        // Instances are made by a commit that also gives their worker a row that no reader sees.
-        let may_have_instances = history.iter().any(|entry| !entry.state.exists());
-        let instances = if may_have_instances { db.all(instances.bind(id)).await? } else { Vec::new() };
-        db.commit().await?;
-        Ok(task.map(|task| TaskWithHistory { task, history, instances }))
+        let task = db.task(id).await?;
+        let entries = db.all(entries.bind(id).bind(&firsts).bind(&lasts)).await?;
+        let instances = db.last(instances.bind(id).bind(&firsts).bind(&lasts)).await?;
+        Ok(task.map(|task| (task, History { entries, instances })))
+    }
+
+    pub(crate) async fn instance(
+        &self,
+        task: TaskId,
+        worker: StepIndex,
+        batch_id: &str,
+    ) -> Result<Option<StepId>, Error> {
+        let find = query_as(
+            "SELECT step FROM tasker.step_data WHERE task_id = $1 AND step BETWEEN $2 AND $3 AND batch_id = $4",
+        );
+        let (first, last) = StepId::family(worker).into_inner();
+        let found =
+            self.snapshot().await?.last(find.bind(task).bind(first).bind(last).bind(batch_id)).await?.pop();
+        Ok(found.map(|(step,)| step))
     }
 
     /// One page of tasks, newest first, and how many match in all.
@@ -119,8 +146,7 @@ impl Database {
         let count = query_as(concat!("SELECT count(*)", filtered_tasks!()));
         let count = count.bind(namespace).bind(states).bind(initiator).bind(source_system);
 
-        let mut db = self.connect().await?;
-        db.begin_search().await?;
+        let (mut db, _turn) = self.searching().await?;
         let (rows, (total,)) = (db.all(page).await?, db.one(count).await?);
         db.commit().await?;
         Ok((rows, total))
@@ -170,6 +196,16 @@ impl Database {
             .filter(|(_, state)| state.is_some_and(TaskState::rests))
             .map(|(id, _)| id)
             .collect())
+    }
+}
+
+impl Connection {
+    async fn task(&mut self, id: TaskId) -> Result<Option<TaskRow>, Error> {
+        let task = query_as(concat!(
+            task_columns!(),
+            " FROM tasker.tasks, tasker.task_progress WHERE id = $1 AND task_id = $1"
+        ));
+        Ok(self.all(task.bind(id)).await?.pop())
     }
 }
 

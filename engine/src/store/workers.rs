@@ -61,7 +61,7 @@ impl Database {
              SELECT id, task_id, step, token FROM renewed LEFT JOIN tasker.claims ON worker_id = id",
         );
         let renew = renew.bind(workers).bind(connections).bind(lease.as_secs_f64());
-        let rows: Vec<Row> = self.connect().await?.all(renew).await?;
+        let rows: Vec<Row> = self.connect_reserved().await?.all(renew).await?;
 
         let mut claims = HashMap::<_, Vec<_>>::new();
         for (worker, task, step, token) in rows {
@@ -85,7 +85,7 @@ impl Database {
              WHERE worker_id NOT IN (SELECT id FROM tasker.workers EXCEPT SELECT id FROM expired)
              LIMIT $2",
         );
-        let lost = self.connect().await?.all(expire.bind(in_grace).bind(limit as i64)).await?;
+        let lost = self.connect_reserved().await?.all(expire.bind(in_grace).bind(limit as i64)).await?;
         Ok(lost.into_iter().map(claim).collect())
     }
 }

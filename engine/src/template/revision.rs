@@ -169,6 +169,11 @@ impl Revision {
         self.by_name.get(name).copied()
     }
 
+    /// The batch workers that belong to a batchable step.
+    pub fn workers_of(&self, batchable: StepIndex) -> impl Iterator<Item = StepIndex> {
+        self.step(batchable).dependents.iter().copied().filter(|step| self.step(*step).batch.is_some())
+    }
+
     /// How many steps a new task has: all that are not [dynamic](CompiledStep::dynamic).
     pub fn static_steps(&self) -> usize {
         self.static_steps

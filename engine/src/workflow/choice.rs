@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use serde_json::value::RawValue;
 
-use super::{Payload, branching, instance_name};
+use super::{Payload, SMALL_BATCH, branching, instance_name};
 use crate::template::{Revision, StepIndex, StepKind};
 
 const DECISION: &str = "decision_point_outcome";
@@ -15,9 +15,6 @@ const CURSORS: &str = "cursor_configs";
 
 const MAX_CURSORS: usize = 50_000;
 const MAX_BATCH_ID_BYTES: usize = 200;
-
-/// Past this, each worker is sent its own cursor and no other, or the traffic would grow as the square.
-const MAX_SHARED_CURSORS: usize = 100;
 
 /// How many names a message lists.
 const MAX_LISTED: usize = 20;
@@ -91,23 +88,21 @@ fn batches(revision: &Revision, batchable: StepIndex, result: &Payload) -> Resul
         return placeholder(revision, batchable, None, Some(result));
     }
     let name: String = member(&outcome, BATCHES, "worker_template_name", "the name of a batch_worker")?;
-    let workers = || {
-        revision
-            .step(batchable)
-            .dependents
-            .iter()
-            .copied()
-            .filter(|step| revision.step(*step).batch.is_some())
-    };
-    let worker = workers().find(|worker| revision.step(*worker).name == name).ok_or_else(|| {
-        let allowed = listed(revision, workers());
-        format!("names {:?}, which is not a batch_worker of this step; it may name {allowed}", short(&name))
-    })?;
+    let worker = revision
+        .workers_of(batchable)
+        .find(|worker| revision.step(*worker).name == name)
+        .ok_or_else(|| {
+            let allowed = listed(revision, revision.workers_of(batchable));
+            format!(
+                "names {:?}, which is not a batch_worker of this step; it may name {allowed}",
+                short(&name)
+            )
+        })?;
 
     let cursors: Vec<&RawValue> = member(&outcome, BATCHES, CURSORS, "a list")?;
     let shared_result = match cursors.len() {
         0 => return placeholder(revision, batchable, Some(worker), Some(result)),
-        1..=MAX_SHARED_CURSORS => result.clone(),
+        1..=SMALL_BATCH => result.clone(),
         count if count <= MAX_CURSORS => without_cursors(result, outcome),
         count => {
             return Err(format!(

@@ -90,7 +90,10 @@ impl ManualAction {
 impl Command {
     /// The one step that it can complete, or `None` if it may touch any.
     pub(crate) fn confined_to(&self) -> Option<StepId> {
-        if let Self::Signal(step, _) = self { Some(*step) } else { None }
+        match self {
+            Self::Act(step, _) | Self::Signal(step, _) => Some(*step),
+            Self::Cancel | Self::NoteStale(_) => None,
+        }
     }
 
     pub(crate) fn bytes(&self) -> usize {

@@ -1,4 +1,5 @@
 use std::fmt;
+use std::ops::RangeInclusive;
 
 use uuid::Uuid;
 
@@ -34,6 +35,8 @@ pub struct Claim {
 }
 
 impl StepId {
+    pub(crate) const ALL: RangeInclusive<Self> = Self(0)..=Self(u32::MAX as i64);
+
     pub fn from_bits(bits: u32) -> Self {
         Self(bits.into())
     }
@@ -44,6 +47,11 @@ impl StepId {
 
     pub(crate) fn instance(worker: StepIndex, position: u32) -> Self {
         Self::from_bits(worker.0 << 16 | (position + 1))
+    }
+
+    /// A step of the template, with any instances that it has.
+    pub(crate) fn family(index: StepIndex) -> RangeInclusive<Self> {
+        index.into()..=Self::from_bits(index.0 << 16 | 0xffff)
     }
 
     /// The template's step that this is, or is an instance of.

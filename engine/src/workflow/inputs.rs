@@ -11,6 +11,9 @@ use crate::template::{CompiledStep, Revision, StepIndex};
 /// How many edges up a handler can see. It keeps the cost of a step in a long chain constant.
 const REACH: usize = 50;
 
+/// Instances are shown the cursors and results of a batch only up to this size.
+pub(crate) const SMALL_BATCH: usize = 100;
+
 /// The steps whose results a handler is given, nearest first.
 pub(crate) fn visible_ancestors(revision: &Revision, step: StepIndex) -> Vec<StepIndex> {
     let mut found = revision.step(step).dependencies.clone();

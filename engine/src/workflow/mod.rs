@@ -37,7 +37,7 @@ pub use edit::Verdict;
 pub(crate) use edit::{Changes, Edit, StepChange, StepData};
 pub(crate) use identity::Identity;
 pub use ids::{Claim, ClaimToken, StepId, TaskId, WorkerId};
-pub(crate) use inputs::{instance_inputs, instance_name, visible_ancestors};
+pub(crate) use inputs::{SMALL_BATCH, instance_inputs, instance_name, visible_ancestors};
 pub use offer::Offer;
 pub use outcome::{Checkpoint, Failure, Outcome};
 pub use payload::{InvalidPayload, Payload};

@@ -82,6 +82,10 @@ impl Failure {
         Self::new("input_too_large", message, false)
     }
 
+    pub(crate) fn unreadable_input(cause: impl Display) -> Self {
+        Self::new("unreadable_input", format!("An input of this step could not be read: {cause}"), false)
+    }
+
     pub(crate) fn worker_lost() -> Self {
         Self::new("worker_lost", "The worker stopped renewing its lease while it ran this step".into(), true)
     }

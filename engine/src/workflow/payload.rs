@@ -28,8 +28,12 @@ impl Payload {
             return Err(InvalidPayload::TooLarge(text.len()));
         }
         // A full parse refuses what a raw one lets by: lone surrogates, huge exponents and deep nesting.
-        if let Some(place) = find_nul(&serde_json::from_str(text)?) {
-            return Err(InvalidPayload::Nul(place.chars().take(200).collect()));
+        let value = serde_json::from_str(text)?;
+        // The text decides, since the parsed value has lost all but the last of a repeated key.
+        if text.split(r"\\").any(|unescaped| unescaped.contains(r"\u0000")) {
+            return Err(InvalidPayload::Nul(
+                find_nul(&value).unwrap_or_default().chars().take(200).collect(),
+            ));
         }
         Ok(Self::stored(serde_json::from_str(text)?))
     }
@@ -90,6 +94,7 @@ mod tests {
         };
         assert_eq!(place(r#"{"a": [0, {"b": "x\u0000"}]}"#), "/a/1/b");
         assert_eq!(place(r#"{"a\u0000": 1}"#), "/a\0");
+        assert_eq!(place(r#"{"a": "\\\u0000", "a": 1}"#), "");
     }
 
     #[test]

@@ -102,10 +102,6 @@ pub(crate) struct Instance {
 }
 
 impl TaskView {
-    pub fn step(&self, id: StepId) -> Option<&StepView> {
-        self.steps.iter().find(|step| step.id == id)
-    }
-
     pub fn ready_steps(&self) -> usize {
         self.steps.iter().filter(|step| step.ready_for_execution).count()
     }

@@ -67,7 +67,7 @@ pub(crate) fn explain(task: &TaskView, reason: WaitReason, step: &StepView, reco
         }
         WaitReason::AwaitingSignal => {
             let deadline = step.due_at.map(|_| format!(", until {due}")).unwrap_or_default();
-            format!("awaits POST /v1/tasks/{}/signals/{}{deadline}", task.id, step.name)
+            format!("awaits POST /v1/tasks/{}/signals/{}{deadline}", task.id, path_segment(&step.name))
         }
         WaitReason::RetryDue => format!("runs again at {due}, after attempt {attempt} failed: {error}"),
         WaitReason::Sleeping => format!("sleeps until {due}"),
@@ -91,6 +91,11 @@ fn reason(task: &TaskView, step: &StepView, offered: &BTreeSet<String>) -> Optio
         (StepState::InProgress, None) => WaitReason::Running,
         _ => return None,
     })
+}
+
+fn path_segment(name: &str) -> String {
+    // A form writes a space as `+`, and a real one as `%2B`.
+    url::form_urlencoded::byte_serialize(name.as_bytes()).collect::<String>().replace('+', "%20")
 }
 
 fn time(at: Option<DateTime<Utc>>) -> String {

@@ -3,8 +3,8 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde_json::json;
-use tasker_engine::orchestrator;
 use tasker_engine::workflow::{self, InvalidRequest};
+use tasker_engine::{orchestrator, store};
 
 use crate::auth::Denied;
 
@@ -90,7 +90,7 @@ impl From<orchestrator::Error> for ApiError {
                 Self::conflict(error)
             }
             Invalid(_) | Refused(_) => Self::bad_request(error),
-            Unstorable(_) => Self::internal(error),
+            Unstorable(_) | Store(store::Error::Revision(_)) => Self::internal(error),
             Overloaded => Self {
                 retry_after_seconds: Some(BACKPRESSURE_SECONDS),
                 ..Self::new(

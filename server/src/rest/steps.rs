@@ -34,20 +34,19 @@ pub(super) async fn list(
 }
 
 pub(super) async fn get(
-    State(context): State<Context>,
+    State(Context { engine, .. }): State<Context>,
     Path(path): Path<(String, String)>,
 ) -> Result<Json<wire::Step>, ApiError> {
-    let (task, step) = ids(&path)?;
-    show(&context.engine, &context.engine.task(task).await?, step).await
+    let (task, step) = find(&engine, ids(&path)?).await?;
+    show(&engine, &task, step).await
 }
 
 pub(super) async fn audit(
     State(context): State<Context>,
     Path(path): Path<(String, String)>,
 ) -> Result<Response, ApiError> {
-    let (task, step) = ids(&path)?;
-    let task = Arc::new(context.engine.task(task).await?);
-    let StepView { name, records, .. } = find(&task, step)?.clone();
+    let (task, StepView { name, records, .. }) = find(&context.engine, ids(&path)?).await?;
+    let task = Arc::new(task);
     let pages = stream::iter(records.into_iter().rev()).chunks(RECORDS_PER_READ).then(move |keys| {
         let (engine, task, name) = (context.engine.clone(), task.clone(), name.clone());
         async move {
@@ -65,7 +64,8 @@ pub(super) async fn act(
 ) -> Result<Json<wire::Step>, ApiError> {
     let (task, step) = ids(&path)?;
     engine.act_on_step(task, step, extract::json::<wire::ManualAction>(body).await?.try_into()?).await?;
-    show(&engine, &engine.task(task).await?, step).await
+    let (task, step) = find(&engine, (task, step)).await?;
+    show(&engine, &task, step).await
 }
 
 pub(super) async fn signal(
@@ -75,19 +75,13 @@ pub(super) async fn signal(
 ) -> Result<Response, ApiError> {
     let body: Option<Box<RawValue>> = extract::json_if_any(body).await?;
     let body = wire::payload("the body", body.as_deref().map_or("{}", RawValue::get))?;
-    let task = engine.task(TaskId(extract::uuid(&task)?)).await?;
-    // A step that a decision has yet to create is only in the template, and a batch's instance only in the task.
-    let step = task
-        .revision
-        .find(&name)
-        .map(StepId::from)
-        .or_else(|| Some(task.steps.iter().find(|step| step.name == name)?.id));
+    let task = engine.task_alone(TaskId(extract::uuid(&task)?)).await?;
+    let step = engine.step_named(&task, &name).await?;
     let step = step.ok_or_else(|| ApiError::not_found(format!("task {} has no step {name:?}", task.id)))?;
 
     engine.signal(task.id, step, body).await?;
-    let task = engine.task(task.id).await?;
-    Ok(match task.step(step) {
-        Some(view) if view.state == StepState::Complete => show(&engine, &task, step).await?.into_response(),
+    Ok(match engine.step(&task, step).await? {
+        Some(step) if step.state == StepState::Complete => show(&engine, &task, step).await?.into_response(),
         _ => (StatusCode::ACCEPTED, Json(json!({}))).into_response(),
     })
 }
@@ -97,16 +91,18 @@ fn ids((task, step): &(String, String)) -> Result<(TaskId, StepId), ApiError> {
     Ok((task, task.step_id(extract::uuid(step)?).ok_or_else(|| no_such_step(task))?))
 }
 
-fn find(task: &TaskView, step: StepId) -> Result<&StepView, ApiError> {
-    task.step(step).ok_or_else(|| no_such_step(task.id))
+async fn find(engine: &Engine, (task, step): (TaskId, StepId)) -> Result<(TaskView, StepView), ApiError> {
+    let task = engine.task_alone(task).await?;
+    let step = engine.step(&task, step).await?.ok_or_else(|| no_such_step(task.id))?;
+    Ok((task, step))
 }
 
 fn no_such_step(task: TaskId) -> ApiError {
     ApiError::not_found(format!("task {task} has no such step"))
 }
 
-async fn show(engine: &Engine, task: &TaskView, step: StepId) -> Result<Json<wire::Step>, ApiError> {
-    Ok(Json(with_results(engine, task, std::slice::from_ref(find(task, step)?)).await?.remove(0)))
+async fn show(engine: &Engine, task: &TaskView, step: StepView) -> Result<Json<wire::Step>, ApiError> {
+    Ok(Json(with_results(engine, task, &[step]).await?.remove(0)))
 }
 
 async fn with_results(

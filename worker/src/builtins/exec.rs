@@ -124,8 +124,8 @@ fn spawn(program: &str, arguments: &[String]) -> Result<Group, Failure> {
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())
         .process_group(0);
-    // A command that prints its environment must not put the worker's key in a result.
-    command.env_remove("TASKER_API_KEY");
+    // A command that prints its environment must not put a key to the API in a result.
+    command.env_remove("TASKER_API_KEY").env_remove("TASKER_WORKER_KEY");
     command.spawn().map(Group).map_err(|error| match error.kind() {
         ErrorKind::NotFound | ErrorKind::PermissionDenied | ErrorKind::InvalidInput => misconfigured(format!(
             "cannot run {program:?}: {error}; it must be a program on the worker, since no shell is involved"

@@ -9,7 +9,8 @@ use crate::template::StepIndex;
 use crate::workflow::choice::{Batches, Choice, Fault};
 use crate::workflow::{Batch, Payload, Step, StepId, StepState, branching};
 
-const MAX_STEPS: usize = 500_000;
+/// Cancelling a task writes a row for each step in one statement, which must meet its deadline.
+const MAX_STEPS: usize = 150_000;
 
 /// What a step has to tell its dependents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
