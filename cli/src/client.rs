@@ -21,6 +21,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(300);
 pub(crate) struct Connection {
     /// The address of the REST API
     #[arg(long, value_name = "URL", env = "TASKER_URL", default_value = "http://127.0.0.1:8080")]
+    #[arg(value_parser = address)]
     url: Url,
 
     /// The API key, where the server asks for one
@@ -101,6 +102,14 @@ pub(crate) struct Fault {
     pub message: String,
 }
 
+fn address(text: &str) -> anyhow::Result<Url> {
+    ensure!(
+        text.starts_with("http://") || text.starts_with("https://"),
+        "it must start with http:// or https://"
+    );
+    Ok(text.parse()?)
+}
+
 impl Connection {
     pub(crate) fn client(self) -> anyhow::Result<Client> {
         Client::new(self.url, self.api_key.as_deref())
@@ -109,10 +118,6 @@ impl Connection {
 
 impl Client {
     pub(crate) fn new(url: Url, api_key: Option<&str>) -> anyhow::Result<Self> {
-        ensure!(
-            matches!(url.scheme(), "http" | "https"),
-            "the API's address must start with http:// or https://"
-        );
         let mut headers = HeaderMap::new();
         if let Some(key) = api_key {
             let mut key = HeaderValue::from_str(key.trim()).context("the API key must be printable ASCII")?;

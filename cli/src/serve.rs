@@ -53,7 +53,7 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "DURATION", env = "TASKER_RETENTION")]
     retention: Option<Retention>,
 
-    /// The size of the database pool. A mode that listens opens one connection more
+    /// The size of the database pool. Up to four more connections serve commits, leases and listening
     #[arg(long, value_name = "N", env = "TASKER_DATABASE_MAX_CONNECTIONS", default_value_t = POOL_SIZE)]
     #[arg(value_parser = clap::value_parser!(u32).range(2..=1000))]
     max_connections: u32,

@@ -41,7 +41,7 @@ use anyhow::{Context as _, bail};
 use clap::{Parser, Subcommand};
 use kube::Client;
 use tokio::signal::unix::{SignalKind, signal};
-use tracing_subscriber::EnvFilter;
+use tracing_subscriber::filter::LevelFilter;
 
 use crate::context::Context;
 use crate::controller::Controlled;
@@ -84,9 +84,10 @@ async fn main() -> anyhow::Result<()> {
 }
 
 async fn operate(settings: Settings) -> anyhow::Result<()> {
-    let filter = EnvFilter::try_new(&settings.log_level).context("LOG_LEVEL is not a valid filter")?;
+    let level: LevelFilter =
+        settings.log_level.parse().context("LOG_LEVEL must be error, warn, info, debug or trace")?;
     let colour = stderr().is_terminal();
-    tracing_subscriber::fmt().with_env_filter(filter).with_writer(stderr).with_ansi(colour).init();
+    tracing_subscriber::fmt().with_max_level(level).with_writer(stderr).with_ansi(colour).init();
 
     let client = Client::try_default().await.context("cannot find a Kubernetes cluster")?;
     let platform = Platform::detect(&client).await.context("cannot reach the Kubernetes API server")?;

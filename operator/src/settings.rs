@@ -32,7 +32,7 @@ pub(crate) struct Settings {
     #[arg(long, env = "TASKER_OPERATOR_BIND_ADDRESS", default_value = "0.0.0.0:8080")]
     pub health_address: SocketAddr,
 
-    /// A level, or a filter such as `info,kube=debug`
+    /// error, warn, info, debug or trace
     #[arg(long, env = "LOG_LEVEL", default_value = "info")]
     pub log_level: String,
 }

@@ -57,7 +57,10 @@ async fn a_converted_file_is_the_same_template() {
 #[tokio::test]
 async fn a_bad_setting_stops_a_command_with_advice_and_shows_no_secret() {
     let url = ("DATABASE_URL", "postgres://app:hunter2@127.0.0.1:1/orders");
-    let cases: [(&[&str], _, &str); 8] = [
+    let cases: [(&[&str], _, &str); 11] = [
+        (&["serve", "--retention=30"], url, "needs a unit"),
+        (&["serve"], ("LOG_LEVEL", "warning"), "LOG_LEVEL must be"),
+        (&["task", "create", "x", "--url=127.0.0.1:1"], url, "must start with http://"),
         (&["serve"], ("DATABASE_URL", ""), "set DATABASE_URL"),
         (&["serve"], ("DATABASE_URL", "postgres://app:12#hunter2@127.0.0.1/orders"), "%23"),
         (&["serve", "--mode=Sometimes"], url, "EventDrivenOnly, PollingOnly or Hybrid"),

@@ -63,6 +63,10 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     logging::start("warn")?;
     // Whatever can be wrong with the arguments is found before a database is started for them.
     let templates = Templates::load(&arguments.paths)?;
+    ensure!(
+        !templates.has_errors,
+        "a template is not valid; correct it, or give only the files that are templates"
+    );
     let task = arguments
         .run
         .as_deref()

@@ -2,7 +2,7 @@ use std::convert::Infallible;
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
-use anyhow::{Context, ensure};
+use anyhow::Context;
 use tasker_engine::template::{Checked, Loaded, find_files, load_paths};
 
 use crate::client::Client;
@@ -20,6 +20,7 @@ pub(super) struct Templates {
     paths: Vec<PathBuf>,
     fingerprint: Fingerprint,
     pub valid: Vec<Checked>,
+    pub has_errors: bool,
 }
 
 impl Templates {
@@ -28,8 +29,7 @@ impl Templates {
         let fingerprint = fingerprint(paths);
         let Loaded { templates, findings } = load_paths(paths)?;
         note_findings(&findings);
-        ensure!(!findings.has_errors(), "a template is not valid, so none was registered");
-        Ok(Self { paths: paths.to_vec(), fingerprint, valid: templates })
+        Ok(Self { paths: paths.to_vec(), fingerprint, valid: templates, has_errors: findings.has_errors() })
     }
 
     pub(super) async fn register(&self, client: &Client) -> anyhow::Result<()> {
@@ -43,7 +43,7 @@ impl Templates {
         Ok(())
     }
 
-    /// A bad edit is reported, and what was registered before it stays in use.
+    /// A bad edit is reported, and its template stays as it was registered before.
     pub(super) async fn keep_reloading(&self, client: &Client) -> Infallible {
         let mut seen = self.fingerprint.clone();
         loop {

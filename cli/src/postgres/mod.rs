@@ -45,7 +45,7 @@ impl Postgres {
     pub async fn start(data_dir: &Path) -> anyhow::Result<Self> {
         let home = Home::open(data_dir)
             .await
-            .with_context(|| format!("cannot keep a database in {}", data_dir.display()))?;
+            .with_context(|| format!("cannot keep a database in {} (see --data-dir)", data_dir.display()))?;
         if !home.path.join("data").exists() {
             home.initialize().await?;
         }

@@ -58,9 +58,9 @@ fn a_bad_interval_is_refused_with_its_place() {
 }
 
 #[test]
-fn a_retention_reaches_orchestration_unless_it_is_unreadable_or_zero() {
+fn a_retention_reaches_orchestration_unless_it_is_unreadable_or_likely_a_slip() {
     assert_eq!(variable(&container("retention: 7d", "orders-polling"), "TASKER_RETENTION").unwrap(), "7d");
-    for retention in ["soon", "0d"] {
+    for retention in ["soon", "0d", "'30'"] {
         let problem = desired(&format!("retention: {retention}")).unwrap_err();
         assert!(problem.to_string().starts_with("spec.retention: "));
     }
