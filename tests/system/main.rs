@@ -14,6 +14,7 @@ mod dev;
 mod docs;
 mod examples;
 mod identity;
+mod model;
 mod modes;
 mod random_graphs;
 mod repair;
