@@ -100,6 +100,8 @@ fn of_shape(task: &Task) -> Situations {
     let lists_dropped =
         |step: &Definition| template.dependencies(step).any(|it| task.fate(it) == Fate::Dropped);
     let is_unnamed = |step: &Definition| template.is_dynamic(step) && !task.is_named(step);
+    let awaits_a_choice =
+        |step: &Step| task.fate(&step.definition) == Fate::Open && task.parents(step).all(Step::is_done);
     let aggregates = |step: &Step| task.parents(step).filter(|parent| parent.batch_id.is_some()).count() > 1;
     vec![
         (
@@ -117,6 +119,7 @@ fn of_shape(task: &Task) -> Situations {
         ("a dropped batch worker", any(Kind::BatchWorker, Fate::Dropped, &|_| true)),
         ("zero batches", task.steps.iter().any(Step::is_placeholder)),
         ("a batch held back by parallelism", task.steps.iter().any(|step| task.is_unblocked(step))),
+        ("a batch held back by an open choice", task.steps.iter().any(awaits_a_choice)),
         ("an aggregation", task.steps.iter().any(|step| step.attempts > 0 && aggregates(step))),
     ]
 }

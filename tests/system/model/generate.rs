@@ -20,7 +20,11 @@ pub(crate) fn template(random: &mut StdRng) -> Template {
             68..85 => Kind::Convergence,
             _ => Kind::Batchable,
         };
-        let step = definition(random, kind, &steps);
+        let mut step = definition(random, kind, &steps);
+        // With no dependencies it can split its work while the fate of its workers' other ones is still open.
+        if kind == Kind::Batchable && random.random_bool(0.4) {
+            step.dependencies.clear();
+        }
         let name = step.name.clone();
         steps.push(step);
         if kind == Kind::Batchable {
@@ -50,8 +54,7 @@ fn definition(random: &mut StdRng, kind: Kind, earlier: &[Definition]) -> Defini
     };
     // Near steps come first, which makes graphs deep and not just wide.
     let nearest_first = earlier.iter().rev().filter(may_list);
-    let odds = if kind == Kind::BatchWorker { 0.2 } else { 0.55 };
-    let parents = nearest_first.filter(|_| random.random_bool(odds)).take(most_parents);
+    let parents = nearest_first.filter(|_| random.random_bool(0.55)).take(most_parents);
     let mut dependencies: Vec<_> = parents.map(|parent| parent.name.clone()).collect();
     dependencies.truncate(random.random_range(1..=most_parents));
 
