@@ -1,6 +1,6 @@
 use std::collections::VecDeque;
-use std::iter;
 use std::ops::Range;
+use std::{iter, mem};
 
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +11,8 @@ pub(crate) struct Batch {
     size: u32,
     /// Not done yet.
     open: u32,
+    /// Its dependents have been told that all are done.
+    closed: bool,
     /// Queued, running or awaiting a retry.
     under_way: u32,
     /// The positions of those that are pending, in order. Only a manual action makes more than one range.
@@ -19,15 +21,16 @@ pub(crate) struct Batch {
 
 impl Batch {
     pub(super) fn new(size: u32) -> Self {
-        Self { size, open: size, under_way: 0, pending: iter::once(0..size).collect() }
+        Self { size, open: size, closed: false, under_way: 0, pending: iter::once(0..size).collect() }
     }
 
     pub(super) fn size(&self) -> u32 {
         self.size
     }
 
-    pub(super) fn is_done(&self) -> bool {
-        self.open == 0
+    /// True once, when every instance is done.
+    pub(super) fn close(&mut self) -> bool {
+        self.open == 0 && !mem::replace(&mut self.closed, true)
     }
 
     /// The next instance to start, if there is one and room for it.

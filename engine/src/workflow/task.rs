@@ -189,14 +189,7 @@ impl Task {
             StepKind::Decision | StepKind::Batchable => {
                 touched.extend(branching::descendants(revision, index))
             }
-            _ => {
-                for dependent in &revision.step(index).dependents {
-                    // A batch whose instances were all finished by hand is done as soon as it may start.
-                    let batch = Some(revision.step(*dependent)).filter(|step| step.batch.is_some());
-                    touched.push(*dependent);
-                    touched.extend(batch.into_iter().flat_map(|worker| &worker.dependents));
-                }
-            }
+            _ => touched.extend(&revision.step(index).dependents),
         }
         let instance = id.position().map(|_| id);
         touched

@@ -74,7 +74,7 @@ impl Edit {
         if std::mem::take(&mut marks.given_up) {
             // Giving up freed the places of the instances that it failed, and filled none.
             for worker in self.task().batches.keys().copied().collect::<Vec<_>>() {
-                self.advance_batch(worker);
+                self.start_instances(worker);
             }
         }
     }

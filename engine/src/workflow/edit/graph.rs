@@ -74,10 +74,16 @@ impl Edit {
         }
     }
 
-    /// Starts as many instances as there is room for. Returns whether the batch is done.
-    pub(super) fn advance_batch(&mut self, worker: StepIndex) -> bool {
+    /// Starts the instances that can start. Returns whether the batch has just become done, which
+    /// manual actions can bring about before any has started.
+    fn advance_batch(&mut self, worker: StepIndex) -> bool {
+        self.start_instances(worker);
+        self.step(worker.into()).state == StepState::Batched && self.batch(worker).close()
+    }
+
+    pub(super) fn start_instances(&mut self, worker: StepIndex) {
         if self.step(worker.into()).unmet > 0 {
-            return false;
+            return;
         }
         let parallelism =
             self.task().header.revision.step(worker).batch.as_ref().and_then(|batch| batch.parallelism);
@@ -87,7 +93,6 @@ impl Edit {
             self.changes.task.learn(id, Step::INSTANCE, None);
             self.make_ready(id);
         }
-        self.batch(worker).is_done()
     }
 
     fn choose(&mut self, index: StepIndex) {

@@ -4,7 +4,7 @@ use uuid::Uuid;
 use super::*;
 use crate::template::StepIndex;
 use crate::workflow::fixtures::{DIAMOND, Run, failed, header, succeeded};
-use crate::workflow::{Claim, Command};
+use crate::workflow::{ActionKind, Claim, Command, ManualAction};
 
 #[test]
 fn a_join_starts_only_after_both_of_its_parents() {
@@ -191,6 +191,27 @@ fn finishing_an_instance_reads_no_other_instance() {
     let stored = Task::stored(header(BATCHED), 7, Default::default(), Default::default());
     let instance = StepId::instance(StepIndex(1), 700);
     assert_eq!(stored.missing_for(instance, true), [StepIndex(1).into(), StepIndex(2).into(), instance]);
+}
+
+#[test]
+fn a_batch_that_is_finished_by_hand_before_it_could_start_releases_its_aggregator_once() {
+    let waiting = BATCHED.replace("dependencies: [split]", "dependencies: [split, slow]");
+    let mut run = Run::start(&format!("{waiting}\n  - {{name: slow, handler: work}}"));
+    run.report("split", splitting(["only"]));
+
+    let note = Note {
+        action_type: ActionKind::ResolveManually,
+        by: "ops".into(),
+        reason: "moot".into(),
+        metadata: None,
+    };
+    let resolve = Command::Act(StepId::instance(StepIndex(1), 0), ManualAction { note, result: None });
+    run.edit(|edit| edit.obey(1, resolve)).unwrap();
+    assert_eq!(run.step("rows_total").state, StepState::InProgress);
+
+    run.report("slow", succeeded());
+    run.report("rows_total", succeeded());
+    assert_eq!(run.state(), TaskState::Complete);
 }
 
 #[test]
