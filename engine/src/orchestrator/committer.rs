@@ -18,7 +18,7 @@ use crate::messaging::Hints;
 use crate::store::{Connection, Error, InputKey, Receipt, Refusal};
 use crate::workflow::{Changes, Failure, Verdict};
 
-/// Some 15 MiB. A task weighs as much as eight steps.
+/// Some 25 MiB. A task weighs as much as eight steps.
 const CACHED_STEPS: usize = 200_000;
 
 const FIRST_RETRY: Duration = Duration::from_millis(10);
