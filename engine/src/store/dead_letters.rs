@@ -6,8 +6,7 @@ use serde_json::value::RawValue;
 use sqlx::{query, query_as};
 use uuid::Uuid;
 
-use super::views::RawJson;
-use super::{Database, Error};
+use super::{Database, Error, RawJson};
 use crate::workflow::{Labels, Payload, Reason, Resolution, StepId, TaskId, TaskState};
 
 #[derive(Clone, Copy, Debug)]

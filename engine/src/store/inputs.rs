@@ -1,8 +1,6 @@
-use serde_json::value::RawValue;
 use sqlx::query_as;
-use sqlx::types::Json;
 
-use super::{Database, Error};
+use super::{Database, Error, RawJson};
 use crate::workflow::{Claim, Payload, SMALL_BATCH, StepId, TaskId};
 
 const MAX_BYTES: i64 = 8 << 20;
@@ -88,8 +86,8 @@ impl Database {
              WHERE position = 1 OR bytes <= $4 ORDER BY position",
         ));
         let read = read.bind(kinds).bind(tasks).bind(steps).bind(MAX_BYTES).bind(SMALL_BATCH as i64);
-        let rows: Vec<(Option<Json<Box<RawValue>>>, bool)> = self.snapshot().await?.last(read).await?;
-        let input = |(value, is_settled): (Option<Json<_>>, _)| Input {
+        let rows: Vec<(Option<RawJson>, bool)> = self.snapshot().await?.last(read).await?;
+        let input = |(value, is_settled): (Option<RawJson>, _)| Input {
             value: value.map(|json| Payload::stored(json.0)),
             is_settled,
         };

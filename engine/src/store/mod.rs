@@ -38,6 +38,9 @@ pub use templates::{Registration, TemplateSummary};
 pub use views::TaskFilter;
 pub(crate) use views::{History, TaskRow};
 
+/// A `json` column, read without being parsed.
+type RawJson = sqlx::types::Json<Box<serde_json::value::RawValue>>;
+
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const RESERVED_CONNECTIONS: u32 = 3;
 

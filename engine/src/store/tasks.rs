@@ -1,12 +1,11 @@
 //! The read half of the commit path. Call these inside [`Connection::begin`]. Steps are read after their
 //! tasks are locked, and in a statement of their own, so they miss nothing that was committed before.
 
-use serde_json::value::RawValue;
 use sqlx::query_as;
 use sqlx::types::Json;
 use uuid::Uuid;
 
-use super::{Connection, Error};
+use super::{Connection, Error, RawJson};
 use crate::workflow::{Batch, Marks, Payload, Step, StepCounts, StepId, TaskId};
 
 #[derive(Debug, sqlx::FromRow)]
@@ -83,7 +82,7 @@ impl Connection {
 
     pub(crate) async fn early_signal(&mut self, task: TaskId, step: StepId) -> Result<Payload, Error> {
         let signal = query_as("SELECT value FROM tasker.step_data WHERE task_id = $1 AND step = $2");
-        let (Json(body),): (Json<Box<RawValue>>,) = self.one(signal.bind(task).bind(step)).await?;
+        let (Json(body),): (RawJson,) = self.one(signal.bind(task).bind(step)).await?;
         Ok(Payload::stored(body))
     }
 }

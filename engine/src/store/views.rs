@@ -5,19 +5,16 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
-use serde_json::value::RawValue;
 use sqlx::query_as;
 use sqlx::types::Json;
 
 use super::inputs::checkpoint_json;
-use super::{Connection, Database, Error};
+use super::{Connection, Database, Error, RawJson};
 use crate::template::StepIndex;
 use crate::workflow::{
     Failure, HistoryEntry, Instance, Labels, Note, Outcome, Payload, Record, RecordKey, StepCounts, StepId,
     StepState, TaskId, TaskState, WorkerId,
 };
-
-pub(super) type RawJson = Json<Box<RawValue>>;
 
 /// Each filter that is set must match exactly.
 #[derive(Clone, Debug, Default)]
