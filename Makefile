@@ -46,9 +46,10 @@ dist: ## Package the binaries, the chart and the SDKs in dist/
 	@scripts/install.sh rust
 	scripts/dist.sh
 
-bench: ## Measure how time grows with a task's size, its handlers' language and the tasks stored
+bench: ## Measure speed and memory, beside PostgreSQL's floor and three peers
 	@scripts/install.sh rust postgres python node ruby
-	cargo bench --locked --bench bench -- $(or $(ONLY),scaling languages reads)
+	ulimit -n 16384 && cargo bench --locked --bench bench -- \
+		$(or $(ONLY),peers shapes layouts history footprint scaling languages reads)
 
 chaos: ## Run the long fault suite, and measure recovery and overload
 	@scripts/install.sh rust postgres rabbitmq

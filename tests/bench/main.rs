@@ -3,12 +3,22 @@
 #[allow(dead_code, reason = "the system tests use more of it")]
 #[path = "../system/chaos/suite/mod.rs"]
 mod chaos;
+mod chart;
+mod costs;
 mod faults;
+mod figures;
+mod footprint;
+mod history;
 mod languages;
+mod layouts;
 mod overload;
+mod peers;
 mod reads;
 mod recovery;
 mod scaling;
+mod shapes;
+mod site;
+mod stock;
 #[allow(dead_code, unused_imports, reason = "the system tests use more of it")]
 #[path = "../system/support/mod.rs"]
 mod support;
@@ -22,7 +32,12 @@ use futures::future::LocalBoxFuture;
 /// Gives whether its target is met.
 type Benchmark = fn() -> LocalBoxFuture<'static, bool>;
 
-const BENCHMARKS: [(&str, Benchmark); 6] = [
+const BENCHMARKS: [(&str, Benchmark); 11] = [
+    ("peers", || peers::run().boxed_local()),
+    ("shapes", || shapes::run().boxed_local()),
+    ("layouts", || layouts::run().boxed_local()),
+    ("history", || history::run().boxed_local()),
+    ("footprint", || footprint::run().boxed_local()),
     ("scaling", || scaling::run().boxed_local()),
     ("languages", || languages::run().boxed_local()),
     ("reads", || reads::run().boxed_local()),

@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 
 use reqwest::Method;
 use serde_json::json;
-use sqlx::{AssertSqlSafe, raw_sql};
 use tasker_worker::Handlers;
 use tokio::time::sleep;
 
+use crate::stock;
 use crate::support::{Server, System, chain};
 
 const SIZES: [usize; 2] = [10_000, 1_000_000];
@@ -76,22 +76,7 @@ impl Stocked {
         }
         system.until_all_complete().await;
 
-        let copies = tasks / ORIGINALS - 1;
-        for (table, key) in [("tasks", "id"), ("task_progress", "task_id"), ("step_history", "task_id")] {
-            // Each copy's id has an earlier time than its original's, and the same random part.
-            let copy = format!(
-                "CREATE TEMPORARY TABLE copies AS SELECT * FROM tasker.{table};
-                 INSERT INTO tasker.{table}
-                 SELECT copy.* FROM generate_series(1, {copies}) AS n, copies AS original, json_populate_record(
-                     original, json_build_object('{key}', lpad(to_hex(n), 8, '0') || substr({key}::text, 9))
-                 ) AS copy;
-                 DROP TABLE copies"
-            );
-            raw_sql(AssertSqlSafe(copy)).execute(&system.sql).await.unwrap();
-        }
-        system.execute("VACUUM ANALYZE").await;
-        system.execute("CHECKPOINT").await;
-        assert_eq!(system.count("tasker.tasks").await, tasks as i64);
+        stock::multiply(&system, tasks / ORIGINALS).await;
         Self { server, task, _system: system }
     }
 

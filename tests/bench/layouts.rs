@@ -1,0 +1,58 @@
+//! The chain in each mode, on more processes, and with fewer slots than it has steps ready.
+
+use std::time::Duration;
+
+use crate::figures::{Speed, Targets, rounds};
+use crate::site::{Layout, Node, Site, Workload, database, settle};
+
+const LENGTH: Duration = Duration::from_secs(3);
+
+const EVENT_DRIVEN: Node = Node { mode: "EventDrivenOnly", ..Node::HYBRID };
+const POLLING: Node = Node { mode: "PollingOnly", ..Node::HYBRID };
+const WITH_THE_WORKER: Node = Node { is_sent_tasks: false, ..EVENT_DRIVEN };
+
+const LAYOUTS: [(&str, Layout); 9] = [
+    ("Hybrid", Layout::SINGLE),
+    ("EventDrivenOnly", of(&[EVENT_DRIVEN])),
+    ("PollingOnly", of(&[POLLING])),
+    (
+        "mixed, sent to event-driven",
+        of(&[
+            Node { has_worker: false, ..EVENT_DRIVEN },
+            WITH_THE_WORKER,
+            Node { is_sent_tasks: false, has_worker: false, ..POLLING },
+        ]),
+    ),
+    ("mixed, sent to polling", of(&[Node { has_worker: false, ..POLLING }, WITH_THE_WORKER])),
+    ("two processes", of(&[Node::HYBRID; 2])),
+    ("four processes", of(&[Node::HYBRID; 4])),
+    ("500 slots", Layout { concurrency: 500, ..Layout::SINGLE }),
+    ("50 slots", Layout { concurrency: 50, ..Layout::SINGLE }),
+];
+
+const fn of(nodes: &'static [Node]) -> Layout {
+    Layout { nodes, ..Layout::SINGLE }
+}
+
+pub(crate) async fn run() -> bool {
+    let (system, chain) = (database().await, Workload::chain());
+    let mut speeds = LAYOUTS.map(|_| Speed::default());
+    for _ in 0..rounds() {
+        for ((_, layout), speed) in LAYOUTS.iter().zip(&mut speeds) {
+            Site::start(&system, *layout, &chain).await.measure(&chain, LENGTH, speed).await;
+            settle(&system).await;
+        }
+    }
+
+    let [one, _, _, to_event_driven, to_polling, _, four, ..] = &speeds;
+    println!("{:28}{} {:>9} {:>9}", "", Speed::HEADING, "p50/first", "rate/first");
+    for ((name, _), speed) in LAYOUTS.iter().zip(&speeds) {
+        println!("{name:28}{speed} {:>9.2} {:>9.2}", speed.p50.over(&one.p50), speed.rate.over(&one.rate));
+    }
+    let mut targets = Targets::default();
+    targets.at_most("mixed p50, sent to event-driven", to_event_driven.p50.over(&one.p50), 2.0);
+    targets.at_most("mixed p50, sent to polling", to_polling.p50.over(&one.p50), 2.0);
+    targets.at_least("the rate of four processes", four.rate.over(&one.rate), 0.8);
+    targets.at_most("deadlocks", system.count("pg_stat_database WHERE deadlocks > 0").await as f64, 0.0);
+    targets.are_met()
+}

@@ -1,0 +1,156 @@
+//! Tasker as users run it: `tasker serve` and `tasker worker` as separate processes, and tasks sent over the API.
+
+use std::time::{Duration, Instant};
+
+use futures::future::join_all;
+use serde_json::{Value, json};
+use tokio::time::sleep;
+
+use crate::figures::Speed;
+use crate::support::{Process, Server, System, chain, text};
+
+pub(crate) const WARM_UP: Duration = Duration::from_millis(500);
+const SENDERS: usize = 8;
+
+/// Which processes there are.
+#[derive(Clone, Copy)]
+pub(crate) struct Layout {
+    pub nodes: &'static [Node],
+    /// Shared out among the workers.
+    pub concurrency: usize,
+}
+
+/// One orchestration process.
+#[derive(Clone, Copy)]
+pub(crate) struct Node {
+    pub mode: &'static str,
+    pub is_sent_tasks: bool,
+    pub has_worker: bool,
+}
+
+pub(crate) struct Workload {
+    pub name: &'static str,
+    pub steps: Value,
+    /// How many tasks are kept open under full load.
+    pub in_flight: usize,
+}
+
+pub(crate) struct Site<'a> {
+    system: &'a System,
+    pub servers: Vec<(Node, Server)>,
+    pub workers: Vec<Process>,
+}
+
+impl Node {
+    pub(crate) const HYBRID: Self = Self { mode: "Hybrid", is_sent_tasks: true, has_worker: true };
+}
+
+impl Layout {
+    pub(crate) const SINGLE: Self = Self { nodes: &[Node::HYBRID], concurrency: 3000 };
+}
+
+impl Workload {
+    pub(crate) fn chain() -> Self {
+        Self { name: "chain", steps: chain(4, "builtin.echo"), in_flight: 2000 }
+    }
+
+    pub(crate) fn request(&self) -> Value {
+        json!({ "name": self.name, "context": { "even_number": 2 } })
+    }
+}
+
+/// A PostgreSQL with its durability on, and with the memory and the log that a small server would be given.
+pub(crate) async fn database() -> System {
+    let system = System::start().await;
+    system.execute("ALTER SYSTEM SET shared_buffers = '1GB'").await;
+    system.execute("ALTER SYSTEM SET max_wal_size = '8GB'").await;
+    system.execute("ALTER SYSTEM SET shared_preload_libraries = 'pg_stat_statements'").await;
+    let system = system.restart().await;
+    system.execute("CREATE EXTENSION pg_stat_statements").await;
+    system
+}
+
+impl<'a> Site<'a> {
+    pub(crate) async fn start(system: &'a System, layout: Layout, workload: &Workload) -> Self {
+        let concurrency = layout.concurrency / layout.nodes.iter().filter(|node| node.has_worker).count();
+        let (mut servers, mut workers) = (Vec::new(), Vec::new());
+        for node in layout.nodes {
+            let server = system.server(&["--mode", node.mode]).await;
+            if node.has_worker {
+                let flags = [&format!("--concurrency={concurrency}"), "--completion-buffer=10000"];
+                workers.push(server.worker_process(&flags).await);
+            }
+            servers.push((*node, server));
+        }
+        let Workload { name, steps, .. } = workload;
+        let template = json!({ "name": name, "identity_strategy": "always_unique", "steps": steps });
+        let (status, reply) = servers[0].1.post("/v1/templates", template).await;
+        assert!(status < 300, "{reply}");
+        Self { system, servers, workers }
+    }
+
+    /// One round of both figures, each measured for `length`.
+    pub(crate) async fn measure(&self, workload: &Workload, length: Duration, speed: &mut Speed) {
+        self.latencies(workload, WARM_UP).await;
+        speed.note_latencies(self.latencies(workload, length).await);
+        self.saturate(workload, WARM_UP).await;
+        speed.rate.push(self.saturate(workload, length).await);
+    }
+
+    /// One task at a time, in milliseconds from the request to the reply that says `complete`.
+    pub(crate) async fn latencies(&self, workload: &Workload, length: Duration) -> Vec<f64> {
+        let (request, began, mut times) = (workload.request().to_string(), Instant::now(), Vec::new());
+        for server in self.entrances().take_while(|_| began.elapsed() < length) {
+            let sent = Instant::now();
+            let (_, task) = server.post("/v1/tasks?wait=1m", &request).await;
+            times.push(sent.elapsed().as_secs_f64() * 1000.0);
+            assert_eq!(task["status"], "complete", "{task}");
+        }
+        times
+    }
+
+    /// Tasks a second, from the first request until the database shows all of them complete.
+    pub(crate) async fn saturate(&self, workload: &Workload, length: Duration) -> f64 {
+        let size = workload.in_flight.div_ceil(SENDERS);
+        let (batch, began) = (json!({ "tasks": vec![workload.request(); size] }).to_string(), Instant::now());
+        let send = async |server: &Server| {
+            let mut created = Vec::new();
+            while began.elapsed() < length {
+                let (status, reply) = server.post("/v1/tasks/batch", &batch).await;
+                let results = reply["results"].as_array().unwrap_or_else(|| panic!("{status}: {reply}"));
+                created.extend(results.iter().map(|result| text(&result["task_uuid"]).to_owned()));
+                assert_eq!(server.outcome(&created[created.len() - 1]).await, "complete");
+            }
+            created
+        };
+        let created = join_all(self.entrances().take(SENDERS).map(send)).await.concat();
+        let first = created.iter().min().unwrap();
+        let open = format!("tasker.task_progress WHERE state = 'steps_in_process' AND task_id >= '{first}'");
+        while self.system.count(&open).await > 0 {
+            sleep(Duration::from_millis(5)).await;
+        }
+        let seconds = began.elapsed().as_secs_f64();
+
+        let complete = format!("tasker.task_progress WHERE state = 'complete' AND task_id >= '{first}'");
+        assert_eq!(self.system.count(&complete).await, created.len() as i64);
+        created.len() as f64 / seconds
+    }
+
+    /// The most that any orchestration process, and any worker, has had resident, in MiB.
+    pub(crate) fn peak_memory(&self) -> (f64, f64) {
+        let peak = |process: &Process| process.memory("VmHWM") as f64 / f64::from(1 << 20);
+        let of_servers = self.servers.iter().map(|(_, server)| peak(&server.process));
+        (of_servers.fold(0.0, f64::max), self.workers.iter().map(peak).fold(0.0, f64::max))
+    }
+
+    /// The processes that are sent tasks, in turn and without end.
+    fn entrances(&self) -> impl Iterator<Item = &Server> {
+        self.servers.iter().filter(|(node, _)| node.is_sent_tasks).map(|(_, server)| server).cycle()
+    }
+}
+
+/// Keeps what one contestant left behind from being cleaned up in the next one's time.
+pub(crate) async fn settle(system: &System) {
+    system.execute("VACUUM ANALYZE").await;
+    system.execute("CHECKPOINT").await;
+}
