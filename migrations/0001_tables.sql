@@ -54,11 +54,12 @@ CREATE TABLE tasker.tasks (
     context               json NOT NULL
 );
 CREATE UNIQUE INDEX ON tasker.tasks (identity) WHERE identity IS NOT NULL;
--- One for each filter of a list, which it gives in order.
-CREATE INDEX ON tasker.tasks (namespace, id);
-CREATE INDEX ON tasker.tasks (revision, id);
-CREATE INDEX ON tasker.tasks (initiator, id);
-CREATE INDEX ON tasker.tasks (source_system, id);
+-- One for each filter of a list, which it gives in order. Each condition is always true. It keeps the index from a
+-- search by id alone, for which the planner would pick it while the table is empty, and later read all of it.
+CREATE INDEX ON tasker.tasks (namespace, id) WHERE namespace IS NOT NULL;
+CREATE INDEX ON tasker.tasks (revision, id) WHERE revision IS NOT NULL;
+CREATE INDEX ON tasker.tasks (initiator, id) WHERE initiator IS NOT NULL;
+CREATE INDEX ON tasker.tasks (source_system, id) WHERE source_system IS NOT NULL;
 CREATE INDEX ON tasker.tasks (created_at);
 CREATE INDEX ON tasker.tasks USING gin (tags) WITH (fastupdate = off) WHERE tags <> '{}';
 
@@ -90,7 +91,7 @@ CREATE TABLE tasker.task_progress (
     has_dead_letters boolean NOT NULL,
     state            text COLLATE "C" NOT NULL
 ) WITH (fillfactor = 70); -- Room on the page lets an update skip the indexes, unless the state changes.
-CREATE INDEX ON tasker.task_progress (state, task_id);
+CREATE INDEX ON tasker.task_progress (state, task_id) WHERE state IS NOT NULL; -- As for `tasks`.
 CREATE INDEX ON tasker.task_progress (finished_at) WHERE finished_at IS NOT NULL;
 -- The tasks that could go stale. One that only sleeps is not among them, so no sweep reads it.
 CREATE INDEX ON tasker.task_progress (task_id)

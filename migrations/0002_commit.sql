@@ -2,17 +2,20 @@
 --
 -- It is a function so that a commit takes one round trip and yet fixes its own planner settings. Left
 -- alone, the planner keeps the sequential scans that it chose while these tables were nearly empty.
+--
+-- A lone task pays mostly for starting each statement, which costs by the column. A full round pays by the row.
+-- So each table gets one narrow statement for the whole round, and none if the round has nothing for it.
 
 CREATE TYPE tasker.new_task AS (
     id uuid, correlation_id uuid, parent_correlation_id uuid, rank bigint, priority smallint,
     revision bytea, identity bytea, namespace text, initiator text, source_system text, reason text,
-    tags text[], traceparent text, context text,
+    tags text[], traceparent text, context json,
     -- The catalog generation at which the revision was looked up, if that was before the request came.
     cached_at bigint
 );
 
-CREATE TYPE tasker.task_change AS (
-    task_id uuid, version bigint, from_state text, state text,
+CREATE TYPE tasker.progress AS (
+    task_id uuid, version bigint, state text,
     total integer, enqueued integer, running integer, waiting integer, retrying integer, done integer,
     failed integer, cancelled integer,
     stall_minutes integer, duration_minutes integer, stalled boolean, overran boolean,
@@ -20,142 +23,53 @@ CREATE TYPE tasker.task_change AS (
     progressed boolean, reopened boolean, finished boolean
 );
 
+CREATE TYPE tasker.transition AS (task_id uuid, version bigint, from_state text, state text);
+
 CREATE TYPE tasker.step_change AS (
-    task_id uuid, version bigint, step bigint, from_state text, state text,
+    task_id uuid, step bigint, version bigint, from_state text, state text,
     attempts integer, unmet integer, unsettled integer, chosen boolean, signalled boolean,
-    worker_id uuid, token bigint, delay_ms bigint,
-    execution_ms bigint, result text, error text, metadata text, handler_version text, note text, batch text,
-    -- Each is 'queue', 'claims', 'timers' or null. The last three fields are the rest of a queue row's key.
-    leaves text, enters text, callable text, namespace text, rank bigint
+    worker_id uuid, token bigint, delay interval, execution_ms bigint, result_bytes integer,
+    result json, error json, metadata json, handler_version text, note json, batch json
 );
 
-CREATE TYPE tasker.new_step_data AS (task_id uuid, step bigint, batch_id text, value text);
+CREATE TYPE tasker.step_key AS (task_id uuid, step bigint);
+
+CREATE TYPE tasker.new_claim AS (task_id uuid, step bigint, worker_id uuid, token bigint);
+
+CREATE TYPE tasker.queue_key AS (task_id uuid, step bigint, callable text, namespace text, rank bigint);
+
+CREATE TYPE tasker.new_timer AS (task_id uuid, step bigint, version bigint, delay interval);
+
+CREATE TYPE tasker.new_step_data AS (task_id uuid, step bigint, batch_id text, value json);
 
 CREATE TYPE tasker.new_checkpoint AS (
-    task_id uuid, step bigint, cursor text, items_processed bigint, accumulated_results text
+    task_id uuid, step bigint, cursor json, items_processed bigint, accumulated_results json
 );
 
-CREATE TYPE tasker.new_event AS (task_id uuid, namespace text, message text);
+CREATE TYPE tasker.new_event AS (task_id uuid, namespace text, message json);
 
 CREATE TYPE tasker.filing AS (
     task_id uuid, closes_as text,
     id uuid, reason text, original_state text, minutes_in_state integer, threshold_minutes integer
 );
 
-CREATE FUNCTION tasker.insert_task(request tasker.new_task, generation bigint, at timestamptz, OUT refusal text)
-LANGUAGE plpgsql
-AS $$
-BEGIN
-    INSERT INTO tasker.tasks (
-        id, correlation_id, parent_correlation_id, created_at, rank, priority, revision, identity,
-        namespace, initiator, source_system, reason, tags, traceparent, context
-    )
-    SELECT request.id, request.correlation_id, request.parent_correlation_id, at,
-        request.rank, request.priority, request.revision, request.identity, request.namespace,
-        request.initiator, request.source_system, request.reason, request.tags, request.traceparent,
-        request.context::json
-    WHERE coalesce(request.cached_at = generation, true)
-    ON CONFLICT DO NOTHING;
-    IF NOT FOUND THEN
-        refusal := CASE
-            -- An earlier try committed, and only its reply was lost.
-            WHEN EXISTS (SELECT FROM tasker.tasks WHERE id = request.id) THEN 'already_created'
-            WHEN request.cached_at <> generation THEN 'template_changed'
-            ELSE 'duplicate'
-        END;
-    END IF;
-END
-$$;
-
-CREATE FUNCTION tasker.update_task(change tasker.task_change, at timestamptz, OUT refusal text)
-LANGUAGE plpgsql
-AS $$
-BEGIN
-    UPDATE tasker.task_progress
-    SET version = change.version, state = change.state,
-        total = change.total, enqueued = change.enqueued, running = change.running, waiting = change.waiting,
-        retrying = change.retrying, done = change.done, failed = change.failed, cancelled = change.cancelled,
-        stall_minutes = change.stall_minutes, duration_minutes = change.duration_minutes,
-        stalled = change.stalled, overran = change.overran, last_command = change.last_command,
-        has_checkpoints = change.has_checkpoints, has_dead_letters = change.has_dead_letters,
-        updated_at = CASE WHEN change.progressed THEN at ELSE updated_at END,
-        finished_at = CASE WHEN change.finished THEN at END,
-        opened_at = CASE
-            WHEN change.reopened THEN at
-            -- No limit on its duration held since its last progress, so that time does not count.
-            WHEN change.progressed AND duration_minutes IS NULL THEN opened_at + (at - updated_at)
-            ELSE opened_at
-        END
-    WHERE task_id = change.task_id AND version = change.version - 1;
-    IF NOT FOUND THEN
-        refusal := 'changed_elsewhere';
-    END IF;
-END
-$$;
-
-CREATE FUNCTION tasker.append_steps(changes tasker.step_change[], committed_at timestamptz)
+-- Its own time zone, since a checkpoint's history holds times as text.
+CREATE FUNCTION tasker.save_checkpoint(checkpoint tasker.new_checkpoint, committed_at timestamptz)
 RETURNS void
 LANGUAGE plpgsql
+SET timezone = 'UTC'
 AS $$
-DECLARE
-    left_places text[];
-    entered_places text[];
 BEGIN
-    WITH appended AS (
-        INSERT INTO tasker.step_history (
-            task_id, step, version, at, from_state, state, attempts, unmet, unsettled, chosen, signalled,
-            worker_id, token, due_at, execution_ms, result_bytes, result, error, metadata, handler_version, note, batch
-        )
-        SELECT task_id, step, version, committed_at, from_state, state, attempts, unmet, unsettled, chosen,
-            signalled, worker_id, token, committed_at + delay_ms * interval '1 millisecond',
-            execution_ms, octet_length(result), result::json, error::json, metadata::json, handler_version,
-            note::json, batch::json
-        FROM unnest(changes)
+    INSERT INTO tasker.checkpoints AS saved (task_id, step, at, cursor, items_processed, accumulated_results, history)
+    VALUES (
+        checkpoint.task_id, checkpoint.step, committed_at, checkpoint.cursor, checkpoint.items_processed,
+        checkpoint.accumulated_results,
+        ARRAY[json_build_object('cursor', checkpoint.cursor, 'timestamp', committed_at)]
     )
-    SELECT array_agg(leaves), array_agg(enters) INTO left_places, entered_places FROM unnest(changes);
-
-    -- Each delete finds its rows by probing the primary key, which leaves the planner no join to choose.
-    -- Whoever has locked a queue or timer row is waiting for our task, so that row is left for them to remove.
-    IF 'queue' = ANY (left_places) THEN
-        DELETE FROM tasker.queue WHERE ctid = ANY (ARRAY(
-            SELECT found.ctid FROM unnest(changes) c, LATERAL (
-                SELECT ctid FROM tasker.queue
-                WHERE (callable, namespace, rank, task_id, step)
-                    = (c.callable, c.namespace, c.rank, c.task_id, c.step)
-                FOR UPDATE SKIP LOCKED
-            ) AS found
-            WHERE c.leaves = 'queue'
-        ));
-    END IF;
-    IF 'timers' = ANY (left_places) THEN
-        DELETE FROM tasker.timers WHERE ctid = ANY (ARRAY(
-            SELECT found.ctid FROM unnest(changes) c, LATERAL (
-                SELECT ctid FROM tasker.timers WHERE (task_id, step) = (c.task_id, c.step) FOR UPDATE SKIP LOCKED
-            ) AS found
-            WHERE c.leaves = 'timers'
-        ));
-    END IF;
-    IF 'claims' = ANY (left_places) THEN
-        DELETE FROM tasker.claims WHERE ctid = ANY (ARRAY(
-            SELECT (SELECT ctid FROM tasker.claims WHERE (task_id, step) = (c.task_id, c.step))
-            FROM unnest(changes) c WHERE c.leaves = 'claims'
-        ));
-    END IF;
-
-    IF 'queue' = ANY (entered_places) THEN
-        INSERT INTO tasker.queue (callable, namespace, rank, task_id, step)
-        SELECT callable, namespace, rank, task_id, step FROM unnest(changes) WHERE enters = 'queue'
-        ON CONFLICT DO NOTHING;
-    END IF;
-    IF 'timers' = ANY (entered_places) THEN
-        INSERT INTO tasker.timers (task_id, step, version, due_at)
-        SELECT task_id, step, version, committed_at + delay_ms * interval '1 millisecond'
-        FROM unnest(changes) WHERE enters = 'timers';
-    END IF;
-    IF 'claims' = ANY (entered_places) THEN
-        INSERT INTO tasker.claims (task_id, step, worker_id, token)
-        SELECT task_id, step, worker_id, token FROM unnest(changes) WHERE enters = 'claims';
-    END IF;
+    ON CONFLICT (task_id, step) DO UPDATE
+    SET at = excluded.at, cursor = excluded.cursor, items_processed = excluded.items_processed,
+        accumulated_results = excluded.accumulated_results,
+        history = saved.history[greatest(cardinality(saved.history) - 98, 1):] || excluded.history;
 END
 $$;
 
@@ -204,11 +118,23 @@ END
 $$;
 
 -- Stores each task's changes whole or not at all, and returns the tasks that it refused.
--- `task_changes` must be in order of id, and `new_tasks` in order of identity: that is the lock order.
+-- `advances` must be in order of id, and `new_tasks` in order of identity: that is the lock order.
+-- An argument with no rows is null.
+--
+-- A join is written `= ANY (ARRAY[…])`, which can be neither hashed nor merged. That leaves the planner one
+-- choice: to go through the argument in its order, and probe the primary key.
 CREATE FUNCTION tasker.commit(
     new_tasks tasker.new_task[],
-    task_changes tasker.task_change[],
+    openings tasker.progress[],
+    advances tasker.progress[],
+    transitions tasker.transition[],
     step_changes tasker.step_change[],
+    ended_claims tasker.step_key[],
+    new_claims tasker.new_claim[],
+    dequeued tasker.queue_key[],
+    newly_queued tasker.queue_key[],
+    ended_timers tasker.step_key[],
+    new_timers tasker.new_timer[],
     step_data tasker.new_step_data[],
     checkpoints tasker.new_checkpoint[],
     events tasker.new_event[],
@@ -222,81 +148,148 @@ SET plan_cache_mode = force_generic_plan
 SET enable_seqscan = off
 SET enable_bitmapscan = off
 SET jit = off
-SET timezone = 'UTC'
 AS $$
 DECLARE
-    change tasker.task_change;
-    request tasker.new_task;
-    current_generation bigint;
-    refusal text;
+    written bigint;
 BEGIN
     committed_at := clock_timestamp();
     refused := '{}';
-    refusals := '{}';
 
-    FOREACH change IN ARRAY task_changes LOOP
-        CONTINUE WHEN change.version = 1;
-        refusal := tasker.update_task(change, committed_at);
-        CONTINUE WHEN refusal IS NULL;
-        refused := refused || change.task_id;
-        refusals := refusals || refusal;
-    END LOOP;
+    IF advances IS NOT NULL THEN
+        UPDATE tasker.task_progress p
+        SET version = c.version, state = c.state,
+            total = c.total, enqueued = c.enqueued, running = c.running, waiting = c.waiting,
+            retrying = c.retrying, done = c.done, failed = c.failed, cancelled = c.cancelled,
+            stall_minutes = c.stall_minutes, duration_minutes = c.duration_minutes,
+            stalled = c.stalled, overran = c.overran, last_command = c.last_command,
+            has_checkpoints = c.has_checkpoints, has_dead_letters = c.has_dead_letters,
+            updated_at = CASE WHEN c.progressed THEN committed_at ELSE p.updated_at END,
+            finished_at = CASE WHEN c.finished THEN committed_at END,
+            opened_at = CASE
+                WHEN c.reopened THEN committed_at
+                -- No limit on its duration held since its last progress, so that time does not count.
+                WHEN c.progressed AND p.duration_minutes IS NULL THEN p.opened_at + (committed_at - p.updated_at)
+                ELSE p.opened_at
+            END
+        FROM unnest(advances) c
+        WHERE p.task_id = ANY (ARRAY[c.task_id]) AND p.version = c.version - 1;
 
-    IF cardinality(new_tasks) > 0 THEN
-        SELECT generation INTO current_generation FROM tasker.catalog WHERE singleton;
-        FOREACH request IN ARRAY new_tasks LOOP
-            refusal := tasker.insert_task(request, current_generation, committed_at);
-            CONTINUE WHEN refusal IS NULL;
-            refused := refused || request.id;
-            refusals := refusals || refusal;
-        END LOOP;
+        GET DIAGNOSTICS written = ROW_COUNT;
+        IF written < cardinality(advances) THEN
+            SELECT array_agg(c.task_id), array_agg('changed_elsewhere'::text) INTO refused, refusals
+            FROM unnest(advances) c
+            WHERE (SELECT xmin FROM tasker.task_progress p WHERE p.task_id = c.task_id)
+                IS DISTINCT FROM pg_current_xact_id()::xid;
+        END IF;
+    END IF;
+
+    IF new_tasks IS NOT NULL THEN
+        INSERT INTO tasker.tasks (
+            id, correlation_id, parent_correlation_id, created_at, rank, priority, revision, identity,
+            namespace, initiator, source_system, reason, tags, traceparent, context
+        )
+        SELECT id, correlation_id, parent_correlation_id, committed_at, rank, priority, revision, identity,
+            namespace, initiator, source_system, reason, tags, traceparent, context
+        FROM unnest(new_tasks)
+        WHERE cached_at IS NULL OR cached_at = (SELECT generation FROM tasker.catalog WHERE singleton)
+        ON CONFLICT DO NOTHING;
+
+        GET DIAGNOSTICS written = ROW_COUNT;
+        IF written < cardinality(new_tasks) THEN
+            SELECT refused || array_agg(id), refusals || array_agg(CASE
+                -- An earlier try committed, and only its reply was lost.
+                WHEN writer IS NOT NULL THEN 'already_created'
+                WHEN cached_at <> (SELECT generation FROM tasker.catalog WHERE singleton) THEN 'template_changed'
+                ELSE 'duplicate'
+            END) INTO refused, refusals
+            FROM (
+                SELECT id, cached_at, (SELECT xmin FROM tasker.tasks t WHERE t.id = request.id) AS writer
+                FROM unnest(new_tasks) request
+            ) AS tried
+            WHERE writer IS DISTINCT FROM pg_current_xact_id()::xid;
+        END IF;
+
         INSERT INTO tasker.task_progress (
             task_id, version, updated_at, opened_at, state, total, enqueued, running, waiting, retrying, done, failed,
             cancelled, stall_minutes, duration_minutes, stalled, overran, has_checkpoints, has_dead_letters
         )
         SELECT task_id, version, committed_at, committed_at, state, total, enqueued, running, waiting, retrying, done,
             failed, cancelled, stall_minutes, duration_minutes, stalled, overran, has_checkpoints, has_dead_letters
-        FROM unnest(task_changes) WHERE version = 1 AND task_id <> ALL (refused);
+        FROM unnest(openings) WHERE task_id <> ALL (refused);
     END IF;
 
-    INSERT INTO tasker.task_history (task_id, version, at, from_state, state)
-    SELECT task_id, version, committed_at, from_state, state FROM unnest(task_changes)
-    WHERE from_state <> state AND task_id <> ALL (refused);
-
-    IF cardinality(refused) > 0 THEN
-        step_changes := ARRAY(SELECT c FROM unnest(step_changes) c WHERE c.task_id <> ALL (refused));
+    IF transitions IS NOT NULL THEN
+        INSERT INTO tasker.task_history (task_id, version, at, from_state, state)
+        SELECT task_id, version, committed_at, from_state, state FROM unnest(transitions)
+        WHERE task_id <> ALL (refused);
     END IF;
-    PERFORM tasker.append_steps(step_changes, committed_at);
 
-    IF cardinality(step_data) > 0 THEN
+    INSERT INTO tasker.step_history (
+        task_id, step, version, at, from_state, state, attempts, unmet, unsettled, chosen, signalled,
+        worker_id, token, due_at, execution_ms, result_bytes, result, error, metadata, handler_version, note, batch
+    )
+    SELECT task_id, step, version, committed_at, from_state, state, attempts, unmet, unsettled, chosen, signalled,
+        worker_id, token, committed_at + delay, execution_ms, result_bytes, result, error, metadata, handler_version,
+        note, batch
+    FROM unnest(step_changes) WHERE task_id <> ALL (refused);
+
+    IF ended_claims IS NOT NULL THEN
+        DELETE FROM tasker.claims held USING unnest(ended_claims) c
+        WHERE held.task_id = ANY (ARRAY[c.task_id]) AND held.step = c.step AND c.task_id <> ALL (refused);
+    END IF;
+    IF new_claims IS NOT NULL THEN
+        INSERT INTO tasker.claims (task_id, step, worker_id, token)
+        SELECT task_id, step, worker_id, token FROM unnest(new_claims) WHERE task_id <> ALL (refused);
+    END IF;
+
+    -- Whoever has locked a queue or timer row is waiting for our task, so that row is left for them to remove.
+    IF dequeued IS NOT NULL THEN
+        DELETE FROM tasker.queue WHERE ctid = ANY (ARRAY(
+            SELECT found.ctid FROM unnest(dequeued) c, LATERAL (
+                SELECT ctid FROM tasker.queue
+                WHERE (callable, namespace, rank, task_id, step) = (c.callable, c.namespace, c.rank, c.task_id, c.step)
+                FOR UPDATE SKIP LOCKED
+            ) AS found
+            WHERE c.task_id <> ALL (refused)
+        ));
+    END IF;
+    IF newly_queued IS NOT NULL THEN
+        INSERT INTO tasker.queue (callable, namespace, rank, task_id, step)
+        SELECT callable, namespace, rank, task_id, step FROM unnest(newly_queued) WHERE task_id <> ALL (refused)
+        ON CONFLICT DO NOTHING;
+    END IF;
+
+    IF ended_timers IS NOT NULL THEN
+        DELETE FROM tasker.timers WHERE ctid = ANY (ARRAY(
+            SELECT found.ctid FROM unnest(ended_timers) c, LATERAL (
+                SELECT ctid FROM tasker.timers WHERE (task_id, step) = (c.task_id, c.step) FOR UPDATE SKIP LOCKED
+            ) AS found
+            WHERE c.task_id <> ALL (refused)
+        ));
+    END IF;
+    IF new_timers IS NOT NULL THEN
+        INSERT INTO tasker.timers (task_id, step, version, due_at)
+        SELECT task_id, step, version, committed_at + delay FROM unnest(new_timers) WHERE task_id <> ALL (refused);
+    END IF;
+
+    IF step_data IS NOT NULL THEN
         INSERT INTO tasker.step_data (task_id, step, created_at, batch_id, value)
-        SELECT task_id, step, committed_at, batch_id, value::json FROM unnest(step_data)
-        WHERE task_id <> ALL (refused);
+        SELECT task_id, step, committed_at, batch_id, value FROM unnest(step_data) WHERE task_id <> ALL (refused);
     END IF;
 
-    IF cardinality(checkpoints) > 0 THEN
-        INSERT INTO tasker.checkpoints AS saved
-            (task_id, step, at, cursor, items_processed, accumulated_results, history)
-        SELECT task_id, step, committed_at, cursor::json, items_processed, accumulated_results::json,
-            ARRAY[json_build_object('cursor', cursor::json, 'timestamp', committed_at)]
-        FROM unnest(checkpoints) WHERE task_id <> ALL (refused)
-        ON CONFLICT (task_id, step) DO UPDATE
-        SET at = excluded.at, cursor = excluded.cursor, items_processed = excluded.items_processed,
-            accumulated_results = excluded.accumulated_results,
-            history = saved.history[greatest(cardinality(saved.history) - 98, 1):] || excluded.history;
+    IF checkpoints IS NOT NULL THEN
+        PERFORM tasker.save_checkpoint(c, committed_at) FROM unnest(checkpoints) c WHERE c.task_id <> ALL (refused);
     END IF;
 
-    IF cardinality(events) > 0 THEN
+    IF events IS NOT NULL THEN
         INSERT INTO tasker.outbox (due_at, bytes, sequence, namespace, message)
-        SELECT committed_at, octet_length(message),
-            (SELECT version FROM tasker.task_progress p WHERE p.task_id = e.task_id), namespace, message::json
-        FROM unnest(events) e
-        WHERE task_id <> ALL (refused);
+        SELECT committed_at, octet_length(message::text),
+            (SELECT version FROM tasker.task_progress p WHERE p.task_id = e.task_id), namespace, message
+        FROM unnest(events) e WHERE task_id <> ALL (refused);
     END IF;
 
-    IF cardinality(filings) > 0 THEN
-        PERFORM tasker.file_dead_letter(filing, committed_at) FROM unnest(filings) AS filing
-        WHERE filing.task_id <> ALL (refused);
+    IF filings IS NOT NULL THEN
+        PERFORM tasker.file_dead_letter(f, committed_at) FROM unnest(filings) f WHERE f.task_id <> ALL (refused);
     END IF;
 END
 $$;

@@ -24,6 +24,10 @@ use self::client::Connection;
 use self::exit::Exit;
 use self::output::Output;
 
+/// Faster than the C library's, and it gives freed memory back.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Workflows on Kubernetes, with PostgreSQL as the only dependency
 #[derive(Parser)]
 #[command(name = "tasker", version)]

@@ -272,3 +272,22 @@ async fn plans_made_on_empty_tables_do_not_scan_them_once_they_are_full() {
     let rows: i64 = sqlx::query_scalar(read).fetch_one(&system.sql).await.unwrap();
     assert!((1..10_000).contains(&rows), "{rows} rows were read for forty steps");
 }
+
+#[tokio::test]
+async fn a_task_is_found_by_its_primary_key_even_in_tables_that_retention_has_emptied() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    server.register("one", chain(1, "absent")).await;
+    server.post("/v1/tasks/batch", json!({ "tasks": vec![json!({ "name": "one" }); 1000] })).await;
+    system.execute("DELETE FROM tasker.tasks; DELETE FROM tasker.task_progress").await;
+    system.execute("VACUUM ANALYZE").await;
+
+    let mut db = system.sql.acquire().await.unwrap();
+    sqlx::raw_sql("SET enable_seqscan = off; SET enable_bitmapscan = off").execute(&mut *db).await.unwrap();
+    for (table, key) in [("tasks", "id"), ("task_progress", "task_id")] {
+        let explain = format!("EXPLAIN SELECT * FROM tasker.{table} WHERE {key} = '{UNKNOWN}'");
+        let plan: String =
+            sqlx::query_scalar(sqlx::AssertSqlSafe(explain)).fetch_one(&mut *db).await.unwrap();
+        assert_contains(plan, &format!("using {table}_pkey"));
+    }
+}

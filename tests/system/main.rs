@@ -34,6 +34,7 @@ mod retention;
 mod retries;
 mod settings;
 mod shedding;
+mod shortcuts;
 mod signals;
 mod sleeps;
 mod staleness;

@@ -12,6 +12,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
 use uuid::Uuid;
 
 use crate::api::{self, Observed};
@@ -186,7 +187,14 @@ impl Worker {
         {
             return;
         }
-        tokio::join!(link.run(), executor.run(self.options.concurrency as usize, jobs));
+        // Spawned, since the caller may be on a thread apart from the runtime's, and each message would cross to it.
+        let concurrency = self.options.concurrency as usize;
+        let working = tokio::spawn(async move { tokio::join!(link.run(), executor.run(concurrency, jobs)) });
+        if let Err(failure) = AbortOnDropHandle::new(working).await
+            && let Ok(panic) = failure.try_into_panic()
+        {
+            std::panic::resume_unwind(panic);
+        }
     }
 
     async fn count_down(&self, stop: impl Future, drain: &CancellationToken, give_up: &CancellationToken) {

@@ -16,7 +16,7 @@ use super::{Heard, Hints, Mailbox};
 use crate::store::Database;
 
 /// The first hint goes at once. Under load, those that follow are merged for this long.
-const SEND_GAP: Duration = Duration::from_millis(5);
+const SEND_GAP: Duration = Duration::from_millis(2);
 const RETRY: Duration = Duration::from_secs(1);
 
 pub(crate) struct Bus {

@@ -7,6 +7,7 @@ mod shunned;
 use std::sync::Arc;
 use std::time::Duration;
 
+use chrono::{DateTime, Utc};
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
@@ -19,9 +20,10 @@ use super::journal::log_changes;
 use super::load::{Found, Loader, Search, TaskCache};
 use super::plan::{Plan, plan};
 use super::roster::{Notice, Roster};
-use super::work::{Created, Work};
+use super::trail::Trail;
+use super::work::Work;
 use crate::messaging::Hints;
-use crate::store::{Connection, Error, InputKey, Receipt, Refusal};
+use crate::store::{Connection, Error, InputKey, NewTask, Queued, Receipt, Refusal};
 use crate::workflow::{Changes, TaskId, Verdict};
 
 /// Some 25 MiB. A task weighs as much as eight steps.
@@ -175,16 +177,14 @@ impl Committer {
             search = Search::new(&openings, self.timer_is_due(), self.shunned.skipped());
             self.taken.clear();
         }
-        let (cache, catalog, taken) = (&mut self.tasks, &self.shared.catalog, &mut self.taken);
-        let (tasks, found) = Loader { db: &mut db, cache, catalog, taken }.load(batch, &search).await?;
+        let (cache, taken, Shared { catalog, inputs, .. }) =
+            (&mut self.tasks, &mut self.taken, &*self.shared);
+        let (tasks, found) =
+            Loader { db: &mut db, cache, catalog, inputs, taken }.load(batch, &search).await?;
 
         let plan = plan(batch, tasks, &found, openings, rand::rng());
 
-        let new_tasks = batch.iter().filter_map(|job| match &job.work {
-            Work::Create(task, _) if !plan.already_created.contains(&task.header.id) => Some(&**task),
-            _ => None,
-        });
-        let receipt = db.write(new_tasks.collect(), &plan.changes).await?;
+        let receipt = db.write(plan.created.values().map(Arc::as_ref).collect(), &plan.changes).await?;
         db.commit().await?;
         self.connection = Some(db);
         Ok(Committed { plan, found, receipt })
@@ -204,8 +204,10 @@ impl Committer {
     fn settle(&mut self, batch: Vec<Job>, Committed { mut plan, found, receipt }: Committed) {
         self.note_success();
         self.roster.note_searched(&found.searched);
-        if plan.leaves_steps_queued || found.queue_has_more {
+        let was_refused = |row: &Queued| receipt.refused.contains_key(&row.task_id);
+        if plan.leaves_steps_queued || found.queue_has_more || found.queued.iter().any(was_refused) {
             self.roster.expect_queued_work();
+            self.shared.waiters.expect_rest_elsewhere();
             self.shared.bus.announce(Hints::QUEUE);
         }
         if let Some(next) = found.next_timer {
@@ -216,7 +218,7 @@ impl Committer {
         self.backlog.put_back(overtaken);
         for changes in plan.changes {
             if !receipt.refused.contains_key(&changes.task.header.id) {
-                self.follow_up(changes);
+                self.follow_up(changes, receipt.at);
             }
         }
         for (session, grant) in plan.grants {
@@ -229,13 +231,17 @@ impl Committer {
     /// Tells a job's sender how it went. Returns the job if it must wait for another round.
     fn answer(&mut self, job: Job, plan: &mut Plan, receipt: &Receipt) -> Option<Job> {
         let was_overtaken = |task| receipt.refused.get(&task) == Some(&Refusal::ChangedElsewhere);
+        let has_twin = |task: &Arc<NewTask>| {
+            plan.created.get(&task.header.id).is_some_and(|first| !Arc::ptr_eq(first, task))
+        };
         if job.work.claim().is_some_and(|claim| was_overtaken(claim.task))
+            || matches!(&job.work, Work::Create(task, _) if has_twin(task))
             || job.work.order().is_some_and(|order| !plan.answers.contains_key(&order.token))
         {
             return Some(job);
         }
         match job.work {
-            Work::Create(task, caller) if plan.already_created.contains(&task.header.id) => {
+            Work::Create(task, caller) if !plan.created.contains_key(&task.header.id) => {
                 caller.answer(Ok(Err(Refusal::AlreadyCreated)));
             }
             Work::Create(task, caller) => match receipt.refused.get(&task.header.id) {
@@ -245,12 +251,7 @@ impl Committer {
                         .inputs
                         .put(InputKey::Context(task.header.id), Some(task.context.clone().into()));
                     self.shared.metrics.count_creation(&task.header.revision, caller.waited());
-                    let (at, changes) = (receipt.at, plan.changes_to(task.header.id));
-                    caller.answer(Ok(Ok(Created {
-                        at,
-                        counts: changes.task.counts,
-                        history: changes.history(at),
-                    })));
+                    caller.answer(Ok(Ok(Trail::first(plan.changes_to(task.header.id), receipt.at))));
                 }
             },
             Work::Command(order, caller) => caller.answer(plan.answers.remove(&order.token)?),
@@ -267,10 +268,11 @@ impl Committer {
         None
     }
 
-    fn follow_up(&mut self, changes: Changes) {
+    fn follow_up(&mut self, changes: Changes, at: DateTime<Utc>) {
         self.shared.metrics.count_changes(&changes);
         log_changes(&changes);
         self.shared.inputs.remember(&changes);
+        self.shared.waiters.witness(&changes, at);
         if changes.occasions().next().is_some() {
             self.shared.outbox_filled.notify_one();
         }
@@ -286,8 +288,11 @@ impl Committer {
         if !state.rests() {
             self.tasks.put(id, task);
         } else if state != from {
-            self.shared.waiters.release(id);
-            self.shared.bus.announce(Hints::RESTED);
+            self.shared.inputs.forget(&task.header);
+            // Nobody else has been told the id of a task whose creator is still waiting for the reply.
+            if !self.shared.waiters.release(id) {
+                self.shared.bus.announce(Hints::RESTED);
+            }
         }
     }
 }

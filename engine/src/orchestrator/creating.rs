@@ -1,14 +1,19 @@
+//! Thousands of these calls wait at once. So whatever reads the database is boxed, which keeps each of them small.
+
 use std::sync::Arc;
 
 use chrono::Utc;
 use uuid::Uuid;
 
 use super::catalog::TemplateName;
-use super::work::{Caller, Created, Work};
+use super::trail::Trail;
+use super::work::{Caller, Work};
 use super::{Backpressure, Engine, Error};
 use crate::store::{NewTask, Refusal};
 use crate::template::Revision;
-use crate::workflow::{Header, Identity, InvalidRequest, TaskId, TaskRequest, TaskView, step_views};
+use crate::workflow::{
+    Header, Identity, InvalidRequest, Labels, Payload, TaskId, TaskRequest, TaskView, step_views,
+};
 
 impl Engine {
     /// Returns once the task is durable.
@@ -21,9 +26,18 @@ impl Engine {
         let id = TaskId(Uuid::now_v7());
         let waiter = self.shared.waiters.enrol(id)?;
         let created = self.create_task_as(id, request).await?;
-        tokio::select! { () = waiter.rested() => {}, _ = patience => {} }
+        let trail = tokio::select! { trail = waiter.rested() => trail, _ = patience => None };
+        let rested = Box::pin(async {
+            match trail {
+                Some(trail) => {
+                    self.explain(view(id, &created.revision, &created.context, &created.labels, trail)).await
+                }
+                None => self.explained_task(id).await,
+            }
+        });
         // The task exists, and an error would tell its caller otherwise.
-        Ok(self.explained_task(id).await.unwrap_or(created))
+        let rested = rested.await;
+        Ok(rested.unwrap_or(created))
     }
 
     /// For a caller that may ask twice: if there is a task `id` already, that one is returned.
@@ -42,7 +56,7 @@ impl Engine {
         {
             return Ok(created);
         }
-        let task = new_task(id, request, self.look_up(name).await?, None)?;
+        let task = new_task(id, request, Box::pin(self.look_up(name)).await?, None)?;
         Ok(self.commit(task).await?.expect("only a cached revision is checked"))
     }
 
@@ -50,9 +64,10 @@ impl Engine {
     async fn commit(&self, task: NewTask) -> Result<Option<TaskView>, Error> {
         let (task, (caller, answer)) = (Arc::new(task), Caller::new());
         self.shared.inbox.offer(Work::Create(task.clone(), caller)).map_err(|_| Backpressure::ChannelFull)?;
+        let NewTask { header, context, labels, .. } = &*task;
         match answer.await? {
-            Ok(created) => Ok(Some(first_view(&task, created))),
-            Err(Refusal::AlreadyCreated) => self.task(task.header.id).await.map(Some),
+            Ok(trail) => Ok(Some(view(header.id, &header.revision, context, labels, trail))),
+            Err(Refusal::AlreadyCreated) => Box::pin(self.task(header.id)).await.map(Some),
             Err(Refusal::Duplicate) => Err(Error::Duplicate),
             Err(Refusal::TemplateChanged | Refusal::ChangedElsewhere) => Ok(None),
         }
@@ -86,20 +101,20 @@ fn new_task(
     })
 }
 
-/// The task as its first commit left it, with no need to read it back.
-fn first_view(task: &NewTask, Created { at, counts, history }: Created) -> TaskView {
-    let revision = &task.header.revision;
+/// The task as these commits left it, with no need to read it back.
+fn view(id: TaskId, revision: &Arc<Revision>, context: &Payload, labels: &Labels, trail: Trail) -> TaskView {
+    let Trail { state, counts, has_checkpoints, created_at, updated_at, history, .. } = trail;
     TaskView {
-        id: task.header.id,
+        id,
         revision: revision.clone(),
-        context: task.context.clone(),
-        labels: task.labels.clone(),
-        state: counts.task_state(),
+        context: context.clone(),
+        labels: labels.clone(),
+        state,
         counts,
-        created_at: at,
-        updated_at: at,
-        steps: step_views(revision, at, Vec::new(), &history, at),
-        has_checkpoints: false,
+        created_at,
+        updated_at,
+        steps: step_views(revision, created_at, Vec::new(), &history, updated_at),
+        has_checkpoints,
         waiting_on: None,
     }
 }

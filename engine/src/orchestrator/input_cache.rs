@@ -2,10 +2,11 @@ use std::sync::Mutex;
 
 use super::lru::Lru;
 use crate::store::{InputKey, InputValue};
-use crate::workflow::{Changes, StepState};
+use crate::template::StepIndex;
+use crate::workflow::{Changes, Header, StepState};
 
 const CAPACITY_BYTES: usize = 16 << 20;
-const ENTRY_BYTES: usize = 128;
+const ENTRY_BYTES: usize = 256;
 
 /// Inputs that were stored or read lately. It holds only what can never change, which includes the
 /// knowledge that a step gives no result.
@@ -27,6 +28,14 @@ impl InputCache {
 
     pub(super) fn clear(&self) {
         self.0.lock().unwrap().clear();
+    }
+
+    /// Makes room for tasks that still have steps to run.
+    pub(super) fn forget(&self, task: &Header) {
+        let steps = (0..task.revision.steps().len() as u32).map(|index| StepIndex(index).into());
+        let mut cache = self.0.lock().unwrap();
+        cache.take(&InputKey::Context(task.id));
+        steps.for_each(|step| drop(cache.take(&InputKey::Result(task.id, step))));
     }
 
     /// Keeps what the task's next steps will ask for.

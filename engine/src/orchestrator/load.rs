@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use super::backlog::Job;
 use super::catalog::Catalog;
+use super::input_cache::InputCache;
 use super::lru::Lru;
 use super::roster::Opening;
-use crate::store::{Connection, DueTimer, Error, Queued, Skipped};
+use crate::store::{Connection, DueTimer, Error, InputKey, Queued, Skipped};
 use crate::template::RevisionHash;
 use crate::workflow::{Header, Offer, Payload, Step, StepId, StepState, Task, TaskId};
 
@@ -54,6 +55,7 @@ pub(super) struct Loader<'a> {
     pub db: &'a mut Connection,
     pub cache: &'a mut TaskCache,
     pub catalog: &'a Catalog,
+    pub inputs: &'a InputCache,
     /// Gets the tasks that the search found, so that they are known even if the round fails.
     pub taken: &'a mut Vec<TaskId>,
 }
@@ -70,20 +72,23 @@ impl Search {
 impl Loader<'_> {
     /// Takes the tasks that a round touches out of the cache, so that a round which fails leaves none half changed.
     ///
-    /// If the cache explains the whole batch, the database is not asked and the commit will be one statement.
-    /// Otherwise this opens a transaction, locks the tasks, and reads what is missing or out of date.
+    /// If the cache explains the batch and what the search found, no task is locked or read. With no search either,
+    /// the commit will be one statement. Otherwise this locks the tasks, and reads what is missing or out of date.
     pub(super) async fn load(mut self, batch: &[Job], search: &Search) -> Result<(Tasks, Found), Error> {
-        if search.queue.is_empty() && !search.timers && batch.iter().all(|job| self.cache_explains(job)) {
-            let ids = batch.iter().filter_map(|job| Some(job.work.claim()?.task));
-            return Ok((ids.filter_map(|id| Some((id, self.cache.take(&id)?))).collect(), Found::default()));
-        }
-
-        self.db.begin().await?;
         let mut found = self.search(search).await?;
         let needs: Vec<_> = (batch.iter().filter_map(need))
             .chain(found.queued.iter().map(|row| (row.task_id, Need::Step(row.step))))
             .chain(found.timers.iter().map(|(timer, _)| (timer.task_id, Need::Completion(timer.step))))
             .collect();
+        if found.timers.is_empty()
+            && batch.iter().all(|job| self.cache_explains(job))
+            && found.queued.iter().all(|row| self.cache_expects(row))
+        {
+            let tasks = needs.into_iter().filter_map(|(id, _)| Some((id, self.cache.take(&id)?)));
+            return Ok((tasks.collect(), found));
+        }
+
+        self.db.begin().await?;
         let mut tasks = self.lock(needs.iter().map(|(task, _)| *task).collect()).await?;
         self.read_steps(&mut tasks, needs).await?;
         self.confirm(&mut found, &tasks).await?;
@@ -99,8 +104,16 @@ impl Loader<'_> {
         })
     }
 
+    fn cache_expects(&mut self, row: &Queued) -> bool {
+        let step = self.cache.get(&row.task_id).and_then(|task| task.step(row.step));
+        step.is_some_and(|step| step.state == StepState::Enqueued)
+    }
+
     async fn search(&mut self, search: &Search) -> Result<Found, Error> {
         let mut found = Found::default();
+        if !search.queue.is_empty() || search.timers {
+            self.db.begin().await?;
+        }
         for (offer, room) in &search.queue {
             let queued = self.db.lock_queued(offer, *room, &search.skipped).await?;
             found.queue_has_more |= queued.len() == *room;
@@ -125,6 +138,9 @@ impl Loader<'_> {
             let task = match self.cache.take(&row.id) {
                 Some(task) if task.version == row.version => task,
                 _ => {
+                    if let Some(context) = row.context {
+                        self.inputs.put(InputKey::Context(row.id), Some(Payload::stored(context.0).into()));
+                    }
                     let revision = self.catalog.revision_via(self.db, RevisionHash(row.revision)).await?;
                     let header = Header {
                         id: row.id,
@@ -143,15 +159,15 @@ impl Loader<'_> {
     }
 
     async fn read_steps(&mut self, tasks: &mut Tasks, needs: Vec<(TaskId, Need)>) -> Result<(), Error> {
-        let (mut stored, mut wanted) = (Vec::new(), Vec::new());
+        let (mut whole, mut wanted) = (Vec::new(), Vec::new());
         for (id, need) in needs {
             let Some(task) = tasks.get_mut(&id).filter(|task| !task.is_whole()) else { continue };
             // Reopening a task that was given up starts each of its batches again.
-            let missing = match if task.marks.given_up { Need::Whole } else { need } {
+            let missing = match if task.marks.given_up || task.is_small() { Need::Whole } else { need } {
                 Need::Step(step) => task.missing_for(step, false),
                 Need::Completion(step) => task.missing_for(step, true),
                 Need::Whole => {
-                    stored.extend(self.db.all_steps(id).await?);
+                    whole.push(id);
                     task.note_whole();
                     continue;
                 }
@@ -162,7 +178,7 @@ impl Loader<'_> {
                 wanted.push((id, step));
             }
         }
-        for row in stored.into_iter().chain(self.db.steps(&wanted).await?) {
+        for row in self.db.all_steps(&whole).await?.into_iter().chain(self.db.steps(&wanted).await?) {
             tasks.entry(row.task_id).and_modify(|task| task.learn(row.id, row.step, row.batch));
         }
         Ok(())

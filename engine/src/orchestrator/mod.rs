@@ -40,6 +40,7 @@ mod roster;
 mod scrape;
 mod session;
 mod settings;
+mod trail;
 mod waiters;
 mod wakeups;
 mod watching;
@@ -51,6 +52,7 @@ use std::time::Duration;
 
 use tokio::sync::{Notify, watch};
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
 
 use self::catalog::Catalog;
 use self::committer::Committer;
@@ -118,7 +120,7 @@ impl Orchestrator {
             bus,
             provider,
             intake: Intake::default(),
-            waiters: Waiters::new(),
+            waiters: Waiters::new(settings.mode.listens()),
             heartbeats: Heartbeats::default(),
             demand: Demand::default(),
             outbox_filled: Notify::new(),
@@ -143,9 +145,14 @@ impl Orchestrator {
         if stop.run_until_cancelled(migrate(&shared)).await.is_none() {
             return;
         }
+        // A task of its own, so that waking the committer does not poll every other loop.
+        let background = AbortOnDropHandle::new(tokio::spawn(background(shared.clone())));
         tokio::select! {
             () = committer.run(&stop) => {}
-            never = background(&shared) => match never {},
+            Err(failure) = background => match failure.try_into_panic() {
+                Ok(panic) => std::panic::resume_unwind(panic),
+                Err(_runtime_is_stopping) => return,
+            },
         }
         // Whatever this process would have woken for now falls to the others.
         shared.bus.send(Hints::EVERYTHING).await;
@@ -173,7 +180,8 @@ async fn migrate(shared: &Shared) {
     }
 }
 
-async fn background(shared: &Arc<Shared>) -> Infallible {
+async fn background(shared: Arc<Shared>) -> Infallible {
+    let shared = &shared;
     tokio::select! {
         never = shared.bus.keep_sending() => never,
         never = wakeups::keep_listening(shared), if shared.settings.mode.listens() => never,

@@ -2,6 +2,7 @@
 
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
 
 use rand::{Rng, RngExt};
 
@@ -10,6 +11,7 @@ use super::backlog::Job;
 use super::load::Found;
 use super::roster::{Grant, Opening, SessionId, take_slot};
 use super::work::{Order, Report, Work};
+use crate::store::NewTask;
 use crate::workflow::{Changes, Claim, ClaimToken, Edit, StepId, Task, TaskId, Verdict};
 
 #[derive(Default)]
@@ -20,8 +22,8 @@ pub(super) struct Plan {
     pub verdicts: HashMap<Claim, Verdict>,
     /// By each command's token. One that has none must wait for the next round.
     pub answers: HashMap<i64, Result<(), Error>>,
-    /// Tasks whose creation is being tried again, and that this round has found stored.
-    pub already_created: HashSet<TaskId>,
+    /// It lacks a task that this round has found stored, and has only the first of two that share an id.
+    pub created: HashMap<TaskId, Arc<NewTask>>,
     pub grants: Vec<(SessionId, Grant)>,
     /// A step that is ready has no worker here.
     pub leaves_steps_queued: bool,
@@ -63,9 +65,9 @@ pub(super) fn plan(
     }
     for Job { work, .. } in batch {
         if let Work::Create(task, _) = work {
-            match edits.entry(task.header.id) {
-                Entry::Vacant(place) => _ = place.insert(Edit::create(task.header.clone())),
-                Entry::Occupied(_) => _ = planner.plan.already_created.insert(task.header.id),
+            if let Entry::Vacant(place) = edits.entry(task.header.id) {
+                place.insert(Edit::create(task.header.clone()));
+                planner.plan.created.insert(task.header.id, task.clone());
             }
         } else if let Some(edit) = work.claim().and_then(|claim| edits.get_mut(&claim.task)) {
             planner.end_claim(edit, work);
@@ -123,5 +125,27 @@ impl<R: Rng> Planner<R> {
         let claim = Claim { task: task.id, step, token: ClaimToken(self.random.random()) };
         let attempt = edit.claim(step, session.worker, claim.token);
         self.plan.grants.push((session, Grant { task, claim, attempt, may_have_checkpoint }));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::orchestrator::backlog::Backlog;
+    use crate::orchestrator::work::Caller;
+    use crate::workflow::fixtures::{DIAMOND, header, request};
+
+    #[test]
+    fn two_creations_of_one_task_in_one_round_store_the_first() {
+        let (header, request, mut backlog) = (header(DIAMOND), request("{}"), Backlog::new());
+        let twins = [(); 2].map(|()| {
+            let (context, labels) = (request.context.clone(), request.labels.clone());
+            Arc::new(NewTask { header: header.clone(), identity: None, context, labels, cached_at: None })
+        });
+        twins.iter().for_each(|task| backlog.push(Work::Create(task.clone(), Caller::new().0), None));
+
+        let plan = plan(&backlog.next_batch(), BTreeMap::new(), &Found::default(), Vec::new(), rand::rng());
+        assert_eq!((plan.changes.len(), plan.created.len()), (1, 1));
+        assert!(Arc::ptr_eq(&plan.created[&header.id], &twins[0]));
     }
 }

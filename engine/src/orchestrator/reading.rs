@@ -61,7 +61,7 @@ impl Engine {
             task if task.state.rests() => return self.explain(task).await,
             _ => {}
         }
-        tokio::select! { () = waiter.rested() => {}, _ = patience => {} }
+        tokio::select! { _ = waiter.rested() => {}, _ = patience => {} }
         self.explained_task(id).await
     }
 
@@ -120,7 +120,7 @@ impl Engine {
         Ok(task)
     }
 
-    async fn explain(&self, mut task: TaskView) -> Result<TaskView, Error> {
+    pub(super) async fn explain(&self, mut task: TaskView) -> Result<TaskView, Error> {
         let telling = most_telling(&task, &self.offered_to(&task).await?);
         let failed =
             telling.iter().filter(|(reason, _)| matches!(reason, WaitReason::Failed | WaitReason::RetryDue));

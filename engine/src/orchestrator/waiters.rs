@@ -3,25 +3,32 @@
 use std::collections::HashMap;
 use std::convert::Infallible;
 use std::sync::Mutex;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use chrono::{DateTime, Utc};
 use tokio::sync::{Notify, Semaphore, SemaphorePermit, watch};
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use super::Shared;
 use super::inbox::Full;
+use super::trail::Trail;
 use super::watching::Watchers;
-use crate::workflow::TaskId;
+use crate::workflow::{Changes, TaskId};
 
 const MAX_WAITERS: usize = 10_000;
 
 /// How often to check unprompted: rarely where hints arrive, and briskly where none do.
 const CHECK_WITH_HINTS: Duration = Duration::from_secs(1);
 const CHECK_WITHOUT_HINTS: Duration = Duration::from_millis(100);
+const BRISKEST_CHECK: Duration = Duration::from_millis(1);
+
+type Post = watch::Sender<Option<Trail>>;
 
 pub(super) struct Waiters {
-    /// Nothing is ever sent. Dropping a task's sender releases all who wait for it.
-    tasks: Mutex<HashMap<TaskId, watch::Sender<()>>>,
+    /// A trail grows in silence. Dropping a task's sender releases all who wait for it.
+    tasks: Mutex<HashMap<TaskId, Post>>,
+    /// When this process last left steps for others. `None` if hints will say when their tasks rest.
+    handed_off_at: Option<Mutex<Instant>>,
     places: Semaphore,
     prompt: Notify,
     /// Those who want each change on the way there.
@@ -31,14 +38,15 @@ pub(super) struct Waiters {
 pub(super) struct Waiter<'a> {
     waiters: &'a Waiters,
     task: TaskId,
-    released: watch::Receiver<()>,
+    released: watch::Receiver<Option<Trail>>,
     _place: SemaphorePermit<'a>,
 }
 
 impl Waiters {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(hears_hints: bool) -> Self {
         Self {
             tasks: Mutex::default(),
+            handed_off_at: (!hears_hints).then(|| Instant::now().into()),
             places: Semaphore::new(MAX_WAITERS),
             prompt: Notify::new(),
             watchers: Watchers::new(),
@@ -52,8 +60,35 @@ impl Waiters {
         Ok(Waiter { waiters: self, task, released, _place: place })
     }
 
-    pub(super) fn release(&self, task: TaskId) {
-        self.tasks.lock().unwrap().remove(&task);
+    pub(super) fn witness(&self, changes: &Changes, at: DateTime<Utc>) {
+        if let Some(post) =
+            self.tasks.lock().unwrap().get(&changes.task.header.id).filter(|_| !changes.is_empty)
+        {
+            post.send_if_modified(|trail| {
+                *trail = Trail::extend(trail.take(), changes, at);
+                false
+            });
+        }
+    }
+
+    /// Returns whether someone has waited since the task's creation, and has seen each of its commits.
+    pub(super) fn release(&self, task: TaskId) -> bool {
+        self.tasks.lock().unwrap().remove(&task).is_some_and(|post| post.borrow().is_some())
+    }
+
+    pub(super) fn expect_rest_elsewhere(&self) {
+        if let Some(handed_off_at) = &self.handed_off_at {
+            *handed_off_at.lock().unwrap() = Instant::now();
+            self.check_soon();
+        }
+    }
+
+    /// Without hints, a task is looked for less often the longer it has been away.
+    fn check_interval(&self) -> Duration {
+        let of_age = |at: &Mutex<Instant>| {
+            (at.lock().unwrap().elapsed() / 8).clamp(BRISKEST_CHECK, CHECK_WITHOUT_HINTS)
+        };
+        self.handed_off_at.as_ref().map_or(CHECK_WITH_HINTS, of_age)
     }
 
     pub(super) fn check_soon(&self) {
@@ -62,16 +97,17 @@ impl Waiters {
 }
 
 impl Waiter<'_> {
-    pub(super) async fn rested(mut self) {
+    /// Gives the task's whole trail, if this process has it.
+    pub(super) async fn rested(mut self) -> Option<Trail> {
         let _closed = self.released.changed().await;
+        self.released.borrow().clone().filter(|trail| trail.state.rests())
     }
 }
 
 impl Drop for Waiter<'_> {
     fn drop(&mut self) {
         let mut tasks = self.waiters.tasks.lock().unwrap();
-        let is_last =
-            |sender: &watch::Sender<()>| sender.receiver_count() == 1 && self.released.has_changed().is_ok();
+        let is_last = |sender: &Post| sender.receiver_count() == 1 && self.released.has_changed().is_ok();
         if tasks.get(&self.task).is_some_and(is_last) {
             tasks.remove(&self.task);
         }
@@ -88,14 +124,18 @@ pub(super) async fn keep_checking(shared: &Shared) -> Infallible {
 /// Releases those whose task came to rest on another process.
 async fn keep_releasing(shared: &Shared) -> Infallible {
     let waiters = &shared.waiters;
-    let interval = if shared.settings.mode.listens() { CHECK_WITH_HINTS } else { CHECK_WITHOUT_HINTS };
     loop {
-        let _ = timeout(interval, waiters.prompt.notified()).await;
+        let _ = timeout(waiters.check_interval(), waiters.prompt.notified()).await;
+        let began = Instant::now();
         let awaited: Vec<_> = waiters.tasks.lock().unwrap().keys().copied().collect();
         if !awaited.is_empty()
             && let Ok(resting) = shared.db.resting(&awaited).await
         {
-            resting.into_iter().for_each(|task| waiters.release(task));
+            resting.into_iter().for_each(|task| _ = waiters.release(task));
+            // Ten thousand callers make a long statement, which must not be run without pause.
+            if began.elapsed() > BRISKEST_CHECK {
+                sleep(began.elapsed().min(CHECK_WITHOUT_HINTS)).await;
+            }
         }
     }
 }

@@ -1,14 +1,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use chrono::{DateTime, Utc};
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 
 use super::Error;
 use super::roster::SessionId;
+use super::trail::Trail;
 use crate::store::{NewTask, Refusal};
-use crate::workflow::{Checkpoint, Claim, Command, Failure, HistoryEntry, Outcome, StepCounts, TaskId};
+use crate::workflow::{Checkpoint, Claim, Command, Failure, Outcome, TaskId};
 
 /// What an item weighs beside its payload, and what each step that it is known to write adds.
 pub(super) const ITEM_BYTES: usize = 4 << 10;
@@ -16,7 +16,7 @@ const STEP_BYTES: usize = 256;
 
 /// Something that changes a task.
 pub(super) enum Work {
-    Create(Arc<NewTask>, Caller<Result<Created, Refusal>>),
+    Create(Arc<NewTask>, Caller<Result<Trail, Refusal>>),
     Command(Order, Caller<()>),
     Report { session: SessionId, claim: Claim, report: Report, arrived_at: Instant },
     HandBack(Claim),
@@ -35,12 +35,6 @@ pub(super) struct Order {
     /// Tells this command from any other, however many times it is tried.
     pub token: i64,
     pub command: Command,
-}
-
-pub(super) struct Created {
-    pub at: DateTime<Utc>,
-    pub counts: StepCounts,
-    pub history: Vec<HistoryEntry>,
 }
 
 /// Someone who waits to hear how their work went.

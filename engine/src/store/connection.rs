@@ -35,6 +35,7 @@ pub(crate) struct Connection {
     extension: Duration,
     in_statement: bool,
     in_transaction: bool,
+    only_reads: bool,
 }
 
 impl Connection {
@@ -48,6 +49,7 @@ impl Connection {
             extension: Duration::ZERO,
             in_statement: false,
             in_transaction: false,
+            only_reads: false,
         }
     }
 
@@ -124,7 +126,7 @@ impl Connection {
         self.all(query).await?.pop().ok_or(Error::Statement(sqlx::Error::RowNotFound))
     }
 
-    /// Runs a transaction's last query, and commits.
+    /// Runs a transaction's last query, and commits. A reader need not wait for that.
     pub(super) async fn last<T>(
         mut self,
         query: QueryAs<'_, Postgres, T, PgArguments>,
@@ -133,7 +135,11 @@ impl Connection {
         T: for<'r> FromRow<'r, PgRow> + Send + Unpin,
     {
         let rows = self.all(query).await?;
-        self.commit().await?;
+        if self.only_reads {
+            tokio::spawn(async move { self.commit().await });
+        } else {
+            self.commit().await?;
+        }
         Ok(rows)
     }
 
@@ -159,7 +165,7 @@ impl Connection {
              SET LOCAL statement_timeout = {}; {settings}",
             limit.as_millis()
         );
-        self.in_transaction = true;
+        (self.in_transaction, self.only_reads) = (true, isolation == READING);
         self.call(|raw| raw.execute(AssertSqlSafe(begin))).await.map(drop)
     }
 

@@ -19,7 +19,6 @@ mod pool;
 mod queue;
 mod requests;
 mod retention;
-mod rows;
 mod runs;
 mod staleness;
 mod tasks;
@@ -97,7 +96,7 @@ impl Database {
         };
         let (vetting, url) = (Arc::<Vetting>::default(), Arc::new(url.clone()));
         let open = |settings: PoolSettings| {
-            vetting.guard(settings.options(), url.is_pooler()).connect_lazy_with(url.connect_options())
+            vetting.guard(settings.options()).connect_lazy_with(url.connect_options())
         };
         Self {
             pool: open(settings),

@@ -17,6 +17,8 @@ pub(crate) struct LockedTask {
     pub rank: i64,
     pub created_at: DateTime<Utc>,
     pub traceparent: Option<String>,
+    /// If it is small enough to be worth bringing unasked.
+    pub context: Option<RawJson>,
     pub version: i64,
     #[sqlx(flatten)]
     pub counts: StepCounts,
@@ -55,7 +57,9 @@ impl Connection {
                  FROM tasker.task_progress WHERE task_id = wanted.id FOR NO KEY UPDATE
              ) AS progress,
              LATERAL (
-                 SELECT correlation_id, revision, rank, created_at, traceparent
+                 SELECT correlation_id, revision, rank, created_at, traceparent, CASE
+                     WHEN pg_column_size(context) <= 1024 AND pg_column_compression(context) IS NULL THEN context
+                 END AS context
                  FROM tasker.tasks WHERE id = wanted.id LIMIT 1
              ) AS task",
         );
@@ -77,13 +81,17 @@ impl Connection {
         self.all(newest.bind(tasks).bind(steps)).await
     }
 
-    pub(crate) async fn all_steps(&mut self, task: TaskId) -> Result<Vec<StoredStep>, Error> {
+    /// The state of every step that has a history, in each of these tasks.
+    pub(crate) async fn all_steps(&mut self, tasks: &[TaskId]) -> Result<Vec<StoredStep>, Error> {
+        if tasks.is_empty() {
+            return Ok(Vec::new());
+        }
         let newest = query_as(concat!(
-            "SELECT DISTINCT ON (step) ",
+            "SELECT newest.* FROM unnest($1) AS wanted (id), LATERAL (SELECT DISTINCT ON (step) ",
             step_columns!(),
-            " FROM tasker.step_history WHERE task_id = $1 ORDER BY step DESC, version DESC",
+            " FROM tasker.step_history WHERE task_id = wanted.id ORDER BY step DESC, version DESC) AS newest",
         ));
-        self.all(newest.bind(task)).await
+        self.all(newest.bind(tasks)).await
     }
 
     pub(crate) async fn early_signal(&mut self, task: TaskId, step: StepId) -> Result<Payload, Error> {

@@ -6,12 +6,11 @@ use std::time::{Duration, Instant};
 
 use sqlx::pool::PoolConnection;
 use sqlx::postgres::PgPoolOptions;
-use sqlx::{Connection as _, Executor, PgConnection, Postgres, Row, query};
+use sqlx::{Connection as _, Executor, PgConnection, Postgres, Row};
 use tokio::sync::watch;
 use tokio::time::timeout;
 
 use super::Error;
-use crate::workflow::TaskState;
 
 /// The driver pings a connection as it leaves the pool and as it returns, with no limit of its own.
 const PING_TIMEOUT: Duration = Duration::from_secs(2);
@@ -25,10 +24,10 @@ pub(super) struct Vetting {
 }
 
 impl Vetting {
-    pub(super) fn guard(self: &Arc<Self>, pool: PgPoolOptions, is_behind_pooler: bool) -> PgPoolOptions {
+    pub(super) fn guard(self: &Arc<Self>, pool: PgPoolOptions) -> PgPoolOptions {
         let (of_new, of_idle) = (self.clone(), self.clone());
         pool.test_before_acquire(false)
-            .after_connect(move |raw, _| Box::pin(of_new.clone().examine(raw, is_behind_pooler)))
+            .after_connect(move |raw, _| Box::pin(of_new.clone().examine(raw)))
             .before_acquire(move |raw, idle| Box::pin(of_idle.clone().still_serves(raw, idle.age)))
     }
 
@@ -55,12 +54,9 @@ impl Vetting {
     }
 
     /// The driver would hide an error from here behind a timeout, so the verdict is left for the caller to read.
-    async fn examine(self: Arc<Self>, raw: &mut PgConnection, is_behind_pooler: bool) -> sqlx::Result<()> {
+    async fn examine(self: Arc<Self>, raw: &mut PgConnection) -> sqlx::Result<()> {
         let answer = raw.fetch_all("SHOW transaction_read_only").await?;
         self.set_read_only(answer.first().is_some_and(|row| row.try_get(0).is_ok_and(|it: &str| it == "on")));
-        if is_behind_pooler {
-            learn_type_names(raw).await?;
-        }
         Ok(())
     }
 
@@ -84,12 +80,4 @@ impl Vetting {
 /// Left to the driver, a connection whose ping is never answered would keep its place in the pool for ever.
 pub(super) fn give_back(mut connection: PoolConnection<Postgres>) {
     tokio::spawn(timeout(PING_TIMEOUT, connection.return_to_pool()));
-}
-
-/// Our enums name their type, `text`. If the driver first met that name within a record, it would look it up
-/// between Parse and Bind, which destroys an unnamed statement.
-async fn learn_type_names(raw: &mut PgConnection) -> sqlx::Result<()> {
-    raw.execute("BEGIN").await?;
-    raw.execute(query("SELECT $1").bind(TaskState::Complete)).await?;
-    raw.execute("COMMIT").await.map(drop)
 }

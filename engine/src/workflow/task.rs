@@ -75,8 +75,7 @@ pub(crate) struct Step {
 }
 
 /// The table in which a step that is under way can be found.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, sqlx::Type)]
-#[sqlx(type_name = "text", rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Place {
     Queue,
     Claims,
@@ -168,6 +167,11 @@ impl Task {
     pub(crate) fn learn(&mut self, id: StepId, step: Step, batch: Option<Batch>) {
         self.steps.insert(id, step);
         self.batches.extend(batch.map(|batch| (id.index(), batch)));
+    }
+
+    /// Reading all of it costs about as much as reading one step.
+    pub(crate) fn is_small(&self) -> bool {
+        self.version <= 100 && self.counts.total <= 32 && self.header.revision.steps().len() <= 32
     }
 
     pub(crate) fn is_whole(&self) -> bool {

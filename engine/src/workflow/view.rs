@@ -95,7 +95,7 @@ pub enum ChangeKind {
 }
 
 /// One row of a step's history, without its payloads.
-#[derive(Debug, sqlx::FromRow)]
+#[derive(Clone, Debug, sqlx::FromRow)]
 pub(crate) struct HistoryEntry {
     pub step: StepId,
     pub version: i64,

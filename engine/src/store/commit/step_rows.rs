@@ -1,0 +1,169 @@
+//! What a commit stores for a step. Each type mirrors one in `migrations/0002_commit.sql`, field for field.
+
+use chrono::Utc;
+use sqlx::postgres::types::PgInterval;
+use uuid::Uuid;
+
+use super::columns::{As, Json, Text, interval, json};
+use crate::workflow::{
+    Changes, Checkpoint, ClaimToken, Header, Occasion, Step, StepChange, StepData, StepId, StepState, TaskId,
+    WorkerId,
+};
+
+#[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.step_change")]
+pub(super) struct StepChangeRow {
+    task_id: TaskId,
+    step: StepId,
+    version: i64,
+    from_state: Text<StepState>,
+    state: Text<StepState>,
+    attempts: i32,
+    unmet: i32,
+    unsettled: i32,
+    chosen: bool,
+    signalled: bool,
+    worker_id: Option<WorkerId>,
+    token: Option<ClaimToken>,
+    delay: Option<PgInterval>,
+    execution_ms: Option<i64>,
+    result_bytes: Option<i32>,
+    result: Option<Json>,
+    error: Option<Json>,
+    metadata: Option<Json>,
+    handler_version: Option<String>,
+    note: Option<Json>,
+    batch: Option<Json>,
+}
+
+impl StepChangeRow {
+    pub(super) fn of(changes: &Changes, id: StepId, change: &StepChange) -> Self {
+        let Step { state, version, attempts, unmet, unsettled, chosen, signalled, worker, token } =
+            change.after;
+        let outcome = change.outcome.as_ref();
+        let result = outcome.and_then(|outcome| outcome.result.as_ref().ok());
+        Self {
+            task_id: changes.task.header.id,
+            step: id,
+            version,
+            from_state: As(change.before.state),
+            state: As(state),
+            attempts: attempts as i32,
+            unmet: unmet as i32,
+            unsettled: unsettled as i32,
+            chosen,
+            signalled,
+            worker_id: worker,
+            token,
+            delay: change.timer.map(interval),
+            execution_ms: outcome.map(|outcome| outcome.duration.as_millis().try_into().unwrap_or(i64::MAX)),
+            result_bytes: result.map(|result| result.as_str().len() as i32),
+            result: result.map(|result| As(result.as_str().into())),
+            error: outcome.and_then(|outcome| outcome.result.as_ref().err()).map(json),
+            metadata: outcome.and_then(|outcome| outcome.metadata.as_ref()).map(json),
+            handler_version: outcome.and_then(|outcome| outcome.handler_version.clone()),
+            note: change.note.as_ref().map(json),
+            batch: changes.batch_of(id).map(json),
+        }
+    }
+}
+
+#[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.step_key")]
+pub(super) struct StepKeyRow {
+    pub task_id: TaskId,
+    pub step: StepId,
+}
+
+#[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.new_claim")]
+pub(super) struct ClaimRow {
+    pub task_id: TaskId,
+    pub step: StepId,
+    pub worker_id: Option<WorkerId>,
+    pub token: Option<ClaimToken>,
+}
+
+#[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.queue_key")]
+pub(super) struct QueueRow {
+    task_id: TaskId,
+    step: StepId,
+    callable: String,
+    namespace: String,
+    rank: i64,
+}
+
+impl QueueRow {
+    pub(super) fn of(Header { id, revision, rank, .. }: &Header, step: StepId) -> Self {
+        let (callable, namespace) =
+            (revision.step(step.index()).callable.clone(), revision.namespace().into());
+        Self { task_id: *id, step, callable, namespace, rank: *rank }
+    }
+}
+
+#[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.new_timer")]
+pub(super) struct TimerRow {
+    pub task_id: TaskId,
+    pub step: StepId,
+    pub version: i64,
+    pub delay: Option<PgInterval>,
+}
+
+#[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.new_step_data")]
+pub(super) struct StepDataRow {
+    task_id: TaskId,
+    step: StepId,
+    batch_id: Option<String>,
+    value: Json,
+}
+
+impl StepDataRow {
+    pub(super) fn of(task_id: TaskId, data: &StepData) -> Self {
+        Self { task_id, step: data.step, batch_id: data.batch_id.clone(), value: json(&data.value) }
+    }
+}
+
+#[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.new_checkpoint")]
+pub(super) struct CheckpointRow {
+    task_id: TaskId,
+    step: StepId,
+    cursor: Json,
+    items_processed: i64,
+    accumulated_results: Option<Json>,
+}
+
+impl CheckpointRow {
+    pub(super) fn of(task_id: TaskId, step: StepId, checkpoint: &Checkpoint) -> Self {
+        Self {
+            task_id,
+            step,
+            cursor: json(&checkpoint.cursor),
+            items_processed: checkpoint.items_processed.try_into().unwrap_or(i64::MAX),
+            accumulated_results: checkpoint.accumulated_results.as_ref().map(json),
+        }
+    }
+}
+
+#[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.new_event")]
+pub(super) struct EventRow {
+    task_id: TaskId,
+    namespace: String,
+    message: Json,
+}
+
+impl EventRow {
+    pub(super) fn all(occasion: Occasion) -> impl Iterator<Item = Self> {
+        let (task, events) = (occasion.task, occasion.durable_events(|| (Uuid::now_v7(), Utc::now())));
+        let row = |event| Self {
+            task_id: task.id,
+            namespace: task.revision.namespace().into(),
+            message: json(&event),
+        };
+        events.into_iter().map(row)
+    }
+}

@@ -1,0 +1,159 @@
+//! What a commit stores for a task. Each type mirrors one in `migrations/0002_commit.sql`, field for field.
+
+use uuid::Uuid;
+
+use super::NewTask;
+use super::columns::{As, Json, Text};
+use crate::workflow::{Changes, Labels, Limits, Marks, Reason, Resolution, StepCounts, TaskId, TaskState};
+
+#[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.new_task")]
+pub(super) struct NewTaskRow {
+    id: TaskId,
+    correlation_id: Uuid,
+    parent_correlation_id: Option<Uuid>,
+    rank: i64,
+    priority: i16,
+    revision: [u8; 32],
+    identity: Option<[u8; 32]>,
+    namespace: String,
+    initiator: String,
+    source_system: String,
+    reason: String,
+    tags: Vec<String>,
+    traceparent: Option<String>,
+    context: Json,
+    cached_at: Option<i64>,
+}
+
+impl NewTaskRow {
+    pub(super) fn of(task: &NewTask) -> Self {
+        let NewTask { header, identity, context, labels, cached_at } = task;
+        let Labels {
+            correlation_id,
+            parent_correlation_id,
+            priority,
+            initiator,
+            source_system,
+            reason,
+            tags,
+        } = labels.clone();
+        Self {
+            id: header.id,
+            correlation_id,
+            parent_correlation_id,
+            rank: header.rank,
+            priority: priority as i16,
+            revision: header.revision.hash().0,
+            identity: identity.map(|identity| identity.0),
+            namespace: header.revision.namespace().into(),
+            initiator,
+            source_system,
+            reason,
+            tags,
+            traceparent: header.traceparent.as_deref().map(Into::into),
+            context: As(context.as_str().into()),
+            cached_at: *cached_at,
+        }
+    }
+}
+
+#[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.progress")]
+pub(super) struct ProgressRow {
+    task_id: TaskId,
+    version: i64,
+    state: Text<TaskState>,
+    total: i32,
+    enqueued: i32,
+    running: i32,
+    waiting: i32,
+    retrying: i32,
+    done: i32,
+    failed: i32,
+    cancelled: i32,
+    stall_minutes: Option<i32>,
+    duration_minutes: Option<i32>,
+    stalled: bool,
+    overran: bool,
+    has_checkpoints: bool,
+    has_dead_letters: bool,
+    last_command: Option<i64>,
+    progressed: bool,
+    reopened: bool,
+    finished: bool,
+}
+
+impl ProgressRow {
+    pub(super) fn of(Changes { task, reopened, steps, .. }: &Changes) -> Self {
+        let StepCounts { total, enqueued, running, waiting, retrying, done, failed, cancelled } = task.counts;
+        let Marks { stalled, overran, has_checkpoints, has_dead_letters, last_command, given_up: _ } =
+            task.marks;
+        let (state, limits) = (task.state(), Limits::of(&task.header.revision, task.state()));
+        Self {
+            task_id: task.header.id,
+            version: task.version,
+            state: As(state),
+            total,
+            enqueued,
+            running,
+            waiting,
+            retrying,
+            done,
+            failed,
+            cancelled,
+            stall_minutes: limits.stall,
+            duration_minutes: limits.duration,
+            stalled,
+            overran,
+            has_checkpoints,
+            has_dead_letters,
+            last_command,
+            progressed: !steps.is_empty(),
+            reopened: *reopened,
+            finished: state.is_final(),
+        }
+    }
+}
+
+#[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.transition")]
+pub(super) struct TransitionRow {
+    task_id: TaskId,
+    version: i64,
+    from_state: Text<TaskState>,
+    state: Text<TaskState>,
+}
+
+impl TransitionRow {
+    pub(super) fn of(Changes { task, from, .. }: &Changes) -> Option<Self> {
+        let (task_id, version, state) = (task.header.id, task.version, task.state());
+        (state != *from).then_some(Self { task_id, version, from_state: As(*from), state: As(state) })
+    }
+}
+
+#[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.filing")]
+pub(super) struct FilingRow {
+    task_id: TaskId,
+    closes_as: Option<Text<Resolution>>,
+    id: Uuid,
+    reason: Option<Text<Reason>>,
+    original_state: Option<Text<TaskState>>,
+    minutes_in_state: Option<i32>,
+    threshold_minutes: Option<i32>,
+}
+
+impl FilingRow {
+    pub(super) fn of(Changes { task, filing, .. }: &Changes) -> Option<Self> {
+        (filing.closes.is_some() || filing.opens.is_some()).then(|| Self {
+            task_id: task.header.id,
+            closes_as: filing.closes.map(As),
+            id: Uuid::now_v7(),
+            reason: filing.opens.map(|entry| As(entry.reason)),
+            original_state: filing.opens.map(|entry| As(entry.state)),
+            minutes_in_state: filing.opens.map(|entry| entry.minutes_in_state),
+            threshold_minutes: filing.opens.map(|entry| entry.threshold_minutes),
+        })
+    }
+}
