@@ -83,8 +83,8 @@ fn start() -> anyhow::Result<ExitCode> {
     let (tasker, ignored) = settings::apply(Command::command())?;
     let command = Command::from_arg_matches(&tasker.get_matches())?;
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
-    // Such a worker only relays, and handing each message between threads would cost more than the relaying.
-    if matches!(&command, Command::Worker(worker) if worker.has_handler_processes()) {
+    // It only relays, or waits for I/O. Handing each message between threads would cost more than that.
+    if matches!(command, Command::Worker(_)) {
         runtime.worker_threads(1);
     }
     runtime.enable_all().build()?.block_on(run(command, ignored))

@@ -31,12 +31,6 @@ pub(crate) struct Arguments {
     telemetry: TelemetryOptions,
 }
 
-impl Arguments {
-    pub(crate) fn has_handler_processes(&self) -> bool {
-        !self.command.is_empty()
-    }
-}
-
 #[derive(clap::Args)]
 pub(crate) struct CopySelf {
     destination: PathBuf,

@@ -25,10 +25,10 @@ struct Idle {
 
 pub(crate) async fn run() -> bool {
     let system = database().await;
-    let server = system.server(&["--mode=EventDrivenOnly"]).await;
+    // A larger pool grows by chance, whenever its loops happen to tick together.
+    let server = system.server(&["--mode=EventDrivenOnly", "--max-connections=2"]).await;
     let (mut workers, mut figures) = (Vec::new(), Vec::new());
     for count in [1, WORKERS] {
-        // One after another, since a crowd that connects at once would borrow the whole pool for a moment.
         while workers.len() < count {
             workers.push(server.worker(Handlers::new()));
             system.until_count("tasker.workers", |connected| connected as usize == workers.len()).await;

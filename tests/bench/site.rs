@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use tokio::time::sleep;
 
 use crate::figures::Speed;
-use crate::support::{Process, Server, System, chain, text};
+use crate::support::{Api, Process, Server, System, chain, text};
 
 pub(crate) const WARM_UP: Duration = Duration::from_millis(500);
 const SENDERS: usize = 8;
@@ -99,14 +99,20 @@ impl<'a> Site<'a> {
 
     /// One task at a time, in milliseconds from the request to the reply that says `complete`.
     pub(crate) async fn latencies(&self, workload: &Workload, length: Duration) -> Vec<f64> {
-        let (request, began, mut times) = (workload.request().to_string(), Instant::now(), Vec::new());
-        for server in self.entrances().take_while(|_| began.elapsed() < length) {
-            let sent = Instant::now();
-            let (_, task) = server.post("/v1/tasks?wait=1m", &request).await;
-            times.push(sent.elapsed().as_secs_f64() * 1000.0);
-            assert_eq!(task["status"], "complete", "{task}");
-        }
-        times
+        let entrances: Vec<_> = self.entrances().take(SENDERS).map(|server| Api::clone(server)).collect();
+        let request = workload.request().to_string();
+        // On the runtime's own threads, like the connections, so that the client adds as little as it can.
+        let timing = tokio::spawn(async move {
+            let (began, mut times) = (Instant::now(), Vec::new());
+            while began.elapsed() < length {
+                let sent = Instant::now();
+                let (_, task) = entrances[times.len() % SENDERS].post("/v1/tasks?wait=1m", &request).await;
+                times.push(sent.elapsed().as_secs_f64() * 1000.0);
+                assert_eq!(task["status"], "complete", "{task}");
+            }
+            times
+        });
+        timing.await.unwrap()
     }
 
     /// Tasks a second, from the first request until the database shows all of them complete.

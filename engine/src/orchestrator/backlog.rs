@@ -6,8 +6,8 @@ use super::inbox::Share;
 use super::work::Work;
 use crate::store;
 
-/// About 2,000 small items. A larger commit would save nothing more, and delay all of them.
-const BATCH_BYTES: usize = 8 << 20;
+/// About 500 small items. A larger commit would save nothing more, and workers would stand idle while it is made.
+const BATCH_BYTES: usize = 2 << 20;
 
 /// How long a caller waits for the database before being told to try again.
 const PATIENCE: Duration = Duration::from_secs(10);

@@ -92,7 +92,7 @@ impl Deliveries {
                     Err(Undeliverable::Store(error)) if !error.is_caused_by_data() => return Err(error),
                     // Another try would fare no better, so the step fails and the session goes on.
                     Err(cause) => {
-                        self.fail(grant.claim, cause).await;
+                        Box::pin(self.fail(grant.claim, cause)).await;
                         continue;
                     }
                 },
@@ -120,7 +120,11 @@ impl Deliveries {
         let (mut keys, mut instance_names) = (input_keys(grant), HashMap::new());
         let (mut position, mut bytes) = (0, 0);
         while let Some(&key) = keys.get(position) {
-            let value = self.input(&keys[position..]).await.map_err(Undeliverable::Store)?;
+            let value = match self.shared.inputs.get(&key) {
+                Some(value) => value,
+                // Boxed, since the future of `next` is moved for every message.
+                None => Box::pin(self.read(&keys[position..])).await.map_err(Undeliverable::Store)?,
+            };
             position += 1;
             // A step that was dropped, or resolved by hand, gives no result.
             let Some(value) = value else { continue };
@@ -162,12 +166,9 @@ impl Deliveries {
         Ok(assignment)
     }
 
-    /// The value of the first key. If it must be read, the rest and those of the next steps come with it.
-    async fn input(&mut self, keys: &[InputKey]) -> Result<Option<InputValue>, store::Error> {
+    /// The value of the first key. The rest, and those of the next steps, come with it into the cache.
+    async fn read(&mut self, keys: &[InputKey]) -> Result<Option<InputValue>, store::Error> {
         let cache = &self.shared.inputs;
-        if let Some(payload) = cache.get(&keys[0]) {
-            return Ok(payload);
-        }
         while self.ahead.len() < STEPS_AHEAD
             && let Ok(notice) = self.notices.try_recv()
         {

@@ -137,7 +137,8 @@ impl Database {
     }
 
     async fn acquire(&self, pool: &PgPool) -> Result<Connection, Error> {
-        let pooled = pool.acquire().await.map_err(|cause| Error::connecting(&self.url, cause))?;
+        // Its future has room for a TLS handshake, which would make every future that awaits this as large.
+        let pooled = Box::pin(pool.acquire()).await.map_err(|cause| Error::connecting(&self.url, cause))?;
         if self.vetting.is_read_only() {
             drop(pooled.detach());
             return Err(Error::ReadOnly { address: self.url.to_string() });

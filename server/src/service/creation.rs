@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use axum::http::HeaderMap;
-use futures::{StreamExt, stream};
+use futures::{FutureExt, StreamExt, stream};
 use tasker_engine::workflow::{self, TaskView};
 use tasker_serving::telemetry;
 use tracing::Instrument;
@@ -56,11 +56,9 @@ impl Service {
             request.labels.correlation_id,
         );
         request.traceparent = telemetry::traceparent(&span);
-        let creation = self.ask(|engine| async {
-            match wait {
-                Some(wait) => engine.run_task(&request, self.patience(wait)).await,
-                None => engine.create_task(&request).await,
-            }
+        let creation = self.ask(|engine| match wait {
+            Some(wait) => engine.run_task(&request, self.patience(wait)).boxed(),
+            None => engine.create_task(&request).boxed(),
         });
         let created = creation.instrument(span.clone()).await;
         match &created {

@@ -43,7 +43,8 @@ pub(crate) struct Changes {
     /// A manual action has brought it back from rest.
     pub reopened: bool,
     pub found_stale: Option<Stall>,
-    pub steps: BTreeMap<StepId, StepChange>,
+    /// Boxed, since even a map of one has room for eleven.
+    pub steps: BTreeMap<StepId, Box<StepChange>>,
     pub data: Vec<StepData>,
     pub filing: Filing,
 }
@@ -162,8 +163,8 @@ impl Edit {
         let after = Step { version: task.version + 1, ..step };
         task.counts.shift(before, after);
         task.learn(id, after, None);
-        let fresh = StepChange { before, after, outcome: None, note: None, checkpoint: None, timer: None };
-        let change = self.changes.steps.entry(id).or_insert(fresh);
+        let fresh = || StepChange { before, after, outcome: None, note: None, checkpoint: None, timer: None };
+        let change = self.changes.steps.entry(id).or_insert_with(|| fresh().into());
         change.after = after;
         change
     }
@@ -172,7 +173,7 @@ impl Edit {
 impl Changes {
     /// The rows that a commit at this time appends.
     pub(crate) fn history(&self, at: DateTime<Utc>) -> Vec<HistoryEntry> {
-        let entry = |(id, change): (&StepId, &StepChange)| HistoryEntry {
+        let entries = self.steps.iter().map(|(id, change)| HistoryEntry {
             step: *id,
             version: self.task.version,
             at,
@@ -182,8 +183,8 @@ impl Changes {
             due_at: change.timer.map(|delay| at + delay),
             has_outcome: change.outcome.is_some(),
             has_note: change.note.is_some(),
-        };
-        self.steps.iter().map(entry).collect()
+        });
+        entries.collect()
     }
 
     /// The state in which this commit leaves the task at rest, if it was not there already.
