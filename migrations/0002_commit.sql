@@ -118,7 +118,7 @@ END
 $$;
 
 -- Stores each task's changes whole or not at all, and returns the tasks that it refused.
--- `advances` must be in order of id, and `new_tasks` in order of identity: that is the lock order.
+-- `advances` must be in order of id, and `new_tasks` in order of identity and then id: that is the lock order.
 -- An argument with no rows is null.
 --
 -- A join is written `= ANY (ARRAY[…])`, which can be neither hashed nor merged. That leaves the planner one

@@ -207,7 +207,6 @@ impl Committer {
         let was_refused = |row: &Queued| receipt.refused.contains_key(&row.task_id);
         if plan.leaves_steps_queued || found.queue_has_more || found.queued.iter().any(was_refused) {
             self.roster.expect_queued_work();
-            self.shared.waiters.expect_rest_elsewhere();
             self.shared.bus.announce(Hints::QUEUE);
         }
         if let Some(next) = found.next_timer {
@@ -289,7 +288,7 @@ impl Committer {
             self.tasks.put(id, task);
         } else if state != from {
             self.shared.inputs.forget(&task.header);
-            // Nobody else has been told the id of a task whose creator is still waiting for the reply.
+            // While its creator awaits the reply, a second waiter is too rare for a hint. It checks every second.
             if !self.shared.waiters.release(id) {
                 self.shared.bus.announce(Hints::RESTED);
             }

@@ -3,7 +3,7 @@ use chrono::{DateTime, Utc};
 use crate::workflow::{Changes, HistoryEntry, StepCounts, TaskState};
 
 /// A longer history is read from the database.
-const MAX_ENTRIES: usize = 128;
+const MAX_ENTRIES: usize = 64;
 
 /// Every commit of a task so far, as the process that made them saw it. It shows the task with no read.
 #[derive(Clone, Debug)]

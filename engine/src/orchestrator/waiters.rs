@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 use std::convert::Infallible;
 use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use tokio::sync::{Notify, Semaphore, SemaphorePermit, watch};
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep_until, timeout};
 
 use super::Shared;
 use super::inbox::Full;
@@ -27,7 +27,7 @@ type Post = watch::Sender<Option<Trail>>;
 pub(super) struct Waiters {
     /// A trail grows in silence. Dropping a task's sender releases all who wait for it.
     tasks: Mutex<HashMap<TaskId, Post>>,
-    /// When this process last left steps for others. `None` if hints will say when their tasks rest.
+    /// When a waiting caller's new task last found no worker here. `None` if hints will say when such a task rests.
     handed_off_at: Option<Mutex<Instant>>,
     places: Semaphore,
     prompt: Notify,
@@ -61,26 +61,24 @@ impl Waiters {
     }
 
     pub(super) fn witness(&self, changes: &Changes, at: DateTime<Utc>) {
-        if let Some(post) =
-            self.tasks.lock().unwrap().get(&changes.task.header.id).filter(|_| !changes.is_empty)
+        let (task, tasks) = (&changes.task, self.tasks.lock().unwrap());
+        let Some(post) = tasks.get(&task.header.id).filter(|_| !changes.is_empty) else { return };
+        post.send_if_modified(|trail| {
+            *trail = Trail::extend(trail.take(), changes, at);
+            false
+        });
+        if let Some(handed_off_at) = &self.handed_off_at
+            && task.version == 1
+            && task.counts.enqueued > 0
         {
-            post.send_if_modified(|trail| {
-                *trail = Trail::extend(trail.take(), changes, at);
-                false
-            });
+            *handed_off_at.lock().unwrap() = Instant::now();
+            self.check_soon();
         }
     }
 
     /// Returns whether someone has waited since the task's creation, and has seen each of its commits.
     pub(super) fn release(&self, task: TaskId) -> bool {
         self.tasks.lock().unwrap().remove(&task).is_some_and(|post| post.borrow().is_some())
-    }
-
-    pub(super) fn expect_rest_elsewhere(&self) {
-        if let Some(handed_off_at) = &self.handed_off_at {
-            *handed_off_at.lock().unwrap() = Instant::now();
-            self.check_soon();
-        }
     }
 
     /// Without hints, a task is looked for less often the longer it has been away.
@@ -124,18 +122,20 @@ pub(super) async fn keep_checking(shared: &Shared) -> Infallible {
 /// Releases those whose task came to rest on another process.
 async fn keep_releasing(shared: &Shared) -> Infallible {
     let waiters = &shared.waiters;
+    let mut not_before = Instant::now();
     loop {
         let _ = timeout(waiters.check_interval(), waiters.prompt.notified()).await;
+        if Instant::now() < not_before {
+            sleep_until(not_before).await;
+        }
         let began = Instant::now();
         let awaited: Vec<_> = waiters.tasks.lock().unwrap().keys().copied().collect();
         if !awaited.is_empty()
             && let Ok(resting) = shared.db.resting(&awaited).await
         {
             resting.into_iter().for_each(|task| _ = waiters.release(task));
-            // Ten thousand callers make a long statement, which must not be run without pause.
-            if began.elapsed() > BRISKEST_CHECK {
-                sleep(began.elapsed().min(CHECK_WITHOUT_HINTS)).await;
-            }
         }
+        // However often it is prompted, it keeps a connection busy for only a quarter of the time.
+        not_before = Instant::now() + (began.elapsed() * 3).min(CHECK_WITHOUT_HINTS);
     }
 }

@@ -73,7 +73,7 @@ impl Connection {
         if changes.iter().all(|changes| changes.is_empty) {
             return Ok(Receipt::default());
         }
-        new_tasks.sort_by_key(|task| task.identity);
+        new_tasks.sort_by_key(|task| (task.identity, task.header.id));
         let mut round =
             Round { new_tasks: new_tasks.into_iter().map(NewTaskRow::of).collect(), ..Round::default() };
         changes.iter().filter(|changes| !changes.is_empty).for_each(|changes| round.add_task(changes));
