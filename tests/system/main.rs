@@ -27,6 +27,7 @@ mod messaging;
 mod model;
 mod modes;
 mod openapi;
+mod overlap;
 mod protection;
 mod random_graphs;
 mod repair;

@@ -15,7 +15,7 @@ const SPANS: RangeInclusive<Duration> = Duration::from_millis(1)..=Duration::fro
 #[derive(clap::Args)]
 #[group(skip)]
 pub(super) struct Arguments {
-    /// The size of the pool. Up to four more connections serve commits, leases and listening
+    /// The size of the pool. Up to five more connections serve commits, leases and listening
     #[arg(long, value_name = "N", env = "TASKER_DATABASE_MAX_CONNECTIONS", help_heading = POOL)]
     #[arg(default_value_t = PoolSettings::DEFAULT.max_connections, value_parser = value_parser!(u32).range(2..=1000))]
     max_connections: u32,

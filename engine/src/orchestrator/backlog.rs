@@ -37,16 +37,28 @@ impl Backlog {
         self.jobs.push_back(Job { work, _share: share });
     }
 
-    /// Takes what is waiting, and never waits for more.
-    pub(super) fn next_batch(&mut self) -> Vec<Job> {
-        let mut bytes = 0;
-        let fits = |job: &&Job| {
-            let room_left = bytes < BATCH_BYTES;
-            bytes += job.work.weight();
-            room_left
-        };
-        let count = self.jobs.iter().take(self.batch_limit).take_while(fits).count();
-        self.jobs.drain(..count).collect()
+    /// Whether this many jobs near the front need not wait.
+    pub(super) fn has(&self, count: usize, must_wait: impl Fn(&Work) -> bool) -> bool {
+        let mut free = self.jobs.iter().take(4 * count).filter(|job| !must_wait(&job.work));
+        self.jobs.len() >= count && free.nth(count - 1).is_some()
+    }
+
+    /// Takes what is there, and never waits for more. The jobs that it passes over keep their places.
+    pub(super) fn next_batch(&mut self, must_wait: impl Fn(&Work) -> bool) -> Vec<Job> {
+        let (mut batch, mut passed_over, mut bytes) = (Vec::new(), Vec::new(), 0);
+        while bytes < BATCH_BYTES
+            && batch.len() < self.batch_limit
+            && let Some(job) = self.jobs.pop_front()
+        {
+            if must_wait(&job.work) {
+                passed_over.push(job);
+            } else {
+                bytes += job.work.weight();
+                batch.push(job);
+            }
+        }
+        self.put_back(passed_over);
+        batch
     }
 
     /// Puts jobs back at the front, in their order: a result must stay ahead of whatever would undo its claim.
@@ -71,5 +83,30 @@ impl Backlog {
                 self.jobs.push_back(job);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use uuid::Uuid;
+
+    use super::*;
+    use crate::template::StepIndex;
+    use crate::workflow::{Claim, ClaimToken, TaskId};
+
+    #[test]
+    fn jobs_that_must_wait_are_passed_over_and_keep_their_order() {
+        let (busy, free, mut backlog) = (TaskId(Uuid::nil()), TaskId(Uuid::max()), Backlog::new());
+        for (task, token) in [busy, free, busy, free].into_iter().zip(1..) {
+            backlog
+                .push(Work::Lose(Claim { task, step: StepIndex(0).into(), token: ClaimToken(token) }), None);
+        }
+        let tokens =
+            |batch: Vec<Job>| Vec::from_iter(batch.iter().map(|job| job.work.claim().unwrap().token.0));
+        let must_wait = |work: &Work| work.task() == busy;
+
+        assert!(backlog.has(2, must_wait) && !backlog.has(3, must_wait));
+        assert_eq!(tokens(backlog.next_batch(must_wait)), [2, 4]);
+        assert_eq!(tokens(backlog.next_batch(|_| false)), [1, 3]);
     }
 }

@@ -1,33 +1,39 @@
-//! Group commit. Each round takes the work that is waiting and goes: load, plan, write, settle.
+//! Group commit. Each round takes the work that is waiting and goes: load, plan, store, settle.
 //! Nobody hears of a round, neither a caller nor a worker, until it is durable.
+//!
+//! Under load a second round begins while the first is being stored, so that PostgreSQL and this process work at
+//! once. It leaves out the work for the first one's tasks, so each task's work is still done in the order it came.
 
 mod recovery;
+mod rounds;
+mod settling;
 mod shunned;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use chrono::{DateTime, Utc};
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
 use self::recovery::{FIRST_RETRY, Scrutiny};
+use self::rounds::{Round, Rounds};
 use self::shunned::Shunned;
 use super::Shared;
 use super::backlog::{Backlog, Job};
 use super::inbox::{Input, Receiver, Share};
-use super::journal::log_changes;
 use super::load::{Found, Loader, Search, TaskCache};
 use super::plan::{Plan, plan};
-use super::roster::{Notice, Roster};
-use super::trail::Trail;
+use super::roster::Roster;
 use super::work::Work;
 use crate::messaging::Hints;
-use crate::store::{Connection, Error, InputKey, NewTask, Queued, Receipt, Refusal};
-use crate::workflow::{Changes, TaskId, Verdict};
+use crate::store::{Connection, Error, Receipt};
+use crate::workflow::TaskId;
 
 /// Some 25 MiB. A task weighs as much as eight steps.
 const CACHED_STEPS: usize = 200_000;
+
+/// Fewer jobs than this do better to wait for the round under way, and share the next commit with those that follow.
+const WORTH_A_ROUND: usize = 64;
 
 pub(super) struct Committer {
     shared: Arc<Shared>,
@@ -35,33 +41,26 @@ pub(super) struct Committer {
     backlog: Backlog,
     roster: Roster,
     tasks: TaskCache,
-    /// Kept between rounds, which saves the round trips with which a pool tests its connections.
-    connection: Option<Connection>,
+    rounds: Rounds,
     next_timer: Option<Instant>,
     /// A worker may be running a step that has ended.
     doubts_claims: bool,
     retry_delay: Duration,
     scrutiny: Scrutiny,
-    /// The tasks that the last usual round took from the queue and the timers.
+    /// The tasks that a failed round took from the queue and the timers, while its batch is tried alone.
     taken: Vec<TaskId>,
     shunned: Shunned,
 }
 
-struct Committed {
-    plan: Plan,
-    found: Found,
-    receipt: Receipt,
-}
-
 impl Committer {
-    pub(super) fn new(shared: Arc<Shared>, inputs: Receiver) -> Self {
+    pub(super) fn new(shared: Arc<Shared>, inputs: Receiver, rounds_at_once: usize) -> Self {
         Self {
             shared,
             inputs,
             backlog: Backlog::new(),
             roster: Roster::default(),
             tasks: TaskCache::new(CACHED_STEPS, |task| task.steps_held() + 8),
-            connection: None,
+            rounds: Rounds::new(rounds_at_once),
             next_timer: Some(Instant::now()),
             doubts_claims: false,
             retry_delay: FIRST_RETRY,
@@ -82,19 +81,22 @@ impl Committer {
             if self.shunned.release(Instant::now()) {
                 self.wake(Hints::EVERYTHING);
             }
-            if stop.is_cancelled() && self.backlog.is_empty() {
+            let is_idle = !self.rounds.are_under_way();
+            if stop.is_cancelled() && is_idle && self.backlog.is_empty() {
                 return;
             }
-            if self.has_work() {
-                self.round().await;
+            if self.may_begin_round() {
+                self.begin_round().await;
                 continue;
             }
             let alarm = [self.next_timer, self.shunned.next_release()].into_iter().flatten().min();
             tokio::select! {
+                biased;
+                Some((round, receipt)) = self.rounds.next_stored() => self.end_round(round, receipt).await,
                 Some((input, share)) = self.inputs.recv() => self.accept(input, share),
-                hints = self.shared.wakeups.next() => self.wake(hints),
-                () = sleep_until(alarm.unwrap_or_else(Instant::now)), if alarm.is_some() => {}
-                () = stop.cancelled() => {}
+                hints = self.shared.wakeups.next(), if is_idle => self.wake(hints),
+                () = sleep_until(alarm.unwrap_or_else(Instant::now)), if is_idle && alarm.is_some() => {}
+                () = stop.cancelled(), if is_idle => {}
             }
         }
     }
@@ -142,7 +144,12 @@ impl Committer {
         self.next_timer = Some(self.next_timer.map_or(due, |next| next.min(due)));
     }
 
-    fn has_work(&self) -> bool {
+    fn may_begin_round(&self) -> bool {
+        if self.rounds.are_under_way() {
+            let may_overlap =
+                self.scrutiny == Scrutiny::Usual && !self.doubts_claims && self.rounds.have_room();
+            return may_overlap && self.backlog.has(WORTH_A_ROUND, |work| self.rounds.stand_before(work));
+        }
         !self.backlog.is_empty()
             || self.roster.wants_queued_work()
             || self.timer_is_due()
@@ -153,145 +160,72 @@ impl Committer {
         self.next_timer.is_some_and(|due| due <= Instant::now())
     }
 
-    async fn round(&mut self) {
-        let batch = self.backlog.next_batch();
-        match self.commit(&batch).await {
-            Ok(committed) => self.settle(batch, committed),
-            Err(error) => self.recover(batch, error).await,
+    async fn begin_round(&mut self) {
+        let (batch, mut taken) = (self.backlog.next_batch(|work| self.rounds.stand_before(work)), Vec::new());
+        match self.prepare(&batch, &mut taken).await {
+            Ok((db, plan, found)) => {
+                self.set_aside_for(&plan, &found);
+                self.rounds.store(Round { batch, plan, found }, db);
+            }
+            Err(error) => self.recover(batch, taken, error).await,
         }
     }
 
-    async fn commit(&mut self, batch: &[Job]) -> Result<Committed, Error> {
+    async fn end_round(&mut self, round: Round, receipt: Result<Receipt, Error>) {
+        match receipt {
+            Ok(receipt) => self.settle(round, receipt),
+            Err(error) => {
+                let (batch, taken) = self.abandon(round);
+                self.recover(batch, taken, error).await;
+            }
+        }
+    }
+
+    async fn prepare(
+        &mut self,
+        batch: &[Job],
+        taken: &mut Vec<TaskId>,
+    ) -> Result<(Connection, Plan, Found), Error> {
         let mut db = self.connect().await?;
         if let Some(patience) = self.scrutiny.patience() {
             db.begin_watched(patience).await?;
         }
         if self.doubts_claims {
-            // Between rounds, every claim that a seat holds has been committed, so what is missing has ended.
+            // With no round under way, every claim that a seat holds has been committed, so what is missing has ended.
             self.roster.revoke_all_but(&db.claims_of(&self.roster.busy_workers()).await?);
             self.doubts_claims = false;
         }
         let openings = self.roster.openings();
-        let mut search = Search::default();
-        if self.scrutiny == Scrutiny::Usual {
-            search = Search::new(&openings, self.timer_is_due(), self.shunned.skipped());
-            self.taken.clear();
-        }
-        let (cache, taken, Shared { catalog, inputs, .. }) =
-            (&mut self.tasks, &mut self.taken, &*self.shared);
+        let search = match self.scrutiny {
+            Scrutiny::Usual => Search::new(&openings, self.timer_is_due(), self.shunned.skipped()),
+            _ => Search::default(),
+        };
+        let (cache, Shared { catalog, inputs, .. }) = (&mut self.tasks, &*self.shared);
         let (tasks, found) =
             Loader { db: &mut db, cache, catalog, inputs, taken }.load(batch, &search).await?;
-
-        let plan = plan(batch, tasks, &found, openings, rand::rng());
-
-        let receipt = db.write(plan.created.values().map(Arc::as_ref).collect(), &plan.changes).await?;
-        db.commit().await?;
-        self.connection = Some(db);
-        Ok(Committed { plan, found, receipt })
+        Ok((db, plan(batch, tasks, &found, openings, rand::rng()), found))
     }
 
     async fn connect(&mut self) -> Result<Connection, Error> {
-        if let Some(kept) = self.connection.take().filter(|kept| !kept.is_retired()) {
-            return Ok(kept);
+        if !self.rounds.are_under_way() && !self.rounds.are_connected() {
+            // It may reach a former standby that lacks our last commits, and will reuse their versions.
+            self.tasks.clear();
+            self.shared.inputs.clear();
+            self.shared.catalog.forget_names();
+            self.rounds.connect(&self.shared.db).await?;
         }
-        // It may reach a former standby that lacks our last commits, and will reuse their versions.
-        self.tasks.clear();
-        self.shared.inputs.clear();
-        self.shared.catalog.forget_names();
-        self.shared.db.connect_reserved().await
+        Ok(self.rounds.take_connection())
     }
 
-    fn settle(&mut self, batch: Vec<Job>, Committed { mut plan, found, receipt }: Committed) {
-        self.note_success();
-        self.roster.note_searched(&found.searched);
-        let was_refused = |row: &Queued| receipt.refused.contains_key(&row.task_id);
-        if plan.leaves_steps_queued || found.queue_has_more || found.queued.iter().any(was_refused) {
-            self.roster.expect_queued_work();
-            self.shared.bus.announce(Hints::QUEUE);
+    /// Done before the round is stored, so that the next one neither fills the same slots nor makes the same search,
+    /// and a hint that comes meanwhile stands.
+    fn set_aside_for(&mut self, plan: &Plan, found: &Found) {
+        plan.grants.iter().for_each(|(session, grant)| self.roster.hold(*session, grant.claim));
+        if !found.queue_has_more {
+            self.roster.note_searched(&found.searched);
         }
         if let Some(next) = found.next_timer {
             self.next_timer = next.map(|delay| Instant::now() + delay);
-        }
-
-        let overtaken = batch.into_iter().filter_map(|job| self.answer(job, &mut plan, &receipt)).collect();
-        self.backlog.put_back(overtaken);
-        for changes in plan.changes {
-            if !receipt.refused.contains_key(&changes.task.header.id) {
-                self.follow_up(changes, receipt.at);
-            }
-        }
-        for (session, grant) in plan.grants {
-            if !receipt.refused.contains_key(&grant.claim.task) {
-                self.roster.tell(session, Notice::Run(grant));
-            }
-        }
-    }
-
-    /// Tells a job's sender how it went. Returns the job if it must wait for another round.
-    fn answer(&mut self, job: Job, plan: &mut Plan, receipt: &Receipt) -> Option<Job> {
-        let was_overtaken = |task| receipt.refused.get(&task) == Some(&Refusal::ChangedElsewhere);
-        let has_twin = |task: &Arc<NewTask>| {
-            plan.created.get(&task.header.id).is_some_and(|first| !Arc::ptr_eq(first, task))
-        };
-        if job.work.claim().is_some_and(|claim| was_overtaken(claim.task))
-            || matches!(&job.work, Work::Create(task, _) if has_twin(task))
-            || job.work.order().is_some_and(|order| !plan.answers.contains_key(&order.token))
-        {
-            return Some(job);
-        }
-        match job.work {
-            Work::Create(task, caller) if !plan.created.contains_key(&task.header.id) => {
-                caller.answer(Ok(Err(Refusal::AlreadyCreated)));
-            }
-            Work::Create(task, caller) => match receipt.refused.get(&task.header.id) {
-                Some(refusal) => caller.answer(Ok(Err(*refusal))),
-                None => {
-                    self.shared
-                        .inputs
-                        .put(InputKey::Context(task.header.id), Some(task.context.clone().into()));
-                    self.shared.metrics.count_creation(&task.header.revision, caller.waited());
-                    caller.answer(Ok(Ok(Trail::first(plan.changes_to(task.header.id), receipt.at))));
-                }
-            },
-            Work::Command(order, caller) => caller.answer(plan.answers.remove(&order.token)?),
-            Work::Report { session, claim, report, arrived_at } => {
-                let verdict = plan.verdicts.get(&claim).copied();
-                if let Some(verdict) = verdict {
-                    let revision = &plan.changes_to(claim.task).task.header.revision;
-                    self.shared.metrics.count_report(revision, &report, verdict, arrived_at.elapsed());
-                }
-                self.roster.tell(session, Notice::Settled(claim, verdict.unwrap_or(Verdict::Stale)));
-            }
-            Work::HandBack(_) | Work::Lose(_) => {}
-        }
-        None
-    }
-
-    fn follow_up(&mut self, changes: Changes, at: DateTime<Utc>) {
-        self.shared.metrics.count_changes(&changes);
-        log_changes(&changes);
-        self.shared.inputs.remember(&changes);
-        self.shared.waiters.witness(&changes, at);
-        if changes.occasions().next().is_some() {
-            self.shared.outbox_filled.notify_one();
-        }
-        let Changes { task, from, steps, .. } = changes;
-        if let Some(soonest) = steps.values().filter_map(|change| change.timer).min() {
-            self.set_timer(soonest);
-            self.shared.bus.announce(Hints::TIMERS);
-        }
-        if steps.values().any(|change| change.ends_a_claim_unasked()) {
-            self.shared.tell_all(Hints::CLAIMS);
-        }
-        let (id, state) = (task.header.id, task.state());
-        if !state.rests() {
-            self.tasks.put(id, task);
-        } else if state != from {
-            self.shared.inputs.forget(&task.header);
-            // While its creator awaits the reply, a second waiter is too rare for a hint. It checks every second.
-            if !self.shared.waiters.release(id) {
-                self.shared.bus.announce(Hints::RESTED);
-            }
         }
     }
 }

@@ -76,7 +76,7 @@ use self::waiters::Waiters;
 pub use self::watching::Watch;
 pub use self::work::Report;
 use crate::messaging::{self, Bus, Hints, Mailbox, Provider};
-use crate::store::Database;
+use crate::store::{COMMITS_AT_ONCE, Database};
 
 const MIGRATION_RETRY: Duration = Duration::from_secs(1);
 
@@ -105,7 +105,7 @@ struct Shared {
 /// The loops behind an [`Engine`]. Nothing happens until it runs.
 pub struct Orchestrator {
     shared: Arc<Shared>,
-    committer: Committer,
+    inputs: inbox::Receiver,
 }
 
 impl Orchestrator {
@@ -131,7 +131,7 @@ impl Orchestrator {
             db,
             settings,
         });
-        Self { committer: Committer::new(shared.clone(), inputs), shared }
+        Self { shared, inputs }
     }
 
     pub fn engine(&self) -> Engine {
@@ -141,14 +141,14 @@ impl Orchestrator {
     /// Migrates, waiting for the database if need be, and works until `stop`. Then it commits what it has
     /// already accepted, for as long as that takes, so the caller should set a deadline.
     pub async fn run(self, stop: CancellationToken) {
-        let Self { shared, committer } = self;
+        let Self { shared, inputs } = self;
         if stop.run_until_cancelled(migrate(&shared)).await.is_none() {
             return;
         }
         // A task of its own, so that waking the committer does not poll every other loop.
         let background = AbortOnDropHandle::new(tokio::spawn(background(shared.clone())));
         tokio::select! {
-            () = committer.run(&stop) => {}
+            () = Committer::new(shared.clone(), inputs, COMMITS_AT_ONCE).run(&stop) => {}
             Err(failure) = background => match failure.try_into_panic() {
                 Ok(panic) => std::panic::resume_unwind(panic),
                 Err(_runtime_is_stopping) => return,
@@ -167,7 +167,8 @@ impl Orchestrator {
             let _stop_afterwards = stop.drop_guard_ref();
             errand.await
         };
-        let (result, ()) = tokio::join!(errand, self.committer.run(&stop));
+        let (result, ()) =
+            tokio::join!(errand, Committer::new(self.shared.clone(), self.inputs, 1).run(&stop));
         self.shared.bus.send(Hints::EVERYTHING).await;
         result
     }

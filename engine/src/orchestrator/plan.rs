@@ -36,6 +36,10 @@ struct Planner<R> {
 }
 
 impl Plan {
+    pub(super) fn has_changes_to(&self, task: TaskId) -> bool {
+        self.changes.binary_search_by_key(&task, |changes| changes.task.header.id).is_ok()
+    }
+
     pub(super) fn changes_to(&self, task: TaskId) -> &Changes {
         &self.changes[self.changes.partition_point(|changes| changes.task.header.id < task)]
     }
@@ -144,7 +148,8 @@ mod tests {
         });
         twins.iter().for_each(|task| backlog.push(Work::Create(task.clone(), Caller::new().0), None));
 
-        let plan = plan(&backlog.next_batch(), BTreeMap::new(), &Found::default(), Vec::new(), rand::rng());
+        let plan =
+            plan(&backlog.next_batch(|_| false), BTreeMap::new(), &Found::default(), Vec::new(), rand::rng());
         assert_eq!((plan.changes.len(), plan.created.len()), (1, 1));
         assert!(Arc::ptr_eq(&plan.created[&header.id], &twins[0]));
     }

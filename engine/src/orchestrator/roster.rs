@@ -107,6 +107,12 @@ impl Roster {
         }
     }
 
+    pub(super) fn hold(&mut self, session: SessionId, claim: Claim) {
+        if let Some(seat) = self.seats.get_mut(&session) {
+            seat.held.insert(claim);
+        }
+    }
+
     pub(super) fn release(&mut self, session: SessionId, claim: Claim) {
         if let Some(seat) = self.seats.get_mut(&session) {
             seat.held.remove(&claim);
@@ -114,10 +120,7 @@ impl Roster {
     }
 
     pub(super) fn tell(&mut self, session: SessionId, notice: Notice) {
-        let Some(seat) = self.seats.get_mut(&session) else { return };
-        if let Notice::Run(grant) = &notice {
-            seat.held.insert(grant.claim);
-        }
+        let Some(seat) = self.seats.get(&session) else { return };
         // A worker that has stopped reading is dropped. If it comes back, an audit repairs what it missed.
         if seat.notices.try_send(notice).is_err() {
             self.seats.remove(&session);

@@ -87,6 +87,14 @@ impl Work {
         ITEM_BYTES + payload
     }
 
+    pub(super) fn task(&self) -> TaskId {
+        match self {
+            Self::Create(task, _) => task.header.id,
+            Self::Command(order, _) => order.task,
+            Self::Report { claim, .. } | Self::HandBack(claim) | Self::Lose(claim) => claim.task,
+        }
+    }
+
     pub(super) fn claim(&self) -> Option<Claim> {
         match self {
             Self::Create(..) | Self::Command(..) => None,

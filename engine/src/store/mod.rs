@@ -42,7 +42,7 @@ pub(crate) use analytics::TimingRow;
 pub use analytics::{Census, StateCensus, Subject, Throughput, Timing};
 pub use backlog::{Backlog, PoolEdition};
 pub(crate) use changes::{ChangeRow, Cursor};
-pub(crate) use commit::{NewTask, Receipt, Refusal};
+pub(crate) use commit::{NewTask, Receipt, Refusal, Rows};
 pub(crate) use connection::Connection;
 pub use dead_letters::{DeadLetterEdit, DeadLetterQuery, DeadLetterStats};
 pub(crate) use dead_letters::{DeadLetterRow, StoredFailure};
@@ -66,13 +66,15 @@ pub(crate) use views::{History, TaskRow};
 /// A `json` column, read without being parsed.
 type RawJson = sqlx::types::Json<Box<serde_json::value::RawValue>>;
 
-const RESERVED_CONNECTIONS: u32 = 3;
+/// One is stored while the next is planned. A third would find the process with no time to feed it.
+pub(crate) const COMMITS_AT_ONCE: usize = 2;
+const RESERVED_CONNECTIONS: u32 = COMMITS_AT_ONCE as u32 + 2;
 
 /// A pool of connections, opened as they are needed. Every call has a deadline.
 #[derive(Clone, Debug)]
 pub struct Database {
     pool: PgPool,
-    /// One connection each for commits, renewing leases and expiring them, so that no reader can starve those.
+    /// For commits, renewing leases and expiring them, so that no reader can starve those.
     reserve: PgPool,
     searches: Arc<Semaphore>,
     meter: Arc<Meter>,

@@ -7,12 +7,13 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use super::Committer;
+use super::rounds::Round;
 use super::shunned::Suspect;
 use crate::messaging::Hints;
 use crate::orchestrator::backlog::Job;
 use crate::orchestrator::work::{Report, Work};
 use crate::store::Error;
-use crate::workflow::Failure;
+use crate::workflow::{Failure, TaskId};
 
 pub(super) const FIRST_RETRY: Duration = Duration::from_millis(10);
 const SLOWEST_RETRY: Duration = Duration::from_secs(1);
@@ -41,7 +42,34 @@ impl Scrutiny {
 
 impl Committer {
     /// Sending a batch again is safe even if it did commit: ids and tokens were fixed before the first try.
-    pub(super) async fn recover(&mut self, batch: Vec<Job>, error: Error) {
+    pub(super) async fn recover(&mut self, mut batch: Vec<Job>, mut taken: Vec<TaskId>, error: Error) {
+        // Rounds that fail together count as one.
+        while let Some((round, receipt)) = self.rounds.next_stored().await {
+            match receipt {
+                Ok(receipt) => self.settle(round, receipt),
+                Err(_) => {
+                    let (jobs, tasks) = self.abandon(round);
+                    batch.extend(jobs);
+                    taken.extend(tasks);
+                }
+            }
+        }
+        if self.scrutiny == Scrutiny::Usual {
+            self.taken = taken;
+        }
+        self.try_again(batch, error).await;
+    }
+
+    /// Takes back what was set aside for a round that failed. Returns its batch, and the tasks that it took.
+    pub(super) fn abandon(&mut self, round: Round) -> (Vec<Job>, Vec<TaskId>) {
+        round.plan.grants.iter().for_each(|(session, grant)| self.roster.release(*session, grant.claim));
+        self.wake(Hints::QUEUE);
+        self.wake(Hints::TIMERS);
+        let taken = round.taken().collect();
+        (round.batch, taken)
+    }
+
+    async fn try_again(&mut self, batch: Vec<Job>, error: Error) {
         if let Error::Revision(hash) = error
             && !self.shunned.contains(Suspect::Revision(hash))
         {

@@ -45,7 +45,7 @@ pub(crate) struct Receipt {
 
 /// The arguments of `tasker.commit`, in order.
 #[derive(Default)]
-struct Round {
+pub(crate) struct Rows {
     new_tasks: Vec<NewTaskRow>,
     openings: Vec<ProgressRow>,
     advances: Vec<ProgressRow>,
@@ -64,45 +64,45 @@ struct Round {
 }
 
 impl Connection {
-    /// Stores a whole round in one statement. `changes` must be in order of task id.
-    pub(crate) async fn write(
-        &mut self,
-        mut new_tasks: Vec<&NewTask>,
-        changes: &[Changes],
-    ) -> Result<Receipt, Error> {
-        if changes.iter().all(|changes| changes.is_empty) {
+    /// Stores a whole round in one statement.
+    pub(crate) async fn write(&mut self, rows: Rows) -> Result<Receipt, Error> {
+        if rows.openings.is_empty() && rows.advances.is_empty() {
             return Ok(Receipt::default());
         }
-        new_tasks.sort_by_key(|task| (task.identity, task.header.id));
-        let mut round =
-            Round { new_tasks: new_tasks.into_iter().map(NewTaskRow::of).collect(), ..Round::default() };
-        changes.iter().filter(|changes| !changes.is_empty).for_each(|changes| round.add_task(changes));
-
         let commit = query_as(
             "SELECT committed_at, refused, refusals
              FROM tasker.commit($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15)",
         )
-        .bind(or_null(round.new_tasks))
-        .bind(or_null(round.openings))
-        .bind(or_null(round.advances))
-        .bind(or_null(round.transitions))
-        .bind(or_null(round.step_changes))
-        .bind(or_null(round.ended_claims))
-        .bind(or_null(round.new_claims))
-        .bind(or_null(round.dequeued))
-        .bind(or_null(round.newly_queued))
-        .bind(or_null(round.ended_timers))
-        .bind(or_null(round.new_timers))
-        .bind(or_null(round.step_data))
-        .bind(or_null(round.checkpoints))
-        .bind(or_null(round.events))
-        .bind(or_null(round.filings));
+        .bind(or_null(rows.new_tasks))
+        .bind(or_null(rows.openings))
+        .bind(or_null(rows.advances))
+        .bind(or_null(rows.transitions))
+        .bind(or_null(rows.step_changes))
+        .bind(or_null(rows.ended_claims))
+        .bind(or_null(rows.new_claims))
+        .bind(or_null(rows.dequeued))
+        .bind(or_null(rows.newly_queued))
+        .bind(or_null(rows.ended_timers))
+        .bind(or_null(rows.new_timers))
+        .bind(or_null(rows.step_data))
+        .bind(or_null(rows.checkpoints))
+        .bind(or_null(rows.events))
+        .bind(or_null(rows.filings));
         let (at, refused, refusals): (_, Vec<TaskId>, Option<Vec<Refusal>>) = self.one(commit).await?;
         Ok(Receipt { at, refused: refused.into_iter().zip(refusals.unwrap_or_default()).collect() })
     }
 }
 
-impl Round {
+impl Rows {
+    /// `changes` must be in order of task id.
+    pub(crate) fn of(mut new_tasks: Vec<&NewTask>, changes: &[Changes]) -> Self {
+        new_tasks.sort_by_key(|task| (task.identity, task.header.id));
+        let mut rows =
+            Self { new_tasks: new_tasks.into_iter().map(NewTaskRow::of).collect(), ..Self::default() };
+        changes.iter().filter(|changes| !changes.is_empty).for_each(|changes| rows.add_task(changes));
+        rows
+    }
+
     fn add_task(&mut self, changes: &Changes) {
         let task = &changes.task;
         let progress = if task.version == 1 { &mut self.openings } else { &mut self.advances };
