@@ -90,7 +90,8 @@ CREATE TABLE tasker.task_progress (
     has_checkpoints  boolean NOT NULL,
     has_dead_letters boolean NOT NULL,
     state            text COLLATE "C" NOT NULL
-) WITH (fillfactor = 70); -- Room on the page lets an update skip the indexes, unless the state changes.
+-- One commit may update every row of a page. With room there for all of them twice, it skips the indexes.
+) WITH (fillfactor = 45);
 CREATE INDEX ON tasker.task_progress (state, task_id) WHERE state IS NOT NULL; -- As for `tasks`.
 CREATE INDEX ON tasker.task_progress (finished_at) WHERE finished_at IS NOT NULL;
 -- The tasks that could go stale. One that only sleeps is not among them, so no sweep reads it.
