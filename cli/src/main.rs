@@ -15,6 +15,7 @@ mod worker;
 mod workers;
 
 use std::process::ExitCode;
+use std::thread;
 
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 use clap_complete::Shell;
@@ -71,6 +72,18 @@ struct Remote<C: Subcommand> {
     connection: Connection,
 }
 
+impl Command {
+    /// Each message wakes a thread that is idle, so threads that the load does not need only add latency.
+    fn threads(&self) -> Option<usize> {
+        match self {
+            // It only relays, or waits for I/O.
+            Self::Worker(_) => Some(1),
+            Self::Serve(_) => Some(thread::available_parallelism().ok()?.get().div_ceil(2)),
+            _ => None,
+        }
+    }
+}
+
 fn main() -> ExitCode {
     tasker_serving::install_crypto();
     start().unwrap_or_else(|error| {
@@ -83,9 +96,8 @@ fn start() -> anyhow::Result<ExitCode> {
     let (tasker, ignored) = settings::apply(Command::command())?;
     let command = Command::from_arg_matches(&tasker.get_matches())?;
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
-    // It only relays, or waits for I/O. Handing each message between threads would cost more than that.
-    if matches!(command, Command::Worker(_)) {
-        runtime.worker_threads(1);
+    if let Some(threads) = command.threads() {
+        runtime.worker_threads(threads);
     }
     runtime.enable_all().build()?.block_on(run(command, ignored))
 }

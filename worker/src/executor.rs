@@ -79,7 +79,8 @@ impl Executor {
         if let Some(processes) = &self.processes
             && (processes.catalog().callables.contains(callable) || !self.handlers.has(callable))
         {
-            return processes.run(step, limit, cancel).await;
+            // Boxed, since this future is moved several times on its way into a task.
+            return Box::pin(processes.run(step, limit, cancel)).await;
         }
         let (handlers, step, started) = (self.handlers.clone(), step.clone(), Instant::now());
         let ended =

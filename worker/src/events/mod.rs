@@ -108,7 +108,8 @@ impl Events {
             let (namespace, event_name) = (step.0.namespace.clone(), declaration.name.clone());
             let labels = EventLabels { namespace, event_name, delivery_mode: mode.as_str() };
             self.metrics.count_dispatched(&labels);
-            match self.make(declaration, &author, step, &outcome, room).await {
+            // Boxed, so that the steps which have no events need no room for it.
+            match Box::pin(self.make(declaration, &author, step, &outcome, room)).await {
                 Ok(Some(event)) => {
                     room -= event.json().len();
                     pending.push(Pending { event, mode, author, labels, span: Span::current() });
