@@ -18,6 +18,7 @@ mod recovery;
 mod scaling;
 mod shapes;
 mod site;
+mod snapshots;
 mod stock;
 #[allow(dead_code, unused_imports, reason = "the system tests use more of it")]
 #[path = "../system/support/mod.rs"]
@@ -32,7 +33,7 @@ use futures::future::LocalBoxFuture;
 /// Gives whether its target is met.
 type Benchmark = fn() -> LocalBoxFuture<'static, bool>;
 
-const BENCHMARKS: [(&str, Benchmark); 11] = [
+const BENCHMARKS: [(&str, Benchmark); 12] = [
     ("peers", || peers::run().boxed_local()),
     ("shapes", || shapes::run().boxed_local()),
     ("layouts", || layouts::run().boxed_local()),
@@ -41,6 +42,7 @@ const BENCHMARKS: [(&str, Benchmark); 11] = [
     ("scaling", || scaling::run().boxed_local()),
     ("languages", || languages::run().boxed_local()),
     ("reads", || reads::run().boxed_local()),
+    ("snapshots", || snapshots::run().boxed_local()),
     ("faults", || faults::run().boxed_local()),
     ("recovery", || recovery::run().boxed_local()),
     ("overload", || overload::run().boxed_local()),

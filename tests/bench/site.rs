@@ -3,7 +3,10 @@
 use std::time::{Duration, Instant};
 
 use futures::future::join_all;
+use reqwest::Method;
 use serde_json::{Value, json};
+use tokio::runtime;
+use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
 use crate::figures::Speed;
@@ -99,18 +102,12 @@ impl<'a> Site<'a> {
 
     /// One task at a time, in milliseconds from the request to the reply that says `complete`.
     pub(crate) async fn latencies(&self, workload: &Workload, length: Duration) -> Vec<f64> {
-        let entrances: Vec<_> = self.entrances().take(SENDERS).map(|server| Api::clone(server)).collect();
+        let urls: Vec<_> = self.entrances().take(SENDERS).map(|server| server.url.clone()).collect();
         let request = workload.request().to_string();
-        // On the runtime's own threads, like the connections, so that the client adds as little as it can.
-        let timing = tokio::spawn(async move {
-            let (began, mut times) = (Instant::now(), Vec::new());
-            while began.elapsed() < length {
-                let sent = Instant::now();
-                let (_, task) = entrances[times.len() % SENDERS].post("/v1/tasks?wait=1m", &request).await;
-                times.push(sent.elapsed().as_secs_f64() * 1000.0);
-                assert_eq!(task["status"], "complete", "{task}");
-            }
-            times
+        // The client has one thread, like `pgbench`, so that it adds as little as it can.
+        let timing = spawn_blocking(move || {
+            let runtime = runtime::Builder::new_current_thread().enable_all().build().unwrap();
+            runtime.block_on(time_tasks(&urls, &request, length))
         });
         timing.await.unwrap()
     }
@@ -153,6 +150,20 @@ impl<'a> Site<'a> {
     fn entrances(&self) -> impl Iterator<Item = &Server> {
         self.servers.iter().filter(|(node, _)| node.is_sent_tasks).map(|(_, server)| server).cycle()
     }
+}
+
+async fn time_tasks(urls: &[String], request: &str, length: Duration) -> Vec<f64> {
+    let entrances: Vec<_> = urls.iter().map(|url| Api::at(url)).collect();
+    let (began, mut times) = (Instant::now(), Vec::new());
+    while began.elapsed() < length {
+        let call = entrances[times.len() % entrances.len()].request(Method::POST, "/v1/tasks?wait=1m");
+        let (call, sent) = (call.body(request.to_owned()), Instant::now());
+        let reply = call.send().await.unwrap().bytes().await.unwrap();
+        times.push(sent.elapsed().as_secs_f64() * 1000.0);
+        let task: Value = serde_json::from_slice(&reply).unwrap();
+        assert_eq!(task["status"], "complete", "{task}");
+    }
+    times
 }
 
 /// Keeps what one contestant left behind from being cleaned up in the next one's time.

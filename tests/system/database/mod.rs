@@ -56,10 +56,5 @@ async fn until_unready_for(server: &Server, reason: &str) {
 
 /// Waits for the first sample whose line starts so to have a wanted value.
 async fn until_gauge(server: &Server, series: &str, wanted: impl Fn(i64) -> bool) {
-    eventually(series, async || {
-        let page = server.scrape().await;
-        let line = page.lines().find(|line| line.starts_with(series));
-        line.is_some_and(|line| wanted(line.rsplit(' ').next().unwrap().parse().unwrap()))
-    })
-    .await;
+    eventually(series, async || server.gauge(series).await.is_some_and(&wanted)).await;
 }

@@ -94,6 +94,18 @@ impl Api {
         Self::send(self.request(Method::POST, path).body(body.to_string())).await
     }
 
+    pub(crate) async fn scrape(&self) -> String {
+        let response = self.request(Method::GET, "/metrics").send().await.unwrap();
+        assert_eq!(response.headers()["content-type"], "text/plain; version=0.0.4; charset=utf-8");
+        response.text().await.unwrap()
+    }
+
+    pub(crate) async fn gauge(&self, series: &str) -> Option<i64> {
+        let page = self.scrape().await;
+        let line = page.lines().find(|line| line.starts_with(series))?;
+        Some(line.rsplit(' ').next().unwrap().parse().unwrap())
+    }
+
     /// Registers a template whose tasks are never duplicates.
     pub(crate) async fn register(&self, name: &str, steps: Value) {
         self.register_whole(json!({ "name": name, "identity_strategy": "always_unique", "steps": steps }))

@@ -7,18 +7,11 @@ mod monitoring;
 mod traces;
 
 use nix::sys::signal::Signal;
-use reqwest::Method;
 use tokio::process::Command;
 
 use crate::support::*;
 
 impl Api {
-    pub(crate) async fn scrape(&self) -> String {
-        let response = self.request(Method::GET, "/metrics").send().await.unwrap();
-        assert_eq!(response.headers()["content-type"], "text/plain; version=0.0.4; charset=utf-8");
-        response.text().await.unwrap()
-    }
-
     /// Waits for each of these lines to be on one page, which it returns.
     pub(crate) async fn until_scraped(&self, samples: &[&str]) -> String {
         let mut page = String::new();
