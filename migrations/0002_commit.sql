@@ -121,8 +121,10 @@ $$;
 -- `advances` must be in order of id, and `new_tasks` in order of identity and then id: that is the lock order.
 -- An argument with no rows is null.
 --
--- A join is written `= ANY (ARRAY[…])`, which can be neither hashed nor merged. That leaves the planner one
--- choice: to go through the argument in its order, and probe the primary key.
+-- A join on a task is written `= ANY (ARRAY[…])`, which can be neither hashed nor merged. With sequential scans off, that
+-- leaves the planner one choice: to go through the argument in its order, and probe the primary key.
+--
+-- It knows its own rows by their `xmin`, so it must not write in a subtransaction, as an EXCEPTION block would.
 CREATE FUNCTION tasker.commit(
     new_tasks tasker.new_task[],
     openings tasker.progress[],

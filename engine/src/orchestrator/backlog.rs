@@ -14,6 +14,7 @@ const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(super) struct Job {
     pub work: Work,
+    was_passed_over: bool,
     _share: Share,
 }
 
@@ -34,13 +35,15 @@ impl Backlog {
     }
 
     pub(super) fn push(&mut self, work: Work, share: Share) {
-        self.jobs.push_back(Job { work, _share: share });
+        self.jobs.push_back(Job { work, was_passed_over: false, _share: share });
     }
 
-    /// Whether this many jobs near the front need not wait.
-    pub(super) fn has(&self, count: usize, must_wait: impl Fn(&Work) -> bool) -> bool {
-        let mut free = self.jobs.iter().take(4 * count).filter(|job| !must_wait(&job.work));
-        self.jobs.len() >= count && free.nth(count - 1).is_some()
+    /// Whether this many jobs near the front need not wait, and none would be passed over a second time.
+    pub(super) fn can_spare(&self, count: usize, must_wait: impl Fn(&Work) -> bool) -> bool {
+        let front = || self.jobs.iter().take(4 * count);
+        self.jobs.len() >= count
+            && front().filter(|job| !must_wait(&job.work)).nth(count - 1).is_some()
+            && !front().any(|job| job.was_passed_over && must_wait(&job.work))
     }
 
     /// Takes what is there, and never waits for more. The jobs that it passes over keep their places.
@@ -51,7 +54,7 @@ impl Backlog {
             && let Some(job) = self.jobs.pop_front()
         {
             if must_wait(&job.work) {
-                passed_over.push(job);
+                passed_over.push(Job { was_passed_over: true, ..job });
             } else {
                 bytes += job.work.weight();
                 batch.push(job);
@@ -94,19 +97,38 @@ mod tests {
     use crate::template::StepIndex;
     use crate::workflow::{Claim, ClaimToken, TaskId};
 
+    const BUSY: TaskId = TaskId(Uuid::nil());
+    const FREE: TaskId = TaskId(Uuid::max());
+
+    fn push(backlog: &mut Backlog, task: TaskId, token: i64) {
+        backlog.push(Work::Lose(Claim { task, step: StepIndex(0).into(), token: ClaimToken(token) }), None);
+    }
+
+    fn is_busy(work: &Work) -> bool {
+        work.task() == BUSY
+    }
+
     #[test]
     fn jobs_that_must_wait_are_passed_over_and_keep_their_order() {
-        let (busy, free, mut backlog) = (TaskId(Uuid::nil()), TaskId(Uuid::max()), Backlog::new());
-        for (task, token) in [busy, free, busy, free].into_iter().zip(1..) {
-            backlog
-                .push(Work::Lose(Claim { task, step: StepIndex(0).into(), token: ClaimToken(token) }), None);
-        }
+        let mut backlog = Backlog::new();
+        [BUSY, FREE, BUSY, FREE]
+            .into_iter()
+            .zip(1..)
+            .for_each(|(task, token)| push(&mut backlog, task, token));
         let tokens =
             |batch: Vec<Job>| Vec::from_iter(batch.iter().map(|job| job.work.claim().unwrap().token.0));
-        let must_wait = |work: &Work| work.task() == busy;
 
-        assert!(backlog.has(2, must_wait) && !backlog.has(3, must_wait));
-        assert_eq!(tokens(backlog.next_batch(must_wait)), [2, 4]);
+        assert!(backlog.can_spare(2, is_busy) && !backlog.can_spare(3, is_busy));
+        assert_eq!(tokens(backlog.next_batch(is_busy)), [2, 4]);
         assert_eq!(tokens(backlog.next_batch(|_| false)), [1, 3]);
+    }
+
+    #[test]
+    fn a_job_is_not_passed_over_twice() {
+        let mut backlog = Backlog::new();
+        push(&mut backlog, BUSY, 1);
+        backlog.next_batch(is_busy);
+        push(&mut backlog, FREE, 2);
+        assert!(!backlog.can_spare(1, is_busy) && backlog.can_spare(1, |_| false));
     }
 }

@@ -94,7 +94,7 @@ impl Committer {
                 biased;
                 Some((round, receipt)) = self.rounds.next_stored() => self.end_round(round, receipt).await,
                 Some((input, share)) = self.inputs.recv() => self.accept(input, share),
-                hints = self.shared.wakeups.next(), if is_idle => self.wake(hints),
+                hints = self.shared.wakeups.next() => self.wake(hints),
                 () = sleep_until(alarm.unwrap_or_else(Instant::now)), if is_idle && alarm.is_some() => {}
                 () = stop.cancelled(), if is_idle => {}
             }
@@ -148,7 +148,8 @@ impl Committer {
         if self.rounds.are_under_way() {
             let may_overlap =
                 self.scrutiny == Scrutiny::Usual && !self.doubts_claims && self.rounds.have_room();
-            return may_overlap && self.backlog.has(WORTH_A_ROUND, |work| self.rounds.stand_before(work));
+            return may_overlap
+                && self.backlog.can_spare(WORTH_A_ROUND, |work| self.rounds.stand_before(work));
         }
         !self.backlog.is_empty()
             || self.roster.wants_queued_work()
@@ -165,7 +166,7 @@ impl Committer {
         match self.prepare(&batch, &mut taken).await {
             Ok((db, plan, found)) => {
                 self.set_aside_for(&plan, &found);
-                self.rounds.store(Round { batch, plan, found }, db);
+                self.rounds.store(Round { batch, taken, plan, found }, db);
             }
             Err(error) => self.recover(batch, taken, error).await,
         }

@@ -57,16 +57,15 @@ impl Committer {
         if self.scrutiny == Scrutiny::Usual {
             self.taken = taken;
         }
+        // What it searched for is still due. And if it did commit, nobody has heard of what it queued or finished.
+        self.shared.tell_all(Hints::EVERYTHING);
         self.try_again(batch, error).await;
     }
 
     /// Takes back what was set aside for a round that failed. Returns its batch, and the tasks that it took.
     pub(super) fn abandon(&mut self, round: Round) -> (Vec<Job>, Vec<TaskId>) {
         round.plan.grants.iter().for_each(|(session, grant)| self.roster.release(*session, grant.claim));
-        self.wake(Hints::QUEUE);
-        self.wake(Hints::TIMERS);
-        let taken = round.taken().collect();
-        (round.batch, taken)
+        (round.batch, round.taken)
     }
 
     async fn try_again(&mut self, batch: Vec<Job>, error: Error) {
@@ -90,8 +89,6 @@ impl Committer {
             self.backlog.put_back(batch);
         }
         self.backlog.turn_away_overdue(&error);
-        // If it did commit, nobody has heard of what it queued or finished.
-        self.shared.tell_all(Hints::EVERYTHING);
         if self.retry_delay == SLOWEST_RETRY {
             self.shared.note_commits(Some(&error));
         }

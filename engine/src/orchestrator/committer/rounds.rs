@@ -19,11 +19,12 @@ const LONGEST_REST: Duration = Duration::from_secs(5);
 
 pub(super) struct Round {
     pub batch: Vec<Job>,
+    /// The tasks that it took from the queue and the timers.
+    pub taken: Vec<TaskId>,
     pub plan: Plan,
     pub found: Found,
 }
 
-pub(super) type Stored = (Round, Result<Receipt, Error>);
 type Storing = AbortOnDropHandle<Result<(Receipt, Connection), Error>>;
 
 pub(super) struct Rounds {
@@ -35,14 +36,6 @@ pub(super) struct Rounds {
     resting: VecDeque<(Connection, Instant)>,
 }
 
-impl Round {
-    /// The tasks that it took from the queue and the timers.
-    pub(super) fn taken(&self) -> impl Iterator<Item = TaskId> {
-        let Found { queued, timers, .. } = &self.found;
-        queued.iter().map(|row| row.task_id).chain(timers.iter().map(|(timer, _)| timer.task_id))
-    }
-}
-
 impl Rounds {
     pub(super) fn new(limit: usize) -> Self {
         Self { limit, under_way: VecDeque::new(), resting: VecDeque::new() }
@@ -52,8 +45,10 @@ impl Rounds {
         !self.under_way.is_empty()
     }
 
+    /// Not while one has ended, and its callers wait to hear of it.
     pub(super) fn have_room(&self) -> bool {
-        !self.resting.is_empty() && self.are_connected()
+        let has_ended = self.under_way.front().is_some_and(|(_, storing)| storing.is_finished());
+        !has_ended && !self.resting.is_empty() && self.are_connected()
     }
 
     /// Whether one of them is changing the task that `work` is for.
@@ -93,7 +88,7 @@ impl Rounds {
     }
 
     /// The oldest round, once it has ended. Cancelling this loses nothing.
-    pub(super) async fn next_stored(&mut self) -> Option<Stored> {
+    pub(super) async fn next_stored(&mut self) -> Option<(Round, Result<Receipt, Error>)> {
         let (_, storing) = self.under_way.front_mut()?;
         let outcome = match storing.await.map_err(|failure| failure.try_into_panic()) {
             Ok(outcome) => outcome,
