@@ -8,7 +8,7 @@ use tokio::time::sleep;
 use crate::costs::Costs;
 use crate::figures::Targets;
 use crate::site::database;
-use crate::support::System;
+use crate::support::{System, WAITING_FOR_A_LOCK};
 
 const WORKERS: usize = 500;
 const LENGTH: Duration = Duration::from_secs(30);
@@ -33,6 +33,7 @@ pub(crate) async fn run() -> bool {
             workers.push(server.worker(Handlers::new()));
             system.until_count("tasker.workers", |connected| connected as usize == workers.len()).await;
         }
+        fill_the_reserve(&system).await;
         let idle = watch(&system).await;
         let Idle { statements_a_second, connections } = idle;
         let resident = server.process.memory("VmRSS") >> 20;
@@ -47,6 +48,14 @@ pub(crate) async fn run() -> bool {
     targets.at_most("statements a second", busiest, 1.0);
     targets.at_most("connections added", figures[1].connections - figures[0].connections, 0.0);
     targets.are_met()
+}
+
+/// Renewing leases and expiring them share one connection until they happen to tick together. This makes them.
+async fn fill_the_reserve(system: &System) {
+    let mut lock = system.sql.begin().await.unwrap();
+    sqlx::query("LOCK tasker.workers IN SHARE MODE").execute(&mut *lock).await.unwrap();
+    system.until_count(WAITING_FOR_A_LOCK, |waiting| waiting >= 2).await;
+    lock.rollback().await.unwrap();
 }
 
 async fn watch(system: &System) -> Idle {
