@@ -152,11 +152,22 @@ fn restart_postgres(shop: &Namespace, listen_on: &str) {
 fn require_tls(shop: &Namespace, authority: &Authority) {
     let (certificate, key) = authority.issue(&["tasker-postgres".into()]);
     let rules = "local all all trust\nhostssl all all all scram-sha-256\n".into();
+    let files = [("server.crt", certificate), ("server.key", key), ("pg_hba.conf", rules)];
+    let over_tls =
+        "\\connect 'host=127.0.0.1 user=tasker dbname=tasker password=trial sslmode=require'\nSELECT 1";
 
     shop.kubectl("rollout status deployment/tasker-postgres --timeout 5m").run();
-    for (file, content) in [("server.crt", certificate), ("server.key", key), ("pg_hba.conf", rules)] {
-        let write = format!("umask 077 && cat > $PGDATA/{file}");
-        shop.kubectl("exec --stdin deployment/tasker-postgres -- sh -c").arg(&write).input(&content).run();
-    }
-    shop.sql("ALTER SYSTEM SET ssl = on; SELECT pg_reload_conf()").unwrap();
+    // A reload returns before it takes effect, and tells only the log if it fails.
+    eventually(|| {
+        for (file, content) in &files {
+            let write = format!("umask 077 && cat > $PGDATA/{file}");
+            shop.kubectl("exec --stdin deployment/tasker-postgres -- sh -c")
+                .arg(&write)
+                .input(content)
+                .try_run()?;
+        }
+        shop.sql("ALTER SYSTEM SET ssl = on; SELECT pg_reload_conf()")?;
+        ensure!(shop.sql(over_tls)? == "1", "PostgreSQL gave no answer over TLS");
+        Ok(())
+    });
 }
