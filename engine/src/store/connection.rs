@@ -6,6 +6,7 @@ use sqlx::postgres::{PgArguments, PgRow};
 use sqlx::query::{Query, QueryAs};
 use sqlx::{AssertSqlSafe, Executor, FromRow, PgConnection, Postgres};
 
+use super::spare::Spare;
 use super::vetting::{Vetting, give_back};
 use super::{Database, Error};
 
@@ -27,6 +28,7 @@ const BY_VALUES: &str = "SET LOCAL plan_cache_mode = force_custom_plan; SET LOCA
 #[derive(Debug)]
 pub(crate) struct Connection {
     pooled: Option<PoolConnection<Postgres>>,
+    spare: Option<Arc<Spare>>,
     vetting: Arc<Vetting>,
     taken_at: Instant,
     is_behind_pooler: bool,
@@ -39,11 +41,12 @@ pub(crate) struct Connection {
 }
 
 impl Connection {
-    pub(super) fn new(pooled: PoolConnection<Postgres>, of: &Database) -> Self {
+    pub(super) fn new(pooled: PoolConnection<Postgres>, taken_at: Instant, of: &Database) -> Self {
         Self {
             pooled: Some(pooled),
+            spare: None,
             vetting: of.vetting.clone(),
-            taken_at: Instant::now(),
+            taken_at,
             is_behind_pooler: of.url.is_pooler(),
             timeout: of.timeout,
             extension: Duration::ZERO,
@@ -51,6 +54,11 @@ impl Connection {
             in_transaction: false,
             only_reads: false,
         }
+    }
+
+    pub(super) fn returning_to(mut self, spare: &Arc<Spare>) -> Self {
+        self.spare = Some(spare.clone());
+        self
     }
 
     /// Whether there has been an outage since it was taken from the pool.
@@ -191,7 +199,10 @@ impl Drop for Connection {
             Some(pooled) if self.in_statement || self.in_transaction || self.is_retired() => {
                 drop(pooled.detach());
             }
-            Some(pooled) => give_back(pooled),
+            Some(pooled) => match self.spare.take() {
+                Some(spare) => spare.keep((pooled, self.taken_at)),
+                None => give_back(pooled),
+            },
             None => {}
         }
     }

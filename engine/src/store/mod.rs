@@ -20,6 +20,7 @@ mod queue;
 mod requests;
 mod retention;
 mod runs;
+mod spare;
 mod staleness;
 mod tasks;
 mod templates;
@@ -57,6 +58,7 @@ pub use pool::{PoolSettings, PoolUsage};
 pub(crate) use queue::{DueTimer, Queued, Skipped};
 pub(crate) use requests::{RefusedRequest, SqlRequest, Ticket};
 pub use runs::OpenRun;
+use spare::Spare;
 pub(crate) use staleness::StaleTask;
 pub use templates::{Registration, TemplateSummary};
 pub use timeline::{Bucket, Timeline};
@@ -74,6 +76,7 @@ const RESERVED_CONNECTIONS: u32 = COMMITS_AT_ONCE as u32 + 2;
 #[derive(Clone, Debug)]
 pub struct Database {
     pool: PgPool,
+    spare: Arc<Spare>,
     /// For commits, renewing leases and expiring them, so that no reader can starve those.
     reserve: PgPool,
     searches: Arc<Semaphore>,
@@ -100,8 +103,10 @@ impl Database {
         let open = |settings: PoolSettings| {
             vetting.guard(settings.options()).connect_lazy_with(url.connect_options())
         };
+        let pool = open(settings);
         Self {
-            pool: open(settings),
+            spare: Arc::new(Spare::of(&pool)),
+            pool,
             reserve: open(reserve),
             // Queries that may scan history get a third of the pool, and the quick ones keep the rest.
             searches: Arc::new(Semaphore::new(settings.max_connections.div_ceil(3) as usize)),
@@ -124,14 +129,18 @@ impl Database {
     }
 
     pub(crate) fn usage(&self) -> PoolUsage {
-        self.meter.read(&self.pool)
+        self.meter.read(&self.pool, self.spare.is_kept())
     }
 
     pub(crate) async fn connect(&self) -> Result<Connection, Error> {
         let asked = Instant::now();
-        let connection = self.acquire(&self.pool).await;
+        let spare = self.spare.take().map(|(pooled, taken_at)| Connection::new(pooled, taken_at, self));
+        let connection = match spare.filter(|spare| !spare.is_retired() && !self.vetting.is_read_only()) {
+            Some(spare) => Ok(spare),
+            None => self.acquire(&self.pool).await,
+        };
         self.meter.note(asked.elapsed(), connection.is_ok());
-        connection
+        Ok(connection?.returning_to(&self.spare))
     }
 
     pub(crate) async fn connect_reserved(&self) -> Result<Connection, Error> {
@@ -145,7 +154,7 @@ impl Database {
             drop(pooled.detach());
             return Err(Error::ReadOnly { address: self.url.to_string() });
         }
-        Ok(Connection::new(pooled, self))
+        Ok(Connection::new(pooled, Instant::now(), self))
     }
 
     /// A connection in a transaction that may scan history, for as long as the turn that comes with it is kept.

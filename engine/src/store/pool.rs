@@ -82,8 +82,8 @@ impl Meter {
         usage.longest_wait = usage.longest_wait.max(waited);
     }
 
-    pub(super) fn read(&self, pool: &PgPool) -> PoolUsage {
-        let idle = pool.num_idle() as u32;
+    pub(super) fn read(&self, pool: &PgPool, has_spare: bool) -> PoolUsage {
+        let idle = pool.num_idle() as u32 + u32::from(has_spare);
         let (active, limit) = (pool.size().saturating_sub(idle), pool.options().get_max_connections());
         PoolUsage { active, idle, limit, ..*self.usage.lock().unwrap() }
     }

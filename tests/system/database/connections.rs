@@ -3,11 +3,13 @@
 use std::fs;
 use std::future::poll_fn;
 use std::pin::pin;
+use std::sync::Mutex;
 use std::task::Poll;
+use std::time::Duration;
 
 use futures::future::join_all;
 use nix::sys::signal::Signal;
-use tasker_engine::store::Database;
+use tasker_engine::store::{Database, PoolSettings};
 use tasker_engine::workflow::TaskId;
 use uuid::Uuid;
 
@@ -87,6 +89,47 @@ async fn a_transaction_that_is_dropped_at_any_await_leaves_nothing_open_in_the_p
             return assert!(polls > 4, "it has four statements");
         }
     }
+}
+
+#[tokio::test]
+async fn a_connection_that_is_in_constant_use_is_still_replaced_when_it_is_old() {
+    let system = System::start().await;
+    let settings = PoolSettings { max_lifetime: Duration::from_millis(500), ..PoolSettings::DEFAULT };
+    let db = Database::with_pool(&system.url().parse().unwrap(), settings);
+    db.migrate().await.unwrap();
+    db.offered_callables("default").await.unwrap();
+    let find =
+        sqlx::query_scalar("SELECT pid FROM pg_stat_activity WHERE query LIKE 'SELECT DISTINCT unnest%'");
+    let backend: i32 = find.fetch_one(&system.sql).await.unwrap();
+
+    let keep_using = async {
+        loop {
+            db.offered_callables("default").await.unwrap();
+        }
+    };
+    let still_there = format!("pg_stat_activity WHERE pid = {backend}");
+    tokio::select! {
+        () = system.until_count(&still_there, |backends| backends == 0) => {}
+        () = keep_using => {}
+    }
+}
+
+#[tokio::test]
+async fn a_caller_who_never_pauses_does_not_keep_the_only_connection_from_another() {
+    let system = System::start().await;
+    let db = Database::new(&system.url().parse().unwrap(), 1);
+    db.migrate().await.unwrap();
+
+    let turns = Mutex::new(String::new());
+    let take_turns = async |name| {
+        for _ in 0..20 {
+            db.offered_callables("default").await.unwrap();
+            turns.lock().unwrap().push(name);
+        }
+    };
+    tokio::join!(take_turns('a'), take_turns('b'));
+    let turns = turns.into_inner().unwrap();
+    assert!(!turns.contains("aaa") && !turns.contains("bbb"), "{turns}");
 }
 
 #[tokio::test]
