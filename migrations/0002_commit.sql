@@ -141,6 +141,8 @@ CREATE FUNCTION tasker.commit(
     checkpoints tasker.new_checkpoint[],
     events tasker.new_event[],
     filings tasker.filing[],
+    -- The steps in `dequeued` were only glanced at, so the queue rows are yet to be won.
+    must_lock_queue boolean,
     OUT committed_at timestamptz,
     OUT refused uuid[],
     OUT refusals text[]
@@ -153,9 +155,20 @@ SET jit = off
 AS $$
 DECLARE
     written bigint;
+    lost uuid[] := '{}';
 BEGIN
     committed_at := clock_timestamp();
     refused := '{}';
+
+    IF must_lock_queue THEN
+        lost := ARRAY(
+            SELECT c.task_id FROM unnest(dequeued) c WHERE NOT EXISTS (
+                SELECT FROM tasker.queue
+                WHERE (callable, namespace, rank, task_id, step) = (c.callable, c.namespace, c.rank, c.task_id, c.step)
+                FOR UPDATE SKIP LOCKED
+            )
+        );
+    END IF;
 
     IF advances IS NOT NULL THEN
         UPDATE tasker.task_progress p
@@ -174,7 +187,7 @@ BEGIN
                 ELSE p.opened_at
             END
         FROM unnest(advances) c
-        WHERE p.task_id = ANY (ARRAY[c.task_id]) AND p.version = c.version - 1;
+        WHERE p.task_id = ANY (ARRAY[c.task_id]) AND p.version = c.version - 1 AND c.task_id <> ALL (lost);
 
         GET DIAGNOSTICS written = ROW_COUNT;
         IF written < cardinality(advances) THEN

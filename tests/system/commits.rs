@@ -274,6 +274,34 @@ async fn plans_made_on_empty_tables_do_not_scan_them_once_they_are_full() {
 }
 
 #[tokio::test]
+async fn lookups_that_were_planned_on_empty_tables_read_only_their_task() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    system.execute("ALTER SYSTEM SET autovacuum = off").await;
+    system.execute("SELECT pg_reload_conf(); ANALYZE").await;
+    let look_up = |id: &str| {
+        sqlx::raw_sql(sqlx::AssertSqlSafe(format!(
+            "SELECT FROM tasker.progress_of('{{{id}}}', '{{steps_in_process}}');
+             SELECT FROM tasker.task_of('{id}');
+             SELECT FROM tasker.history_of('{id}', '{{0}}', '{{65535}}', NULL);
+             SELECT FROM tasker.instances_of('{id}', '{{0}}', '{{65535}}')"
+        )))
+    };
+    let mut reader = system.sql.begin().await.unwrap();
+    look_up(UNKNOWN).execute(&mut *reader).await.unwrap();
+
+    server.register("one", chain(1, "absent")).await;
+    server.post("/v1/tasks/batch", json!({ "tasks": vec![json!({ "name": "one" }); 1000] })).await;
+    system.execute("INSERT INTO tasker.step_data SELECT id, 1, now(), 'a', '1' FROM tasker.tasks").await;
+    assert_eq!(look_up(&server.create("one").await).fetch_all(&mut *reader).await.unwrap().len(), 3);
+
+    let read = "SELECT sum(pg_stat_get_xact_tuples_returned(oid))::bigint FROM pg_class
+                WHERE relnamespace = 'tasker'::regnamespace";
+    let rows: i64 = sqlx::query_scalar(read).fetch_one(&mut *reader).await.unwrap();
+    assert!((1..10).contains(&rows), "{rows} rows were read");
+}
+
+#[tokio::test]
 async fn a_task_is_found_by_its_primary_key_even_in_tables_that_retention_has_emptied() {
     let system = System::start().await;
     let server = system.server(&[]).await;

@@ -9,6 +9,9 @@ use crate::store;
 /// About 500 small items. A larger commit would save nothing more, and workers would stand idle while it is made.
 const BATCH_BYTES: usize = 2 << 20;
 
+/// How many jobs are looked at for each one that is sought, so that a long backlog costs no more than a short one.
+const LOOK_AHEAD: usize = 4;
+
 /// How long a caller waits for the database before being told to try again.
 const PATIENCE: Duration = Duration::from_secs(10);
 
@@ -40,7 +43,7 @@ impl Backlog {
 
     /// Whether this many jobs near the front need not wait, and none would be passed over a second time.
     pub(super) fn can_spare(&self, count: usize, must_wait: impl Fn(&Work) -> bool) -> bool {
-        let front = || self.jobs.iter().take(4 * count);
+        let front = || self.jobs.iter().take(LOOK_AHEAD * count);
         self.jobs.len() >= count
             && front().filter(|job| !must_wait(&job.work)).nth(count - 1).is_some()
             && !front().any(|job| job.was_passed_over && must_wait(&job.work))

@@ -6,14 +6,11 @@ use chrono::Utc;
 use uuid::Uuid;
 
 use super::catalog::TemplateName;
-use super::trail::Trail;
 use super::work::{Caller, Work};
 use super::{Backpressure, Engine, Error};
 use crate::store::{NewTask, Refusal};
 use crate::template::Revision;
-use crate::workflow::{
-    Header, Identity, InvalidRequest, Labels, Payload, TaskId, TaskRequest, TaskView, step_views,
-};
+use crate::workflow::{Header, Identity, InvalidRequest, TaskId, TaskRequest, TaskView};
 
 impl Engine {
     /// Returns once the task is durable.
@@ -27,16 +24,8 @@ impl Engine {
         let waiter = self.shared.waiters.enrol(id)?;
         let created = self.create_task_as(id, request).await?;
         let trail = tokio::select! { trail = waiter.rested() => trail, _ = patience => None };
-        let rested = Box::pin(async {
-            match trail {
-                Some(trail) => {
-                    self.explain(view(id, &created.revision, &created.context, &created.labels, trail)).await
-                }
-                None => self.explained_task(id).await,
-            }
-        });
         // The task exists, and an error would tell its caller otherwise.
-        let rested = rested.await;
+        let rested = Box::pin(self.catch_up(&created, trail)).await;
         Ok(rested.unwrap_or(created))
     }
 
@@ -64,10 +53,9 @@ impl Engine {
     async fn commit(&self, task: NewTask) -> Result<Option<TaskView>, Error> {
         let (task, (caller, answer)) = (Arc::new(task), Caller::new());
         self.shared.inbox.offer(Work::Create(task.clone(), caller)).map_err(|_| Backpressure::ChannelFull)?;
-        let NewTask { header, context, labels, .. } = &*task;
         match answer.await? {
-            Ok(trail) => Ok(Some(view(header.id, &header.revision, context, labels, trail))),
-            Err(Refusal::AlreadyCreated) => Box::pin(self.task(header.id)).await.map(Some),
+            Ok(trail) => Ok(Some(trail.begin(&task))),
+            Err(Refusal::AlreadyCreated) => Box::pin(self.task(task.header.id)).await.map(Some),
             Err(Refusal::Duplicate) => Err(Error::Duplicate),
             Err(Refusal::TemplateChanged | Refusal::ChangedElsewhere) => Ok(None),
         }
@@ -99,22 +87,4 @@ fn new_task(
         labels: request.labels.clone(),
         cached_at,
     })
-}
-
-/// The task as these commits left it, with no need to read it back.
-fn view(id: TaskId, revision: &Arc<Revision>, context: &Payload, labels: &Labels, trail: Trail) -> TaskView {
-    let Trail { state, counts, has_checkpoints, created_at, updated_at, history, .. } = trail;
-    TaskView {
-        id,
-        revision: revision.clone(),
-        context: context.clone(),
-        labels: labels.clone(),
-        state,
-        counts,
-        created_at,
-        updated_at,
-        steps: step_views(revision, created_at, Vec::new(), &history, updated_at),
-        has_checkpoints,
-        waiting_on: None,
-    }
 }

@@ -9,12 +9,15 @@ use super::catalog::Catalog;
 use super::input_cache::InputCache;
 use super::lru::Lru;
 use super::roster::Opening;
-use crate::store::{Connection, DueTimer, Error, InputKey, Queued, Skipped};
+use crate::store::{Connection, DueTimer, Error, InputKey, Queued, Sighting, Skipped, StoredTask};
 use crate::template::RevisionHash;
-use crate::workflow::{Header, Offer, Payload, Step, StepId, StepState, Task, TaskId};
+use crate::workflow::{Edit, Header, Offer, Payload, Step, StepId, StepState, Task, TaskId};
 
 /// The most steps that one round takes from the timers, and from the queue for each offer.
 const SEARCH_LIMIT: usize = 1000;
+
+/// The most steps that are taken at a glance. A longer queue is worth locking, so that processes share it out.
+const GLANCE_LIMIT: usize = 4;
 
 /// Tasks as this process last left them. A version check at the commit makes it safe to trust.
 pub(super) type TaskCache = Lru<TaskId, Task>;
@@ -35,6 +38,8 @@ pub(super) struct Found {
     pub queued: Vec<Queued>,
     /// Each with its step's signal, if that came early.
     pub timers: Vec<(DueTimer, Option<Payload>)>,
+    /// Their rows are left for the commit to lock.
+    pub is_unlocked: bool,
     pub searched: Vec<Arc<Offer>>,
     /// A search stopped at its limit.
     pub queue_has_more: bool,
@@ -73,9 +78,14 @@ impl Loader<'_> {
     /// Takes the tasks that a round touches out of the cache, so that a round which fails leaves none half changed.
     ///
     /// If the cache explains the batch and what the search found, no task is locked or read. With no search either,
-    /// the commit will be one statement. Otherwise this locks the tasks, and reads what is missing or out of date.
+    /// or only a glance, the commit will be one statement. Otherwise this locks the tasks, and reads what is missing
+    /// or out of date.
     pub(super) async fn load(mut self, batch: &[Job], search: &Search) -> Result<(Tasks, Found), Error> {
-        let mut found = self.search(search).await?;
+        let glanced = if batch.is_empty() { self.glance(search).await? } else { None };
+        let mut found = match glanced {
+            Some(found) => found,
+            None => self.search(search).await?,
+        };
         let needs: Vec<_> = (batch.iter().filter_map(need))
             .chain(found.queued.iter().map(|row| (row.task_id, Need::Step(row.step))))
             .chain(found.timers.iter().map(|(timer, _)| (timer.task_id, Need::Completion(timer.step))))
@@ -109,6 +119,31 @@ impl Loader<'_> {
         step.is_some_and(|step| step.state == StepState::Enqueued)
     }
 
+    /// Spares a nearly empty queue a transaction, and so three round trips. `None` unless it has seen every step
+    /// that the search would, there is room for them all, and the cache now explains them.
+    async fn glance(&mut self, search: &Search) -> Result<Option<Found>, Error> {
+        if search.timers || !search.skipped.is_empty() {
+            return Ok(None);
+        }
+        let mut found = Found { is_unlocked: true, ..Found::default() };
+        for (offer, room) in &search.queue {
+            let most = GLANCE_LIMIT.min(*room);
+            let sightings = self.db.glance(offer, most + 1).await?;
+            if sightings.len() > most {
+                return Ok(None);
+            }
+            for Sighting { queued, task } in sightings {
+                let Some(task) = task else { return Ok(None) };
+                self.taken.push(task.id);
+                let task = self.recall(task).await?;
+                self.cache.put(queued.task_id, task);
+                found.queued.push(queued);
+            }
+            found.searched.push(offer.clone());
+        }
+        Ok(found.queued.iter().all(|row| self.cache_expects(row)).then_some(found))
+    }
+
     async fn search(&mut self, search: &Search) -> Result<Found, Error> {
         let mut found = Found::default();
         if !search.queue.is_empty() || search.timers {
@@ -135,27 +170,28 @@ impl Loader<'_> {
     async fn lock(&mut self, ids: BTreeSet<TaskId>) -> Result<Tasks, Error> {
         let mut tasks = Tasks::new();
         for row in self.db.lock_tasks(&Vec::from_iter(ids)).await? {
-            let task = match self.cache.take(&row.id) {
-                Some(task) if task.version == row.version => task,
-                _ => {
-                    if let Some(context) = row.context {
-                        self.inputs.put(InputKey::Context(row.id), Some(Payload::stored(context.0).into()));
-                    }
-                    let revision = self.catalog.revision_via(self.db, RevisionHash(row.revision)).await?;
-                    let header = Header {
-                        id: row.id,
-                        correlation_id: row.correlation_id,
-                        revision,
-                        rank: row.rank,
-                        created_at: row.created_at,
-                        traceparent: row.traceparent.map(Into::into),
-                    };
-                    Task::stored(header, row.version, row.counts, row.marks)
-                }
-            };
-            tasks.insert(row.id, task);
+            tasks.insert(row.id, self.recall(row).await?);
         }
         Ok(tasks)
+    }
+
+    /// The task with as many of its steps as are known without a read.
+    async fn recall(&mut self, row: StoredTask) -> Result<Task, Error> {
+        if let Some(task) = self.cache.take(&row.id).filter(|task| task.version == row.version) {
+            return Ok(task);
+        }
+        if let Some(context) = row.context {
+            self.inputs.put(InputKey::Context(row.id), Some(Payload::stored(context.0).into()));
+        }
+        let header = Header {
+            id: row.id,
+            correlation_id: row.correlation_id,
+            revision: self.catalog.revision_via(self.db, RevisionHash(row.revision)).await?,
+            rank: row.rank,
+            created_at: row.created_at,
+            traceparent: row.traceparent.map(Into::into),
+        };
+        Ok(with_evident_steps(Task::stored(header, row.version, row.counts, row.marks)))
     }
 
     async fn read_steps(&mut self, tasks: &mut Tasks, needs: Vec<(TaskId, Need)>) -> Result<(), Error> {
@@ -204,6 +240,13 @@ impl Loader<'_> {
     }
 }
 
+/// The steps of a task that has only been created and queued follow from its template, and need not be read.
+fn with_evident_steps(stored: Task) -> Task {
+    let is_new = stored.version == 1 && stored.is_small();
+    let queued = is_new.then(|| Edit::create_queued(stored.header.clone()));
+    queued.filter(|queued| (queued.counts, queued.marks) == (stored.counts, stored.marks)).unwrap_or(stored)
+}
+
 fn need(Job { work, .. }: &Job) -> Option<(TaskId, Need)> {
     match (work.claim(), work.order()) {
         (Some(claim), _) if work.may_complete_its_step() => Some((claim.task, Need::Completion(claim.step))),
@@ -211,5 +254,25 @@ fn need(Job { work, .. }: &Job) -> Option<(TaskId, Need)> {
         (_, order) => {
             order.map(|order| (order.task, order.command.confined_to().map_or(Need::Whole, Need::Completion)))
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::template::StepIndex;
+    use crate::workflow::fixtures::{DIAMOND, header};
+    use crate::workflow::{Marks, StepCounts};
+
+    #[test]
+    fn only_a_new_task_with_all_its_first_steps_queued_is_spared_a_read() {
+        let first_step = |version, counts| {
+            let task = with_evident_steps(Task::stored(header(DIAMOND), version, counts, Marks::default()));
+            task.step(StepIndex(0).into()).map(|step| (step.state, step.version))
+        };
+        let idle = StepCounts { total: 4, ..StepCounts::default() };
+        assert_eq!(first_step(1, StepCounts { enqueued: 1, ..idle }), Some((StepState::Enqueued, 1)));
+        assert_eq!(first_step(1, StepCounts { running: 1, ..idle }), None);
+        assert_eq!(first_step(3, StepCounts { enqueued: 1, ..idle }), None);
     }
 }

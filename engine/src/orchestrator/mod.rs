@@ -14,6 +14,7 @@
 
 mod analytics;
 mod backlog;
+mod cadence;
 mod catalog;
 mod commands;
 mod committer;
@@ -51,6 +52,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::{Notify, watch};
+use tokio::task::JoinError;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -149,10 +151,7 @@ impl Orchestrator {
         let background = AbortOnDropHandle::new(tokio::spawn(background(shared.clone())));
         tokio::select! {
             () = Committer::new(shared.clone(), inputs, COMMITS_AT_ONCE).run(&stop) => {}
-            Err(failure) = background => match failure.try_into_panic() {
-                Ok(panic) => std::panic::resume_unwind(panic),
-                Err(_runtime_is_stopping) => return,
-            },
+            Err(failure) = background => return pass_on_panic(failure),
         }
         // Whatever this process would have woken for now falls to the others.
         shared.bus.send(Hints::EVERYTHING).await;
@@ -195,6 +194,13 @@ async fn background(shared: Arc<Shared>) -> Infallible {
         never = protection::keep_protecting(shared) => never,
         never = demand::keep_watching(shared) => never,
         never = waiters::keep_checking(shared) => never,
+    }
+}
+
+/// A spawned task fails only if it panics, or if the runtime is stopping.
+fn pass_on_panic(failure: JoinError) {
+    if let Ok(panic) = failure.try_into_panic() {
+        std::panic::resume_unwind(panic);
     }
 }
 

@@ -36,12 +36,9 @@ struct Planner<R> {
 }
 
 impl Plan {
-    pub(super) fn has_changes_to(&self, task: TaskId) -> bool {
-        self.changes.binary_search_by_key(&task, |changes| changes.task.header.id).is_ok()
-    }
-
-    pub(super) fn changes_to(&self, task: TaskId) -> &Changes {
-        &self.changes[self.changes.partition_point(|changes| changes.task.header.id < task)]
+    pub(super) fn changes_to(&self, task: TaskId) -> Option<&Changes> {
+        let position = self.changes.binary_search_by_key(&task, |changes| changes.task.header.id).ok()?;
+        Some(&self.changes[position])
     }
 }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
+use super::trail::Trail;
 use super::{Engine, Error};
 use crate::store::{History, TaskFilter, TaskRow, Total};
 use crate::template::{Revision, RevisionHash};
@@ -57,12 +58,20 @@ impl Engine {
     /// Returns a task, explained, when it rests or `patience` ends.
     pub async fn await_task(&self, id: TaskId, patience: impl Future) -> Result<TaskView, Error> {
         let waiter = self.shared.waiters.enrol(id)?;
-        match self.task(id).await? {
-            task if task.state.rests() => return self.explain(task).await,
-            _ => {}
+        let task = self.task(id).await?;
+        if task.state.rests() {
+            return self.explain(task).await;
         }
-        tokio::select! { _ = waiter.rested() => {}, _ = patience => {} }
-        self.explained_task(id).await
+        let trail = tokio::select! { trail = waiter.rested() => trail, _ = patience => None };
+        self.catch_up(&task, trail).await
+    }
+
+    /// A task as it is now, explained. It is read again only if its trail will not do.
+    pub(super) async fn catch_up(&self, task: &TaskView, trail: Option<Trail>) -> Result<TaskView, Error> {
+        match trail.and_then(|trail| trail.update(task)) {
+            Some(task) => self.explain(task).await,
+            None => self.explained_task(task.id).await,
+        }
     }
 
     /// One page of tasks without their steps, and how many match in all.
@@ -112,15 +121,15 @@ impl Engine {
 
     /// Steps outside the ranges are shown as they were before anything happened to them.
     async fn read(&self, id: TaskId, steps: &[RangeInclusive<StepId>]) -> Result<TaskView, Error> {
-        let (row, History { entries, instances }) =
-            self.shared.db.task_with_history(id, steps).await?.ok_or(Error::UnknownTask(id))?;
+        let History { task: row, entries, instances } =
+            self.shared.db.history(id, steps).await?.ok_or(Error::UnknownTask(id))?;
         let read_at = row.read_at;
         let mut task = self.view(row).await?;
         task.steps = step_views(&task.revision, task.created_at, instances, &entries, read_at);
         Ok(task)
     }
 
-    pub(super) async fn explain(&self, mut task: TaskView) -> Result<TaskView, Error> {
+    async fn explain(&self, mut task: TaskView) -> Result<TaskView, Error> {
         let telling = most_telling(&task, &self.offered_to(&task).await?);
         let failed =
             telling.iter().filter(|(reason, _)| matches!(reason, WaitReason::Failed | WaitReason::RetryDue));

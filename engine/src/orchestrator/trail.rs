@@ -1,20 +1,25 @@
+use std::sync::Arc;
+
 use chrono::{DateTime, Utc};
 
-use crate::workflow::{Changes, HistoryEntry, StepCounts, TaskState};
+use crate::store::{NewTask, RestingTask};
+use crate::template::{Revision, StepKind};
+use crate::workflow::{
+    Changes, HistoryEntry, Labels, Payload, StepCounts, TaskId, TaskState, TaskView, step_views,
+};
 
-/// A longer history is read from the database.
-const MAX_ENTRIES: usize = 64;
+/// A longer history is read by each caller who wants it.
+pub(super) const MAX_ENTRIES: usize = 64;
 
-/// Every commit of a task so far, as the process that made them saw it. It shows the task with no read.
+/// Every commit of a task so far. With the request, it shows the task with no further read.
 #[derive(Clone, Debug)]
 pub(super) struct Trail {
     version: i64,
     pub state: TaskState,
-    pub counts: StepCounts,
-    pub has_checkpoints: bool,
-    pub created_at: DateTime<Utc>,
-    pub updated_at: DateTime<Utc>,
-    pub history: Vec<HistoryEntry>,
+    counts: StepCounts,
+    has_checkpoints: bool,
+    updated_at: DateTime<Utc>,
+    history: Vec<HistoryEntry>,
 }
 
 impl Trail {
@@ -25,25 +30,65 @@ impl Trail {
             state: task.state(),
             counts: task.counts,
             has_checkpoints: task.marks.has_checkpoints,
-            created_at: at,
             updated_at: at,
             history: changes.history(at),
         }
     }
 
-    /// `None` once it would lack something: a commit made elsewhere, the names of a batch, or room.
+    /// `None` once it would lack a commit that was made elsewhere, or room.
     pub(super) fn extend(before: Option<Self>, changes: &Changes, at: DateTime<Utc>) -> Option<Self> {
         let (version, entries) = before.as_ref().map_or((0, 0), |trail| (trail.version, trail.history.len()));
-        if changes.task.version != version + 1
-            || !changes.data.is_empty()
-            || entries + changes.steps.len() > MAX_ENTRIES
-        {
+        if changes.task.version != version + 1 || entries + changes.steps.len() > MAX_ENTRIES {
             return None;
         }
         let latest = Self::first(changes, at);
-        let Some(Self { created_at, updated_at, mut history, .. }) = before else { return Some(latest) };
+        let Some(Self { updated_at, mut history, .. }) = before else { return Some(latest) };
         let updated_at = if latest.history.is_empty() { updated_at } else { at };
         history.extend(latest.history);
-        Some(Self { created_at, updated_at, history, ..latest })
+        Some(Self { updated_at, history, ..latest })
+    }
+
+    /// `None` if the history is too long to have been read whole.
+    pub(super) fn stored(task: RestingTask) -> Option<Self> {
+        let RestingTask { version, state, counts, has_checkpoints, updated_at, history, .. } = task;
+        let trail = Self { version, state, counts, has_checkpoints, updated_at, history };
+        (trail.history.len() <= MAX_ENTRIES).then_some(trail)
+    }
+
+    /// The task as its first commit left it.
+    pub(super) fn begin(self, task: &NewTask) -> TaskView {
+        let NewTask { header, context, labels, .. } = task;
+        self.view(header.id, &header.revision, context, labels, self.updated_at)
+    }
+
+    /// What has become of a task since it looked like this. `None` for a batch, whose names no trail has.
+    pub(super) fn update(&self, task: &TaskView) -> Option<TaskView> {
+        let has_batch = task.revision.steps().iter().any(|step| step.kind == StepKind::BatchWorker);
+        (!has_batch && self.updated_at >= task.updated_at)
+            .then(|| self.view(task.id, &task.revision, &task.context, &task.labels, task.created_at))
+    }
+
+    fn view(
+        &self,
+        id: TaskId,
+        revision: &Arc<Revision>,
+        context: &Payload,
+        labels: &Labels,
+        created_at: DateTime<Utc>,
+    ) -> TaskView {
+        let Self { state, counts, has_checkpoints, updated_at, .. } = *self;
+        TaskView {
+            id,
+            revision: revision.clone(),
+            context: context.clone(),
+            labels: labels.clone(),
+            state,
+            counts,
+            created_at,
+            updated_at,
+            steps: step_views(revision, created_at, Vec::new(), &self.history, updated_at),
+            has_checkpoints,
+            waiting_on: None,
+        }
     }
 }

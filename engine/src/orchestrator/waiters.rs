@@ -3,24 +3,26 @@
 use std::collections::HashMap;
 use std::convert::Infallible;
 use std::sync::Mutex;
+use std::thread;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use tokio::sync::{Notify, Semaphore, SemaphorePermit, watch};
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::task::spawn_blocking;
+use tokio::time::{Instant, sleep_until};
 
 use super::Shared;
+use super::cadence::{self, CHECK_WITH_HINTS, CHECK_WITHOUT_HINTS, HeadStart};
 use super::inbox::Full;
-use super::trail::Trail;
+use super::trail::{self, Trail};
 use super::watching::Watchers;
+use crate::store::RestingTask;
 use crate::workflow::{Changes, TaskId};
 
 const MAX_WAITERS: usize = 10_000;
 
-/// How often to check unprompted: rarely where hints arrive, and briskly where none do.
-const CHECK_WITH_HINTS: Duration = Duration::from_secs(1);
-const CHECK_WITHOUT_HINTS: Duration = Duration::from_millis(100);
-const BRISKEST_CHECK: Duration = Duration::from_millis(1);
+/// Each may bring back a trail.
+const TASKS_PER_CHECK: usize = 1000;
 
 type Post = watch::Sender<Option<Trail>>;
 
@@ -29,6 +31,7 @@ pub(super) struct Waiters {
     tasks: Mutex<HashMap<TaskId, Post>>,
     /// When a waiting caller's new task last found no worker here. `None` if hints will say when such a task rests.
     handed_off_at: Option<Mutex<Instant>>,
+    handed_off: Notify,
     places: Semaphore,
     prompt: Notify,
     /// Those who want each change on the way there.
@@ -47,6 +50,7 @@ impl Waiters {
         Self {
             tasks: Mutex::default(),
             handed_off_at: (!hears_hints).then(|| Instant::now().into()),
+            handed_off: Notify::new(),
             places: Semaphore::new(MAX_WAITERS),
             prompt: Notify::new(),
             watchers: Watchers::new(),
@@ -72,7 +76,7 @@ impl Waiters {
             && task.counts.enqueued > 0
         {
             *handed_off_at.lock().unwrap() = Instant::now();
-            self.check_soon();
+            self.handed_off.notify_one();
         }
     }
 
@@ -81,12 +85,22 @@ impl Waiters {
         self.tasks.lock().unwrap().remove(&task).is_some_and(|post| post.borrow().is_some())
     }
 
-    /// Without hints, a task is looked for less often the longer it has been away.
+    fn release_stored(&self, task: RestingTask) {
+        if let Some(post) = self.tasks.lock().unwrap().remove(&task.id) {
+            post.send_replace(Trail::stored(task));
+        }
+    }
+
+    fn awaited(&self) -> Vec<TaskId> {
+        self.tasks.lock().unwrap().keys().copied().collect()
+    }
+
     fn check_interval(&self) -> Duration {
-        let of_age = |at: &Mutex<Instant>| {
-            (at.lock().unwrap().elapsed() / 8).clamp(BRISKEST_CHECK, CHECK_WITHOUT_HINTS)
-        };
-        self.handed_off_at.as_ref().map_or(CHECK_WITH_HINTS, of_age)
+        match &self.handed_off_at {
+            None => CHECK_WITH_HINTS,
+            Some(_) if self.tasks.lock().unwrap().is_empty() => CHECK_WITHOUT_HINTS,
+            Some(at) => cadence::interval_at(at.lock().unwrap().elapsed()),
+        }
     }
 
     pub(super) fn check_soon(&self) {
@@ -122,20 +136,43 @@ pub(super) async fn keep_checking(shared: &Shared) -> Infallible {
 /// Releases those whose task came to rest on another process.
 async fn keep_releasing(shared: &Shared) -> Infallible {
     let waiters = &shared.waiters;
-    let mut not_before = Instant::now();
+    let (mut not_before, mut head_start) = (Instant::now(), HeadStart::SHORTEST);
     loop {
-        let _ = timeout(waiters.check_interval(), waiters.prompt.notified()).await;
-        if Instant::now() < not_before {
-            sleep_until(not_before).await;
+        let follows_hand_off = tokio::select! {
+            () = waiters.prompt.notified() => false,
+            () = waiters.handed_off.notified() => true,
+            () = pause_until(not_before.max(Instant::now() + waiters.check_interval())) => false,
+        };
+        if follows_hand_off {
+            not_before = not_before.max(Instant::now() + head_start.0);
         }
+        pause_until(not_before).await;
+
         let began = Instant::now();
-        let awaited: Vec<_> = waiters.tasks.lock().unwrap().keys().copied().collect();
-        if !awaited.is_empty()
-            && let Ok(resting) = shared.db.resting(&awaited).await
-        {
-            resting.into_iter().for_each(|task| _ = waiters.release(task));
+        let found_one = release_resting(shared).await;
+        not_before = Instant::now() + cadence::rest_after(began.elapsed());
+        if follows_hand_off {
+            head_start = head_start.adjusted(found_one);
         }
-        // However often it is prompted, it keeps a connection busy for only a quarter of the time.
-        not_before = Instant::now() + (began.elapsed() * 3).min(CHECK_WITHOUT_HINTS);
+    }
+}
+
+/// Returns whether it found any.
+async fn release_resting(Shared { db, waiters, .. }: &Shared) -> bool {
+    let mut found_one = false;
+    for tasks in waiters.awaited().chunks(TASKS_PER_CHECK) {
+        let Ok(resting) = db.resting(tasks, trail::MAX_ENTRIES + 1).await else { break };
+        found_one |= !resting.is_empty();
+        resting.into_iter().for_each(|task| waiters.release_stored(task));
+    }
+    found_one
+}
+
+/// Tokio's timers are up to two milliseconds late, which is half of what a short task takes. A thread's are not.
+async fn pause_until(due: Instant) {
+    match due.duration_since(Instant::now()) {
+        Duration::ZERO => {}
+        pause if pause <= HeadStart::LONGEST.0 => _ = spawn_blocking(move || thread::sleep(pause)).await,
+        _ => sleep_until(due).await,
     }
 }

@@ -55,15 +55,16 @@ pub(crate) use inputs::{InputKey, InputValue};
 pub use listing::{TaskFilter, Total};
 use pool::Meter;
 pub use pool::{PoolSettings, PoolUsage};
-pub(crate) use queue::{DueTimer, Queued, Skipped};
+pub(crate) use queue::{DueTimer, Queued, Sighting, Skipped};
 pub(crate) use requests::{RefusedRequest, SqlRequest, Ticket};
 pub use runs::OpenRun;
 use spare::Spare;
 pub(crate) use staleness::StaleTask;
+pub(crate) use tasks::StoredTask;
 pub use templates::{Registration, TemplateSummary};
 pub use timeline::{Bucket, Timeline};
 use vetting::Vetting;
-pub(crate) use views::{History, TaskRow};
+pub(crate) use views::{History, RestingTask, TaskRow};
 
 /// A `json` column, read without being parsed.
 type RawJson = sqlx::types::Json<Box<serde_json::value::RawValue>>;

@@ -4,9 +4,10 @@
 
 use std::time::Duration;
 
-use sqlx::{query, query_as};
+use sqlx::postgres::PgRow;
+use sqlx::{FromRow, Row, query, query_as};
 
-use super::{Connection, Database, Error};
+use super::{Connection, Database, Error, StoredTask};
 use crate::template::RevisionHash;
 use crate::workflow::{Offer, StepId, TaskId};
 
@@ -16,6 +17,23 @@ pub(crate) struct Queued {
     pub step: StepId,
     /// Where the row is, which holds for as long as its lock.
     address: String,
+}
+
+/// A queued step that has not been locked.
+pub(crate) struct Sighting {
+    pub queued: Queued,
+    /// `None` if someone else has locked the step's row, or once did.
+    pub task: Option<StoredTask>,
+}
+
+impl FromRow<'_, PgRow> for Sighting {
+    fn from_row(row: &PgRow) -> sqlx::Result<Self> {
+        let version: Option<i64> = row.try_get("version")?;
+        Ok(Self {
+            queued: Queued::from_row(row)?,
+            task: version.map(|_| StoredTask::from_row(row)).transpose()?,
+        })
+    }
 }
 
 #[derive(Debug, sqlx::FromRow)]
@@ -30,6 +48,12 @@ pub(crate) struct DueTimer {
 pub(crate) struct Skipped {
     pub tasks: Vec<TaskId>,
     pub revisions: Vec<[u8; 32]>,
+}
+
+impl Skipped {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.tasks.is_empty() && self.revisions.is_empty()
+    }
 }
 
 /// What is waiting, as of now.
@@ -139,6 +163,17 @@ impl Connection {
         ));
         let heads = heads.bind(&skipped.tasks).bind(&skipped.revisions).bind(limit as i64);
         self.all(heads.bind(offer.callables()).bind(offer.namespaces())).await
+    }
+
+    /// Up to `limit` steps that `offer` can run, in no order. It needs no transaction.
+    pub(crate) async fn glance(&mut self, offer: &Offer, limit: usize) -> Result<Vec<Sighting>, Error> {
+        let glance = query_as(
+            "SELECT id, id AS task_id, step, address, correlation_id, revision, rank, created_at, traceparent, context,
+                    version, total, enqueued, running, waiting, retrying, done, failed, cancelled,
+                    state = 'error' AS given_up, stalled, overran, has_checkpoints, has_dead_letters, last_command
+             FROM tasker.glance($1, $2, $3), LATERAL (SELECT (progress).*) AS task",
+        );
+        self.all(glance.bind(offer.callables()).bind(offer.namespaces()).bind(limit as i64)).await
     }
 
     /// Removes rows that this transaction has locked, and whose steps are no longer queued.

@@ -10,7 +10,7 @@ use super::{Connection, Error, RawJson};
 use crate::workflow::{Batch, Marks, Payload, Step, StepCounts, StepId, TaskId};
 
 #[derive(Debug, sqlx::FromRow)]
-pub(crate) struct LockedTask {
+pub(crate) struct StoredTask {
     pub id: TaskId,
     pub correlation_id: Uuid,
     pub revision: [u8; 32],
@@ -45,7 +45,7 @@ macro_rules! step_columns {
 
 impl Connection {
     /// Locks tasks in the order given, which must be by id. One that does not exist is left out.
-    pub(crate) async fn lock_tasks(&mut self, ids: &[TaskId]) -> Result<Vec<LockedTask>, Error> {
+    pub(crate) async fn lock_tasks(&mut self, ids: &[TaskId]) -> Result<Vec<StoredTask>, Error> {
         if ids.is_empty() {
             return Ok(Vec::new());
         }

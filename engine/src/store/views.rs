@@ -10,7 +10,7 @@ use sqlx::types::Json;
 use uuid::Uuid;
 
 use super::inputs::checkpoint_json;
-use super::{Connection, Database, Error, RawJson};
+use super::{Database, Error, RawJson};
 use crate::template::StepIndex;
 use crate::workflow::{
     Failure, HistoryEntry, Instance, Labels, Note, Outcome, Payload, Record, RecordKey, StepCounts, StepId,
@@ -34,9 +34,24 @@ pub(crate) struct TaskRow {
     pub read_at: DateTime<Utc>,
 }
 
+#[derive(sqlx::FromRow)]
 pub(crate) struct History {
+    #[sqlx(flatten)]
+    pub task: TaskRow,
     pub entries: Vec<HistoryEntry>,
     pub instances: Vec<Instance>,
+}
+
+#[derive(sqlx::FromRow)]
+pub(crate) struct RestingTask {
+    pub id: TaskId,
+    pub version: i64,
+    pub state: TaskState,
+    #[sqlx(flatten)]
+    pub counts: StepCounts,
+    pub has_checkpoints: bool,
+    pub updated_at: DateTime<Utc>,
+    pub history: Vec<HistoryEntry>,
 }
 
 #[derive(sqlx::FromRow)]
@@ -67,40 +82,47 @@ macro_rules! task_columns {
 
 pub(super) use task_columns;
 
+/// What those columns are read from, for the one task `$1`.
+macro_rules! from_task {
+    () => {
+        " FROM tasker.task_of($1), LATERAL (SELECT (request).*, (progress).*) AS task"
+    };
+}
+
 impl Database {
     pub(crate) async fn task(&self, id: TaskId) -> Result<Option<TaskRow>, Error> {
-        let mut db = self.snapshot().await?;
-        let task = db.task(id).await?;
-        db.commit().await?;
-        Ok(task)
+        let task = query_as(concat!(task_columns!(), from_task!()));
+        Ok(self.connect().await?.all(task.bind(id)).await?.pop())
     }
 
     /// A task, and the history of its steps within these ranges, which must not overlap.
-    pub(crate) async fn task_with_history(
+    pub(crate) async fn history(
         &self,
         id: TaskId,
         steps: &[RangeInclusive<StepId>],
-    ) -> Result<Option<(TaskRow, History)>, Error> {
+    ) -> Result<Option<History>, Error> {
         let (firsts, lasts): (Vec<_>, Vec<_>) =
             steps.iter().map(|range| (*range.start(), *range.end())).unzip();
-        let entries = query_as(
-            "SELECT entry.* FROM unnest($2, $3) AS wanted (first, last), LATERAL (
-                 SELECT step, version, at, from_state, state, attempts, due_at,
-                        execution_ms IS NOT NULL AS has_outcome, note IS NOT NULL AS has_note
-                 FROM tasker.step_history WHERE task_id = $1 AND step BETWEEN first AND last ORDER BY step, version
-             ) AS entry",
+        let history = query_as(concat!(
+            task_columns!(),
+            ", ARRAY(SELECT entry FROM tasker.history_of($1, $2, $3, NULL) AS entry) AS entries,
+               ARRAY(SELECT instance FROM tasker.instances_of($1, $2, $3) AS instance) AS instances",
+            from_task!(),
+        ));
+        Ok(self.connect().await?.all(history.bind(id).bind(firsts).bind(lasts)).await?.pop())
+    }
+
+    /// Those of `ids` that have come to rest, each with up to `entries` of its history.
+    pub(crate) async fn resting(&self, ids: &[TaskId], entries: usize) -> Result<Vec<RestingTask>, Error> {
+        let resting = query_as(
+            "SELECT task_id AS id, version, state, total, enqueued, running, waiting, retrying, done, failed, cancelled,
+                    has_checkpoints, updated_at,
+                    ARRAY(SELECT entry FROM tasker.history_of(task_id, $3, $4, $5) AS entry) AS history
+             FROM tasker.progress_of($1, $2)",
         );
-        let instances = query_as(
-            "SELECT instance.* FROM unnest($2, $3) AS wanted (first, last), LATERAL (
-                 SELECT step, batch_id, created_at FROM tasker.step_data
-                 WHERE task_id = $1 AND step BETWEEN first AND last AND batch_id IS NOT NULL ORDER BY step
-             ) AS instance",
-        );
-        let mut db = self.snapshot().await?;
-        let task = db.task(id).await?;
-        let entries = db.all(entries.bind(id).bind(&firsts).bind(&lasts)).await?;
-        let instances = db.last(instances.bind(id).bind(&firsts).bind(&lasts)).await?;
-        Ok(task.map(|task| (task, History { entries, instances })))
+        let (states, (first, last)) = (TaskState::AT_REST.map(|it| it.to_string()), StepId::ALL.into_inner());
+        let resting = resting.bind(ids).bind(states).bind([first]).bind([last]).bind(entries as i64);
+        self.connect().await?.all(resting).await
     }
 
     pub(crate) async fn instance(
@@ -160,29 +182,6 @@ impl Database {
         ));
         let rows: Vec<(StepId, RawJson)> = self.snapshot().await?.last(read.bind(task).bind(steps)).await?;
         Ok(rows.into_iter().map(|(step, Json(checkpoint))| (step, Payload::stored(checkpoint))).collect())
-    }
-
-    /// Those of `ids` that have come to rest.
-    pub(crate) async fn resting(&self, ids: &[TaskId]) -> Result<Vec<TaskId>, Error> {
-        let states = query_as(
-            "SELECT id, (SELECT state FROM tasker.task_progress WHERE task_id = id) FROM unnest($1) AS wanted (id)",
-        );
-        let states: Vec<(TaskId, Option<TaskState>)> = self.snapshot().await?.last(states.bind(ids)).await?;
-        Ok(states
-            .into_iter()
-            .filter(|(_, state)| state.is_some_and(TaskState::rests))
-            .map(|(id, _)| id)
-            .collect())
-    }
-}
-
-impl Connection {
-    async fn task(&mut self, id: TaskId) -> Result<Option<TaskRow>, Error> {
-        let task = query_as(concat!(
-            task_columns!(),
-            " FROM tasker.tasks, tasker.task_progress WHERE id = $1 AND task_id = $1"
-        ));
-        Ok(self.all(task.bind(id)).await?.pop())
     }
 }
 

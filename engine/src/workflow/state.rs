@@ -28,13 +28,16 @@ impl TaskState {
     pub const OPEN: [Self; 4] =
         [Self::StepsInProcess, Self::WaitingForDependencies, Self::WaitingForRetry, Self::BlockedByFailures];
 
+    pub(crate) const AT_REST: [Self; 5] =
+        [Self::Complete, Self::Error, Self::Cancelled, Self::ResolvedManually, Self::BlockedByFailures];
+
     pub fn is_final(self) -> bool {
         matches!(self, Self::Complete | Self::Error | Self::Cancelled | Self::ResolvedManually)
     }
 
     /// Nothing more will happen to the task unless someone acts.
     pub fn rests(self) -> bool {
-        self.is_final() || self == Self::BlockedByFailures
+        Self::AT_REST.contains(&self)
     }
 }
 

@@ -94,22 +94,24 @@ pub enum ChangeKind {
     Step { id: StepId, name: String, state: StepState, attempts: i32 },
 }
 
-/// One row of a step's history, without its payloads.
-#[derive(Clone, Debug, sqlx::FromRow)]
+/// One row of a step's history, without its payloads. It mirrors `tasker.history_of`, field for field.
+#[derive(Clone, Debug, sqlx::Type)]
+#[sqlx(type_name = "record")]
 pub(crate) struct HistoryEntry {
     pub step: StepId,
     pub version: i64,
     pub at: DateTime<Utc>,
     pub from_state: StepState,
     pub state: StepState,
-    #[sqlx(try_from = "i32")]
-    pub attempts: u32,
+    pub attempts: i32,
     pub due_at: Option<DateTime<Utc>>,
     pub has_outcome: bool,
     pub has_note: bool,
 }
 
-#[derive(Debug, sqlx::FromRow)]
+/// It mirrors `tasker.instances_of`.
+#[derive(Debug, sqlx::Type)]
+#[sqlx(type_name = "record")]
 pub(crate) struct Instance {
     pub step: StepId,
     pub batch_id: String,
@@ -165,7 +167,7 @@ impl StepView {
 
     fn replay(&mut self, entry: &HistoryEntry) {
         (self.state, self.attempts, self.updated_at, self.due_at) =
-            (entry.state, entry.attempts, entry.at, entry.due_at);
+            (entry.state, entry.attempts as u32, entry.at, entry.due_at);
         match entry.state {
             // From `in_progress` to itself is a checkpoint, within one attempt.
             StepState::InProgress if entry.from_state != entry.state => {

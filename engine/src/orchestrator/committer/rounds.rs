@@ -1,14 +1,15 @@
 //! The rounds that PostgreSQL is storing, and the connections that they go by.
 
 use std::collections::VecDeque;
+use std::future;
 use std::time::Duration;
-use std::{future, panic};
 
 use tokio::time::Instant;
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::orchestrator::backlog::Job;
 use crate::orchestrator::load::Found;
+use crate::orchestrator::pass_on_panic;
 use crate::orchestrator::plan::Plan;
 use crate::orchestrator::work::Work;
 use crate::store::{Connection, Database, Error, Receipt, Rows};
@@ -53,7 +54,7 @@ impl Rounds {
 
     /// Whether one of them is changing the task that `work` is for.
     pub(super) fn stand_before(&self, work: &Work) -> bool {
-        self.under_way.iter().any(|(round, _)| round.plan.has_changes_to(work.task()))
+        self.under_way.iter().any(|(round, _)| round.plan.changes_to(work.task()).is_some())
     }
 
     pub(super) fn are_connected(&self) -> bool {
@@ -78,7 +79,9 @@ impl Rounds {
 
     /// On a task of its own, since the next round may wait for this one's locks.
     pub(super) fn store(&mut self, round: Round, mut db: Connection) {
-        let rows = Rows::of(round.plan.created.values().map(AsRef::as_ref).collect(), &round.plan.changes);
+        let mut rows =
+            Rows::of(round.plan.created.values().map(AsRef::as_ref).collect(), &round.plan.changes);
+        rows.must_lock_queue = round.found.is_unlocked;
         let storing = tokio::spawn(async move {
             let receipt = db.write(rows).await?;
             db.commit().await?;
@@ -90,11 +93,7 @@ impl Rounds {
     /// The oldest round, once it has ended. Cancelling this loses nothing.
     pub(super) async fn next_stored(&mut self) -> Option<(Round, Result<Receipt, Error>)> {
         let (_, storing) = self.under_way.front_mut()?;
-        let outcome = match storing.await.map_err(|failure| failure.try_into_panic()) {
-            Ok(outcome) => outcome,
-            Err(Ok(panic)) => panic::resume_unwind(panic),
-            Err(Err(_runtime_is_stopping)) => future::pending().await,
-        };
+        let Ok(outcome) = storing.await.map_err(pass_on_panic) else { return future::pending().await };
         let (round, _) = self.under_way.pop_front()?;
         let receipt = outcome.map(|(receipt, db)| {
             self.resting.push_back((db, Instant::now()));

@@ -64,14 +64,15 @@ impl Committer {
                         .inputs
                         .put(InputKey::Context(task.header.id), Some(task.context.clone().into()));
                     self.shared.metrics.count_creation(&task.header.revision, caller.waited());
-                    caller.answer(Ok(Ok(Trail::first(plan.changes_to(task.header.id), receipt.at))));
+                    let changes = plan.changes_to(task.header.id).expect("the plan created it");
+                    caller.answer(Ok(Ok(Trail::first(changes, receipt.at))));
                 }
             },
             Work::Command(order, caller) => caller.answer(plan.answers.remove(&order.token)?),
             Work::Report { session, claim, report, arrived_at } => {
                 let verdict = plan.verdicts.get(&claim).copied();
-                if let Some(verdict) = verdict {
-                    let revision = &plan.changes_to(claim.task).task.header.revision;
+                if let Some((verdict, changes)) = verdict.zip(plan.changes_to(claim.task)) {
+                    let revision = &changes.task.header.revision;
                     self.shared.metrics.count_report(revision, &report, verdict, arrived_at.elapsed());
                 }
                 self.roster.tell(session, Notice::Settled(claim, verdict.unwrap_or(Verdict::Stale)));

@@ -61,6 +61,7 @@ pub(crate) struct Rows {
     checkpoints: Vec<CheckpointRow>,
     events: Vec<EventRow>,
     filings: Vec<FilingRow>,
+    pub must_lock_queue: bool,
 }
 
 impl Connection {
@@ -71,7 +72,7 @@ impl Connection {
         }
         let commit = query_as(
             "SELECT committed_at, refused, refusals
-             FROM tasker.commit($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15)",
+             FROM tasker.commit($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)",
         )
         .bind(or_null(rows.new_tasks))
         .bind(or_null(rows.openings))
@@ -87,7 +88,8 @@ impl Connection {
         .bind(or_null(rows.step_data))
         .bind(or_null(rows.checkpoints))
         .bind(or_null(rows.events))
-        .bind(or_null(rows.filings));
+        .bind(or_null(rows.filings))
+        .bind(rows.must_lock_queue);
         let (at, refused, refusals): (_, Vec<TaskId>, Option<Vec<Refusal>>) = self.one(commit).await?;
         Ok(Receipt { at, refused: refused.into_iter().zip(refusals.unwrap_or_default()).collect() })
     }

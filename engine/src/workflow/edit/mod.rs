@@ -76,6 +76,13 @@ impl Edit {
         edit
     }
 
+    /// A task as its first commit leaves it, if no worker has room.
+    pub(crate) fn create_queued(header: Header) -> Task {
+        let mut edit = Self::create(header);
+        edit.take_ready().into_iter().for_each(|step| edit.enqueue(step));
+        edit.finish().task
+    }
+
     pub(crate) fn open(task: Task) -> Self {
         let (from, marks_before) = (task.state(), task.marks);
         let (steps, data, filing) = Default::default();
@@ -179,7 +186,7 @@ impl Changes {
             at,
             from_state: change.before.state,
             state: change.after.state,
-            attempts: change.after.attempts,
+            attempts: change.after.attempts as i32,
             due_at: change.timer.map(|delay| at + delay),
             has_outcome: change.outcome.is_some(),
             has_note: change.note.is_some(),
