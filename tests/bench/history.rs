@@ -3,10 +3,11 @@
 
 use std::time::Duration;
 
+use futures::future::join_all;
 use serde_json::{Value, json};
 
 use crate::figures::{Speed, Targets, rounds};
-use crate::site::{Layout, Site, Workload, database, settle};
+use crate::site::{Layout, Site, Workload, database, measure};
 use crate::stock;
 use crate::support::{System, chain, sleeping};
 
@@ -19,10 +20,8 @@ pub(crate) async fn run() -> bool {
         [("empty", database().await), ("finished", with_finished().await), ("waiting", with_waiting().await)];
     let mut speeds = [(); 3].map(|()| Speed::default());
     for _ in 0..rounds() {
-        for ((_, system), speed) in systems.iter().zip(&mut speeds) {
-            Site::start(system, Layout::SINGLE, &chain).await.measure(&chain, LENGTH, speed).await;
-            settle(system).await;
-        }
+        let sites = systems.iter().map(|(_, system)| Site::start(system, Layout::SINGLE, &chain));
+        measure(&join_all(sites).await, &chain, LENGTH, &mut speeds).await;
     }
 
     println!("{:10}{}", "", Speed::HEADING);

@@ -1,9 +1,12 @@
 //! The chain in each mode, on more processes, and with fewer slots than it has steps ready.
 
+use std::iter::zip;
 use std::time::Duration;
 
+use futures::future::join_all;
+
 use crate::figures::{Speed, Targets, rounds};
-use crate::site::{Layout, Node, Site, Workload, database, settle};
+use crate::site::{Layout, Node, Site, Workload, database, measure};
 
 const LENGTH: Duration = Duration::from_secs(3);
 
@@ -35,14 +38,15 @@ const fn of(nodes: &'static [Node]) -> Layout {
 }
 
 pub(crate) async fn run() -> bool {
-    let (system, chain) = (database().await, Workload::chain());
+    let (systems, chain) = (join_all(LAYOUTS.map(|_| database())).await, Workload::chain());
     let mut speeds = LAYOUTS.map(|_| Speed::default());
     for _ in 0..rounds() {
-        for ((_, layout), speed) in LAYOUTS.iter().zip(&mut speeds) {
-            Site::start(&system, *layout, &chain).await.measure(&chain, LENGTH, speed).await;
-            settle(&system).await;
-        }
+        let sites = zip(&systems, LAYOUTS).map(|(system, (_, layout))| Site::start(system, layout, &chain));
+        measure(&join_all(sites).await, &chain, LENGTH, &mut speeds).await;
     }
+    let deadlocked =
+        join_all(systems.iter().map(|system| system.count("pg_stat_database WHERE deadlocks > 0")));
+    let deadlocked: i64 = deadlocked.await.iter().sum();
 
     let [one, _, _, to_event_driven, to_polling, _, four, ..] = &speeds;
     println!("{:28}{} {:>9} {:>9}", "", Speed::HEADING, "p50/first", "rate/first");
@@ -53,6 +57,6 @@ pub(crate) async fn run() -> bool {
     targets.at_most("mixed p50, sent to event-driven", to_event_driven.p50.over(&one.p50), 2.0);
     targets.at_most("mixed p50, sent to polling", to_polling.p50.over(&one.p50), 2.0);
     targets.at_least("the rate of four processes", four.rate.over(&one.rate), 0.8);
-    targets.at_most("deadlocks", system.count("pg_stat_database WHERE deadlocks > 0").await as f64, 0.0);
+    targets.at_most("layouts with a deadlock", deadlocked as f64, 0.0);
     targets.are_met()
 }

@@ -10,6 +10,7 @@ mod figures;
 mod footprint;
 mod history;
 mod languages;
+mod latency;
 mod layouts;
 mod overload;
 mod peers;

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::process::Stdio;
+use std::slice::from_mut;
 use std::time::Duration;
 
 use serde_json::Value;
@@ -10,7 +11,7 @@ use tokio::process::Command;
 
 use crate::chart;
 use crate::figures::{Speed, Targets, rounds};
-use crate::site::{Layout, Site, Workload, database, settle};
+use crate::site::{Layout, Site, Workload, database, measure};
 use crate::support::{System, repository};
 
 const LENGTH: Duration = Duration::from_secs(5);
@@ -24,8 +25,8 @@ pub(crate) async fn run() -> bool {
     let (system, chain) = (database().await, Workload::chain());
     let (mut ours, mut others) = (Speed::default(), OTHERS.map(|_| Speed::default()));
     for _ in 0..rounds() {
-        Site::start(&system, Layout::SINGLE, &chain).await.measure(&chain, LENGTH, &mut ours).await;
-        settle(&system).await;
+        measure(&[Site::start(&system, Layout::SINGLE, &chain).await], &chain, LENGTH, from_mut(&mut ours))
+            .await;
         for ((name, _), speed) in OTHERS.iter().zip(&mut others) {
             let mut timed = trial(&system, name, "latency").await;
             speed.note_latencies(serde_json::from_value(timed["latencies_ms"].take()).unwrap());

@@ -1,16 +1,15 @@
 //! Tasker as users run it: `tasker serve` and `tasker worker` as separate processes, and tasks sent over the API.
 
+use std::iter::zip;
 use std::time::{Duration, Instant};
 
 use futures::future::join_all;
-use reqwest::Method;
 use serde_json::{Value, json};
-use tokio::runtime;
-use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
 use crate::figures::Speed;
-use crate::support::{Api, Process, Server, System, chain, text};
+use crate::latency::{Contestant, take_turns};
+use crate::support::{Process, Server, System, chain, text};
 
 pub(crate) const WARM_UP: Duration = Duration::from_millis(500);
 const SENDERS: usize = 8;
@@ -92,24 +91,8 @@ impl<'a> Site<'a> {
         Self { system, servers, workers }
     }
 
-    /// One round of both figures, each measured for `length`.
-    pub(crate) async fn measure(&self, workload: &Workload, length: Duration, speed: &mut Speed) {
-        self.latencies(workload, WARM_UP).await;
-        speed.note_latencies(self.latencies(workload, length).await);
-        self.saturate(workload, WARM_UP).await;
-        speed.rate.push(self.saturate(workload, length).await);
-    }
-
-    /// One task at a time, in milliseconds from the request to the reply that says `complete`.
     pub(crate) async fn latencies(&self, workload: &Workload, length: Duration) -> Vec<f64> {
-        let urls: Vec<_> = self.entrances().take(SENDERS).map(|server| server.url.clone()).collect();
-        let request = workload.request().to_string();
-        // The client has one thread, like `pgbench`, so that it adds as little as it can.
-        let timing = spawn_blocking(move || {
-            let runtime = runtime::Builder::new_current_thread().enable_all().build().unwrap();
-            runtime.block_on(time_tasks(&urls, &request, length))
-        });
-        timing.await.unwrap()
+        take_turns(vec![self.contestant(workload)], length).await.remove(0)
     }
 
     /// Tasks a second, from the first request until the database shows all of them complete.
@@ -146,24 +129,32 @@ impl<'a> Site<'a> {
         (of_servers.fold(0.0, f64::max), self.workers.iter().map(peak).fold(0.0, f64::max))
     }
 
+    fn contestant(&self, workload: &Workload) -> Contestant {
+        let entrances = self.servers.iter().filter(|(node, _)| node.is_sent_tasks);
+        Contestant {
+            urls: entrances.map(|(_, server)| server.url.clone()).collect(),
+            request: workload.request(),
+        }
+    }
+
     /// The processes that are sent tasks, in turn and without end.
     fn entrances(&self) -> impl Iterator<Item = &Server> {
         self.servers.iter().filter(|(node, _)| node.is_sent_tasks).map(|(_, server)| server).cycle()
     }
 }
 
-async fn time_tasks(urls: &[String], request: &str, length: Duration) -> Vec<f64> {
-    let entrances: Vec<_> = urls.iter().map(|url| Api::at(url)).collect();
-    let (began, mut times) = (Instant::now(), Vec::new());
-    while began.elapsed() < length {
-        let call = entrances[times.len() % entrances.len()].request(Method::POST, "/v1/tasks?wait=1m");
-        let (call, sent) = (call.body(request.to_owned()), Instant::now());
-        let reply = call.send().await.unwrap().bytes().await.unwrap();
-        times.push(sent.elapsed().as_secs_f64() * 1000.0);
-        let task: Value = serde_json::from_slice(&reply).unwrap();
-        assert_eq!(task["status"], "complete", "{task}");
+/// One round of both figures for each site, measured for `length`. Sites must not share a database.
+pub(crate) async fn measure(sites: &[Site<'_>], workload: &Workload, length: Duration, speeds: &mut [Speed]) {
+    let contestants = || sites.iter().map(|site| site.contestant(workload)).collect();
+    take_turns(contestants(), WARM_UP).await;
+    for (times, speed) in zip(take_turns(contestants(), length).await, &mut *speeds) {
+        speed.note_latencies(times);
     }
-    times
+    for (site, speed) in zip(sites, speeds) {
+        site.saturate(workload, WARM_UP).await;
+        speed.rate.push(site.saturate(workload, length).await);
+        settle(site.system).await;
+    }
 }
 
 /// Keeps what one contestant left behind from being cleaned up in the next one's time.
