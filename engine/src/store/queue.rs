@@ -7,6 +7,7 @@ use std::time::Duration;
 use sqlx::postgres::PgRow;
 use sqlx::{FromRow, Row, query, query_as};
 
+use super::tasks::progress_columns;
 use super::{Connection, Database, Error, StoredTask};
 use crate::template::RevisionHash;
 use crate::workflow::{Offer, StepId, TaskId};
@@ -167,12 +168,11 @@ impl Connection {
 
     /// Up to `limit` steps that `offer` can run, in no order. It needs no transaction.
     pub(crate) async fn glance(&mut self, offer: &Offer, limit: usize) -> Result<Vec<Sighting>, Error> {
-        let glance = query_as(
-            "SELECT id, id AS task_id, step, address, correlation_id, revision, rank, created_at, traceparent, context,
-                    version, total, enqueued, running, waiting, retrying, done, failed, cancelled,
-                    state = 'error' AS given_up, stalled, overran, has_checkpoints, has_dead_letters, last_command
-             FROM tasker.glance($1, $2, $3), LATERAL (SELECT (progress).*) AS task",
-        );
+        let glance = query_as(concat!(
+            "SELECT id, id AS task_id, step, address, correlation_id, revision, rank, created_at, traceparent, context,",
+            progress_columns!(),
+            "FROM tasker.glance($1, $2, $3), LATERAL (SELECT (progress).*) AS task",
+        ));
         self.all(glance.bind(offer.callables()).bind(offer.namespaces()).bind(limit as i64)).await
     }
 

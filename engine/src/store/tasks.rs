@@ -37,6 +37,16 @@ pub(crate) struct StoredStep {
     pub batch: Option<Batch>,
 }
 
+/// What a [`StoredTask`] takes from `task_progress`.
+macro_rules! progress_columns {
+    () => {
+        " version, total, enqueued, running, waiting, retrying, done, failed, cancelled,
+          state = 'error' AS given_up, stalled, overran, has_checkpoints, has_dead_letters, last_command "
+    };
+}
+
+pub(super) use progress_columns;
+
 macro_rules! step_columns {
     () => {
         "task_id, step, version, state, attempts, unmet, unsettled, chosen, signalled, worker_id, token, batch"
@@ -49,12 +59,12 @@ impl Connection {
         if ids.is_empty() {
             return Ok(Vec::new());
         }
-        let lock = query_as(
+        let lock = query_as(concat!(
             "SELECT wanted.id, task.*, progress.* FROM unnest($1) AS wanted (id),
              LATERAL (
-                 SELECT version, total, enqueued, running, waiting, retrying, done, failed, cancelled,
-                        state = 'error' AS given_up, stalled, overran, has_checkpoints, has_dead_letters, last_command
-                 FROM tasker.task_progress WHERE task_id = wanted.id FOR NO KEY UPDATE
+                 SELECT",
+            progress_columns!(),
+            "    FROM tasker.task_progress WHERE task_id = wanted.id FOR NO KEY UPDATE
              ) AS progress,
              LATERAL (
                  SELECT correlation_id, revision, rank, created_at, traceparent, CASE
@@ -62,7 +72,7 @@ impl Connection {
                  END AS context
                  FROM tasker.tasks WHERE id = wanted.id LIMIT 1
              ) AS task",
-        );
+        ));
         self.all(lock.bind(ids)).await
     }
 
