@@ -109,7 +109,7 @@ impl<'a> Site<'a> {
             }
             created
         };
-        let created = join_all(self.entrances().take(SENDERS).map(send)).await.concat();
+        let created = join_all(self.entrances().cycle().take(SENDERS).map(send)).await.concat();
         let first = created.iter().min().unwrap();
         let open = format!("tasker.task_progress WHERE state = 'steps_in_process' AND task_id >= '{first}'");
         while self.system.count(&open).await > 0 {
@@ -130,16 +130,15 @@ impl<'a> Site<'a> {
     }
 
     fn contestant(&self, workload: &Workload) -> Contestant {
-        let entrances = self.servers.iter().filter(|(node, _)| node.is_sent_tasks);
         Contestant {
-            urls: entrances.map(|(_, server)| server.url.clone()).collect(),
+            urls: self.entrances().map(|server| server.url.clone()).collect(),
             request: workload.request(),
         }
     }
 
-    /// The processes that are sent tasks, in turn and without end.
-    fn entrances(&self) -> impl Iterator<Item = &Server> {
-        self.servers.iter().filter(|(node, _)| node.is_sent_tasks).map(|(_, server)| server).cycle()
+    /// The processes that are sent tasks.
+    fn entrances(&self) -> impl Iterator<Item = &Server> + Clone {
+        self.servers.iter().filter(|(node, _)| node.is_sent_tasks).map(|(_, server)| server)
     }
 }
 
