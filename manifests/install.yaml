@@ -12,7 +12,7 @@ metadata:
   namespace: tasker-system
   labels:
     app.kubernetes.io/name: tasker-operator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 
 ---
 # Source: tasker-operator/templates/crds/taskruns.yaml
@@ -2210,7 +2210,7 @@ metadata:
   name: tasker-operator
   labels:
     app.kubernetes.io/name: tasker-operator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 rules:
   - apiGroups: [tasker.dev]
     resources: [taskruns, taskschedules, tasktemplates, workerpools]
@@ -2251,7 +2251,7 @@ metadata:
   name: tasker-operator
   labels:
     app.kubernetes.io/name: tasker-operator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: ClusterRole
@@ -2270,7 +2270,7 @@ metadata:
   namespace: tasker-system
   labels:
     app.kubernetes.io/name: tasker-operator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 rules:
   # RBAC cannot limit a creation by name.
   - apiGroups: [coordination.k8s.io]
@@ -2290,7 +2290,7 @@ metadata:
   namespace: tasker-system
   labels:
     app.kubernetes.io/name: tasker-operator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: Role
@@ -2309,7 +2309,7 @@ metadata:
   namespace: tasker-system
   labels:
     app.kubernetes.io/name: tasker-operator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   selector:
     app.kubernetes.io/name: tasker-operator
@@ -2325,7 +2325,7 @@ metadata:
   namespace: tasker-system
   labels:
     app.kubernetes.io/name: tasker-operator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   replicas: 1
   strategy:
@@ -2337,7 +2337,7 @@ spec:
     metadata:
       labels:
         app.kubernetes.io/name: tasker-operator
-        app.kubernetes.io/version: "0.1.0"
+        app.kubernetes.io/version: "0.2.0"
     spec:
       serviceAccountName: tasker-operator
       enableServiceLinks: false
@@ -2347,12 +2347,12 @@ spec:
           type: RuntimeDefault
       containers:
         - name: operator
-          image: "tasker-operator:0.1.0"
+          image: "tasker-operator:0.2.0"
           imagePullPolicy: IfNotPresent
           command: [/tasker-operator]
           env:
             - name: TASKER_IMAGE
-              value: "tasker-operator:0.1.0"
+              value: "tasker-operator:0.2.0"
             - name: TASKER_IMAGE_PULL_POLICY
               value: IfNotPresent
             - name: TASKER_OPERATOR_NAMESPACE

@@ -74,7 +74,7 @@ if TYPE_CHECKING:
     # At run time this name is the subpackage, which can be called as the decorator.
     from .step_handler.functional import step_handler
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "APIMixin",
