@@ -1,7 +1,7 @@
 //! Runs the benchmarks that its arguments name. It fails if one misses its target.
 
 #[allow(dead_code, reason = "the system tests use more of it")]
-#[path = "../system/chaos/suite/mod.rs"]
+#[path = "../system/resilience/chaos/suite/mod.rs"]
 mod chaos;
 mod chart;
 mod costs;

@@ -1,6 +1,7 @@
 //! The commands, as a person and a script use them.
 
 mod connection;
+mod dev;
 mod files;
 mod repair;
 mod shell;

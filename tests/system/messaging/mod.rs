@@ -1,5 +1,6 @@
 //! One suite for both messaging providers, and what is peculiar to each.
 
+mod outbox;
 mod pgmq;
 mod rabbitmq;
 mod sql;

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::{Step, Task};
-use crate::model::event::{Outcome, Output};
-use crate::model::template::{Definition, Kind, Template};
+use crate::workflows::model::event::{Outcome, Output};
+use crate::workflows::model::template::{Definition, Kind, Template};
 
 /// The batch that stands in when there are none.
 const PLACEHOLDER: &str = "000";

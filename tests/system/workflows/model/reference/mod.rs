@@ -10,8 +10,8 @@ use serde::Serialize;
 use serde_json::Value;
 
 pub(crate) use self::shape::Fate;
-use crate::model::event::{Action, Answer, Event, Output, Report, Retry};
-use crate::model::template::{Definition, Handler, Template};
+use crate::workflows::model::event::{Action, Answer, Event, Output, Report, Retry};
+use crate::workflows::model::template::{Definition, Handler, Template};
 
 #[derive(Clone)]
 pub(crate) struct Task {

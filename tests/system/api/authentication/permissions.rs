@@ -14,7 +14,7 @@ use tonic_prost::ProstCodec;
 
 use super::UNSIGNED;
 use super::issuer::Issuer;
-use crate::grpc::reflected_services;
+use crate::api::grpc::reflected_services;
 use crate::support::*;
 
 const PUBLIC: &str = "public";

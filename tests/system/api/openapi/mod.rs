@@ -20,7 +20,7 @@ async fn assert_conforms(system: &System, api: &Api, parameters: &str) {
     fs::write(&settings, format!("[parameters]\nwait = \"1ms\"\n{parameters}")).unwrap();
     let setting = |name, default: &str| std::env::var(name).unwrap_or(default.into());
 
-    let mut command = Command::new(repository().join("tests/system/openapi/schemathesis.sh"));
+    let mut command = Command::new(repository().join("tests/system/api/openapi/schemathesis.sh"));
     command.current_dir(system.file("")).env("NO_PROXY", "127.0.0.1").arg("--config-file").arg(settings);
     command.args(["run", &format!("{}/api-docs/openapi.json", api.url), "--checks", CHECKS]);
     command.args(["--max-examples", &setting("EXAMPLES", "10"), "--seed", &setting("SEED", "1")]);

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use super::{State, Step, Task};
-use crate::model::event::Output;
-use crate::model::template::Handler;
+use crate::workflows::model::event::Output;
+use crate::workflows::model::template::Handler;
 
 impl Task {
     /// What a user sees.

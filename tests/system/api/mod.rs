@@ -1,0 +1,8 @@
+//! The server's REST and gRPC calls, and who may make them.
+
+mod analytics;
+mod authentication;
+mod duplicates;
+mod grpc;
+mod openapi;
+mod rest;

@@ -1,0 +1,6 @@
+//! How new tasks and results are stored, what that costs, and how other processes learn of them.
+
+mod commits;
+mod modes;
+mod overlapping_rounds;
+mod shortcuts;
