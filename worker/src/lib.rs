@@ -30,6 +30,7 @@ mod document;
 mod events;
 mod executor;
 mod failure;
+mod features;
 mod group;
 mod handlers;
 mod link;

@@ -69,9 +69,9 @@ impl Link {
     /// Returns when the worker has drained.
     pub(crate) async fn run(mut self) {
         loop {
-            let ((callables, resolves), slots) = (self.offer.current(), self.slots());
-            self.standing.edit().callables = Some(callables.as_slice().into());
-            let hello = Hello { callables, resolves, slots, held: self.held.claims(), ..self.hello.clone() };
+            let slots = self.slots();
+            let hello = self.offer.add_to(Hello { slots, held: self.held.claims(), ..self.hello.clone() });
+            self.standing.edit().callables = Some(hello.callables.as_slice().into());
             let stream = tokio::select! {
                 stream = self.connector.connect(&hello) => stream,
                 () = self.drain.cancelled(), if self.held.is_empty() => return,

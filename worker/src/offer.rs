@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 use std::future;
 use std::sync::Arc;
 
-use tasker_protocol::v1::WantedHandler;
+use tasker_protocol::v1::{Hello, WantedHandler};
 use tokio::sync::{mpsc, watch};
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::HandlerProcesses;
 use crate::processes::Catalog;
+use crate::{HandlerProcesses, features};
 
 /// As many as orchestration can have to ask on one stream.
 const MAX_INQUIRIES: usize = 500;
@@ -40,18 +40,17 @@ impl Offer {
         Self { in_rust, in_processes }
     }
 
-    /// The callables, and whether a resolver may have more.
-    pub(crate) fn current(&mut self) -> (Vec<String>, bool) {
-        let catalog = self
-            .in_processes
-            .as_mut()
-            .and_then(|it| it.catalog.borrow_and_update().clone())
-            .unwrap_or_default();
+    /// Fills in the callables, whether a resolver may supply more, and the features.
+    pub(crate) fn add_to(&mut self, hello: Hello) -> Hello {
+        let catalog =
+            self.in_processes.as_mut().map(|it| it.catalog.borrow_and_update().clone().unwrap_or_default());
+        let features = features::usable(features::SUPPORTED, catalog.as_ref().map(|it| &it.features));
+        let catalog = catalog.unwrap_or_default();
         let callables: BTreeSet<_> = self.in_rust.iter().chain(&catalog.callables).cloned().collect();
-        (callables.into_iter().collect(), catalog.resolves)
+        Hello { callables: callables.into_iter().collect(), resolves: catalog.resolves, features, ..hello }
     }
 
-    /// Completes when [`Self::current`] has news.
+    /// Completes when the handler processes change what they offer.
     pub(crate) async fn changed(&mut self) {
         if let Some(Changing { catalog, .. }) = &mut self.in_processes
             && catalog.changed().await.is_ok()

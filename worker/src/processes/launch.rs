@@ -44,6 +44,10 @@ enum Cause {
     Fault(#[from] Fault),
     #[error("it speaks version {0} of the pipe protocol, and this worker {v}; match the SDK to `tasker`", v = wire::VERSION)]
     Version(u32),
+    #[error(
+        "it lacks the feature {0:?}, which the first process had; restart the worker after changing its SDK"
+    )]
+    MissingFeature(String),
     #[error(transparent)]
     Io(#[from] io::Error),
 }
@@ -55,11 +59,19 @@ pub(super) struct Launched {
     pub catalog: Catalog,
 }
 
-pub(super) async fn launch(command: &[OsString]) -> Result<Launched, LaunchError> {
+/// Fails if the process lacks any of `required_features`.
+pub(super) async fn launch(
+    command: &[OsString],
+    required_features: &[String],
+) -> Result<Launched, LaunchError> {
     let (program, arguments) =
         command.split_first().map_or((OsString::new(), command), |(a, b)| (a.clone(), b));
     let launched = timeout(LOAD_LIMIT, start(Command::new(&program).args(arguments))).await;
-    launched.unwrap_or(Err(Cause::Silent)).map_err(|cause| LaunchError { program, cause })
+    let checked = launched.unwrap_or(Err(Cause::Silent)).and_then(|launched| {
+        let missing = required_features.iter().find(|name| !launched.catalog.features.contains(*name));
+        missing.map_or(Ok(launched), |name| Err(Cause::MissingFeature(name.clone())))
+    });
+    checked.map_err(|cause| LaunchError { program, cause })
 }
 
 async fn start(command: &mut Command) -> Result<Launched, Cause> {
@@ -105,5 +117,29 @@ fn ended_early(status: &ExitStatus) -> String {
         format!("ended without offering any; {LAUNCHERS}")
     } else {
         format!("ended with {status}; what it printed is above")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A process that sends `ready` with these further fields, and then waits for its pipe to close.
+    fn process_announcing(fields: &str) -> [OsString; 4] {
+        let script = "import os, socket, sys; pipe = socket.socket(socket.AF_UNIX); \
+                      pipe.connect(os.environ['TASKER_PIPE']); pipe.sendall(sys.argv[1].encode()); pipe.recv(1)";
+        let ready = format!("{{\"type\": \"ready\", \"protocol\": 1, \"callables\": []{fields}}}\n");
+        ["python3", "-c", script, &ready].map(Into::into)
+    }
+
+    #[tokio::test]
+    async fn a_process_is_refused_if_it_lacks_a_feature_that_the_worker_has_announced() {
+        let (old, new) = (process_announcing(""), process_announcing(r#", "features": ["logs", "undo"]"#));
+        let announced = ["undo".to_owned()];
+
+        assert!(launch(&old, &[]).await.is_ok());
+        assert!(launch(&new, &announced).await.is_ok());
+        let error = launch(&old, &announced).await.err().unwrap().to_string();
+        assert!(error.contains(r#"it lacks the feature "undo""#), "{error}");
     }
 }

@@ -13,10 +13,10 @@ use super::child::Child;
 use super::launch::{LaunchError, Launched, launch};
 use super::seating::{ProcessId, Seating, Waiter};
 use super::wire::{CallId, Catalog};
-use crate::Step;
+use crate::{Step, features};
 
 pub(super) struct Pool {
-    pub command: Vec<OsString>,
+    command: Vec<OsString>,
     /// `None` until the handlers have loaded.
     pub catalog: watch::Sender<Option<Arc<Catalog>>>,
     /// Rings for the supervisor.
@@ -89,7 +89,7 @@ impl Pool {
 
     /// Starts the first process of a new generation, which says what the worker offers.
     pub(super) async fn load(self: &Arc<Self>) -> Result<(), LaunchError> {
-        let mut launched = launch(&self.command).await?;
+        let mut launched = launch(&self.command, &[]).await?;
         let catalog = std::mem::take(&mut launched.catalog);
         let mut state = self.state();
         state.seating.outdate_all();
@@ -99,6 +99,13 @@ impl Pool {
         self.catalog.send_replace(Some(Arc::new(catalog)));
         self.bell.notify_one();
         Ok(())
+    }
+
+    /// Starts a further process of the current generation. It must have every feature that the worker has
+    /// announced, since any step may be sent to it.
+    pub(super) async fn launch_another(&self) -> Result<Launched, LaunchError> {
+        let catalog = self.catalog.borrow().clone().unwrap_or_default();
+        launch(&self.command, &features::usable(features::SUPPORTED, Some(&catalog.features))).await
     }
 
     pub(super) fn adopt(self: &Arc<Self>, state: &mut State, launched: Launched) {

@@ -10,7 +10,7 @@ use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use tokio::time::{Instant, sleep_until};
 
-use super::launch::{LaunchError, launch};
+use super::launch::LaunchError;
 use super::pool::{Pool, State};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
@@ -64,7 +64,7 @@ async fn keep_supplied(pool: &Arc<Pool>, limits: Limits) -> Result<(), LaunchErr
             let at_once = if failed_starts > 0 { 1 } else { at_once };
             for _ in starting.len()..wanted.min(room).min(at_once) {
                 let generation = state.generation;
-                starting.push(async move { (generation, launch(&pool.command).await) });
+                starting.push(async move { (generation, pool.launch_another().await) });
             }
             let next_starved = warn_of_starvation(&mut state, limits.starvation_threshold, now);
             next_wanted.into_iter().chain(next_starved).fold(now + LOOK_FOR_IDLERS_EVERY, Instant::min)

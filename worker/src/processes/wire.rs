@@ -28,6 +28,8 @@ pub(crate) struct Catalog {
     #[serde(default)]
     pub resolves: bool,
     #[serde(default)]
+    pub features: BTreeSet<String>,
+    #[serde(default)]
     pub publishers: BTreeSet<String>,
     #[serde(default)]
     pub subscribers: Vec<Subscriber>,

@@ -4,6 +4,9 @@ import type { JsonObject, Untyped } from "../json.js";
 
 export const PROTOCOL = 1;
 
+/** The features beyond 0.1.0's that this SDK supports. Its worker is sent no step that needs any other. */
+export const FEATURES: readonly string[] = [];
+
 /** A step's `handler`, from its template. */
 export interface HandlerDefinition {
   callable: string;

@@ -13,7 +13,7 @@ import { resolvers } from "../resolvers/registry.js";
 import { resultOfError } from "../result.js";
 import { prepareStep } from "../step.js";
 import { encode, encodeResult } from "./answers.js";
-import { type Errand, type Incoming, PROTOCOL, type Step } from "./messages.js";
+import { type Errand, FEATURES, type Incoming, PROTOCOL, type Step } from "./messages.js";
 
 const PULL = '{"type":"pull"}\n';
 const ALIVE = '{"type":"alive"}\n';
@@ -32,6 +32,7 @@ export class Session {
     const ready = {
       type: "ready",
       protocol: PROTOCOL,
+      features: FEATURES,
       callables: resolvers.explicit.registeredCallables(),
       resolves: true,
       publishers: PublisherRegistry.instance.registeredNames,

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from .event_loop import EventLoop
 
 _PROTOCOL = 1
+# The features beyond 0.1.0's that this SDK supports. Its worker is sent no step that needs any other.
+_FEATURES: tuple[str, ...] = ()
 
 
 class Server:
@@ -24,7 +26,12 @@ class Server:
         self._loop: EventLoop | None = None
 
     def run(self) -> NoReturn:
-        ready = {"type": "ready", "protocol": _PROTOCOL, "callables": self._resolvers.registered_callables()}
+        ready = {
+            "type": "ready",
+            "protocol": _PROTOCOL,
+            "features": _FEATURES,
+            "callables": self._resolvers.registered_callables(),
+        }
         self._pipe.write(line(ready | self._callbacks.announcement()) + PULL)
         while True:
             call = self._next_call()
