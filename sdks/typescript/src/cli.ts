@@ -23,7 +23,7 @@ function main(args: string[]): void {
 
 function fail(error: unknown): void {
   const trace = traceOf(error);
-  // Node keeps the place of a module's syntax error to itself, and shows it only if nothing catches the error.
+  // Node shows the location of a module's syntax error only if nothing catches the error.
   if (error instanceof SyntaxError && !trace.includes("\n")) {
     error.stack = trace;
     throw error;

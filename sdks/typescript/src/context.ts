@@ -62,7 +62,7 @@ export class StepContext {
     this.#cancellation = cancellation;
   }
 
-  /** Fires when the step is cancelled or runs out of time. A handler that stops at once spares its process. */
+  /** Fires when the step is cancelled or runs out of time. If the handler stops at once, a shared process lives on. */
   get signal(): AbortSignal {
     return this.#cancellation.signal;
   }

@@ -60,7 +60,7 @@ export class RetryableError extends TaskerError {
   }
 }
 
-/** Fails the step for good, since another attempt would bring the same bad number. */
+/** Fails the step permanently, since another attempt would bring the same bad number. */
 export function requireCount(name: string, value: number, least: number): void {
   if (!Number.isSafeInteger(value) || value < least) {
     const message = `${name} must be a whole number of at least ${least}, and is ${inspect(value)}`;

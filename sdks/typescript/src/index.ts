@@ -3,7 +3,7 @@ export {
   type BatchAggregationResult,
   type BatchAggregationScenario,
   detectAggregationScenario,
-} from "./batches/gathering.js";
+} from "./batches/joining.js";
 export {
   type BatchAnalyzerOutcome,
   type BatchProcessingOutcome,

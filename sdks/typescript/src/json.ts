@@ -31,20 +31,20 @@ export function jsonForm(value: unknown): unknown {
 
 /** Like `JSON.stringify`, but throws, naming the place, where that would lose or garble a value. */
 export function strictJson(message: object): string {
-  const flaw = findFlaw(message, []);
-  if (flaw) {
-    throw new TypeError(`${flaw.path.replace(/^\./, "").slice(0, MAX_PATH_SHOWN)} ${flaw.problem}`);
+  const invalid = findInvalidValue(message, []);
+  if (invalid) {
+    throw new TypeError(`${invalid.path.replace(/^\./, "").slice(0, MAX_PATH_SHOWN)} ${invalid.problem}`);
   }
   return JSON.stringify(message);
 }
 
-/** The path is built on the way out, so that a sound value costs no strings. */
-interface Flaw {
+/** The path is built as the recursion returns, so that a valid value allocates no strings. */
+interface InvalidValue {
   path: string;
   problem: string;
 }
 
-function findFlaw(original: unknown, ancestors: object[]): Flaw | undefined {
+function findInvalidValue(original: unknown, ancestors: object[]): InvalidValue | undefined {
   const value = original instanceof Date ? original : jsonForm(original);
   const problem = problemWith(value, ancestors);
   if (problem) return { path: "", problem };
@@ -55,8 +55,8 @@ function findFlaw(original: unknown, ancestors: object[]): Flaw | undefined {
     if (typeof key === "string" && !key.isWellFormed()) {
       return { path: "", problem: "has a key with a lone surrogate" };
     }
-    const flaw = findFlaw((value as JsonObject)[key], ancestors);
-    if (flaw) return { ...flaw, path: (typeof key === "number" ? `[${key}]` : `.${key}`) + flaw.path };
+    const invalid = findInvalidValue((value as JsonObject)[key], ancestors);
+    if (invalid) return { ...invalid, path: (typeof key === "number" ? `[${key}]` : `.${key}`) + invalid.path };
   }
   ancestors.pop();
   return undefined;

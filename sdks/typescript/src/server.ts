@@ -27,7 +27,7 @@ export class WorkerServer {
     return this.#handlers;
   }
 
-  /** Runs when the worker lets this process go. All such hooks have one second together. */
+  /** Runs when the worker stops this process. All such hooks share a limit of one second. */
   onShutdown(hook: () => unknown): void {
     shutdownHooks.push(hook);
   }
@@ -60,7 +60,7 @@ export async function start(paths: string[]): Promise<void> {
   }
   started = true;
   const pipe = process.env.TASKER_PIPE;
-  // A program that a handler starts must not take itself for one of the worker's processes.
+  // A program that a handler starts must not inherit the pipe and act as a handler process.
   delete process.env.TASKER_PIPE;
 
   await discover(paths);

@@ -1,4 +1,4 @@
-/** Runs one step, for the pipe and for `runHandler` alike. Nothing here throws: every fault becomes a result. */
+/** Runs one step, for the pipe and for `runHandler` alike. Nothing here throws: every error becomes a result. */
 
 import { StepContext } from "./context.js";
 import { DEFAULT_VERSION, StepHandler, type StepHandlerClass, stepOfHandler } from "./handler.js";

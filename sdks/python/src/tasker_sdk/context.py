@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 class CheckpointAccessors:
-    """Reads the step's last yield."""
+    """Reads the step's latest checkpoint."""
 
     checkpoint: dict[str, Any] | None
 

@@ -5,7 +5,7 @@ from typing import Any
 
 
 class TaskerError(Exception):
-    """A failure that the handler foresaw. `retry_after` is in seconds, and replaces the step's backoff."""
+    """An expected failure. `retry_after` is in seconds, and replaces the step's backoff."""
 
     error_type = "handler_error"
     retryable = True
@@ -45,7 +45,7 @@ class RetryableError(TaskerError):
 
 
 class PermanentError(TaskerError):
-    """The step fails for good."""
+    """The step fails, and is not retried."""
 
     error_type = "permanent_error"
     retryable = False

@@ -1,13 +1,13 @@
 # frozen_string_literal: true
 
 module TaskerSdk
-  # Whatever a user's code raises and the process should survive: `rescue Fault` takes a LoadError or a stack
+  # Matches every exception that the process should survive: `rescue Fault` catches a LoadError or a stack
   # overflow as well as a StandardError, and lets `exit` and signals end the process.
   module Fault
     SDK_FRAME = %r{\A#{Regexp.escape(__dir__)}/|\A<internal:.*kernel_require}
-    MOST_FRAMES = 100
-    MOST_CAUSES = 5
-    private_constant :SDK_FRAME, :MOST_FRAMES, :MOST_CAUSES
+    MAX_FRAMES = 100
+    MAX_CAUSES = 5
+    private_constant :SDK_FRAME, :MAX_FRAMES, :MAX_CAUSES
 
     class << self
       def ===(error)
@@ -25,7 +25,7 @@ module TaskerSdk
 
       # The error and its causes, each with the frames that belong to the user's code.
       def trace(error)
-        chain = Enumerator.produce(error) { |link| link.cause or raise StopIteration }.first(1 + MOST_CAUSES)
+        chain = Enumerator.produce(error) { |link| link.cause or raise StopIteration }.first(1 + MAX_CAUSES)
         chain.map { |link| [summary(link), *frames(link)].join("\n  from ") }.join("\nCaused by ")
       end
 
@@ -35,7 +35,7 @@ module TaskerSdk
       def frames(error)
         frames = error.backtrace.to_a.map { |frame| JsonValue.text(frame) }
         outermost = frames.rindex { |frame| SDK_FRAME.match?(frame) } || frames.size
-        frames.first(outermost).grep_v(SDK_FRAME).first(MOST_FRAMES)
+        frames.first(outermost).grep_v(SDK_FRAME).first(MAX_FRAMES)
       end
     end
   end

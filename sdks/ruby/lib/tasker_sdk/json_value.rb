@@ -4,7 +4,7 @@ module TaskerSdk
   # Turns what a handler returns into plain JSON data. JSON.generate alone would quietly write a Set, or any other
   # object, as its `to_s`, and would not say where a NaN is.
   class JsonValue
-    # The deepest that orchestration stores.
+    # The deepest nesting that orchestration stores.
     DEEPEST = 127
     LONGEST_TEXT = 16 * 1024
 
@@ -14,7 +14,7 @@ module TaskerSdk
         new(name) { |problem| raise Errors::SerializationError, problem }.convert(value)
       end
 
-      # Describes such parts in their place. It is for the details of a failure, which must not hide the failure.
+      # Replaces each part that is not JSON with a description, so that a failure's details cannot hide the failure.
       def lenient(value, name) = new(name, &:itself).convert(value)
 
       # Valid UTF-8 of a bounded length, whatever `value` holds.

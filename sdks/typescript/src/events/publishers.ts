@@ -5,7 +5,7 @@ import { asError } from "../trace.js";
 
 type Awaitable<T> = T | Promise<T>;
 
-/** The envelope of the result that set the event off. */
+/** The envelope of the result that triggered the event. */
 export type StepResult = Omit<ResultEnvelope, "result"> & { result?: Untyped };
 
 /** An entry of the step's `publishes_events`. */
@@ -27,7 +27,7 @@ export interface StepEventContext {
 
 /**
  * Shapes the events whose `publisher` is its `name` (or `publisherName`). Every hook is optional, and may be async.
- * If one throws, that event is skipped and the step stands.
+ * If one throws, that event is skipped and the step is not affected.
  */
 export abstract class BasePublisher {
   protected readonly logger: Logger = createLogger({ publisher: this.constructor.name });
@@ -144,7 +144,7 @@ export async function prepareEvent(
   }
 }
 
-/** Checks here what the pipe would refuse later, so that `onPublishError` hears of it. */
+/** Checks here what the pipe would refuse later, so that `onPublishError` is called for it. */
 function objectFrom(hook: string, value: unknown): JsonObject {
   if (!isObject(value)) throw new TypeError(`${hook} must return an object`);
   strictJson({ [hook]: value });

@@ -32,7 +32,7 @@ export interface SubscriberClass {
   subscribesTo(): string[];
 }
 
-/** Hears the `fast` and `broadcast` events of this worker's steps, at most once. Every hook may be async. */
+/** Receives the `fast` and `broadcast` events of this worker's steps, at most once. Every hook may be async. */
 export abstract class BaseSubscriber {
   protected readonly logger: Logger = createLogger({ subscriber: this.constructor.name });
 

@@ -15,7 +15,7 @@ export async function discover(paths: string[]): Promise<number> {
   for (const file of sourceFiles(paths)) modules.push(await importModule(pathToFileURL(file).href));
   refuseSecondCopy();
 
-  // Only now is it known what the files register by hand.
+  // After the imports, since the files may register handlers themselves as they load.
   const exported = [...new Set(modules.flatMap(exportsOf))];
   const publishers = PublisherRegistry.instance;
   const knownPublishers = publishers.registeredNames.map((name) => publishers.getStrict(name));
@@ -33,7 +33,7 @@ export async function discover(paths: string[]): Promise<number> {
 function registerHandlers(exported: unknown[]): number {
   const names = new Set<string>();
   for (const handlerClass of exported.filter(isHandlerClass)) {
-    // A name that is only inherited belongs to the parent.
+    // An inherited name does not count: it names the parent class.
     const name = Object.hasOwn(handlerClass, "handlerName") && handlerClass.handlerName;
     if (!name) continue;
     if (names.has(name)) logWarn(`Two handlers are called "${name}"; the later one is served`);

@@ -9,7 +9,7 @@ const NOT_A_HANDLER = /^[._]|^(node_modules|tests?)$|\.(test|spec|d|config)\.[cm
 /** The files that the paths name, and those anywhere below the folders that they name, each once. */
 export function sourceFiles(paths: string[]): string[] {
   const files: string[] = [];
-  // By real path, so that a link cannot lead round in a circle.
+  // By real path, so that a symbolic link cannot cause a loop.
   const seen = new Set<string>();
   const visit = (path: string): void => {
     const stats = statSync(path, { throwIfNoEntry: false });

@@ -32,7 +32,7 @@ export async function importIfPresent(specifier: string): Promise<JsonObject | u
   }
 }
 
-/** A module's exports, the default first, with lists opened. CommonJS has them all inside the default. */
+/** A module's exports, the default first, with arrays flattened. CommonJS has them all inside the default. */
 export function exportsOf(module: JsonObject): unknown[] {
   const inside = isObject(module.default) ? [module.default.default, ...Object.values(module.default)] : [];
   return [module.default, ...inside, ...Object.values(module)].flat();

@@ -102,7 +102,7 @@ export abstract class ApiHandler extends StepHandler {
 applyAPI(ApiHandler.prototype);
 
 function sendAs(handler: object, path: string, options: RequestOptions): Promise<ApiResponse> {
-  // A handler that borrowed only this method still lacks the settings.
+  // A handler that copied only this method from the mixin lacks the settings.
   const { baseUrl, timeout, defaultHeaders } = applyAPI(handler);
   return send({ baseUrl, timeout, defaultHeaders, signal: stepOfHandler.get(handler)?.signal }, path, options);
 }

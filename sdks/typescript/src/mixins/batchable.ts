@@ -3,7 +3,7 @@ import {
   type BatchAggregationScenario,
   type BatchResults,
   detectAggregationScenario,
-} from "../batches/gathering.js";
+} from "../batches/joining.js";
 import {
   type BatchAnalyzerOutcome,
   type BatchWorkerConfig,
@@ -31,7 +31,7 @@ const DEFAULT_WORKER_TEMPLATE = "batch_worker";
 
 export type BatchableResult = StepHandlerResult;
 
-/** Splits work into batches, does one, and gathers them. No method uses `this`, so each can be borrowed alone. */
+/** Splits work into batches, runs one, and joins their results. No method uses `this`, so each also works unbound. */
 export class BatchableMixin {
   static readonly aggregateWorkerResults = aggregateBatchResults;
 
@@ -125,7 +125,7 @@ export class BatchableMixin {
   }
 
   noBatchesAggregationResult(zeroMetrics?: object): StepHandlerResult {
-    return gathered(zeroMetrics, 0);
+    return aggregateResult(zeroMetrics, 0);
   }
 
   aggregateBatchWorkerResults(
@@ -133,7 +133,7 @@ export class BatchableMixin {
     zeroMetrics?: object,
     aggregate: (results: BatchResults) => object = (results) => ({ batch_results: results }),
   ): StepHandlerResult {
-    return gathered(scenario.isNoBatches ? zeroMetrics : aggregate(scenario.batchResults), scenario.workerCount);
+    return aggregateResult(scenario.isNoBatches ? zeroMetrics : aggregate(scenario.batchResults), scenario.workerCount);
   }
 }
 
@@ -147,7 +147,7 @@ export interface BatchableStepHandler extends BatchableMixin {}
 export abstract class BatchableStepHandler extends StepHandler {}
 applyBatchable(BatchableStepHandler.prototype);
 
-function gathered(metrics: object | undefined, workerCount: number): StepHandlerResult {
+function aggregateResult(metrics: object | undefined, workerCount: number): StepHandlerResult {
   const scenario = workerCount === 0 ? "no_batches" : "with_batches";
   return StepHandlerResult.success({ ...metrics, worker_count: workerCount, scenario });
 }

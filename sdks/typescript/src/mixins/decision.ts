@@ -33,7 +33,7 @@ export class Decision {
   }
 }
 
-/** Builds the results of a `decision` step. No method uses `this`, so each can be borrowed alone. */
+/** Builds the results of a `decision` step. No method uses `this`, so each also works unbound. */
 export class DecisionMixin {
   decisionSuccess(steps: string[], routingContext?: JsonObject, metadata?: JsonObject): StepHandlerResult {
     return decided({ decisionType: DecisionType.CREATE_STEPS, nextStepNames: steps, routingContext }, metadata);

@@ -1,4 +1,4 @@
-/** Turns results into lines that the worker is sure to accept, since it takes any other for a crash. */
+/** Turns results into lines that the worker is sure to accept, since it treats an invalid line as a crash. */
 
 import { ErrorType } from "../errors.js";
 import { isObject, type JsonObject, jsonForm, strictJson } from "../json.js";

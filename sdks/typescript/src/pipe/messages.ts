@@ -75,7 +75,7 @@ export interface WireEvent {
 }
 
 /** A call other than a step. */
-export type Errand = { id: number } & (
+export type Callback = { id: number } & (
   | { type: "resolve"; handlers: HandlerDefinition[] }
   | { type: "publish"; publisher: string; event: WireDeclaration; step: Step; outcome: ResultEnvelope }
   | { type: "published"; publisher: string; event_name: string; payload: JsonObject; metadata: JsonObject }
@@ -83,7 +83,7 @@ export type Errand = { id: number } & (
   | { type: "event"; subscriber: number; event: WireEvent }
 );
 
-export type Incoming = Errand | { type: "step"; id: number; step: Step } | { type: "cancel"; id: number };
+export type Incoming = Callback | { type: "step"; id: number; step: Step } | { type: "cancel"; id: number };
 
 export type Answer = { id: number; version?: string; blocking?: true } & (
   | { type: "success"; result: unknown; metadata?: JsonObject }

@@ -17,7 +17,7 @@ interface WithHandle {
   _handle?: { fd: number; setBlocking(blocking: boolean): void };
 }
 
-/** Joins the worker at `path`, and answers its calls until it hangs up. Then runs `cleanUp`, and exits. */
+/** Joins the worker at `path`, and answers its calls until the pipe closes. Then runs `cleanUp`, and exits. */
 export async function serve(path: string, cleanUp: () => Promise<void>): Promise<void> {
   let receive: (chunk: Buffer) => void;
   // Reading into one buffer spares each step an allocation and a trip through the stream's machinery.
@@ -31,7 +31,7 @@ export async function serve(path: string, cleanUp: () => Promise<void>): Promise
     const fix = "Only `tasker worker` should set TASKER_PIPE";
     throw new SetupError(`Cannot reach the worker: ${messageOf(error)}. ${fix}.`);
   });
-  submitToWorker();
+  configureProcess();
   const workerData = (pipe as WithHandle)._handle?.fd;
   // Without the options of the main thread, so that it loads none of the user's instrumentation.
   new Worker(join(__dirname, "watchdog.js"), { workerData, execArgv: [], env: {} }).unref();
@@ -46,10 +46,10 @@ export async function serve(path: string, cleanUp: () => Promise<void>): Promise
   });
 }
 
-function submitToWorker(): void {
+function configureProcess(): void {
   for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => {});
   // Output that is queued would be lost when the process is killed.
   for (const stream of [process.stdout, process.stderr]) (stream as WithHandle)._handle?.setBlocking(true);
-  // Node would exit, at the cost of whichever steps are running now, and those may not be the ones at fault.
+  // By default Node would exit, ending every running step, though the error may come from none of them.
   process.on("unhandledRejection", (reason) => logError(`Unhandled rejection: ${traceOf(reason)}`));
 }

@@ -1,7 +1,7 @@
 /**
  * This process's side of the conversation with its worker.
  *
- * Every call earns the worker one `pull`, and when it is sent decides who shares the process. A step's is sent once
+ * One `pull` is sent for each call, and its timing decides which steps share the process. A step's is sent once
  * the event loop has turned with the handler still waiting, or else with the answer. So a handler that blocks from
  * its start holds the pull back, and the worker starts other processes for other steps.
  */
@@ -13,14 +13,14 @@ import { resolvers } from "../resolvers/registry.js";
 import { resultOfError } from "../result.js";
 import { prepareStep } from "../step.js";
 import { encode, encodeResult } from "./answers.js";
-import { type Errand, FEATURES, type Incoming, PROTOCOL, type Step } from "./messages.js";
+import { type Callback, FEATURES, type Incoming, PROTOCOL, type Step } from "./messages.js";
 
 const PULL = '{"type":"pull"}\n';
 const ALIVE = '{"type":"alive"}\n';
 
 export class Session {
   readonly #send: (lines: string) => void;
-  readonly #stepsInHand = new Map<number, Cancellation>();
+  readonly #runningSteps = new Map<number, Cancellation>();
   /** The worker names a subscriber by its position in `ready`, so the list must not change afterwards. */
   readonly #subscribers = SubscriberRegistry.instance.subscribers;
 
@@ -49,67 +49,67 @@ export class Session {
       void this.#answerStep(message.id, message.step);
     } else if (message.type === "cancel") {
       this.#send(ALIVE);
-      this.#stepsInHand.get(message.id)?.cancel();
+      this.#runningSteps.get(message.id)?.cancel();
     } else {
-      void this.#answerErrand(message);
+      void this.#answerCallback(message);
     }
   }
 
   async #answerStep(id: number, step: Step): Promise<void> {
     const cancellation = new Cancellation();
-    this.#stepsInHand.set(id, cancellation);
+    this.#runningSteps.set(id, cancellation);
     const prepared = await prepareStep(resolvers, step, cancellation);
-    if (prepared.blocking && this.#stepsInHand.size > 1) {
-      this.#stepsInHand.delete(id);
+    if (prepared.blocking && this.#runningSteps.size > 1) {
+      this.#runningSteps.delete(id);
       this.#send(`${JSON.stringify({ type: "decline", id })}\n${PULL}`);
       return;
     }
 
-    let owed = PULL;
+    let unsentPull = PULL;
     const pullEarly = () => {
-      this.#send(owed);
-      owed = "";
+      this.#send(unsentPull);
+      unsentPull = "";
     };
     const nextTurn = prepared.blocking ? undefined : setImmediate(pullEarly);
     const result = await prepared.run();
     clearImmediate(nextTurn);
-    this.#stepsInHand.delete(id);
-    this.#send(encodeResult(id, result, prepared) + owed);
+    this.#runningSteps.delete(id);
+    this.#send(encodeResult(id, result, prepared) + unsentPull);
   }
 
-  async #answerErrand(errand: Errand): Promise<void> {
+  async #answerCallback(call: Callback): Promise<void> {
     let answer: string;
     try {
-      answer = encode({ type: "success", id: errand.id, result: await this.#run(errand) });
+      answer = encode({ type: "success", id: call.id, result: await this.#run(call) });
     } catch (error) {
-      answer = encodeResult(errand.id, resultOfError(error));
+      answer = encodeResult(call.id, resultOfError(error));
     }
     this.#send(answer + PULL);
   }
 
-  async #run(errand: Errand): Promise<unknown> {
+  async #run(call: Callback): Promise<unknown> {
     const publishers = PublisherRegistry.instance;
-    switch (errand.type) {
+    switch (call.type) {
       case "resolve":
-        return resolvers.suppliable(errand.handlers);
+        return resolvers.suppliable(call.handlers);
       case "publish":
-        return prepareEvent(publishers.getStrict(errand.publisher), errand.event, errand.step, errand.outcome);
+        return prepareEvent(publishers.getStrict(call.publisher), call.event, call.step, call.outcome);
       case "published":
-        await publishers.getStrict(errand.publisher).afterPublish(errand.event_name, errand.payload, errand.metadata);
+        await publishers.getStrict(call.publisher).afterPublish(call.event_name, call.payload, call.metadata);
         return null;
       case "publish_failed": {
-        const error = new Error(errand.error);
-        await publishers.getStrict(errand.publisher).onPublishError(errand.event_name, error, errand.payload);
+        const error = new Error(call.error);
+        await publishers.getStrict(call.publisher).onPublishError(call.event_name, error, call.payload);
         return null;
       }
       case "event": {
-        const subscriber = this.#subscribers[errand.subscriber];
-        if (!subscriber) throw new RangeError(`There is no subscriber ${errand.subscriber}`);
-        await deliverEvent(subscriber, errand.event);
+        const subscriber = this.#subscribers[call.subscriber];
+        if (!subscriber) throw new RangeError(`There is no subscriber ${call.subscriber}`);
+        await deliverEvent(subscriber, call.event);
         return null;
       }
       default:
-        throw new Error(`This tasker-sdk does not know the call "${(errand as Errand).type}"; upgrade it`);
+        throw new Error(`This tasker-sdk does not know the call "${(call as Callback).type}"; upgrade it`);
     }
   }
 }

@@ -1,6 +1,6 @@
 /**
  * A thread that ends the process when the pipe has closed and a blocked handler keeps the main thread from noticing.
- * It must not read the pipe, so it writes nothing to it: that fails once the other end is gone.
+ * It must not read the pipe, so it checks with an empty write, which fails once the other end is gone.
  */
 
 import { writeSync } from "node:fs";

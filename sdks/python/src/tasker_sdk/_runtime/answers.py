@@ -1,4 +1,4 @@
-"""Results as lines for the pipe. Whatever a handler put in one, the line is a message that is understood."""
+"""Encodes results as lines for the pipe. Each is a valid message, whatever the handler returned."""
 
 import math
 from typing import Any
@@ -10,13 +10,13 @@ from .encoding import encode
 PULL = b'{"type":"pull"}\n'
 ALIVE = b'{"type":"alive"}\n'
 
-_LONGEST_LINE = 32 * 1024 * 1024
-_LONGEST_TEXT = 16 * 1024
+_MAX_LINE_BYTES = 32 * 1024 * 1024
+_MAX_TEXT_LENGTH = 16 * 1024
 
 
 def line(message: dict[str, Any]) -> bytes:
     encoded = encode(message)
-    if len(encoded) >= _LONGEST_LINE:
+    if len(encoded) >= _MAX_LINE_BYTES:
         raise SerializationError(f"The result is too large to send: it has {len(encoded)} bytes as JSON")
     return encoded + b"\n"
 
@@ -66,8 +66,8 @@ def _text(value: object) -> str | None:
     if value is None:
         return None
     text = value if isinstance(value, str) else str(value)
-    if len(text) > _LONGEST_TEXT:
-        text = f"{text[: _LONGEST_TEXT // 2]} … {text[-_LONGEST_TEXT // 2 :]}"
+    if len(text) > _MAX_TEXT_LENGTH:
+        text = f"{text[: _MAX_TEXT_LENGTH // 2]} … {text[-_MAX_TEXT_LENGTH // 2 :]}"
     return text.encode(errors="backslashreplace").decode().replace("\0", "\\0")
 
 

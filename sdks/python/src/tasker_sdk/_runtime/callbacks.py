@@ -34,7 +34,7 @@ class Callbacks:
         self._subscribers = list(SubscriberRegistry.instance().subscribers)
 
     def announcement(self) -> dict[str, Any]:
-        """The fields of `ready` that invite these calls."""
+        """The fields of `ready` that announce the resolvers, publishers and subscribers."""
         subscribers = [{"name": name, "patterns": it.subscribes_to()} for name, it in self._subscribers]
         return {
             "resolves": True,
@@ -94,7 +94,7 @@ class Callbacks:
                 return None
             added = {name: value for name, value in metadata.items() if name not in known}
             event = {"payload": payload, "metadata": added}
-            # Tried here so that the publisher hears of a payload that is not JSON.
+            # Encoded here too, so that `on_publish_error` runs for a payload that is not JSON.
             encode(event)
         except Exception as error:
             self._run(publisher.on_publish_error, context.event_name, error, payload)

@@ -1,4 +1,4 @@
-"""Finding things in the user's modules. The order is the same in every process."""
+"""Finds handlers, publishers and subscribers in the user's modules, in the same order in every process."""
 
 import importlib
 import inspect
@@ -24,9 +24,9 @@ def import_tree(name: str) -> Iterator[ModuleType]:
 
 
 def subclasses(modules: Iterable[ModuleType], base: type[_Base]) -> list[type[_Base]]:
-    """The user's concrete subclasses of `base` that the modules hold, a decorated function's among them."""
+    """The user's concrete subclasses of `base` in the modules, including those of decorated functions."""
     members = (member for module in modules for member in list(vars(module).values()))
-    # A lazy proxy may raise when asked for any attribute, even `__class__`, so nothing is asked of a member.
+    # A lazy proxy may raise on any attribute access, even `__class__`, so members are inspected statically.
     candidates: Iterator[Any] = (inspect.getattr_static(it, "_handler_class", it) for it in members)
     classes = (it for it in candidates if issubclass(type(it), type) and issubclass(it, base))
     usable = (
@@ -38,14 +38,14 @@ def subclasses(modules: Iterable[ModuleType], base: type[_Base]) -> list[type[_B
 def named_handlers(modules: Iterable[ModuleType], base: type[StepHandler]) -> dict[str, type[StepHandler]]:
     found: dict[str, type[StepHandler]] = {}
     for handler in subclasses(modules, base):
-        # An inherited name is the parent's.
+        # An inherited `handler_name` does not count: it names the parent class.
         name = vars(handler).get("handler_name")
         if name and isinstance(name, str):
             if name in found:
-                log_warn(f"{_title(handler)} replaces {_title(found[name])} as the handler of {name}")
+                log_warn(f"{_full_name(handler)} replaces {_full_name(found[name])} as the handler of {name}")
             found[name] = handler
     return found
 
 
-def _title(handler: type) -> str:
+def _full_name(handler: type) -> str:
     return f"{handler.__module__}.{handler.__name__}"

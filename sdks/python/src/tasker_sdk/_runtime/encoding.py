@@ -1,4 +1,4 @@
-"""Values as JSON. The C encoder does the work, and only after it fails is the value searched for why."""
+"""Encodes values as JSON with the C encoder. Only if that fails is the value searched for the cause."""
 
 import dataclasses
 import json
@@ -10,11 +10,11 @@ from ..errors import SerializationError
 from .tracebacks import summarize
 
 # The engine stores nothing deeper.
-_DEEPEST = 128
+_MAX_DEPTH = 128
 
 
 def simplify(value: Any) -> Any:
-    """What stands for a value that JSON has no type for, where there is one obvious choice."""
+    """Converts a value that JSON has no type for, where there is one obvious conversion."""
     if isinstance(value, Mapping):
         return dict(value)
     if not isinstance(value, type):
@@ -42,19 +42,19 @@ _to_text = json.JSONEncoder(
 
 
 def encode(value: object, name: str = "") -> bytes:
-    """Raises `SerializationError` with the path from `name` to what is at fault."""
+    """Raises `SerializationError` with the path from `name` to the invalid value."""
     try:
         return _to_text(value).encode()
     except Exception as error:
-        path, problem = _find_fault(value, name, []) or (name, summarize(error))
+        path, problem = _find_invalid_value(value, name, []) or (name, summarize(error))
         raise SerializationError(f"{path.lstrip('.') or 'The value'} is not JSON: {problem}") from None
 
 
-def _find_fault(value: Any, path: str, ancestors: list[int]) -> tuple[str, str] | None:
+def _find_invalid_value(value: Any, path: str, ancestors: list[int]) -> tuple[str, str] | None:
     if id(value) in ancestors:
         return path, "it is a cycle, back to a value that contains it"
-    if len(ancestors) > _DEEPEST:
-        return path, f"it is nested over {_DEEPEST} deep"
+    if len(ancestors) > _MAX_DEPTH:
+        return path, f"it is nested over {_MAX_DEPTH} deep"
     if _is_scalar(value):
         problem = _scalar_problem(value)
         return (path, problem) if problem else None
@@ -74,8 +74,8 @@ def _find_fault(value: Any, path: str, ancestors: list[int]) -> tuple[str, str] 
 
     ancestors = [*ancestors, id(value)]
     for part_path, part in parts:
-        if fault := _find_fault(part, part_path, ancestors):
-            return fault
+        if invalid := _find_invalid_value(part, part_path, ancestors):
+            return invalid
     return None
 
 

@@ -2,7 +2,7 @@
 
 It runs on the main thread, and only while the server waits for a call. So a blocking handler finds no
 loop running and may start its own, and an async one that never yields keeps `alive` from being sent,
-which is how the worker tells.
+which is how the worker detects that the process is blocked.
 """
 
 import asyncio
@@ -56,7 +56,7 @@ class EventLoop:
 
     def cancel(self, call_id: int) -> None:
         if task := self.steps.get(call_id):
-            # Queued, so that a step which has only just come begins first and can clean up.
+            # Queued, so that a step which has just arrived starts first, and can clean up.
             self._loop.call_soon(task.cancel)
 
     def _read(self) -> None:

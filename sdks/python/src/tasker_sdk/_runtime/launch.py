@@ -38,7 +38,7 @@ def launch(load: Callable[[], list[ModuleType]], source: str) -> NoReturn:
 
 
 def _register(load: Callable[[], list[ModuleType]], source: str) -> None:
-    """What the modules registered by hand as they loaded wins over what is found in them."""
+    """What the modules registered explicitly as they loaded overrides what is discovered in them."""
     try:
         modules = load()
         handlers = HandlerRegistry.instance()
@@ -77,7 +77,7 @@ def _unregistered(modules: list[ModuleType], base: type[_Base], known: Iterable[
 
 
 def _connect() -> Pipe:
-    # Taken out of the environment, since the programs that handlers start have no business with it.
+    # Removed from the environment, so that the programs which handlers start do not inherit it.
     path = os.environ.pop(PIPE_VARIABLE)
     try:
         return Pipe(path)

@@ -29,7 +29,7 @@ def load_paths(paths: list[str]) -> list[ModuleType]:
 
 
 def _sources(path: Path, as_given: str) -> list[tuple[Path, Path]]:
-    """Each file to load, after the folder that its module's name starts from."""
+    """Pairs of an import root and a file to load. A module's name is its path below that root."""
     if path.is_dir():
         return [(_root(path), file) for file in _files_below(path)]
     if not path.exists():
@@ -80,7 +80,7 @@ def _import(root: Path, file: Path) -> ModuleType:
 
 
 def _top_level_name(location: Path) -> str:
-    """The name that imports this file or folder. If another module has its own, it is given a spare one."""
+    """The name that imports this file or folder. If another module has that name, it gets a new one."""
     own_name = location.name.removesuffix(".py").replace(".", "_")
     names = (f"{own_name}_{number}" if number > 1 else own_name for number in count(1))
     name, spec = next((it, spec) for it in names if (spec := _spec(it)) is None or _is_at(spec, location))

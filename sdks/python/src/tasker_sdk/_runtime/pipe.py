@@ -10,7 +10,7 @@ from typing import Any
 
 _READ_SIZE = 64 * 1024
 # Well above the largest step, whose ancestors' results may have 64 MiB.
-_LONGEST_LINE = 256 * 1024 * 1024
+_MAX_LINE_BYTES = 256 * 1024 * 1024
 
 
 class Dismissed(SystemExit):
@@ -40,8 +40,8 @@ class Pipe:
             self.messages.append(json.loads((self._partial + ending).decode()))
             self._partial.clear()
         self._partial += rest
-        if len(self._partial) > _LONGEST_LINE:
-            sys.exit(f"error: the worker sent a line of over {_LONGEST_LINE} bytes")
+        if len(self._partial) > _MAX_LINE_BYTES:
+            sys.exit(f"error: the worker sent a line of over {_MAX_LINE_BYTES} bytes")
 
     def write(self, lines: bytes) -> None:
         unsent = memoryview(lines)

@@ -1,4 +1,4 @@
-"""Makes this process a good child: the worker decides when it stops, and sees what it prints."""
+"""Sets up signals and output, so that the worker decides when this process stops and sees what it prints."""
 
 import faulthandler
 import io
@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 
-# Time for `atexit` hooks, after which no handler or stray thread may keep the process.
+# Time for `atexit` hooks. After it the process exits, even if a handler or a thread is still running.
 _GRACE_SECONDS = 1.0
 
 
@@ -17,7 +17,7 @@ def prepare() -> None:
     faulthandler.enable()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(line_buffering=True, errors="backslashreplace")
-    # Unlike SIG_IGN, a handler is not passed on to the programs that this one starts.
+    # Unlike SIG_IGN, a signal handler is not inherited by the programs that this one starts.
     previous = {it: signal.signal(it, lambda *_: None) for it in (signal.SIGINT, signal.SIGTERM)}
 
     def restore_signals() -> None:

@@ -4,7 +4,7 @@ _Self = TypeVar("_Self", bound="Shared")
 
 
 class Shared:
-    """A registry of which the process serves one."""
+    """A registry with one instance for the whole process."""
 
     _instance: ClassVar[Any] = None
 

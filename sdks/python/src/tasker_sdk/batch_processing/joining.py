@@ -11,7 +11,7 @@ from ..result import StepHandlerResult
 
 _Results = dict[str, dict[str, Any]]
 
-_MOST_ERRORS_LISTED = 100
+_MAX_ERRORS_LISTED = 100
 
 
 @dataclass
@@ -85,6 +85,6 @@ class Joining:
             **totals,
             "batch_count": len(results),
             "success_rate": totals["total_succeeded"] / (totals["total_processed"] or 1),
-            "errors": errors[:_MOST_ERRORS_LISTED],
+            "errors": errors[:_MAX_ERRORS_LISTED],
             "error_count": len(errors),
         }

@@ -12,7 +12,7 @@ from ..result import StepHandlerResult
 _Fields = Mapping[str, Any] | None
 
 # The most that the engine lets one step create.
-_MOST_BATCHES = 50_000
+_MAX_BATCHES = 50_000
 
 
 @dataclass
@@ -82,7 +82,7 @@ class Splitting:
         if total_items == 0:
             return []
         _require_count("batch_size", batch_size, least=1)
-        most = _MOST_BATCHES
+        most = _MAX_BATCHES
         if max_batches:
             _require_count("max_batches", max_batches, least=1)
             most = min(most, max_batches)

@@ -122,7 +122,7 @@ class Working:
         message: str | None = None,
         metadata: Mapping[str, Any] | None = None,
     ) -> StepHandlerResult:
-        """A success all the same, marked with `partial_failure`."""
+        """Returns a success, marked with `partial_failure`."""
         result = {**_report(outcome), "partial_failure": True}
         if message:
             result["partial_failure_message"] = message

@@ -1,4 +1,4 @@
-"""Shaping the events that steps publish, and hearing of them in the worker."""
+"""Publishers, which build the events of steps, and subscribers, which receive them in the worker."""
 
 from .publishers import BasePublisher, EventDeclaration, PublisherRegistry, StepEventContext, StepResult
 from .subscribers import BaseSubscriber, InProcessDomainEvent, SubscriberRegistry

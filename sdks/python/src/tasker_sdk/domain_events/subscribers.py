@@ -30,7 +30,7 @@ class InProcessDomainEvent(_Record):
 
 
 class BaseSubscriber(ABC):
-    """Hears, at most once, of the `fast` and `broadcast` events of its worker. Any hook may be async."""
+    """Receives its worker's `fast` and `broadcast` events, at most once. Any hook may be async."""
 
     @classmethod
     @abstractmethod

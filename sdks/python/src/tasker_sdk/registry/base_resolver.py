@@ -22,7 +22,7 @@ class Resolver(Protocol):
 
     @abstractmethod
     def can_resolve(self, definition: HandlerDefinition, config: dict[str, Any], /) -> bool:
-        """True has the worker take this callable's steps."""
+        """Return True to have the worker take this callable's steps."""
 
     @abstractmethod
     def resolve(self, definition: HandlerDefinition, config: dict[str, Any], /) -> Any:

@@ -72,7 +72,7 @@ class ResolverChain:
         return sorted({name for listing in listings for name in listing()})
 
     def can_resolve(self, definition: HandlerDefinition) -> bool:
-        """Whether any resolver takes the callable, even if the step names another, which fails it."""
+        """Whether any resolver takes the callable. A step that names the wrong resolver then fails."""
         return any(it.can_resolve(definition, definition.initialization) for it in self._resolvers.values())
 
     def resolve(self, definition: HandlerDefinition) -> Any:

@@ -47,7 +47,7 @@ class ClassLookupResolver(BaseResolver):
 
     def resolve(self, definition: HandlerDefinition, config: dict[str, Any] | None = None) -> Any:
         *path, class_name = parts = definition.callable.split(".")
-        # To import a package's `__main__` is to run it.
+        # Importing a package's `__main__` would run it.
         if (
             not (path and class_name[:1].isupper() and all(map(str.isidentifier, parts)))
             or "__main__" in path[1:]

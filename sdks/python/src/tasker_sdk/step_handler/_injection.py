@@ -20,7 +20,7 @@ class ModelError(ValidationError):
 
 
 @dataclass(frozen=True)
-class _Wanted:
+class _Declarations:
     dependencies: Mapping[str, tuple[str, Any]] = field(default_factory=dict)
     input_keys: tuple[str, ...] = ()
     input_model: Any = None
@@ -31,7 +31,7 @@ def depends_on(**steps: str | tuple[str, type]) -> Callable[[_Function], _Functi
     dependencies = {name: _step_and_model(name, step) for name, step in steps.items()}
 
     def decorate(function: _Function) -> _Function:
-        return _want(function, dependencies={**_wanted_by(function).dependencies, **dependencies})
+        return _declare(function, dependencies={**_declarations_of(function).dependencies, **dependencies})
 
     return decorate
 
@@ -44,24 +44,24 @@ def inputs(*keys_or_model: str | type) -> Callable[[_Function], _Function]:
 
     def decorate(function: _Function) -> _Function:
         if has_keys:
-            return _want(function, input_keys=_wanted_by(function).input_keys + keys_or_model)
-        return _want(function, input_model=keys_or_model[0])
+            return _declare(function, input_keys=_declarations_of(function).input_keys + keys_or_model)
+        return _declare(function, input_model=keys_or_model[0])
 
     return decorate
 
 
 def injector(function: Callable[..., Any]) -> Callable[[StepContext], dict[str, Any]]:
-    """Reads the function's declarations once, and gives what makes its arguments for each step."""
-    wanted = _wanted_by(function)
+    """Reads the function's declarations once, and returns a function that builds each step's arguments."""
+    declared = _declarations_of(function)
     parameters = inspect.signature(function).parameters
     context_name = next((name for name in ("context", "_context") if name in parameters), None)
 
     def arguments_for(context: StepContext) -> dict[str, Any]:
-        arguments = {key: context.get_input(key) for key in wanted.input_keys}
-        for name, (step, model) in wanted.dependencies.items():
+        arguments = {key: context.get_input(key) for key in declared.input_keys}
+        for name, (step, model) in declared.dependencies.items():
             arguments[name] = _dependency(context, step, model)
-        if wanted.input_model:
-            arguments["inputs"] = _input_model(context, wanted.input_model)
+        if declared.input_model:
+            arguments["inputs"] = _input_model(context, declared.input_model)
         if context_name:
             arguments[context_name] = context
         return arguments
@@ -78,14 +78,14 @@ def _step_and_model(name: str, step: object) -> tuple[str, Any]:
     raise TypeError(f"@depends_on: {name} must be a step's name, or (name, class that has `model_validate`)")
 
 
-def _wanted_by(function: Callable[..., Any]) -> _Wanted:
-    return getattr(function, "_wanted", _Wanted())
+def _declarations_of(function: Callable[..., Any]) -> _Declarations:
+    return getattr(function, "_declarations", _Declarations())
 
 
-def _want(function: _Function, **changes: Any) -> _Function:
+def _declare(function: _Function, **changes: Any) -> _Function:
     if hasattr(function, "_handler_class"):
         raise TypeError(f"{function.__name__}: put @inputs and @depends_on below the handler's decorator")
-    vars(function)["_wanted"] = replace(_wanted_by(function), **changes)
+    vars(function)["_declarations"] = replace(_declarations_of(function), **changes)
     return function
 
 

@@ -4,7 +4,7 @@ module TaskerSdk
   module BatchProcessing
     # Splits the items from 0 to `total_items` into ranges that exclude their end.
     module Cursors
-      # The most that orchestration takes.
+      # The most batches that orchestration lets one step create.
       MOST = 50_000
 
       class << self

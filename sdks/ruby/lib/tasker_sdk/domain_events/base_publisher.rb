@@ -17,7 +17,7 @@ module TaskerSdk
 
       def additional_metadata(_step_result, _event_declaration, _step_context = nil) = {}
 
-      # Raise here to hold the event back.
+      # Raise here to skip the event.
       def before_publish(_event_name, _payload, _metadata) = nil
 
       # Runs once the step's result is committed.

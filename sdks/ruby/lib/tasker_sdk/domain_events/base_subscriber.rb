@@ -2,7 +2,7 @@
 
 module TaskerSdk
   module DomainEvents
-    # Hears the `fast` and `broadcast` events of the steps that its worker runs. A subclass defines `handle(event)`.
+    # Receives the `fast` and `broadcast` events of the steps that its worker runs. A subclass defines `handle(event)`.
     #
     # An event is a hash with :event_id, :event_name, :event_version, :business_payload, :metadata,
     # :execution_result and :task_sequence_step.

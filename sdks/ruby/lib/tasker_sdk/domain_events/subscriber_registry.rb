@@ -4,7 +4,7 @@ require_relative "base_subscriber"
 
 module TaskerSdk
   module DomainEvents
-    # The subscribers of this process, in the order of their registering.
+    # The subscribers of this process, in the order of registration.
     class SubscriberRegistry
       def self.instance = @instance ||= new
 

@@ -11,8 +11,8 @@ module TaskerSdk
     class Connection
       TIMEOUT = 30
       OPEN_TIMEOUT = 10
-      LARGEST_BODY = 64 * 1024 * 1024
-      private_constant :TIMEOUT, :OPEN_TIMEOUT, :LARGEST_BODY
+      MAX_BODY_BYTES = 64 * 1024 * 1024
+      private_constant :TIMEOUT, :OPEN_TIMEOUT, :MAX_BODY_BYTES
 
       def initialize(base_url, settings)
         @settings = IndifferentHash.new.update(settings)
@@ -72,7 +72,7 @@ module TaskerSdk
         body = String.new
         reply.read_body do |chunk|
           body << chunk
-          raise Errors::PermanentError, "The reply to #{asked} is over 64 MiB" if body.bytesize > LARGEST_BODY
+          raise Errors::PermanentError, "The reply to #{asked} is over 64 MiB" if body.bytesize > MAX_BODY_BYTES
         end
         Response.new(status: reply.code.to_i, headers: reply.each_header, body: body.force_encoding(Encoding::UTF_8),
                      request: asked)

@@ -4,7 +4,7 @@ require_relative "resolvers"
 
 module TaskerSdk
   module Registry
-    # Asks resolvers for a handler, from the lowest priority number. Equals are asked in the order of their adding.
+    # Asks resolvers for a handler, from the lowest priority number. Ties are asked in the order they were added.
     class ResolverChain
       attr_reader :resolvers
 

@@ -2,7 +2,7 @@
 
 module TaskerSdk
   module Types
-    # What a call of a handler comes to: a Success, an Error or a CheckpointYield.
+    # The outcome of a call of a handler: a Success, an Error or a CheckpointYield.
     module StepHandlerCallResult
       module Kind
         def success? = is_a?(Success)

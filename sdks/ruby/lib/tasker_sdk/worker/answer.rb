@@ -4,16 +4,16 @@ module TaskerSdk
   module Worker
     # Writes a result as a line of the pipe.
     module Answer
-      # The worker takes a longer one for a crash.
-      LONGEST_LINE = 32 * 1024 * 1024
+      # The worker treats a longer line as a crash.
+      MAX_LINE_BYTES = 32 * 1024 * 1024
       Result = Types::StepHandlerCallResult
-      private_constant :LONGEST_LINE, :Result
+      private_constant :MAX_LINE_BYTES, :Result
 
       class << self
         # Raises a SerializationError if it cannot.
         def line(id, result, **about)
           line = JSON.generate(fields(result).update(about, id:), max_nesting: false)
-          return line if line.bytesize < LONGEST_LINE
+          return line if line.bytesize < MAX_LINE_BYTES
 
           raise Errors::SerializationError,
                 "The result has #{line.bytesize} bytes, which is too many; store it elsewhere and return its address"
@@ -43,7 +43,7 @@ module TaskerSdk
             **objects.to_h { |name, value| [name, JsonValue.lenient(JsonValue.as_object(value), name)] } }
         end
 
-        # These often come straight from a header, as text. One that makes no sense must not cost the failure itself.
+        # These often come straight from a header, as text. An invalid one must not keep the failure from being sent.
         def numbers(result)
           seconds = Float(result.retry_after, exception: false)
           status = Integer(result.status_code, exception: false)

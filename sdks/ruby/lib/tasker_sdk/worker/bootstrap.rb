@@ -15,7 +15,7 @@ module TaskerSdk
         # Under `tasker worker`, serves what the program has defined. Otherwise, becomes a `tasker worker` that runs
         # this same program. It never returns.
         def start!
-          # Deleted, so that no program which a handler starts takes the pipe for its own.
+          # Removed from the environment, so that the programs which handlers start do not inherit it.
           path = ENV.delete("TASKER_PIPE")
           path ? serve(path) : become_worker
         end

@@ -5,7 +5,7 @@ module TaskerSdk
     # Finds the handlers, publishers and subscribers that have been defined as classes and not registered.
     module Discovery
       class << self
-        # The names that `class_constant` is sure to resolve. Announcing them spares the worker a question.
+        # The names that `class_constant` is sure to resolve. Announcing them saves a `resolve` call.
         def handler_class_names = handler_classes.map(&:name)
 
         # Registers each class that defines `handler_name` under that name, unless the name is taken.
@@ -33,14 +33,14 @@ module TaskerSdk
 
         def handler_classes = descendants(StepHandler::Base)
 
-        # No constructor runs, since only a step can give it its `config`. A name that needs one is no fixed name.
+        # No constructor runs, since only a step can give it its `config`. A name that depends on it is not registered.
         def declared_name(handler_class)
           handler_class.allocate.handler_name&.to_s if handler_class.method_defined?(:handler_name, false)
         rescue StandardError
           nil
         end
 
-        # A class that others extend is taken for abstract, unless the block says that it stands by itself.
+        # A class with subclasses is treated as abstract, unless the block returns true for it.
         def register_missing(base, registry, registered)
           (descendants(base) - registered.map(&:class)).each do |found|
             registry.register(instantiate(found)) if found.subclasses.empty? || yield(found)

@@ -10,7 +10,7 @@ module TaskerSdk
         @handlers = handlers
       end
 
-      # The line that answers a `step`, whatever becomes of it.
+      # The line that answers a `step`, whether its handler returns or raises.
       def step(call)
         context = Types::StepContext.new(call["step"])
         handler = find(context.handler)
@@ -40,7 +40,7 @@ module TaskerSdk
         raise Errors::HandlerNotFoundError, "Handler not found: #{callable} has no method #{definition.handler_method}"
       end
 
-      # What every object has, such as `send`, and what the SDK adds, such as `success`, is no entry point.
+      # A step cannot name a method that every object has, such as `send`, or one of the SDK's, such as `success`.
       def entry_point?(handler, name)
         return false unless handler.respond_to?(name)
         return true if name == "call"
@@ -49,7 +49,7 @@ module TaskerSdk
         !(Object <= owner || owner.name&.start_with?("TaskerSdk::"))
       end
 
-      # Only a class's VERSION counts. That of a module which it includes is some library's.
+      # Only a class's VERSION counts. One from an included module is a library's version.
       def version(handler_class)
         return StepHandler::Base::DEFAULT_VERSION if handler_class == Object
         return JsonValue.text(handler_class::VERSION) if handler_class.const_defined?(:VERSION, false)

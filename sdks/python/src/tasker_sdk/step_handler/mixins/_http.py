@@ -16,7 +16,7 @@ from ._response import ApiResponse
 
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 _HEADER_VALUE = re.compile(r"[\t\x20-\x7e\x80-\xff]*")
-# All that has a meaning in a path or a query, so that quoting what is quoted changes nothing.
+# The characters with a meaning in a path or a query. They are left alone, so a URL is never encoded twice.
 _URL_PUNCTUATION = "%/?:@!$&'()*+,;=[]"
 
 

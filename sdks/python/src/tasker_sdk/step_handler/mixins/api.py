@@ -110,10 +110,10 @@ class APIMixin:
         return failure
 
     def connection_error(self, error: Exception, context: str | None = None) -> StepHandlerResult:
-        return _unanswered("Connection error", "connection_error", error, context)
+        return _request_failure("Connection error", "connection_error", error, context)
 
     def timeout_error(self, error: Exception, context: str | None = None) -> StepHandlerResult:
-        return _unanswered("Request timeout", "timeout", error, context)
+        return _request_failure("Request timeout", "timeout", error, context)
 
 
 def _describe(response: ApiResponse) -> dict[str, Any]:
@@ -136,6 +136,6 @@ def _explanation(response: ApiResponse) -> str:
     return responses.get(response.status_code, "Unknown status")
 
 
-def _unanswered(problem: str, error_type: str, error: Exception, doing: str | None) -> StepHandlerResult:
+def _request_failure(problem: str, error_type: str, error: Exception, doing: str | None) -> StepHandlerResult:
     message = f"{problem} while {doing}: {error}" if doing else f"{problem}: {error}"
     return StepHandlerResult.failure(message, error_type, metadata={"exception_type": type(error).__name__})

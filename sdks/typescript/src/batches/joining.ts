@@ -3,7 +3,7 @@ import { type JsonObject, own, type Untyped } from "../json.js";
 
 export type BatchResults = Record<string, Record<string, Untyped>>;
 
-/** What a convergence step finds above it. */
+/** The batch workers' results, as the step that joins them sees them. */
 export interface BatchAggregationScenario {
   isNoBatches: boolean;
   noBatches(): boolean;
