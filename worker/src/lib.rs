@@ -16,46 +16,40 @@
 //! ```
 //!
 //! Inside, a step travels: stream → dispatch channel → permit → handler → completion channel → stream.
-//! The `link` owns both ends of that path, and the `executor` its middle. A handler is a Rust function, or is
-//! in one of the `processes`. `events` are made before a result is sent, and fired once it is committed.
+//!
+//! | Module | Does |
+//! |---|---|
+//! | `worker` | Builds the other parts from the `options`, runs them, and drains them |
+//! | `stream` | Receives steps from orchestration, and sends back their reports |
+//! | `executor` | Runs each step's handler within its time limit, and makes its report |
+//! | `handlers`, `classes`, `testing` | The Rust handler API, the same with upstream's traits, and its test helper |
+//! | `processes` | Runs handlers in other languages, in child processes |
+//! | `builtins` | Handlers that need no code |
+//! | `events` | Builds a step's events before its report is sent, and delivers them once that is committed |
+//! | `shedding` | Stops taking steps while the worker is overloaded |
+//! | `features` | Lists what this release can do beyond the first |
+//! | `api`, `metrics` | The worker's own health checks, metrics and API |
 
 mod api;
 mod builtins;
-mod choices;
 pub mod classes;
-mod connect;
-mod contain;
-mod credentials;
-mod document;
 mod events;
 mod executor;
-mod failure;
 mod features;
-mod group;
 mod handlers;
-mod link;
 mod metrics;
-mod offer;
 mod options;
 mod processes;
-mod progress;
-mod remarks;
-mod retry_hint;
 mod shedding;
-mod standing;
-mod step;
+mod stream;
 pub mod testing;
 mod worker;
 
 pub use api::ApiOptions;
 pub use builtins::Builtin;
-pub use choices::{Batches, Decision};
-pub use credentials::InvalidCredentials;
 pub use events::{Event, Occasion, Publisher};
-pub use failure::Failure;
-pub use handlers::Handlers;
+pub use handlers::{Batches, Checkpoint, Decision, Failure, Handlers, Output, Progress, Step, Success};
 pub use options::{Endpoint, Options};
 pub use processes::{HandlerProcesses, LaunchError};
-pub use progress::{Checkpoint, Output, Progress, Success};
-pub use step::Step;
+pub use stream::InvalidCredentials;
 pub use worker::{Error, Worker, serve, termination};

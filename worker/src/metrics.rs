@@ -4,7 +4,7 @@ use prometheus_client::metrics::gauge::Gauge;
 use serde::Deserialize;
 use tasker_metrics::{Counters, Gauges, Histograms, Page, Ratios, milliseconds};
 
-use crate::executor::Ran;
+use crate::executor::CallResult;
 use crate::worker::VERSION;
 use crate::{HandlerProcesses, Progress, Step};
 
@@ -107,7 +107,7 @@ impl Metrics {
             worker_id,
             page,
         };
-        metrics.note_completion_buffer(0, 1);
+        metrics.set_completion_buffer(0, 1);
         metrics
     }
 
@@ -124,7 +124,7 @@ impl Metrics {
         Active(gauge)
     }
 
-    pub(crate) fn count_call(&self, step: &Step, Ran { outcome, duration }: &Ran) {
+    pub(crate) fn count_call(&self, step: &Step, CallResult { outcome, duration }: &CallResult) {
         let of_step @ [namespace, name, handler] =
             [&*step.0.namespace, name_in_template(step), &step.0.callable];
         self.executions.with(of_step).inc();
@@ -143,7 +143,7 @@ impl Metrics {
         self.durations.with([namespace, name, handler, result]).observe(milliseconds(*duration));
     }
 
-    pub(crate) fn note_completion_buffer(&self, unsettled: usize, size: usize) {
+    pub(crate) fn set_completion_buffer(&self, unsettled: usize, size: usize) {
         self.saturation.with(["completion", "worker"]).set((unsettled as f64 / size as f64).min(1.0));
     }
 
@@ -184,7 +184,7 @@ impl Drop for Active {
     }
 }
 
-/// The instances of a batch worker have a name each, and are counted together.
+/// The step's name in its template, so that a batch worker's instances share one series despite their own names.
 fn name_in_template(step: &Step) -> &str {
     #[derive(Deserialize)]
     struct Inputs<'a> {

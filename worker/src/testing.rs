@@ -21,11 +21,11 @@ use serde_json::Value;
 use tasker_protocol::v1::{Ancestor, Assignment};
 use uuid::Uuid;
 
-use crate::executor::within_limit;
+use crate::executor::check_size;
 use crate::handlers::DEFAULT_METHOD;
 use crate::{Checkpoint, Failure, Handlers, Progress, Step};
 
-/// The first of three attempts at a step, with nothing to read but what it is given here.
+/// A step for a test. By default it is attempt 1 of 3, with no inputs and no ancestors.
 #[derive(Clone, Debug)]
 pub struct TestStep(Assignment);
 
@@ -90,9 +90,9 @@ impl TestStep {
         Self(Assignment { checkpoint_json: Some(json), ..self.0 })
     }
 
-    /// Calls the handler once. A panic is left to fail the test.
+    /// Calls the handler once. A panic is not caught, so it fails the test.
     pub async fn call(&self, handlers: &Handlers) -> Result<Progress<Value>, Failure> {
-        Ok(match within_limit(handlers.call(Step(Arc::new(self.0.clone()))).await?)? {
+        Ok(match check_size(handlers.call(Step(Arc::new(self.0.clone()))).await?)? {
             Progress::Done(success) => Progress::Done(serde_json::from_str(&success.result)?),
             Progress::Yield(checkpoint) => Progress::Yield(checkpoint),
         })

@@ -15,26 +15,22 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 use uuid::Uuid;
 
-use crate::api::{self, Observed};
-use crate::connect::Connector;
-use crate::credentials::Credentials;
-use crate::events::Events;
+use crate::api::{self, WorkerView};
+use crate::events::EventDispatcher;
 use crate::executor::{Executor, Job};
-use crate::link::{Held, Link};
 use crate::metrics::Metrics;
-use crate::offer::Offer;
-use crate::processes::Limits;
+use crate::processes::SupervisorOptions;
 use crate::shedding::Throttle;
-use crate::standing::Standing;
+use crate::stream::{Capabilities, Connector, Credentials, HeldClaims, Session, SharedStatus};
 use crate::{ApiOptions, HandlerProcesses, Handlers, InvalidCredentials, LaunchError, Options, builtins};
 
 pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
 
-/// After the drain timeout, how long to go on trying to report the steps that were interrupted.
-const LAST_WORDS: Duration = Duration::from_secs(2);
+/// After the drain timeout, how long to keep trying to report the steps that were interrupted.
+const FINAL_REPORT_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// How long a program has to end by itself after [`serve`] has drained.
-const LAST_CHORES: Duration = Duration::from_secs(2);
+/// How long a program has to exit by itself after [`serve`] has drained.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -66,7 +62,7 @@ pub struct Worker {
 }
 
 struct Parts {
-    link: Link,
+    session: Session,
     jobs: mpsc::Receiver<Job>,
     executor: Executor,
 }
@@ -88,7 +84,7 @@ impl Worker {
         Self { api: Some(api), ..self }
     }
 
-    /// Those of its handlers in Rust.
+    /// The callables of its Rust handlers. Those of its handler processes are not included.
     pub fn callables(&self) -> Vec<String> {
         self.handlers.callables()
     }
@@ -99,15 +95,15 @@ impl Worker {
         let (ready, readiness) = watch::channel(false);
         let name = self.options.worker_id.clone().unwrap_or_else(|| self.id.to_string());
         let metrics = Arc::new(Metrics::new(&name, &self.options.namespaces, self.processes.clone()));
-        let [drain, give_up, done] = [(); 3].map(|()| CancellationToken::new());
-        let parts = self.wire_up(ready, metrics.clone(), &drain, &give_up)?;
-        let _interrupt_on_return = give_up.drop_guard_ref();
+        let [drain, interrupt, done] = [(); 3].map(|()| CancellationToken::new());
+        let parts = self.build_parts(ready, metrics.clone(), &drain, &interrupt)?;
+        let _interrupt_on_return = interrupt.drop_guard_ref();
 
-        let (standing, events) = (parts.link.standing.clone(), parts.link.events.clone());
-        let observed = Observed { name, ready: readiness, standing, metrics, events };
-        let answer = async {
+        let (status, events) = (parts.session.status.clone(), parts.session.events.clone());
+        let view = WorkerView { name, ready: readiness, status, metrics, events };
+        let serve_api = async {
             match &self.api {
-                Some(api) => api::serve(api, &self.options, observed).await,
+                Some(api) => api::serve(api, &self.options, view).await,
                 None => future::pending().await,
             }
         };
@@ -116,7 +112,7 @@ impl Worker {
             let events = parts.executor.events.clone();
             tokio::select! {
                 () = self.work(parts) => {}
-                () = self.count_down(stop, &drain, &give_up) => {
+                () = self.run_drain_timers(stop, &drain, &interrupt) => {
                     tracing::warn!("stopping with results unsent, so their steps will run again");
                 }
             }
@@ -124,35 +120,41 @@ impl Worker {
                 tracing::warn!("stopping with fast events that a subscriber has not heard");
             }
         };
-        // With no handlers left to run them, the steps in hand go to another worker at once.
+        // If the handler processes cannot start, running steps are interrupted so that another worker retries
+        // them at once.
         let supervise = async {
             self.supervise(&done).await.inspect_err(|_| {
                 drain.cancel();
-                give_up.cancel();
+                interrupt.cancel();
             })
         };
         tokio::select! {
             biased;
-            failed = answer => failed,
+            failed = serve_api => failed,
             ((), supervised) = async { tokio::join!(work, supervise) } => Ok(supervised?),
         }
     }
 
-    fn wire_up(
+    fn build_parts(
         &self,
         ready: watch::Sender<bool>,
         metrics: Arc<Metrics>,
         drain: &CancellationToken,
-        give_up: &CancellationToken,
+        interrupt: &CancellationToken,
     ) -> Result<Parts, Error> {
         let Self { id, options, handlers, processes, .. } = self;
-        let events =
-            Arc::new(Events::new(*id, options, handlers.clone(), processes.clone(), metrics.clone()));
+        let events = Arc::new(EventDispatcher::new(
+            *id,
+            options,
+            handlers.clone(),
+            processes.clone(),
+            metrics.clone(),
+        ));
         // Orchestration never has more steps out than there are slots, so neither channel needs more room.
         let slots = options.concurrency as usize;
         let ((dispatch, jobs), (finished, completions)) = (mpsc::channel(slots), mpsc::channel(slots));
         let (namespaces, pool) = (options.namespaces.clone(), options.pool.clone());
-        let link = Link {
+        let session = Session {
             connector: Connector::new(options.endpoints.clone(), Credentials::new(options)?),
             hello: Hello {
                 worker_id: id.to_string(),
@@ -161,35 +163,36 @@ impl Worker {
                 version: VERSION.into(),
                 ..Default::default()
             },
-            offer: Offer::new(handlers.callables(), processes.clone()),
+            capabilities: Capabilities::new(handlers.callables(), processes.clone()),
             throttle: Throttle::new(options, metrics.clone(), processes.clone()),
-            held: Held::default(),
+            held: HeldClaims::default(),
             completion_buffer: options.completion_buffer as usize,
             dispatch,
             completions,
             events: events.clone(),
             ready,
-            standing: Standing::default(),
+            status: SharedStatus::default(),
             drain: drain.clone(),
-            give_up: give_up.clone(),
+            interrupt: interrupt.clone(),
         };
         let (handlers, processes, default_timeout) =
             (handlers.clone(), processes.clone(), *options.handler_timeout);
         let executor =
             Executor { handlers, processes, events, metrics, default_timeout, completions: finished };
-        Ok(Parts { link, jobs, executor })
+        Ok(Parts { session, jobs, executor })
     }
 
     /// Returns when the worker has drained.
-    async fn work(&self, Parts { link, jobs, executor }: Parts) {
+    async fn work(&self, Parts { session, jobs, executor }: Parts) {
         if let Some(processes) = &self.processes
-            && link.drain.run_until_cancelled(processes.loaded()).await.is_none()
+            && session.drain.run_until_cancelled(processes.loaded()).await.is_none()
         {
             return;
         }
-        // Spawned, since the caller may be on a thread apart from the runtime's, and each message would cross to it.
+        // Spawned, because the caller may not be on a runtime thread, and each message would then cross threads.
         let concurrency = self.options.concurrency as usize;
-        let working = tokio::spawn(async move { tokio::join!(link.run(), executor.run(concurrency, jobs)) });
+        let working =
+            tokio::spawn(async move { tokio::join!(session.run(), executor.run(concurrency, jobs)) });
         if let Err(failure) = AbortOnDropHandle::new(working).await
             && let Ok(panic) = failure.try_into_panic()
         {
@@ -197,19 +200,26 @@ impl Worker {
         }
     }
 
-    async fn count_down(&self, stop: impl Future, drain: &CancellationToken, give_up: &CancellationToken) {
+    /// Starts the drain at `stop`, and interrupts handlers at the drain timeout. Returns when the time to report
+    /// those has run out too.
+    async fn run_drain_timers(
+        &self,
+        stop: impl Future,
+        drain: &CancellationToken,
+        interrupt: &CancellationToken,
+    ) {
         drain.run_until_cancelled(stop).await;
         drain.cancel();
-        give_up.run_until_cancelled(sleep(*self.options.drain_timeout)).await;
-        give_up.cancel();
-        sleep(LAST_WORDS).await;
+        interrupt.run_until_cancelled(sleep(*self.options.drain_timeout)).await;
+        interrupt.cancel();
+        sleep(FINAL_REPORT_TIMEOUT).await;
     }
 
     async fn supervise(&self, done: &CancellationToken) -> Result<(), LaunchError> {
         let Some(processes) = &self.processes else { return Ok(()) };
         let (concurrency, starvation_threshold) =
             (self.options.concurrency as usize, *self.options.starvation_threshold);
-        processes.supervise(Limits { concurrency, starvation_threshold }, done.cancelled()).await
+        processes.supervise(SupervisorOptions { concurrency, starvation_threshold }, done.cancelled()).await
     }
 }
 
@@ -236,9 +246,9 @@ pub async fn serve(handlers: Handlers) -> Result<(), Error> {
     ignored.warn();
     Worker::new(options, handlers).with_api(api).run(termination()?).await?;
     drop(telemetry);
-    // A runtime waits for every `spawn_blocking`, and the steps of those are another worker's by now.
+    // Tokio's shutdown waits for every `spawn_blocking`, but by now those steps belong to another worker.
     thread::spawn(|| {
-        thread::sleep(LAST_CHORES);
+        thread::sleep(EXIT_TIMEOUT);
         process::exit(0)
     });
     Ok(())

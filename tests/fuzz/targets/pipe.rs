@@ -5,25 +5,23 @@
 #![no_main]
 #![allow(dead_code, reason = "the worker uses the rest of its files")]
 
-#[path = "../../../worker/src/document.rs"]
-mod document;
 #[path = "../../../worker/src/events/declaration.rs"]
 mod events;
-#[path = "../../../worker/src/failure.rs"]
-mod failure;
-#[path = "../../../worker/src/progress.rs"]
-mod progress;
-#[path = "../../../worker/src/remarks.rs"]
-mod remarks;
-#[path = "../../../worker/src/retry_hint.rs"]
-mod retry_hint;
-#[path = "../../../worker/src/step.rs"]
-mod step;
-#[path = "../../../worker/src/processes/wire.rs"]
-mod wire;
+#[path = "../../../worker/src/processes/messages.rs"]
+mod messages;
 
+#[path = "../../../worker/src/handlers"]
 mod handlers {
-    pub(crate) type Outcome = Result<crate::Progress<crate::Success<String>>, crate::Failure>;
+    mod failure;
+    pub(crate) mod json;
+    mod metadata;
+    mod output;
+    mod retry_hint;
+    mod step;
+
+    pub(crate) use self::failure::Failure;
+    pub(crate) use self::output::{Checkpoint, Outcome, Progress, Success};
+    pub(crate) use self::step::Step;
 }
 
 use std::pin::pin;
@@ -31,24 +29,22 @@ use std::task::{Context, Poll, Waker};
 
 use serde_json::value::RawValue;
 
-use self::failure::Failure;
-use self::progress::{Checkpoint, Progress, Success};
-use self::step::Step;
-use self::wire::{Answer, Fault, Message};
+use self::handlers::{Checkpoint, Failure, Progress, Step, Success};
+use self::messages::{Answer, Message, PipeError};
 
 libfuzzer_sys::fuzz_target!(|written: &[u8]| {
     let (mut pipe, mut lines) = (written, 0);
     while let Some(message) = read(&mut pipe) {
         lines += 1;
-        if let Ok(Message::Answer(_, Answer::Given { outcome, .. })) = message {
+        if let Ok(Message::Answer(_, Answer::Finished { outcome, .. })) = message {
             check(outcome);
         }
     }
     assert_eq!(lines, written.iter().filter(|byte| **byte == b'\n').count());
 });
 
-fn read(pipe: &mut &[u8]) -> Option<Result<Message, Fault>> {
-    match pin!(wire::read(pipe)).poll(&mut Context::from_waker(Waker::noop())) {
+fn read(pipe: &mut &[u8]) -> Option<Result<Message, PipeError>> {
+    match pin!(messages::read(pipe)).poll(&mut Context::from_waker(Waker::noop())) {
         Poll::Ready(message) => message,
         Poll::Pending => unreachable!("a slice never makes its reader wait"),
     }
@@ -56,13 +52,13 @@ fn read(pipe: &mut &[u8]) -> Option<Result<Message, Fault>> {
 
 fn check(outcome: handlers::Outcome) {
     let (values, objects) = match outcome {
-        Ok(Progress::Done(done)) => ([Some(done.result), None], [done.remarks.metadata_json, None]),
+        Ok(Progress::Done(done)) => ([Some(done.result), None], [done.result_metadata.custom_json, None]),
         Ok(Progress::Yield(Checkpoint(saved))) => {
             ([Some(saved.cursor_json), saved.accumulated_results_json], [None, None])
         }
         Err(failure) => {
-            let (failure, remarks) = failure.into_wire();
-            ([None, None], [failure.context_json, remarks.metadata_json])
+            let (failure, result_metadata) = failure.into_wire();
+            ([None, None], [failure.context_json, result_metadata.custom_json])
         }
     };
     for json in values.iter().chain(&objects).flatten() {

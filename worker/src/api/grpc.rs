@@ -18,12 +18,12 @@ use tonic::service::Routes;
 use tonic::{Request, Response, Status};
 
 use super::Api;
-use super::health::{Cache, Check, Health, Pulse, System, WORKER_TYPE};
+use super::health::{BasicHealth, Cache, Check, Health, System, WORKER_TYPE};
 use crate::worker::VERSION;
 
 pub(super) const SERVICES: &[&str] = &[health::SERVICE_NAME, templates::SERVICE_NAME, config::SERVICE_NAME];
 
-/// A worker's messages travel on its stream, and in no queue.
+/// The messaging backend that the config calls report. A worker uses its gRPC stream, and no queue.
 pub(super) const BACKEND: &str = "grpc";
 
 type Reply<T> = Result<Response<T>, Status>;
@@ -38,16 +38,16 @@ pub(super) fn add_to(routes: Routes, api: Arc<Api>) -> Routes {
 #[tonic::async_trait]
 impl WorkerHealthService for Api {
     async fn check_health(&self, _: Request<WorkerHealthRequest>) -> Reply<WorkerBasicHealthResponse> {
-        Ok(Response::new(self.pulse("healthy").into()))
+        Ok(Response::new(self.basic_health("healthy").into()))
     }
 
     async fn check_liveness(&self, _: Request<WorkerLivenessRequest>) -> Reply<WorkerBasicHealthResponse> {
-        Ok(Response::new(self.pulse("alive").into()))
+        Ok(Response::new(self.basic_health("alive").into()))
     }
 
     async fn check_readiness(&self, _: Request<WorkerReadinessRequest>) -> Reply<WorkerReadinessResponse> {
-        let Health { pulse, checks, system_info, .. } = self.readiness()?;
-        let WorkerBasicHealthResponse { status, timestamp, worker_id } = pulse.into();
+        let Health { basic_health, checks, system_info, .. } = self.readiness()?;
+        let WorkerBasicHealthResponse { status, timestamp, worker_id } = basic_health.into();
         let checks = Some(WorkerReadinessChecks {
             database: Some(checks.database.into()),
             command_processor: Some(checks.command_processor.into()),
@@ -61,8 +61,8 @@ impl WorkerHealthService for Api {
         &self,
         _: Request<WorkerDetailedHealthRequest>,
     ) -> Reply<WorkerDetailedHealthResponse> {
-        let Health { pulse, checks, system_info, distributed_cache } = self.health();
-        let WorkerBasicHealthResponse { status, timestamp, worker_id } = pulse.into();
+        let Health { basic_health, checks, system_info, distributed_cache } = self.health();
+        let WorkerBasicHealthResponse { status, timestamp, worker_id } = basic_health.into();
         let Cache { enabled, provider, healthy } = distributed_cache;
         Ok(Response::new(WorkerDetailedHealthResponse {
             status,
@@ -123,7 +123,7 @@ impl WorkerConfigService for Api {
         self.auth.check(request.metadata().as_ref(), Permission::WorkerConfigRead).await?;
         let (environment, version) = (self.environment.clone(), VERSION.into());
         Ok(Response::new(WorkerGetConfigResponse {
-            metadata: Some(ConfigMetadata { timestamp: stamp(Utc::now()), environment, version }),
+            metadata: Some(ConfigMetadata { timestamp: to_timestamp(Utc::now()), environment, version }),
             worker_id: self.worker.name.clone(),
             worker_type: WORKER_TYPE.into(),
             auth: Some(self.auth.info().clone().into()),
@@ -132,15 +132,20 @@ impl WorkerConfigService for Api {
     }
 }
 
-impl From<Pulse> for WorkerBasicHealthResponse {
-    fn from(Pulse { status, timestamp, worker_id }: Pulse) -> Self {
-        Self { status: status.into(), timestamp: stamp(timestamp), worker_id }
+impl From<BasicHealth> for WorkerBasicHealthResponse {
+    fn from(BasicHealth { status, timestamp, worker_id }: BasicHealth) -> Self {
+        Self { status: status.into(), timestamp: to_timestamp(timestamp), worker_id }
     }
 }
 
 impl From<Check> for WorkerHealthCheck {
     fn from(Check { status, message, duration_ms, last_checked }: Check) -> Self {
-        Self { status: status.into(), message: Some(message), duration_ms, last_checked: stamp(last_checked) }
+        Self {
+            status: status.into(),
+            message: Some(message),
+            duration_ms,
+            last_checked: to_timestamp(last_checked),
+        }
     }
 }
 
@@ -159,6 +164,6 @@ impl From<System> for WorkerSystemInfo {
     }
 }
 
-fn stamp(time: DateTime<Utc>) -> Option<Timestamp> {
+fn to_timestamp(time: DateTime<Utc>) -> Option<Timestamp> {
     Some(SystemTime::from(time).into())
 }

@@ -6,7 +6,7 @@ use tasker_serving::ApiError;
 use utoipa::ToSchema;
 
 use super::Api;
-use crate::standing::Snapshot;
+use crate::stream::StreamStatus;
 use crate::worker::VERSION;
 
 pub(super) const WORKER_TYPE: &str = "command_processor";
@@ -16,7 +16,8 @@ const DEGRADED: &str = "degraded";
 const UNHEALTHY: &str = "unhealthy";
 
 #[derive(Serialize, ToSchema)]
-pub(super) struct Pulse {
+#[schema(as = Pulse)]
+pub(super) struct BasicHealth {
     pub status: &'static str,
     pub timestamp: DateTime<Utc>,
     pub worker_id: String,
@@ -25,7 +26,7 @@ pub(super) struct Pulse {
 #[derive(Serialize, ToSchema)]
 pub(super) struct Health {
     #[serde(flatten)]
-    pub pulse: Pulse,
+    pub basic_health: BasicHealth,
     pub checks: Checks,
     pub system_info: System,
     /// A worker caches nothing.
@@ -92,14 +93,14 @@ pub(super) struct Cache {
 }
 
 impl Api {
-    pub(super) fn pulse(&self, status: &'static str) -> Pulse {
-        Pulse { status, timestamp: Utc::now(), worker_id: self.worker.name.clone() }
+    pub(super) fn basic_health(&self, status: &'static str) -> BasicHealth {
+        BasicHealth { status, timestamp: Utc::now(), worker_id: self.worker.name.clone() }
     }
 
     pub(super) fn readiness(&self) -> Result<Health, ApiError> {
         let health = self.health();
         if *self.worker.ready.borrow() {
-            return Ok(Health { pulse: self.pulse("ready"), ..health });
+            return Ok(Health { basic_health: self.basic_health("ready"), ..health });
         }
         let Checks { command_processor, database, .. } = health.checks;
         let cause = if command_processor.status == HEALTHY { database } else { command_processor };
@@ -108,12 +109,12 @@ impl Api {
 
     pub(super) fn health(&self) -> Health {
         let checks =
-            Checks::of(&self.worker.standing.now(), self.worker.events.tally().dropped(), Utc::now());
-        let all_well = [&checks.database, &checks.command_processor, &checks.queue_processing]
+            Checks::of(&self.worker.status.snapshot(), self.worker.events.counters().dropped(), Utc::now());
+        let all_healthy = [&checks.database, &checks.command_processor, &checks.queue_processing]
             .iter()
             .all(|check| check.status == HEALTHY);
         Health {
-            pulse: self.pulse(if all_well { HEALTHY } else { DEGRADED }),
+            basic_health: self.basic_health(if all_healthy { HEALTHY } else { DEGRADED }),
             system_info: System {
                 version: VERSION,
                 environment: self.environment.clone(),
@@ -131,21 +132,21 @@ impl Api {
 }
 
 impl Checks {
-    fn of(link: &Snapshot, dropped_events: u64, now: DateTime<Utc>) -> Self {
+    fn of(stream: &StreamStatus, dropped_events: u64, now: DateTime<Utc>) -> Self {
         let check = |status, message: &str| Check {
             status,
             message: message.into(),
             duration_ms: 0,
             last_checked: now,
         };
-        let Snapshot { running, unsettled, slots, .. } = *link;
+        let StreamStatus { running, unsettled, slots, .. } = *stream;
         Self {
-            database: match link.line {
+            database: match stream.channel {
                 Some(_) => check(HEALTHY, "the worker is connected to orchestration"),
                 None => check(UNHEALTHY, "the worker is not connected to orchestration"),
             },
-            command_processor: match &link.callables {
-                _ if link.draining => check(UNHEALTHY, "the worker is draining"),
+            command_processor: match &stream.callables {
+                _ if stream.draining => check(UNHEALTHY, "the worker is draining"),
                 Some(callables) => check(HEALTHY, &format!("handlers loaded: {}", callables.len())),
                 None => check(UNHEALTHY, "the worker's handlers are still loading"),
             },

@@ -2,7 +2,7 @@
 
 mod grpc;
 mod health;
-mod readings;
+mod metrics_json;
 mod rest;
 mod templates;
 
@@ -17,9 +17,9 @@ use tasker_serving::{Guards, HttpOptions, Port, Role, Tls, TlsOptions, standard_
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
-use crate::events::Events;
+use crate::events::EventDispatcher;
 use crate::metrics::Metrics;
-use crate::standing::Standing;
+use crate::stream::SharedStatus;
 use crate::{Error, Options};
 
 /// Where a worker serves its own API, and to whom.
@@ -61,18 +61,18 @@ pub struct ApiOptions {
     tls: TlsOptions,
 }
 
-/// What the API looks at.
-pub(crate) struct Observed {
+/// The parts of the worker that its API reports on.
+pub(crate) struct WorkerView {
     pub name: String,
     pub ready: watch::Receiver<bool>,
-    pub standing: Standing,
+    pub status: SharedStatus,
     pub metrics: Arc<Metrics>,
-    pub events: Arc<Events>,
+    pub events: Arc<EventDispatcher>,
 }
 
 /// What every route and RPC can reach.
 struct Api {
-    worker: Observed,
+    worker: WorkerView,
     auth: Auth,
     namespaces: Vec<String>,
     environment: String,
@@ -80,21 +80,26 @@ struct Api {
 }
 
 /// Returns only if it fails.
-pub(crate) async fn serve(own: &ApiOptions, options: &Options, worker: Observed) -> Result<(), Error> {
-    // Whoever holds the key that it connects with can learn all of this from orchestration.
-    let key = options.api_key.as_deref().filter(|_| !own.auth.api_keys_enabled);
-    let auth = Auth::new(&own.auth, Role::Worker, key.map(|key| (key, Grant::EVERYTHING)).as_slice())?;
-    let tls = Tls::new(&own.tls)?;
-    let http = Port::open(own.listen, "--listen", tls.clone()).await?;
-    let grpc = Port::open(own.grpc_listen, "--grpc-listen", tls).await?;
-    let health = Port::open_for_health(own.health_listen).await?;
+pub(crate) async fn serve(
+    api_options: &ApiOptions,
+    options: &Options,
+    worker: WorkerView,
+) -> Result<(), Error> {
+    // The worker's own API key is accepted here, since its holder can read all of this from orchestration anyway.
+    let key = options.api_key.as_deref().filter(|_| !api_options.auth.api_keys_enabled);
+    let auth =
+        Auth::new(&api_options.auth, Role::Worker, key.map(|key| (key, Grant::EVERYTHING)).as_slice())?;
+    let tls = Tls::new(&api_options.tls)?;
+    let http = Port::open(api_options.listen, "--listen", tls.clone()).await?;
+    let grpc = Port::open(api_options.grpc_listen, "--grpc-listen", tls).await?;
+    let health = Port::open_for_health(api_options.health_listen).await?;
     tracing::info!(http = %http.address(), grpc = %grpc.address(), "answering health checks");
 
     let (standard, report_health) = standard_services(grpc::SERVICES, worker.ready.clone()).await;
-    let (namespaces, environment) = (options.namespaces.clone(), own.environment.clone());
+    let (namespaces, environment) = (options.namespaces.clone(), api_options.environment.clone());
     let api = Arc::new(Api { worker, auth, namespaces, environment, started: Instant::now() });
-    let guards = Guards { options: own.http.clone(), local_only: false, wait: |_| Duration::ZERO };
-    let routes = guards.around(rest::router(api.clone(), own.config_endpoint_enabled));
+    let guards = Guards { options: api_options.http.clone(), local_only: false, wait: |_| Duration::ZERO };
+    let routes = guards.around(rest::router(api.clone(), api_options.config_endpoint_enabled));
 
     let never = CancellationToken::new;
     let serving = async {

@@ -19,15 +19,15 @@ use utoipa::{IntoParams, IntoResponses, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::health::{Health, Pulse, WORKER_TYPE};
-use super::readings::{Reading, readings};
+use super::health::{BasicHealth, Health, WORKER_TYPE};
+use super::metrics_json::{MetricValue, metric_values};
 use super::templates::{TemplateList, Validation};
 use super::{Api, grpc};
-use crate::events::Figures;
+use crate::events::EventStats;
 use crate::worker::VERSION;
 
-type Shared = State<Arc<Api>>;
-type Reply<T> = Result<Json<T>, Refusal>;
+type ApiState = State<Arc<Api>>;
+type Reply<T> = Result<Json<T>, RestError>;
 
 pub(super) fn router(api: Arc<Api>, shows_config: bool) -> Router {
     let auth = &api.auth;
@@ -39,7 +39,7 @@ pub(super) fn router(api: Arc<Api>, shows_config: bool) -> Router {
             .routes(routes!(detailed_health))
             .routes(routes!(metrics))
             .routes(routes!(metrics_as_json))
-            .routes(routes!(event_figures))
+            .routes(routes!(event_stats))
             .routes(auth.require(Permission::WorkerTemplatesRead, routes!(list_templates)))
             .routes(auth.require(Permission::WorkerTemplatesRead, routes!(get_template)))
             .routes(auth.require(Permission::TemplatesValidate, routes!(validate_template)));
@@ -51,62 +51,64 @@ pub(super) fn router(api: Arc<Api>, shows_config: bool) -> Router {
 }
 
 /// The process answers
-#[utoipa::path(get, path = "/health", tag = "Health", responses((status = OK, description = "It does", body = Pulse)))]
-async fn health(State(api): Shared) -> Json<Pulse> {
-    Json(api.pulse("healthy"))
+#[utoipa::path(get, path = "/health", tag = "Health", responses((status = OK, description = "It does", body = BasicHealth)))]
+async fn health(State(api): ApiState) -> Json<BasicHealth> {
+    Json(api.basic_health("healthy"))
 }
 
 /// The same, for a liveness probe
-#[utoipa::path(get, path = "/health/live", tag = "Health", responses((status = OK, description = "It does", body = Pulse)))]
-async fn liveness(State(api): Shared) -> Json<Pulse> {
-    Json(api.pulse("alive"))
+#[utoipa::path(get, path = "/health/live", tag = "Health", responses((status = OK, description = "It does", body = BasicHealth)))]
+async fn liveness(State(api): ApiState) -> Json<BasicHealth> {
+    Json(api.basic_health("alive"))
 }
 
 /// The worker is connected, has its handlers, and is not draining
-#[utoipa::path(get, path = "/health/ready", tag = "Health", responses((status = OK, description = "It is ready", body = Health), Refusals))]
-async fn readiness(State(api): Shared) -> Reply<Health> {
+#[utoipa::path(get, path = "/health/ready", tag = "Health", responses((status = OK, description = "It is ready", body = Health), ErrorResponses))]
+async fn readiness(State(api): ApiState) -> Reply<Health> {
     Ok(Json(api.readiness()?))
 }
 
 /// Every check, ready or not
 #[utoipa::path(get, path = "/health/detailed", tag = "Health", responses((status = OK, description = "The checks", body = Health)))]
-async fn detailed_health(State(api): Shared) -> Json<Health> {
+async fn detailed_health(State(api): ApiState) -> Json<Health> {
     Json(api.health())
 }
 
 /// Metrics for Prometheus
 #[utoipa::path(get, path = "/metrics", tag = "Metrics", responses((status = OK, description = "The metrics", body = String)))]
-async fn metrics(State(api): Shared) -> impl IntoResponse {
+async fn metrics(State(api): ApiState) -> impl IntoResponse {
     ([(header::CONTENT_TYPE, prometheus_text::CONTENT_TYPE)], api.worker.metrics.page() + &metrics_page())
 }
 
 #[derive(Serialize, ToSchema)]
-struct Readings {
-    metrics: BTreeMap<String, Reading>,
+#[schema(as = Readings)]
+struct MetricsResponse {
+    metrics: BTreeMap<String, MetricValue>,
     timestamp: DateTime<Utc>,
     worker_id: String,
 }
 
 /// The counters and gauges, as JSON
-#[utoipa::path(get, path = "/metrics/worker", tag = "Metrics", responses((status = OK, description = "The metrics", body = Readings)))]
-async fn metrics_as_json(State(api): Shared) -> Json<Readings> {
-    let (metrics, worker_id) = (readings(&api.worker.metrics.page()), api.worker.name.clone());
-    Json(Readings { metrics, timestamp: Utc::now(), worker_id })
+#[utoipa::path(get, path = "/metrics/worker", tag = "Metrics", responses((status = OK, description = "The metrics", body = MetricsResponse)))]
+async fn metrics_as_json(State(api): ApiState) -> Json<MetricsResponse> {
+    let (metrics, worker_id) = (metric_values(&api.worker.metrics.page()), api.worker.name.clone());
+    Json(MetricsResponse { metrics, timestamp: Utc::now(), worker_id })
 }
 
 #[derive(Serialize, ToSchema)]
-struct EventFigures {
+#[schema(as = EventFigures)]
+struct EventStatsResponse {
     #[serde(flatten)]
-    figures: Figures,
+    stats: EventStats,
     captured_at: DateTime<Utc>,
     worker_id: String,
 }
 
-/// What became of domain events
-#[utoipa::path(get, path = "/metrics/events", tag = "Metrics", responses((status = OK, description = "The counts", body = EventFigures)))]
-async fn event_figures(State(api): Shared) -> Json<EventFigures> {
-    let (figures, worker_id) = (api.worker.events.figures(), api.worker.name.clone());
-    Json(EventFigures { figures, captured_at: Utc::now(), worker_id })
+/// Counts of domain events
+#[utoipa::path(get, path = "/metrics/events", operation_id = "event_figures", tag = "Metrics", responses((status = OK, description = "The counts", body = EventStatsResponse)))]
+async fn event_stats(State(api): ApiState) -> Json<EventStatsResponse> {
+    let (stats, worker_id) = (api.worker.events.stats(), api.worker.name.clone());
+    Json(EventStatsResponse { stats, captured_at: Utc::now(), worker_id })
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -119,9 +121,9 @@ struct ListParameters {
 }
 
 /// The namespaces and callables that the worker serves
-#[utoipa::path(get, path = "/v1/templates", tag = "Templates", params(ListParameters), responses((status = OK, description = "What it serves", body = TemplateList), Refusals))]
+#[utoipa::path(get, path = "/v1/templates", tag = "Templates", params(ListParameters), responses((status = OK, description = "What it serves", body = TemplateList), ErrorResponses))]
 async fn list_templates(
-    State(api): Shared,
+    State(api): ApiState,
     query: Result<Query<ListParameters>, QueryRejection>,
 ) -> Reply<TemplateList> {
     let Query(query) = query.map_err(ApiError::bad_request)?;
@@ -136,9 +138,9 @@ struct TemplateName {
     version: String,
 }
 
-type Named = Result<Path<TemplateName>, PathRejection>;
+type TemplatePath = Result<Path<TemplateName>, PathRejection>;
 
-fn wanted(path: Named) -> Result<WorkerGetTemplateRequest, ApiError> {
+fn wanted(path: TemplatePath) -> Result<WorkerGetTemplateRequest, ApiError> {
     let Path(TemplateName { namespace, name, version }) = path.map_err(ApiError::bad_request)?;
     Ok(WorkerGetTemplateRequest { namespace, name, version })
 }
@@ -170,8 +172,8 @@ struct Registration {
 }
 
 /// One template, as tasks run it
-#[utoipa::path(get, path = "/v1/templates/{namespace}/{name}/{version}", tag = "Templates", params(TemplateName), responses((status = OK, description = "The template", body = Template), Refusals))]
-async fn get_template(State(api): Shared, path: Named) -> Reply<Template> {
+#[utoipa::path(get, path = "/v1/templates/{namespace}/{name}/{version}", tag = "Templates", params(TemplateName), responses((status = OK, description = "The template", body = Template), ErrorResponses))]
+async fn get_template(State(api): ApiState, path: TemplatePath) -> Reply<Template> {
     let wanted = wanted(path)?;
     let found = api.template(wanted.clone()).await?;
     let WorkerGetTemplateRequest { namespace, name, version } = wanted;
@@ -192,8 +194,8 @@ async fn get_template(State(api): Shared, path: Named) -> Reply<Template> {
 }
 
 /// Whether the worker has every handler that a template names
-#[utoipa::path(post, path = "/v1/templates/{namespace}/{name}/{version}/validate", tag = "Templates", params(TemplateName), responses((status = OK, description = "The verdict", body = Validation), Refusals))]
-async fn validate_template(State(api): Shared, path: Named) -> Reply<Validation> {
+#[utoipa::path(post, path = "/v1/templates/{namespace}/{name}/{version}/validate", tag = "Templates", params(TemplateName), responses((status = OK, description = "The verdict", body = Validation), ErrorResponses))]
+async fn validate_template(State(api): ApiState, path: TemplatePath) -> Reply<Validation> {
     Ok(Json(api.validate(wanted(path)?).await?))
 }
 
@@ -223,7 +225,7 @@ struct Messaging {
 
 /// The settings that are safe to show
 #[utoipa::path(get, path = "/config", tag = "System", responses((status = OK, description = "The settings", body = Config)))]
-async fn config(State(api): Shared) -> Json<Config> {
+async fn config(State(api): ApiState) -> Json<Config> {
     Json(Config {
         metadata: Metadata { timestamp: Utc::now(), environment: api.environment.clone(), version: VERSION },
         worker_id: api.worker.name.clone(),
@@ -233,8 +235,8 @@ async fn config(State(api): Shared) -> Json<Config> {
     })
 }
 
-/// Upstream gives a worker's 404 and 503 a body of their own.
-struct Refusal(ApiError);
+/// An error response. As upstream's worker does, it uses a flat body for 404 and 503.
+struct RestError(ApiError);
 
 #[derive(Serialize, ToSchema)]
 struct FlatError {
@@ -244,8 +246,8 @@ struct FlatError {
 }
 
 #[derive(IntoResponses)]
-#[expect(dead_code, reason = "it only describes a `Refusal`")]
-enum Refusals {
+#[expect(dead_code, reason = "it only describes a `RestError`")]
+enum ErrorResponses {
     /// A parameter cannot be read
     #[response(status = BAD_REQUEST)]
     Unreadable(#[to_schema] ErrorBody),
@@ -257,13 +259,13 @@ enum Refusals {
     Unready(#[to_schema] FlatError),
 }
 
-impl From<ApiError> for Refusal {
+impl From<ApiError> for RestError {
     fn from(error: ApiError) -> Self {
         Self(error)
     }
 }
 
-impl IntoResponse for Refusal {
+impl IntoResponse for RestError {
     fn into_response(self) -> Response {
         let error = match self.0.status() {
             StatusCode::NOT_FOUND => "template_not_found",

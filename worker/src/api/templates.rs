@@ -9,7 +9,7 @@ use tonic::{Code, Status};
 use utoipa::ToSchema;
 
 use super::Api;
-use crate::connect::Line;
+use crate::stream::AuthChannel;
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct TemplateList {
@@ -38,7 +38,7 @@ pub(super) struct Validation {
     valid: bool,
     errors: Vec<String>,
     required_capabilities: Vec<String>,
-    /// Those of them that it has.
+    /// The required callables that this worker has.
     step_handlers: Vec<String>,
 }
 
@@ -48,7 +48,8 @@ impl Api {
         only: Option<&str>,
         with_stats: bool,
     ) -> Result<TemplateList, ApiError> {
-        let counted = self.catalog()?.count_templates(CountTemplatesRequest {}).await.map_err(relayed)?;
+        let counted =
+            self.catalog()?.count_templates(CountTemplatesRequest {}).await.map_err(from_orchestration)?;
         let mut counts = counted.into_inner().by_namespace;
         counts.retain(|namespace, _| self.serves(namespace));
         let wanted = counts.iter().filter(|(namespace, _)| only.is_none_or(|only| only == *namespace));
@@ -70,19 +71,19 @@ impl Api {
         if !self.serves(&wanted.namespace) {
             return Err(ApiError::not_found(format!("this worker serves only {:?}", self.namespaces)));
         }
-        Ok(self.catalog()?.describe_template(wanted).await.map_err(relayed)?.into_inner())
+        Ok(self.catalog()?.describe_template(wanted).await.map_err(from_orchestration)?.into_inner())
     }
 
     pub(super) async fn validate(&self, wanted: WorkerGetTemplateRequest) -> Result<Validation, ApiError> {
         let (required, offered) = (self.template(wanted).await?.callables, self.callables());
-        let (had, lacked): (_, Vec<_>) = required.iter().cloned().partition(|it| offered.contains(it));
+        let (present, missing): (_, Vec<_>) = required.iter().cloned().partition(|it| offered.contains(it));
         let errors =
-            lacked.iter().map(|callable| format!("this worker has no handler {callable:?}")).collect();
+            missing.iter().map(|callable| format!("this worker has no handler {callable:?}")).collect();
         Ok(Validation {
-            valid: lacked.is_empty(),
+            valid: missing.is_empty(),
             errors,
             required_capabilities: required,
-            step_handlers: had,
+            step_handlers: present,
         })
     }
 
@@ -91,20 +92,20 @@ impl Api {
     }
 
     fn callables(&self) -> Vec<String> {
-        self.worker.standing.now().callables.as_deref().unwrap_or_default().to_vec()
+        self.worker.status.snapshot().callables.as_deref().unwrap_or_default().to_vec()
     }
 
-    fn catalog(&self) -> Result<CatalogServiceClient<Line>, ApiError> {
-        let line = self.worker.standing.now().line;
-        let line =
-            line.ok_or_else(|| ApiError::unavailable("the worker is not connected to orchestration"))?;
-        Ok(CatalogServiceClient::new(line).max_decoding_message_size(MAX_RESPONSE_BYTES))
+    fn catalog(&self) -> Result<CatalogServiceClient<AuthChannel>, ApiError> {
+        let channel = self.worker.status.snapshot().channel;
+        let channel =
+            channel.ok_or_else(|| ApiError::unavailable("the worker is not connected to orchestration"))?;
+        Ok(CatalogServiceClient::new(channel).max_decoding_message_size(MAX_RESPONSE_BYTES))
     }
 }
 
-fn relayed(status: Status) -> ApiError {
+fn from_orchestration(status: Status) -> ApiError {
     match status.code() {
-        // No template has a name that is refused.
+        // An invalid name cannot belong to any template.
         Code::NotFound | Code::InvalidArgument => ApiError::not_found(status.message()),
         _ => ApiError::unavailable(format!("orchestration cannot say: {}", status.message())),
     }

@@ -10,9 +10,9 @@ use tasker_protocol::MAX_RESULT_BYTES;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use tokio::process::Command;
 
-use crate::document::{BareStep, to_line};
-use crate::group::Group;
 use crate::handlers::Outcome;
+use crate::handlers::json::{BuiltinStepJson, to_line};
+use crate::processes::ProcessGroup;
 use crate::{Checkpoint, Failure, Progress, Step, Success};
 
 const STDERR_TAIL_BYTES: usize = 4 << 10;
@@ -22,7 +22,7 @@ pub(super) async fn exec(step: Step) -> Outcome {
     let (program, arguments) = command.split_first().ok_or_else(|| {
         Failure::misconfigured("`handler.initialization.command` is empty; list a program and its arguments")
     })?;
-    let document = to_line(&BareStep::of(&step))?;
+    let input = to_line(&BuiltinStepJson::of(&step))?;
 
     let mut group = spawn(program, arguments)?;
     let (Some(mut stdin), Some(stdout), Some(stderr)) =
@@ -31,8 +31,8 @@ pub(super) async fn exec(step: Step) -> Outcome {
         unreachable!("all three are piped");
     };
     let feed = async move {
-        // A command is free not to read its input.
-        let _ = stdin.write_all(&document).await;
+        // A command need not read its input.
+        let _ = stdin.write_all(&input).await;
         Ok(())
     };
     let ((), output, errors) = tokio::try_join!(feed, read_result(stdout), read_tail(stderr))?;
@@ -45,7 +45,8 @@ pub(super) async fn exec(step: Step) -> Outcome {
     interpret(&output)
 }
 
-/// To be run again from a checkpoint, a command prints that under the one key `checkpoint_yield`.
+/// Output is the step's result, unless it is an object whose only key is `checkpoint_yield`, which is a
+/// checkpoint.
 fn interpret(output: &[u8]) -> Outcome {
     let done = |result| Ok(Progress::Done(Success::new(result)));
     let Ok(json) = serde_json::from_slice::<&RawValue>(output) else {
@@ -59,10 +60,10 @@ fn interpret(output: &[u8]) -> Outcome {
     Checkpoint::from_json(saved.get().as_bytes()).map(Progress::Yield).map_err(unreadable)
 }
 
-fn spawn(program: &str, arguments: &[String]) -> Result<Group, Failure> {
+fn spawn(program: &str, arguments: &[String]) -> Result<ProcessGroup, Failure> {
     let mut command = Command::new(program);
     command.args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-    Group::spawn(&mut command).map_err(|error| match error.kind() {
+    ProcessGroup::spawn(&mut command).map_err(|error| match error.kind() {
         ErrorKind::NotFound | ErrorKind::PermissionDenied | ErrorKind::InvalidInput => Failure::misconfigured(format!(
             "cannot run {program:?}: {error}; it must be a program on the worker, since no shell is involved"
         )),

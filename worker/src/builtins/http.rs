@@ -10,9 +10,9 @@ use serde_json::json;
 use serde_json::value::RawValue;
 use tasker_protocol::MAX_RESULT_BYTES;
 
-use crate::document::{BareStep, to_line};
-use crate::handlers::Outcome;
-use crate::{Failure, Progress, Step, Success, retry_hint};
+use crate::handlers::json::{BuiltinStepJson, to_line};
+use crate::handlers::{Outcome, retry_hint};
+use crate::{Failure, Progress, Step, Success};
 
 const QUOTED_BYTES: usize = 4 << 10;
 
@@ -21,13 +21,13 @@ static CLIENT: LazyLock<Result<Client, Failure>> =
 
 pub(super) async fn http(step: Step) -> Outcome {
     let client = CLIENT.as_ref().map_err(Clone::clone)?;
-    let mut response = client.execute(request(client, &step)?).await.map_err(unreachable)?;
+    let mut response = client.execute(request(client, &step)?).await.map_err(connection_error)?;
     let status = response.status();
     if !status.is_success() {
         let (body, _) = read(&mut response, QUOTED_BYTES).await.unwrap_or_default();
-        return Err(refused(status, response.headers(), &String::from_utf8_lossy(&body)));
+        return Err(status_error(status, response.headers(), &String::from_utf8_lossy(&body)));
     }
-    let (body, is_whole) = read(&mut response, MAX_RESULT_BYTES).await.map_err(unreachable)?;
+    let (body, is_whole) = read(&mut response, MAX_RESULT_BYTES).await.map_err(connection_error)?;
     let result = match serde_json::from_slice::<&RawValue>(&body) {
         _ if !is_whole => return Err(Failure::too_large()),
         _ if body.is_empty() => "{}".into(),
@@ -39,7 +39,7 @@ pub(super) async fn http(step: Step) -> Outcome {
 
 /// No failure quotes the URL or a header's value, where a secret may be.
 fn request(client: &Client, step: &Step) -> Result<Request, Failure> {
-    let wrong = |setting: &str, advice: &str| {
+    let invalid = |setting: &str, advice: &str| {
         Failure::misconfigured(format!("`handler.initialization.{setting}` {advice}"))
     };
     let url = step
@@ -47,26 +47,27 @@ fn request(client: &Client, step: &Step) -> Result<Request, Failure> {
         .parse::<Url>()
         .ok()
         .filter(|url| matches!(url.scheme(), "http" | "https"));
-    let url = url.ok_or_else(|| wrong("url", "must be a whole URL that begins with http:// or https://"))?;
+    let url =
+        url.ok_or_else(|| invalid("url", "must be a whole URL that begins with http:// or https://"))?;
     let method = step
         .get_config::<Option<String>>("method")?
         .map_or(Ok(Method::POST), |name| name.to_uppercase().parse());
-    let method = method.map_err(|_| wrong("method", "must be one word, such as POST"))?;
+    let method = method.map_err(|_| invalid("method", "must be one word, such as POST"))?;
 
     let mut headers = HeaderMap::new();
     headers.insert("idempotency-key", step.step_uuid().parse()?);
     let mut request = client.request(method.clone(), url);
     if !matches!(method, Method::GET | Method::HEAD) {
         headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
-        request = request.body(to_line(&BareStep::of(step))?);
+        request = request.body(to_line(&BuiltinStepJson::of(step))?);
     }
     let given = step.get_config::<Option<BTreeMap<String, String>>>("headers");
     for (name, value) in
-        given.map_err(|_| wrong("headers", "must map names to text; quote numbers"))?.unwrap_or_default()
+        given.map_err(|_| invalid("headers", "must map names to text; quote numbers"))?.unwrap_or_default()
     {
         let header = name.parse::<HeaderName>().ok().zip(value.parse().ok());
         let (name, value) = header.ok_or_else(|| {
-            wrong("headers", &format!("has a character in {name:?} that HTTP cannot carry"))
+            invalid("headers", &format!("has a character in {name:?} that HTTP cannot carry"))
         })?;
         headers.insert(name, value);
     }
@@ -86,13 +87,13 @@ async fn read(response: &mut Response, limit: usize) -> reqwest::Result<(Vec<u8>
     Ok((body, true))
 }
 
-fn refused(status: StatusCode, headers: &HeaderMap, body: &str) -> Failure {
+fn status_error(status: StatusCode, headers: &HeaderMap, body: &str) -> Failure {
     let advice =
         if status.is_redirection() { "; no redirect is followed, so give the final URL" } else { "" };
     let message = format!("The server answered {status}{advice}: {}", body.trim());
     let message = message.trim_end_matches([':', ' ']);
-    let may_pass = matches!(status.as_u16(), 408 | 429) || status.is_server_error();
-    let failure = if may_pass { Failure::retryable(message) } else { Failure::permanent(message) };
+    let is_transient = matches!(status.as_u16(), 408 | 429) || status.is_server_error();
+    let failure = if is_transient { Failure::retryable(message) } else { Failure::permanent(message) };
     let delay = headers
         .get(RETRY_AFTER)
         .and_then(|value| retry_hint::in_header(value.to_str().ok()?, SystemTime::now()));
@@ -101,6 +102,6 @@ fn refused(status: StatusCode, headers: &HeaderMap, body: &str) -> Failure {
         .fold(failure.with_type("http_error").with_status_code(status.as_u16()), Failure::retry_after)
 }
 
-fn unreachable(error: reqwest::Error) -> Failure {
+fn connection_error(error: reqwest::Error) -> Failure {
     Failure::from(error.without_url()).with_type("connection_error")
 }

@@ -8,7 +8,8 @@ use serde_json::value::RawValue;
 use crate::handlers::{DEFAULT_METHOD, Outcome};
 use crate::{Handlers, Progress, Step, Success};
 
-/// A built-in handler that is off unless asked for, since it lends the worker's powers to any template.
+/// A built-in handler that is off by default, because it lets any template run commands or make requests as the
+/// worker.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 #[non_exhaustive]
 pub enum Builtin {

@@ -3,7 +3,7 @@ use uuid::Uuid;
 
 use super::StepExecutionResult;
 
-/// What an HTTP status says about trying again.
+/// Whether a request that got an HTTP status should be retried.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ErrorClassification {
     Success,
@@ -32,7 +32,7 @@ pub trait APICapable {
         elapsed_ms: i64,
     ) -> StepExecutionResult {
         let reply = json!({ "data": data, "status_code": status });
-        StepExecutionResult::success(step_uuid, reply, elapsed_ms, None).beside("headers", headers)
+        StepExecutionResult::success(step_uuid, reply, elapsed_ms, None).with_result_key("headers", headers)
     }
 
     /// Retried if [`Self::classify_status_code`] says so.

@@ -107,10 +107,11 @@ pub trait BatchableCapable {
 
     fn no_batches_outcome(&self, step_uuid: Uuid, reason: &str, elapsed_ms: i64) -> StepExecutionResult {
         StepExecutionResult::success(step_uuid, json!(Batches::none()), elapsed_ms, None)
-            .beside("reason", Some(reason.into()))
+            .with_result_key("reason", Some(reason.into()))
     }
 
-    /// Each count is under its name here, as in upstream's Rust, and under `items_` and that name, as in the SDKs.
+    /// The result has each count twice: under its parameter's name, as in upstream's Rust, and with the prefix
+    /// `items_`, as in the SDKs.
     fn batch_worker_success(
         &self,
         step_uuid: Uuid,
@@ -143,7 +144,7 @@ pub trait BatchableCapable {
     }
 }
 
-/// `start` gives where each batch begins, and so where the one before it ends.
+/// `start(i)` is the first item of batch `i`, and the exclusive end of the batch before it.
 fn ranges(count: u64, start: impl Fn(u64) -> u64) -> Vec<CursorConfig> {
     let range = |batch| CursorConfig {
         batch_id: format!("{:03}", batch + 1),
@@ -173,7 +174,7 @@ impl BatchWorkerContext {
         read(step.workflow_step.inputs.as_ref(), "the step's inputs as those of a `batch_worker`")
     }
 
-    /// This worker stands in for no batches at all, and should succeed at once.
+    /// True for the placeholder that runs when there are no batches. It should succeed at once.
     pub fn is_no_op(&self) -> bool {
         self.is_no_op
     }
@@ -191,7 +192,7 @@ impl BatchWorkerContext {
     }
 }
 
-/// What the step that joins a batch has to work with.
+/// The batch workers' results, as the step that joins them sees them.
 #[derive(Debug)]
 pub enum BatchAggregationScenario<'a> {
     NoBatches {

@@ -32,8 +32,8 @@ pub trait DecisionCapable {
         elapsed_ms: i64,
     ) -> StepExecutionResult {
         StepExecutionResult::success(step_uuid, json!(Decision::route(&step_names)), elapsed_ms, None)
-            .beside("steps_created", Some(step_names.into()))
-            .beside("routing_context", routing_context)
+            .with_result_key("steps_created", Some(step_names.into()))
+            .with_result_key("routing_context", routing_context)
     }
 
     /// The reason is under `reason`, as in the SDKs, and under `skip_reason`, where upstream's Rust has it.
@@ -45,9 +45,9 @@ pub trait DecisionCapable {
         elapsed_ms: i64,
     ) -> StepExecutionResult {
         StepExecutionResult::success(step_uuid, json!(Decision::skip()), elapsed_ms, None)
-            .beside("reason", Some(reason.into()))
-            .beside("skip_reason", Some(reason.into()))
-            .beside("routing_context", routing_context)
+            .with_result_key("reason", Some(reason.into()))
+            .with_result_key("skip_reason", Some(reason.into()))
+            .with_result_key("routing_context", routing_context)
     }
 
     /// Not retried.

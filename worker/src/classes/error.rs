@@ -5,7 +5,8 @@ use crate::Failure;
 
 pub type TaskerResult<T> = Result<T, TaskerError>;
 
-/// Why a [`StepHandler`](super::StepHandler) has no result. Those that hold text are all a retryable `handler_error`.
+/// An error from a [`StepHandler`](super::StepHandler). Each variant that holds text is a retryable
+/// `handler_error`.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum TaskerError {

@@ -52,7 +52,7 @@ pub use self::step::{
 use crate::Handlers;
 use crate::handlers::DEFAULT_METHOD;
 
-/// One value serves every call, and several may run at once.
+/// A handler as a trait object. One instance serves every call, and several calls may run at once.
 #[async_trait]
 pub trait StepHandler: Send + Sync + 'static {
     /// An `Err` is a retryable `handler_error`. Return [`StepExecutionResult::failure`] to choose otherwise.

@@ -85,7 +85,7 @@ impl StepExecutionResult {
     }
 
     /// Adds a key to the result, if there is a value for it.
-    pub(super) fn beside(mut self, key: &str, value: Option<Value>) -> Self {
+    pub(super) fn with_result_key(mut self, key: &str, value: Option<Value>) -> Self {
         if let Some(value) = value {
             self.result[key] = value;
         }

@@ -43,7 +43,7 @@ pub struct WorkflowStep {
     pub workflow_step_uuid: Uuid,
     pub name: String,
     pub inputs: Option<Value>,
-    /// Those before this one.
+    /// The number of attempts before this one.
     pub attempts: Option<i32>,
     pub max_attempts: Option<i32>,
     pub checkpoint: Option<Value>,
@@ -181,7 +181,7 @@ impl TaskSequenceStep {
     }
 }
 
-/// Its error is an ordinary one, so that `?` suits a function that returns `anyhow::Result` too.
+/// Its error implements `std::error::Error`, so that `?` also works in a function that returns `anyhow::Result`.
 pub(super) fn read<T: DeserializeOwned>(found: Option<&Value>, what: impl Display) -> Result<T, Error> {
     let found = found.ok_or_else(|| Error::custom(format_args!("cannot find {what}")))?;
     T::deserialize(found).map_err(|error| Error::custom(format_args!("cannot read {what}: {error}")))

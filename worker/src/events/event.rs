@@ -7,15 +7,15 @@ use serde_json::{Map, Value, json};
 use tasker_protocol::MAX_RESULT_BYTES;
 use uuid::Uuid;
 
-use super::publisher::Publication;
-use crate::document::{Envelope, Json, StepDocument};
-use crate::step::read;
+use super::publisher::PublisherOutput;
+use crate::handlers::json::{RawJson, ResultEnvelope, StepJson};
+use crate::handlers::read_json_path;
 use crate::{Failure, Step};
 
-/// A larger event leaves out what can be read from the API: the task's inputs, and its second copy of the result.
+/// An event over this size omits what the API can supply: the step's inputs, and the second copy of its result.
 const MAX_FULL_BYTES: usize = 1 << 20;
 
-/// A domain event, as its queue gets it.
+/// A domain event. Subscribers get the same JSON as the event's queue does.
 #[derive(Clone, Debug)]
 pub struct Event {
     id: Uuid,
@@ -33,14 +33,14 @@ impl Event {
         &self.name
     }
 
-    /// What its publisher gave, or else the step's result.
+    /// The payload from its custom publisher, or else the step's result.
     pub fn payload<T: DeserializeOwned>(&self) -> Result<T, Failure> {
         self.get(&["payload", "payload"])
     }
 
     /// Any part of the event, such as `["metadata", "step_uuid"]`, or with no path, the whole.
     pub fn get<T: DeserializeOwned>(&self, path: &[&str]) -> Result<T, Failure> {
-        read(&self.json, path, "the event")
+        read_json_path(&self.json, path, "the event")
     }
 
     pub(crate) fn json(&self) -> &str {
@@ -48,13 +48,13 @@ impl Event {
     }
 }
 
-/// All that goes into an event.
-pub(super) struct Draft<'a> {
+/// The parts from which an event is built.
+pub(super) struct EventParts<'a> {
     pub name: &'a str,
     pub publisher: &'a str,
-    pub publication: &'a Publication,
+    pub output: &'a PublisherOutput,
     pub step: &'a Step,
-    pub outcome: &'a Envelope<'a>,
+    pub outcome: &'a ResultEnvelope<'a>,
 }
 
 #[derive(Serialize)]
@@ -68,16 +68,16 @@ struct Message<'a, S> {
 
 #[derive(Serialize)]
 struct Body<'a, S> {
-    payload: Json<'a>,
-    execution_result: Envelope<'a>,
+    payload: RawJson<'a>,
+    execution_result: ResultEnvelope<'a>,
     task_sequence_step: S,
 }
 
-impl Draft<'_> {
-    pub(super) fn fire(&self, id: Uuid, at: DateTime<Utc>) -> Result<Event, Failure> {
-        let mut json = self.write(id, at, false)?;
+impl EventParts<'_> {
+    pub(super) fn build(&self, id: Uuid, at: DateTime<Utc>) -> Result<Event, Failure> {
+        let mut json = self.to_json(id, at, false)?;
         if json.len() > MAX_FULL_BYTES {
-            json = self.write(id, at, true)?;
+            json = self.to_json(id, at, true)?;
         }
         if json.len() > MAX_RESULT_BYTES {
             return Err(Failure::permanent(
@@ -87,10 +87,10 @@ impl Draft<'_> {
         Ok(Event { id, name: self.name.into(), json: json.into() })
     }
 
-    fn write(&self, event_id: Uuid, at: DateTime<Utc>, short: bool) -> serde_json::Result<String> {
+    fn to_json(&self, event_id: Uuid, at: DateTime<Utc>, omit_inputs: bool) -> serde_json::Result<String> {
         let step = &*self.step.0;
-        let mut metadata = self.publication.metadata.clone().unwrap_or_default();
-        let ours = [
+        let mut metadata = self.output.metadata.clone().unwrap_or_default();
+        let standard = [
             ("task_uuid", json!(step.task_uuid)),
             ("step_uuid", json!(step.step_uuid)),
             ("step_name", json!(step.step_name)),
@@ -99,16 +99,16 @@ impl Draft<'_> {
             ("fired_at", json!(at)),
             ("fired_by", json!(self.publisher)),
         ];
-        metadata.extend(ours.map(|(key, value)| (key.into(), value)));
+        metadata.extend(standard.map(|(key, value)| (key.into(), value)));
 
-        let (mut execution_result, mut document) = (self.outcome.clone(), StepDocument::of(self.step));
-        if short {
-            (execution_result.result, document.handler.initialization) = (Json::EMPTY, Json::EMPTY);
-            (document.input_data, document.step_inputs) = (Json("null"), Json("null"));
-            document.dependency_results.clear();
+        let (mut execution_result, mut step_json) = (self.outcome.clone(), StepJson::of(self.step));
+        if omit_inputs {
+            (execution_result.result, step_json.handler.initialization) = (RawJson::EMPTY, RawJson::EMPTY);
+            (step_json.input_data, step_json.step_inputs) = (RawJson("null"), RawJson("null"));
+            step_json.dependency_results.clear();
         }
-        let task_sequence_step = sequence_step(self.step, document);
-        let payload = Body { payload: self.publication.payload(), execution_result, task_sequence_step };
+        let task_sequence_step = sequence_step(self.step, step_json);
+        let payload = Body { payload: self.output.payload(), execution_result, task_sequence_step };
         serde_json::to_string(&Message {
             event_id,
             event_name: self.name,
@@ -120,7 +120,7 @@ impl Draft<'_> {
 }
 
 /// The step in the shape that upstream's consumers read.
-fn sequence_step<'a>(Step(step): &'a Step, document: StepDocument<'a>) -> impl Serialize + 'a {
+fn sequence_step<'a>(Step(step): &'a Step, step_json: StepJson<'a>) -> impl Serialize + 'a {
     #[derive(Serialize)]
     struct SequenceStep<'a, R, H> {
         task: TaskDetails<'a>,
@@ -139,14 +139,14 @@ fn sequence_step<'a>(Step(step): &'a Step, document: StepDocument<'a>) -> impl S
     struct Task<'a> {
         task_uuid: &'a str,
         correlation_id: &'a str,
-        context: Json<'a>,
+        context: RawJson<'a>,
     }
     #[derive(Serialize)]
     struct WorkflowStep<'a> {
         workflow_step_uuid: &'a str,
         name: &'a str,
         attempts: u32,
-        inputs: Json<'a>,
+        inputs: RawJson<'a>,
     }
     #[derive(Serialize)]
     struct Definition<'a, H> {
@@ -154,7 +154,7 @@ fn sequence_step<'a>(Step(step): &'a Step, document: StepDocument<'a>) -> impl S
         handler: H,
     }
 
-    let StepDocument { handler, input_data: context, step_inputs: inputs, dependency_results, .. } = document;
+    let StepJson { handler, input_data: context, step_inputs: inputs, dependency_results, .. } = step_json;
     let task = Task { task_uuid: &step.task_uuid, correlation_id: &step.correlation_id, context };
     let name = &step.step_name;
     SequenceStep {

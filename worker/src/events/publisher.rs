@@ -1,4 +1,4 @@
-//! Who makes an event's payload: the default publisher, one in Rust, or one in a handler process.
+//! Calls the publisher that builds an event's payload: the default one, one in Rust, or one in a handler process.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,10 +9,10 @@ use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Map, Value};
 
 use super::{Declaration, Event};
-use crate::contain::contain;
-use crate::document::{Envelope, Json, StepDocument};
+use crate::executor::run_isolated;
+use crate::handlers::json::{RawJson, ResultEnvelope, StepJson};
+use crate::handlers::read_json_path;
 use crate::processes::Request;
-use crate::step::read;
 use crate::{Failure, HandlerProcesses, Step};
 
 /// Shapes the events that name it as their `publisher`. Its methods run on a thread that may block.
@@ -22,7 +22,7 @@ pub trait Publisher: Send + Sync + 'static {
         true
     }
 
-    /// A failure skips the event, and leaves the step alone.
+    /// A failure skips the event, and does not affect the step.
     fn transform_payload(&self, occasion: &Occasion) -> Result<Value, Failure> {
         occasion.result()
     }
@@ -31,14 +31,14 @@ pub trait Publisher: Send + Sync + 'static {
         Map::new()
     }
 
-    /// The step's outcome is committed, and a durable event with it.
+    /// Called once the step's outcome is committed. A durable event is committed with it.
     fn after_publish(&self, event: &Event) {}
 
-    /// The payload could not be made, or broke the event's schema.
+    /// Called if the payload could not be built, or does not match the event's schema.
     fn on_publish_error(&self, event_name: &str, error: &str) {}
 }
 
-/// An attempt that has ended, and an event whose condition it meets.
+/// What a [`Publisher`] builds an event from: the event's name, the step, and how its attempt ended.
 #[derive(Debug)]
 pub struct Occasion {
     event_name: String,
@@ -62,31 +62,31 @@ impl Occasion {
 
     /// Any part of the outcome's envelope, such as `["success"]` or `["error", "message"]`.
     pub fn outcome<T: DeserializeOwned>(&self, path: &[&str]) -> Result<T, Failure> {
-        read(&self.envelope, path, "the step's outcome")
+        read_json_path(&self.envelope, path, "the step's outcome")
     }
 }
 
 #[derive(Deserialize)]
-pub(super) struct Publication {
+pub(super) struct PublisherOutput {
     /// `None` is how serde reads a null.
     payload: Option<Box<RawValue>>,
     pub metadata: Option<Map<String, Value>>,
 }
 
-impl Publication {
-    pub(super) fn payload(&self) -> Json<'_> {
-        Json(self.payload.as_deref().map_or("null", RawValue::get))
+impl PublisherOutput {
+    pub(super) fn payload(&self) -> RawJson<'_> {
+        RawJson(self.payload.as_deref().map_or("null", RawValue::get))
     }
 }
 
 #[derive(Clone)]
-pub(super) enum Author {
+pub(super) enum AnyPublisher {
     Default,
     Rust(String, Arc<dyn Publisher>),
     Process(String, HandlerProcesses),
 }
 
-impl Author {
+impl AnyPublisher {
     pub(super) fn name(&self) -> &str {
         match self {
             Self::Default => "DefaultDomainEventPublisher",
@@ -94,34 +94,35 @@ impl Author {
         }
     }
 
-    /// `None` if the publisher chooses to publish nothing. One that fails has told its own error hook.
-    pub(super) async fn write(
+    /// `None` if the publisher skips the event. If this fails, the publisher's error hook has already been
+    /// called.
+    pub(super) async fn build_payload(
         &self,
         event: &Declaration,
         step: &Step,
-        outcome: &Envelope<'_>,
+        outcome: &ResultEnvelope<'_>,
         limit: Duration,
-    ) -> Result<Option<Publication>, Failure> {
+    ) -> Result<Option<PublisherOutput>, Failure> {
         match self {
             Self::Default => {
-                Ok(Some(Publication { payload: Some(to_raw_value(&outcome.result)?), metadata: None }))
+                Ok(Some(PublisherOutput { payload: Some(to_raw_value(&outcome.result)?), metadata: None }))
             }
             Self::Rust(_, publisher) => {
                 let envelope = serde_json::to_string(outcome)?;
                 let occasion = Occasion { event_name: event.name.clone(), step: step.clone(), envelope };
-                blocking(publisher, limit, move |publisher| write_in_rust(publisher, &occasion)).await
+                blocking(publisher, limit, move |publisher| build_payload_in_rust(publisher, &occasion)).await
             }
             Self::Process(publisher, processes) => {
-                let request = Request::Publish { publisher, event, step: StepDocument::of(step), outcome };
-                Ok(serde_json::from_str(&processes.ask(&request, limit).await?)?)
+                let request = Request::Publish { publisher, event, step: StepJson::of(step), outcome };
+                Ok(serde_json::from_str(&processes.callback(&request, limit).await?)?)
             }
         }
     }
 
-    pub(super) async fn tell_refused(
+    pub(super) async fn on_publish_error(
         &self,
         event_name: &str,
-        payload: Json<'_>,
+        payload: RawJson<'_>,
         error: &str,
         limit: Duration,
     ) -> Result<(), Failure> {
@@ -136,13 +137,13 @@ impl Author {
                 .await
             }
             Self::Process(publisher, processes) => processes
-                .ask(&Request::PublishFailed { publisher, event_name, payload, error }, limit)
+                .callback(&Request::PublishFailed { publisher, event_name, payload, error }, limit)
                 .await
                 .map(drop),
         }
     }
 
-    pub(super) async fn tell_published(self, event: Event, limit: Duration) -> Result<(), Failure> {
+    pub(super) async fn after_publish(self, event: Event, limit: Duration) -> Result<(), Failure> {
         match &self {
             Self::Default => Ok(()),
             Self::Rust(_, publisher) => {
@@ -161,19 +162,25 @@ impl Author {
                     payload: &payload,
                     metadata: &metadata,
                 };
-                processes.ask(&request, limit).await.map(drop)
+                processes.callback(&request, limit).await.map(drop)
             }
         }
     }
 }
 
-fn write_in_rust(publisher: &dyn Publisher, occasion: &Occasion) -> Result<Option<Publication>, Failure> {
+fn build_payload_in_rust(
+    publisher: &dyn Publisher,
+    occasion: &Occasion,
+) -> Result<Option<PublisherOutput>, Failure> {
     if !publisher.should_publish(occasion) {
         return Ok(None);
     }
-    let tell = |failure: &Failure| publisher.on_publish_error(occasion.event_name(), failure.message());
-    let payload = to_raw_value(&publisher.transform_payload(occasion).inspect_err(tell)?)?;
-    Ok(Some(Publication { payload: Some(payload), metadata: Some(publisher.additional_metadata(occasion)) }))
+    let report = |failure: &Failure| publisher.on_publish_error(occasion.event_name(), failure.message());
+    let payload = to_raw_value(&publisher.transform_payload(occasion).inspect_err(report)?)?;
+    Ok(Some(PublisherOutput {
+        payload: Some(payload),
+        metadata: Some(publisher.additional_metadata(occasion)),
+    }))
 }
 
 async fn blocking<T: Send + 'static>(
@@ -182,5 +189,5 @@ async fn blocking<T: Send + 'static>(
     hook: impl FnOnce(&dyn Publisher) -> Result<T, Failure> + Send + 'static,
 ) -> Result<T, Failure> {
     let publisher = publisher.clone();
-    contain(limit, async move { tokio::task::spawn_blocking(move || hook(&*publisher)).await? }).await
+    run_isolated(limit, async move { tokio::task::spawn_blocking(move || hook(&*publisher)).await? }).await
 }

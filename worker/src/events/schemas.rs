@@ -4,20 +4,20 @@ use std::sync::{Arc, Mutex};
 use jsonschema::Validator;
 
 use crate::Failure;
-use crate::document::Json;
+use crate::handlers::json::RawJson;
 
 const MAX_SCHEMAS: usize = 1000;
 
-/// Events' schemas, each compiled once, by their text.
+/// Compiled event schemas, keyed by their text.
 #[derive(Default)]
-pub(super) struct Schemas(Mutex<HashMap<String, Arc<Validator>>>);
+pub(super) struct SchemaCache(Mutex<HashMap<String, Arc<Validator>>>);
 
-impl Schemas {
+impl SchemaCache {
     /// The failure names the place and the rule, and quotes none of the payload, since it goes to the log.
-    pub(super) fn check(&self, schema: &str, payload: Json) -> Result<(), Failure> {
+    pub(super) fn check(&self, schema: &str, payload: RawJson) -> Result<(), Failure> {
         let (validator, payload) = (self.compiled(schema)?, serde_json::from_str(payload.0)?);
-        validator.validate(&payload).map_err(|fault| {
-            let (place, rule) = (fault.instance_path(), fault.masked());
+        validator.validate(&payload).map_err(|error| {
+            let (place, rule) = (error.instance_path(), error.masked());
             Failure::permanent(format!("the payload breaks the event's schema at #{place}: {rule}"))
         })
     }
@@ -26,7 +26,7 @@ impl Schemas {
         if let Some(validator) = self.0.lock().unwrap().get(schema) {
             return Ok(validator.clone());
         }
-        // As at registration, which has seen it compile.
+        // The same options as at registration, where the schema has already compiled.
         let options = jsonschema::options().offline().should_validate_formats(false);
         let validator = Arc::new(options.build(&serde_json::from_str(schema)?)?);
         let mut compiled = self.0.lock().unwrap();

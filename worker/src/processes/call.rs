@@ -1,7 +1,8 @@
 //! One call, from the wait for a process to its outcome.
 //!
-//! Killing a process ends every call in it, and a death does not say whose fault it was. So a call is blamed
-//! only on proof, and is otherwise made again in a process of its own, where the next death will be proof.
+//! When a process dies or is killed, every call in it ends, and it is not always known which one was the cause. A
+//! call fails only if it is known to be the cause. Otherwise it runs again in a process of its own, where a
+//! second crash can only be its own.
 
 use std::time::Duration;
 
@@ -10,9 +11,9 @@ use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::child::{Child, Reply};
+use super::messages::{Answer, CallId, Request};
 use super::pool::Pool;
-use super::wire::{Answer, CallId, Request};
-use crate::executor::Ran;
+use crate::executor::CallResult;
 use crate::handlers::Outcome;
 use crate::{Failure, Step};
 
@@ -28,33 +29,33 @@ pub(super) struct Call<'a> {
 }
 
 impl Call<'_> {
-    pub(super) async fn make(self, request: &Request<'_>) -> Ran {
-        let mut alone = false;
+    pub(super) async fn make(self, request: &Request<'_>) -> CallResult {
+        let mut exclusive = false;
         loop {
             let id = self.pool.next_id();
             let line = match request.to_line(id) {
                 Ok(line) => line,
-                Err(error) => return Ran::at_once(error.into()),
+                Err(error) => return CallResult::not_started(error.into()),
             };
-            let mut turn = self.pool.turn(id, self.step, alone);
+            let mut checkout = self.pool.checkout(id, self.step, exclusive);
             let child = tokio::select! {
                 biased;
-                child = turn.child() => child,
-                () = self.cancel.cancelled() => return Ran::at_once(Failure::interrupted()),
+                child = checkout.child() => child,
+                () = self.cancel.cancelled() => return CallResult::not_started(Failure::interrupted()),
             };
             let started = Instant::now();
-            if let Some(outcome) = self.attend(&child, id, child.call(id, line)).await {
-                return Ran { outcome, duration: started.elapsed() };
+            if let Some(outcome) = self.await_outcome(&child, id, child.call(id, line)).await {
+                return CallResult { outcome, duration: started.elapsed() };
             }
             if self.cancel.is_cancelled() {
-                return Ran::at_once(Failure::interrupted());
+                return CallResult::not_started(Failure::interrupted());
             }
-            alone = true;
+            exclusive = true;
         }
     }
 
     /// `None` if the call must be made again.
-    async fn attend(
+    async fn await_outcome(
         &self,
         child: &Child,
         id: CallId,
@@ -62,16 +63,16 @@ impl Call<'_> {
     ) -> Option<Outcome> {
         let failure = tokio::select! {
             biased;
-            reply = &mut reply => return self.read(reply.ok()),
+            reply = &mut reply => return self.outcome_of(reply.ok()),
             () = sleep(self.limit) => Failure::timed_out(self.limit),
             () = self.cancel.cancelled() => Failure::interrupted(),
         };
         self.stop(child, id, reply).await.then_some(Err(failure))
     }
 
-    fn read(&self, reply: Option<Reply>) -> Option<Outcome> {
+    fn outcome_of(&self, reply: Option<Reply>) -> Option<Outcome> {
         let (outcome, blocking) = match reply {
-            Some(Reply::Answer(Answer::Given { outcome, blocking })) => (Some(outcome), blocking),
+            Some(Reply::Answer(Answer::Finished { outcome, blocking })) => (Some(outcome), blocking),
             Some(Reply::Answer(Answer::Declined)) => (None, true),
             Some(Reply::Crashed(how)) => return Some(Err(Failure::crashed(&how))),
             None => {
@@ -82,28 +83,30 @@ impl Call<'_> {
             }
         };
         let mut state = self.pool.state();
-        state.deaths = 0;
-        self.step.filter(|_| blocking).inspect(|step| state.note_blocking(step));
+        state.crashes = 0;
+        self.step.filter(|_| blocking).inspect(|step| state.record_blocking(step));
         outcome
     }
 
-    /// Returns once the handler has stopped, and says whether it was this one that overran, for sure.
+    /// Stops the handler, by killing its process if need be. Returns true if the call should fail, and false if
+    /// another handler may have blocked it.
     async fn stop(&self, child: &Child, id: CallId, mut reply: oneshot::Receiver<Reply>) -> bool {
-        let has_company = self.pool.state().seating.reserve(child.id);
-        let signs_before = child.signs_of_life();
-        if has_company {
-            child.send(Request::Cancel.to_line(id).expect("it holds no JSON of a user's"));
+        let is_shared = self.pool.state().scheduler.reserve(child.id);
+        let alive_before = child.alive_count();
+        if is_shared {
+            child.send(Request::Cancel.to_line(id).expect("`cancel` holds no user JSON"));
             match timeout(CANCEL_GRACE, &mut reply).await {
                 Ok(Ok(_)) => return true,
-                Ok(Err(_)) => return child.signs_of_life() > signs_before,
+                Ok(Err(_)) => return child.alive_count() > alive_before,
                 Err(_) => {}
             }
         }
-        // A process that says nothing is blocked, perhaps by another handler, which kept this one from its end.
-        let is_to_blame = !has_company || child.signs_of_life() > signs_before;
+        // A process that did not send `alive` is blocked, perhaps by another handler that kept this one from
+        // finishing.
+        let should_fail = !is_shared || child.alive_count() > alive_before;
         child.kill();
-        self.pool.note_end(child.id, false);
+        self.pool.record_exit(child.id, false);
         let _ = reply.await;
-        is_to_blame
+        should_fail
     }
 }

@@ -1,4 +1,4 @@
-//! Starting a process, up to its `ready`.
+//! Starts a process, and waits for its `ready`.
 //!
 //! The pipe is a socket with a path, not an inherited descriptor, since launchers such as `npx` pass none on.
 
@@ -14,15 +14,15 @@ use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::process::Command;
 use tokio::time::timeout;
 
-use super::wire::{self, Catalog, Fault, Message};
-use crate::group::Group;
+use super::group::ProcessGroup;
+use super::messages::{self, HandlerCatalog, Message, PipeError};
 
-const LOAD_LIMIT: Duration = Duration::from_secs(120);
+const LOAD_TIMEOUT: Duration = Duration::from_secs(120);
 
-const LAUNCHERS: &str =
+const LAUNCHER_ADVICE: &str =
     "run handlers through `python -m tasker_sdk PATH`, `npx tasker-sdk PATH` or `ruby -S tasker-sdk PATH`";
 
-/// Why a command gave no handlers.
+/// Why handlers could not be loaded from a command.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot load handlers from {program:?}: {cause}")]
 pub struct LaunchError {
@@ -38,11 +38,11 @@ enum Cause {
     Socket(io::Error),
     #[error("it {}", ended_early(.0))]
     Ended(ExitStatus),
-    #[error("it offered none within {LOAD_LIMIT:?}; {LAUNCHERS}")]
-    Silent,
+    #[error("it offered none within {LOAD_TIMEOUT:?}; {LAUNCHER_ADVICE}")]
+    TimedOut,
     #[error("it {0}")]
-    Fault(#[from] Fault),
-    #[error("it speaks version {0} of the pipe protocol, and this worker {v}; match the SDK to `tasker`", v = wire::VERSION)]
+    Pipe(#[from] PipeError),
+    #[error("it speaks version {0} of the pipe protocol, and this worker {v}; match the SDK to `tasker`", v = messages::VERSION)]
     Version(u32),
     #[error(
         "it lacks the feature {0:?}, which the first process had; restart the worker after changing its SDK"
@@ -53,10 +53,10 @@ enum Cause {
 }
 
 pub(super) struct Launched {
-    pub group: Group,
+    pub group: ProcessGroup,
     pub reader: BufReader<OwnedReadHalf>,
     pub writer: OwnedWriteHalf,
-    pub catalog: Catalog,
+    pub catalog: HandlerCatalog,
 }
 
 /// Fails if the process lacks any of `required_features`.
@@ -66,8 +66,8 @@ pub(super) async fn launch(
 ) -> Result<Launched, LaunchError> {
     let (program, arguments) =
         command.split_first().map_or((OsString::new(), command), |(a, b)| (a.clone(), b));
-    let launched = timeout(LOAD_LIMIT, start(Command::new(&program).args(arguments))).await;
-    let checked = launched.unwrap_or(Err(Cause::Silent)).and_then(|launched| {
+    let launched = timeout(LOAD_TIMEOUT, start(Command::new(&program).args(arguments))).await;
+    let checked = launched.unwrap_or(Err(Cause::TimedOut)).and_then(|launched| {
         let missing = required_features.iter().find(|name| !launched.catalog.features.contains(*name));
         missing.map_or(Ok(launched), |name| Err(Cause::MissingFeature(name.clone())))
     });
@@ -76,32 +76,33 @@ pub(super) async fn launch(
 
 async fn start(command: &mut Command) -> Result<Launched, Cause> {
     let (folder, listener) = listen().map_err(Cause::Socket)?;
-    // Stdout joins stderr, since the worker's own may be carrying a result.
+    // The child's stdout goes to stderr, because the worker's own stdout may be printing a task's result.
     command.env("TASKER_PIPE", folder.path().join("pipe")).stdin(Stdio::null()).stdout(io::stderr());
-    let mut group = Group::spawn(command).map_err(Cause::Spawn)?;
+    let mut group = ProcessGroup::spawn(command).map_err(Cause::Spawn)?;
 
-    let greeting = async {
+    let handshake = async {
         let (reader, writer) = listener.accept().await?.0.into_split();
         let mut reader = BufReader::new(reader);
-        match wire::read(&mut reader).await.transpose()? {
-            Some(Message::Ready(catalog)) if catalog.protocol == wire::VERSION => {
+        match messages::read(&mut reader).await.transpose()? {
+            Some(Message::Ready(catalog)) if catalog.protocol == messages::VERSION => {
                 Ok((reader, writer, catalog))
             }
             Some(Message::Ready(catalog)) => Err(Cause::Version(catalog.protocol)),
-            Some(_) => Err(Fault::OutOfTurn.into()),
-            // Its exit status says more.
+            Some(_) => Err(PipeError::OutOfTurn.into()),
+            // The pipe closed. Wait for the exit status, which makes a better error.
             None => std::future::pending().await,
         }
     };
     let (reader, writer, catalog) = tokio::select! {
         biased;
-        greeted = greeting => greeted?,
+        ready = handshake => ready?,
         status = group.wait() => return Err(Cause::Ended(status?)),
     };
     Ok(Launched { group, reader, writer, catalog })
 }
 
-/// In a folder that only this user can enter. A pod with a read-only root can still write to `/dev/shm`.
+/// Binds the socket in a folder that only this user can enter. It falls back to `/dev/shm`, which a pod with a
+/// read-only root can still write to.
 fn listen() -> io::Result<(TempDir, UnixListener)> {
     fn listen_in(parent: impl AsRef<std::path::Path>) -> io::Result<(TempDir, UnixListener)> {
         let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
@@ -114,7 +115,7 @@ fn listen() -> io::Result<(TempDir, UnixListener)> {
 
 fn ended_early(status: &ExitStatus) -> String {
     if status.success() {
-        format!("ended without offering any; {LAUNCHERS}")
+        format!("ended without offering any; {LAUNCHER_ADVICE}")
     } else {
         format!("ended with {status}; what it printed is above")
     }

@@ -3,16 +3,17 @@
 //! ```text
 //! a call ─▶ pool: waits for a process that pulls ─▶ child: the pipe ─▶ the handler
 //!              ▲
-//!              └─ supervisor: starts, restarts and retires processes, as `seating` advises
+//!              └─ supervisor: starts, restarts and retires processes, as `scheduler` decides
 //! ```
 
 mod call;
 mod child;
+mod group;
 mod launch;
+mod messages;
 mod pool;
-mod seating;
+mod scheduler;
 mod supervisor;
-mod wire;
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
@@ -24,19 +25,20 @@ use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use self::call::Call;
+pub(crate) use self::group::ProcessGroup;
 pub use self::launch::LaunchError;
+pub(crate) use self::messages::{HandlerCatalog, Request};
 use self::pool::Pool;
-pub(crate) use self::supervisor::Limits;
-pub(crate) use self::wire::{Catalog, Request};
-use crate::document::{HandlerDocument, StepDocument};
-use crate::executor::Ran;
+pub(crate) use self::supervisor::SupervisorOptions;
+use crate::executor::CallResult;
 use crate::handlers::DEFAULT_METHOD;
+use crate::handlers::json::{HandlerJson, StepJson};
 use crate::{Failure, Progress, Step};
 
 /// Resolving a name can mean importing a module, and all that it imports.
-const RESOLVE_LIMIT: Duration = Duration::from_secs(60);
+const RESOLVE_TIMEOUT: Duration = Duration::from_secs(60);
 
-/// How long a call other than a step may wait for a process, on top of its own limit.
+/// How long a callback may wait for a process, on top of its own time limit.
 const CALLBACK_WAIT: Duration = Duration::from_secs(60);
 
 /// The processes that one command starts. Give a clone to [`Worker::with_processes`](crate::Worker::with_processes).
@@ -51,11 +53,12 @@ impl HandlerProcesses {
 
     /// For handlers that are being edited: once they have loaded, no failure to load stops the worker.
     pub fn under_development(self) -> Self {
-        self.0.be_patient();
+        self.0.set_under_development();
         self
     }
 
-    /// Loads the handlers afresh. Running steps finish with the old ones, which stay if the new do not load.
+    /// Reloads the handlers. Running steps finish with the old code, which stays in use if the new code fails to
+    /// load.
     pub async fn reload(&self) -> Result<(), LaunchError> {
         self.0.load().await
     }
@@ -81,42 +84,46 @@ impl HandlerProcesses {
     }
 
     /// Keeps processes running until `stop`. It fails if the handlers cannot be loaded.
-    pub(crate) async fn supervise(&self, limits: Limits, stop: impl Future) -> Result<(), LaunchError> {
-        supervisor::supervise(&self.0, limits, stop).await
+    pub(crate) async fn supervise(
+        &self,
+        options: SupervisorOptions,
+        stop: impl Future,
+    ) -> Result<(), LaunchError> {
+        supervisor::supervise(&self.0, options, stop).await
     }
 
-    pub(crate) async fn loaded(&self) -> Arc<Catalog> {
+    pub(crate) async fn loaded(&self) -> Arc<HandlerCatalog> {
         let _ = self.0.catalog.subscribe().wait_for(Option::is_some).await;
         self.catalog()
     }
 
-    pub(crate) fn catalog(&self) -> Arc<Catalog> {
+    pub(crate) fn catalog(&self) -> Arc<HandlerCatalog> {
         self.0.catalog.borrow().clone().unwrap_or_default()
     }
 
-    pub(crate) fn catalog_changes(&self) -> watch::Receiver<Option<Arc<Catalog>>> {
+    pub(crate) fn catalog_changes(&self) -> watch::Receiver<Option<Arc<HandlerCatalog>>> {
         self.0.catalog.subscribe()
     }
 
     /// How many calls wait for a process, and the longest wait.
     pub(crate) fn waiting(&self) -> (usize, Duration) {
         let mut state = self.0.state();
-        let waits = state.seating.waiters().map(|waiter| waiter.since.elapsed());
+        let waits = state.scheduler.waiters().map(|waiter| waiter.since.elapsed());
         waits.fold((0, Duration::ZERO), |(count, longest), wait| (count + 1, longest.max(wait)))
     }
 
-    /// Gives back the memory of processes that have nothing to do.
+    /// Stops idle processes, to free their memory.
     pub(crate) fn retire_idle(&self) {
         self.0.retire_idle();
     }
 
-    pub(crate) async fn run(&self, step: &Step, limit: Duration, cancel: &CancellationToken) -> Ran {
-        let request = Request::Step { step: StepDocument::of(step) };
+    pub(crate) async fn run(&self, step: &Step, limit: Duration, cancel: &CancellationToken) -> CallResult {
+        let request = Request::Step { step: StepJson::of(step) };
         Call { pool: &self.0, step: Some(step), limit, cancel }.make(&request).await
     }
 
-    /// Makes a call other than a step, and returns its result as JSON.
-    pub(crate) async fn ask(&self, request: &Request<'_>, limit: Duration) -> Result<String, Failure> {
+    /// Makes a callback, which is any call other than a step, and returns its result as JSON.
+    pub(crate) async fn callback(&self, request: &Request<'_>, limit: Duration) -> Result<String, Failure> {
         let cancel = CancellationToken::new();
         let call = Call { pool: &self.0, step: None, limit, cancel: &cancel }.make(request);
         let overdue = async {
@@ -124,7 +131,8 @@ impl HandlerProcesses {
             cancel.cancel();
             std::future::pending().await
         };
-        let Ran { outcome, .. } = tokio::select! { ran = call => ran, never = overdue => never };
+        let CallResult { outcome, .. } =
+            tokio::select! { call_result = call => call_result, never = overdue => never };
         match outcome? {
             Progress::Done(success) => Ok(success.result),
             Progress::Yield(_) => Err(Failure::permanent("Only a step can yield a checkpoint")),
@@ -133,8 +141,8 @@ impl HandlerProcesses {
 
     /// Adds to the catalog those of `wanted` that a resolver can supply.
     pub(crate) async fn resolve(&self, wanted: &[WantedHandler]) {
-        let request = Request::Resolve { handlers: wanted.iter().map(HandlerDocument::wanted).collect() };
-        let answer = self.ask(&request, RESOLVE_LIMIT).await;
+        let request = Request::Resolve { handlers: wanted.iter().map(HandlerJson::wanted).collect() };
+        let answer = self.callback(&request, RESOLVE_TIMEOUT).await;
         match answer.and_then(|json| Ok(serde_json::from_str::<BTreeSet<String>>(&json)?)) {
             Ok(mut found) => {
                 found.retain(|callable| wanted.iter().any(|handler| handler.callable == *callable));
@@ -143,7 +151,7 @@ impl HandlerProcesses {
                     catalog.map(|catalog| Arc::make_mut(catalog).callables.append(&mut found)).is_some()
                 });
             }
-            // One module that kills its process on import must not hide the others.
+            // Bisect, so that one module which kills its process on import does not hide the others.
             Err(_) if wanted.len() > 1 => {
                 let (first, second) = wanted.split_at(wanted.len() / 2);
                 Box::pin(self.resolve(first)).await;

@@ -1,4 +1,4 @@
-//! What calls, children and the supervisor share.
+//! The pool of handler processes, and the queue of calls that wait for one.
 
 use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
@@ -11,64 +11,65 @@ use tokio_util::task::TaskTracker;
 
 use super::child::Child;
 use super::launch::{LaunchError, Launched, launch};
-use super::seating::{ProcessId, Seating, Waiter};
-use super::wire::{CallId, Catalog};
+use super::messages::{CallId, HandlerCatalog};
+use super::scheduler::{ProcessId, Scheduler, Waiter};
 use crate::{Step, features};
 
 pub(super) struct Pool {
     command: Vec<OsString>,
     /// `None` until the handlers have loaded.
-    pub catalog: watch::Sender<Option<Arc<Catalog>>>,
-    /// Rings for the supervisor.
-    pub bell: Notify,
-    /// One task for each process, which ends when that has.
+    pub catalog: watch::Sender<Option<Arc<HandlerCatalog>>>,
+    /// Notified when a process may need to be started or retired.
+    pub wake_supervisor: Notify,
+    /// One task for each process. It ends when the process does.
     pub tasks: TaskTracker,
     state: Mutex<State>,
     ids: AtomicU64,
-    is_patient: AtomicBool,
+    /// When true, processes that fail to start never stop the worker once the handlers have loaded.
+    is_under_development: AtomicBool,
 }
 
 pub(super) struct State {
-    pub seating: Seating<Ticket>,
+    pub scheduler: Scheduler<QueuedCall>,
     pub children: HashMap<ProcessId, Arc<Child>>,
-    /// Counts the loads, so that a process which began before a reload is not used after it.
+    /// Goes up on each load, so that a process which began to start before a reload is not used after it.
     pub generation: u64,
-    /// Processes that died unasked, or did not start, since one last answered.
-    pub deaths: u32,
-    pub last_death: Instant,
+    /// How many processes have crashed or failed to start since one last answered a call.
+    pub crashes: u32,
+    pub last_crash: Instant,
     /// The callables and methods that have said that they block.
     blocking: HashMap<String, HashSet<String>>,
 }
 
-/// A call's place in the queue.
-pub(super) struct Ticket {
+/// A call that waits for a process.
+pub(super) struct QueuedCall {
     id: CallId,
-    /// Taken when its wait has been warned of.
+    /// Set to `None` once the starvation warning has been logged.
     pub step_uuid: Option<String>,
-    seated: oneshot::Sender<Arc<Child>>,
+    assigned: oneshot::Sender<Arc<Child>>,
 }
 
-/// A call's wait for a process, and then its place there. Dropping it gives up either.
-pub(super) struct Turn<'a> {
+/// A call's place in the queue, and then in a process. Dropping it releases whichever it holds.
+pub(super) struct Checkout<'a> {
     pool: &'a Pool,
     id: CallId,
-    seated: oneshot::Receiver<Arc<Child>>,
+    assigned: oneshot::Receiver<Arc<Child>>,
     child: Option<Arc<Child>>,
 }
 
 impl Pool {
     pub(super) fn new(command: Vec<OsString>) -> Self {
-        let (catalog, bell, tasks, ids, is_patient) = Default::default();
-        let (children, generation, deaths, blocking) = Default::default();
+        let (catalog, wake_supervisor, tasks, ids, is_under_development) = Default::default();
+        let (children, generation, crashes, blocking) = Default::default();
         let state = State {
-            seating: Seating::new(),
+            scheduler: Scheduler::new(),
             children,
             generation,
-            deaths,
-            last_death: Instant::now(),
+            crashes,
+            last_crash: Instant::now(),
             blocking,
         };
-        Self { command, catalog, bell, tasks, state: Mutex::new(state), ids, is_patient }
+        Self { command, catalog, wake_supervisor, tasks, state: Mutex::new(state), ids, is_under_development }
     }
 
     pub(super) fn state(&self) -> MutexGuard<'_, State> {
@@ -79,25 +80,25 @@ impl Pool {
         self.ids.fetch_add(1, Ordering::Relaxed) + 1
     }
 
-    pub(super) fn be_patient(&self) {
-        self.is_patient.store(true, Ordering::Relaxed);
+    pub(super) fn set_under_development(&self) {
+        self.is_under_development.store(true, Ordering::Relaxed);
     }
 
-    pub(super) fn is_patient(&self) -> bool {
-        self.is_patient.load(Ordering::Relaxed)
+    pub(super) fn is_under_development(&self) -> bool {
+        self.is_under_development.load(Ordering::Relaxed)
     }
 
-    /// Starts the first process of a new generation, which says what the worker offers.
+    /// Starts the first process of a new generation. Its `ready` decides what the worker announces.
     pub(super) async fn load(self: &Arc<Self>) -> Result<(), LaunchError> {
         let mut launched = launch(&self.command, &[]).await?;
         let catalog = std::mem::take(&mut launched.catalog);
         let mut state = self.state();
-        state.seating.outdate_all();
+        state.scheduler.outdate_all();
         state.blocking.clear();
-        (state.generation, state.deaths) = (state.generation + 1, 0);
-        self.adopt(&mut state, launched);
+        (state.generation, state.crashes) = (state.generation + 1, 0);
+        self.add_process(&mut state, launched);
         self.catalog.send_replace(Some(Arc::new(catalog)));
-        self.bell.notify_one();
+        self.wake_supervisor.notify_one();
         Ok(())
     }
 
@@ -108,26 +109,26 @@ impl Pool {
         launch(&self.command, &features::usable(features::SUPPORTED, Some(&catalog.features))).await
     }
 
-    pub(super) fn adopt(self: &Arc<Self>, state: &mut State, launched: Launched) {
-        let child = Child::attend(self, launched);
-        state.seating.add(child.id, Instant::now());
+    pub(super) fn add_process(self: &Arc<Self>, state: &mut State, launched: Launched) {
+        let child = Child::monitor(self, launched);
+        state.scheduler.add(child.id, Instant::now());
         state.children.insert(child.id, child);
     }
 
-    pub(super) fn note_pull(&self, id: ProcessId) {
+    pub(super) fn record_pull(&self, id: ProcessId) {
         let mut state = self.state();
-        state.seating.pull(id);
-        state.seat_waiters();
+        state.scheduler.pull(id);
+        state.assign_waiters();
     }
 
-    /// The process takes no more calls. `unasked` slows the start of the next.
-    pub(super) fn note_end(&self, id: ProcessId, unasked: bool) {
+    /// Removes a process that has ended. If that was `unexpected`, the next start is delayed by a backoff.
+    pub(super) fn record_exit(&self, id: ProcessId, unexpected: bool) {
         let mut state = self.state();
-        state.seating.remove(id);
-        if state.children.remove(&id).is_some() && unasked {
-            state.note_death();
+        state.scheduler.remove(id);
+        if state.children.remove(&id).is_some() && unexpected {
+            state.record_crash();
         }
-        self.bell.notify_one();
+        self.wake_supervisor.notify_one();
     }
 
     pub(super) fn retire_idle(&self) {
@@ -135,35 +136,35 @@ impl Pool {
     }
 
     /// Joins the queue. Only a step that is not known to block may share a process.
-    pub(super) fn turn(&self, id: CallId, step: Option<&Step>, alone: bool) -> Turn<'_> {
-        let (sender, mut seated) = oneshot::channel();
-        let ticket = Ticket { id, step_uuid: step.map(|step| step.step_uuid().into()), seated: sender };
+    pub(super) fn checkout(&self, id: CallId, step: Option<&Step>, exclusive: bool) -> Checkout<'_> {
+        let (sender, mut assigned) = oneshot::channel();
+        let queued = QueuedCall { id, step_uuid: step.map(|step| step.step_uuid().into()), assigned: sender };
         let mut state = self.state();
-        let alone = alone || step.is_none_or(|step| state.blocks(step));
-        state.seating.enqueue(Waiter { alone, since: Instant::now(), call: ticket });
-        state.seat_waiters();
-        let child = seated.try_recv().ok();
+        let exclusive = exclusive || step.is_none_or(|step| state.blocks(step));
+        state.scheduler.enqueue(Waiter { exclusive, since: Instant::now(), call: queued });
+        state.assign_waiters();
+        let child = assigned.try_recv().ok();
         if child.is_none() {
-            self.bell.notify_one();
+            self.wake_supervisor.notify_one();
         }
-        Turn { pool: self, id, seated, child }
+        Checkout { pool: self, id, assigned, child }
     }
 }
 
 impl State {
-    pub(super) fn note_death(&mut self) {
-        (self.deaths, self.last_death) = (self.deaths + 1, Instant::now());
+    pub(super) fn record_crash(&mut self) {
+        (self.crashes, self.last_crash) = (self.crashes + 1, Instant::now());
     }
 
-    pub(super) fn note_blocking(&mut self, step: &Step) {
+    pub(super) fn record_blocking(&mut self, step: &Step) {
         if !self.blocks(step) {
             self.blocking.entry(step.0.callable.clone()).or_default().insert(step.0.method.clone());
         }
     }
 
     pub(super) fn retire(&mut self, all_idle: bool) {
-        for id in self.seating.retire(Instant::now(), all_idle) {
-            self.children.remove(&id).inspect(|child| child.dismiss());
+        for id in self.scheduler.retire(Instant::now(), all_idle) {
+            self.children.remove(&id).inspect(|child| child.shut_down());
         }
     }
 
@@ -171,38 +172,38 @@ impl State {
         self.blocking.get(&step.0.callable).is_some_and(|methods| methods.contains(&step.0.method))
     }
 
-    fn seat_waiters(&mut self) {
-        while let Some((id, ticket)) = self.seating.seat_one(Instant::now()) {
-            // A turn withdraws its ticket before it lets go of the receiver.
-            let _ = ticket.seated.send(self.children[&id].clone());
+    fn assign_waiters(&mut self) {
+        while let Some((id, queued)) = self.scheduler.assign_next(Instant::now()) {
+            // The receiver is still there: a `Checkout` removes its call from the queue before dropping it.
+            let _ = queued.assigned.send(self.children[&id].clone());
         }
     }
 }
 
-impl Turn<'_> {
-    /// Loses nothing if it is cancelled.
+impl Checkout<'_> {
+    /// Waits for a process. It is cancel-safe.
     pub(super) async fn child(&mut self) -> Arc<Child> {
         if self.child.is_none() {
-            self.child = (&mut self.seated).await.ok();
+            self.child = (&mut self.assigned).await.ok();
         }
-        self.child.clone().expect("a ticket is dropped only by its turn")
+        self.child.clone().expect("only its checkout removes a call from the queue")
     }
 }
 
-impl Drop for Turn<'_> {
+impl Drop for Checkout<'_> {
     fn drop(&mut self) {
         let mut state = self.pool.state();
         if self.child.is_none() {
-            let Ok(child) = self.seated.try_recv() else {
-                return state.seating.withdraw(|ticket| ticket.id == self.id);
+            let Ok(child) = self.assigned.try_recv() else {
+                return state.scheduler.withdraw(|queued| queued.id == self.id);
             };
-            // The call was never sent, so the pull that it took is still good.
-            state.seating.pull(child.id);
+            // The call was never sent, so the process gets its pull back.
+            state.scheduler.pull(child.id);
             self.child = Some(child);
         }
-        if self.child.as_ref().is_some_and(|child| state.seating.release(child.id, Instant::now())) {
+        if self.child.as_ref().is_some_and(|child| state.scheduler.release(child.id, Instant::now())) {
             state.retire(false);
         }
-        state.seat_waiters();
+        state.assign_waiters();
     }
 }

@@ -1,4 +1,4 @@
-//! Starts processes for the calls that wait, retires those that idle, and warns of starvation.
+//! Starts processes for waiting calls, retires idle ones, and warns of steps that wait too long.
 
 use std::num::NonZero;
 use std::pin::pin;
@@ -14,105 +14,108 @@ use super::launch::LaunchError;
 use super::pool::{Pool, State};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
-const LONGEST_BACKOFF: Duration = Duration::from_secs(5);
+const MAX_BACKOFF: Duration = Duration::from_secs(5);
 
-/// With no process left, this many failures to start in a row mean that the handlers are broken.
-const FAILED_STARTS: u32 = 5;
+/// With no process left, the worker stops after this many failed starts in a row.
+const MAX_FAILED_STARTS: u32 = 5;
 
-/// Loading is mostly CPU, so no more start at once than there are cores, or this.
-const STARTS_AT_ONCE: usize = 4;
+/// Loading is mostly CPU, so concurrent starts are limited to the number of cores, or to this if it is more.
+const CONCURRENT_STARTS: usize = 4;
 
-/// Beside one for each step and subscriber: for `published`, and for `resolve`.
+/// The pool has room for one process for each step and subscriber, plus one each for `published` and `resolve`.
 const SPARE_PROCESSES: usize = 2;
 
-const LOOK_FOR_IDLERS_EVERY: Duration = Duration::from_secs(10);
+const IDLE_CHECK_INTERVAL: Duration = Duration::from_secs(10);
 
-pub(crate) struct Limits {
+pub(crate) struct SupervisorOptions {
     pub concurrency: usize,
     pub starvation_threshold: Duration,
 }
 
 pub(super) async fn supervise(
     pool: &Arc<Pool>,
-    limits: Limits,
+    options: SupervisorOptions,
     stop: impl Future,
 ) -> Result<(), LaunchError> {
     let outcome = tokio::select! {
         _ = pin!(stop) => Ok(()),
-        failed = keep_supplied(pool, limits) => failed,
+        failed = scale(pool, options) => failed,
     };
-    pool.state().children.values().for_each(|child| child.dismiss());
+    pool.state().children.values().for_each(|child| child.shut_down());
     pool.tasks.close();
     pool.tasks.wait().await;
     outcome
 }
 
 /// Returns only if it fails.
-async fn keep_supplied(pool: &Arc<Pool>, limits: Limits) -> Result<(), LaunchError> {
+async fn scale(pool: &Arc<Pool>, options: SupervisorOptions) -> Result<(), LaunchError> {
     pool.load().await?;
-    let at_once = available_parallelism().map_or(1, NonZero::get).max(STARTS_AT_ONCE);
+    let max_starting = available_parallelism().map_or(1, NonZero::get).max(CONCURRENT_STARTS);
     let (mut starting, mut failed_starts) = (FuturesUnordered::new(), 0);
     loop {
         let subscribers = pool.catalog.borrow().as_ref().map_or(0, |catalog| catalog.subscribers.len());
-        let look_again = {
+        let next_check = {
             let (mut state, now) = (pool.state(), Instant::now());
             state.retire(false);
-            let room =
-                (limits.concurrency + subscribers + SPARE_PROCESSES).saturating_sub(state.seating.current());
+            let room = (options.concurrency + subscribers + SPARE_PROCESSES)
+                .saturating_sub(state.scheduler.active_count());
             let (wanted, next_wanted) = processes_wanted(&state, now);
-            // After a death, one start shows whether the next would fare better.
-            let at_once = if failed_starts > 0 { 1 } else { at_once };
-            for _ in starting.len()..wanted.min(room).min(at_once) {
+            // After a failed start, try one process at a time.
+            let max_starting = if failed_starts > 0 { 1 } else { max_starting };
+            for _ in starting.len()..wanted.min(room).min(max_starting) {
                 let generation = state.generation;
                 starting.push(async move { (generation, pool.launch_another().await) });
             }
-            let next_starved = warn_of_starvation(&mut state, limits.starvation_threshold, now);
-            next_wanted.into_iter().chain(next_starved).fold(now + LOOK_FOR_IDLERS_EVERY, Instant::min)
+            let next_starved = warn_of_starvation(&mut state, options.starvation_threshold, now);
+            next_wanted.into_iter().chain(next_starved).fold(now + IDLE_CHECK_INTERVAL, Instant::min)
         };
 
         let (generation, launched) = tokio::select! {
             Some(started) = starting.next() => started,
-            () = pool.bell.notified() => continue,
-            () = sleep_until(look_again) => continue,
+            () = pool.wake_supervisor.notified() => continue,
+            () = sleep_until(next_check) => continue,
         };
         let mut state = pool.state();
         match launched {
             _ if generation != state.generation => {}
             Ok(launched) => {
                 failed_starts = 0;
-                pool.adopt(&mut state, launched);
+                pool.add_process(&mut state, launched);
             }
             Err(error) => {
                 failed_starts += 1;
-                if failed_starts >= FAILED_STARTS && state.seating.current() == 0 && !pool.is_patient() {
+                if failed_starts >= MAX_FAILED_STARTS
+                    && state.scheduler.active_count() == 0
+                    && !pool.is_under_development()
+                {
                     return Err(error);
                 }
-                state.note_death();
-                tracing::warn!(%error, retry_in = ?backoff(state.deaths), "a handler process did not start");
+                state.record_crash();
+                tracing::warn!(%error, retry_in = ?backoff(state.crashes), "a handler process did not start");
             }
         }
     }
 }
 
-/// How many processes should be starting, and when that may next rise.
+/// How many processes should be starting now, and the next time at which that number may rise.
 fn processes_wanted(state: &State, now: Instant) -> (usize, Option<Instant>) {
-    let not_before = state.last_death + backoff(state.deaths);
+    let not_before = state.last_crash + backoff(state.crashes);
     if now < not_before {
         return (0, Some(not_before));
     }
-    let overdue = state.seating.overdue_times().filter(|time| *time <= now).count();
-    let next = state.seating.overdue_times().filter(|time| *time > now).min();
-    (overdue.max(usize::from(state.seating.current() == 0)), next)
+    let overdue = state.scheduler.spawn_times().filter(|time| *time <= now).count();
+    let next = state.scheduler.spawn_times().filter(|time| *time > now).min();
+    (overdue.max(usize::from(state.scheduler.active_count() == 0)), next)
 }
 
-fn backoff(deaths: u32) -> Duration {
-    let doublings = deaths.checked_sub(1).map(|repeats| 1 << repeats.min(16));
-    doublings.map_or(Duration::ZERO, |factor| (FIRST_BACKOFF * factor).min(LONGEST_BACKOFF))
+fn backoff(crashes: u32) -> Duration {
+    let doublings = crashes.checked_sub(1).map(|repeats| 1 << repeats.min(16));
+    doublings.map_or(Duration::ZERO, |factor| (FIRST_BACKOFF * factor).min(MAX_BACKOFF))
 }
 
-/// Once for each step. Returns when the next warning is due.
+/// Warns once for each step that has waited past `threshold`. Returns when the next warning is due.
 fn warn_of_starvation(state: &mut State, threshold: Duration, now: Instant) -> Option<Instant> {
-    for waiter in state.seating.waiters().filter(|waiter| waiter.call.step_uuid.is_some()) {
+    for waiter in state.scheduler.waiters().filter(|waiter| waiter.call.step_uuid.is_some()) {
         let age = now - waiter.since;
         if age < threshold {
             return Some(waiter.since + threshold);
@@ -129,8 +132,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn each_death_in_a_row_doubles_the_wait_up_to_a_limit() {
-        let waits = [0, 1, 2, 3, 7, u32::MAX].map(|deaths| backoff(deaths).as_millis());
+    fn each_crash_in_a_row_doubles_the_wait_up_to_a_limit() {
+        let waits = [0, 1, 2, 3, 7, u32::MAX].map(|crashes| backoff(crashes).as_millis());
         assert_eq!(waits, [0, 100, 200, 400, 5000, 5000]);
     }
 }

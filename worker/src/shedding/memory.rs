@@ -6,12 +6,12 @@ use std::time::Duration;
 
 use tokio::sync::watch;
 
-const SAMPLE_EVERY: Duration = Duration::from_millis(250);
+const SAMPLE_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Version 1 writes "no limit" as a number near the largest.
 const NO_LIMIT: u64 = 1 << 60;
 
-/// What one version of cgroups calls things.
+/// The names of the memory controller and its files, in one version of cgroups.
 struct Layout {
     controller: &'static str,
     limit: &'static str,
@@ -36,18 +36,19 @@ struct Cgroup {
 }
 
 /// Returns at once if there is no limit.
-pub(super) async fn keep_sampling(percent: watch::Sender<u64>) {
+pub(super) async fn sample_forever(percent: watch::Sender<u64>) {
     let membership = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let Some(cgroup) = Cgroup::limiting(Path::new("/sys/fs/cgroup"), &membership) else { return };
     loop {
         let now = cgroup.percent_used().unwrap_or_default();
         percent.send_if_modified(|before| std::mem::replace(before, now) != now);
-        tokio::time::sleep(SAMPLE_EVERY).await;
+        tokio::time::sleep(SAMPLE_INTERVAL).await;
     }
 }
 
 impl Cgroup {
-    /// The nearest that has a limit. In a container, that is often the root of the mount.
+    /// This process's cgroup or its nearest ancestor with a memory limit. In a container, that is often the root
+    /// of the mount.
     fn limiting(mount: &Path, membership: &str) -> Option<Self> {
         LAYOUTS.iter().find_map(|layout| {
             let own = membership.lines().find_map(|line| {

@@ -1,7 +1,8 @@
-//! Load shedding: how many steps to ask orchestration for. It changes no step, and leaves readiness alone.
+//! Load shedding: decides how many steps to ask orchestration for. It affects neither running steps nor
+//! readiness.
 
 mod memory;
-mod valves;
+mod thresholds;
 
 use std::future;
 use std::sync::Arc;
@@ -9,7 +10,7 @@ use std::sync::Arc;
 use tokio::sync::watch;
 use tokio_util::task::AbortOnDropHandle;
 
-use self::valves::{Load, Shedder, Shift};
+use self::thresholds::{Load, Shedder, SheddingChange};
 use crate::metrics::Metrics;
 use crate::{HandlerProcesses, Options};
 
@@ -25,7 +26,7 @@ pub(crate) struct Throttle {
 impl Throttle {
     pub(crate) fn new(options: &Options, metrics: Arc<Metrics>, processes: Option<HandlerProcesses>) -> Self {
         let (sampled, memory_percent) = watch::channel(0);
-        let _sampling = AbortOnDropHandle::new(tokio::spawn(memory::keep_sampling(sampled)));
+        let _sampling = AbortOnDropHandle::new(tokio::spawn(memory::sample_forever(sampled)));
         let completion_buffer = options.completion_buffer as usize;
         Self {
             shedder: Shedder::new(options),
@@ -38,10 +39,10 @@ impl Throttle {
     }
 
     pub(crate) fn slots(&mut self, running: usize, unsettled: usize) -> u32 {
-        self.metrics.note_completion_buffer(unsettled, self.completion_buffer);
+        self.metrics.set_completion_buffer(unsettled, self.completion_buffer);
         let memory_percent = *self.memory_percent.borrow();
         let load = Load { running: running as u64, unsettled: unsettled as u64, memory_percent };
-        for Shift { reason, sheds } in self.shedder.weigh(load) {
+        for SheddingChange { reason, sheds } in self.shedder.update(load) {
             if sheds {
                 self.metrics.count_refusal(reason);
                 tracing::warn!(reason, running, unsettled, memory_percent, "taking no more steps for now");
@@ -49,7 +50,7 @@ impl Throttle {
                 tracing::info!(reason, "taking steps again");
             }
         }
-        // Or else processes that have nothing to do could keep the worker from ever resuming.
+        // Otherwise the memory of idle processes could keep the worker from ever resuming.
         if let Some(processes) = self.processes.as_ref().filter(|_| self.shedder.lacks_memory()) {
             processes.retire_idle();
         }

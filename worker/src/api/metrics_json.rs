@@ -1,4 +1,4 @@
-//! The page of metrics as upstream's JSON, which has room for one figure under each name.
+//! Converts the Prometheus metrics to upstream's JSON, which has one value for each name.
 
 use std::collections::BTreeMap;
 
@@ -6,7 +6,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 #[derive(Debug, Default, PartialEq, Serialize, ToSchema)]
-pub(super) struct Reading {
+#[schema(as = Reading)]
+pub(super) struct MetricValue {
     /// The sum over every set of labels.
     value: f64,
     metric_type: String,
@@ -15,22 +16,24 @@ pub(super) struct Reading {
 }
 
 /// The counters and gauges of a page of Prometheus text.
-pub(super) fn readings(page: &str) -> BTreeMap<String, Reading> {
-    let mut readings = BTreeMap::<String, Reading>::new();
+pub(super) fn metric_values(page: &str) -> BTreeMap<String, MetricValue> {
+    let mut metric_values = BTreeMap::<String, MetricValue>::new();
     let after = |line: &'_ str, prefix| {
         line.strip_prefix(prefix)?.split_once(' ').map(|(name, rest)| (name.to_owned(), rest.to_owned()))
     };
     for line in page.lines() {
         if let Some((name, help)) = after(line, "# HELP ") {
-            readings.entry(name).or_default().help = help;
+            metric_values.entry(name).or_default().help = help;
         } else if let Some((name, kind)) = after(line, "# TYPE ") {
-            readings.entry(name).or_default().metric_type = kind;
-        } else if let Some(reading) = line.split(['{', ' ']).next().and_then(|name| readings.get_mut(name)) {
-            reading.value += line.rsplit(' ').next().and_then(|value| value.parse().ok()).unwrap_or(0.0);
+            metric_values.entry(name).or_default().metric_type = kind;
+        } else if let Some(metric) =
+            line.split(['{', ' ']).next().and_then(|name| metric_values.get_mut(name))
+        {
+            metric.value += line.rsplit(' ').next().and_then(|value| value.parse().ok()).unwrap_or(0.0);
         }
     }
-    readings.retain(|_, reading| ["counter", "gauge"].contains(&reading.metric_type.as_str()));
-    readings
+    metric_values.retain(|_, metric| ["counter", "gauge"].contains(&metric.metric_type.as_str()));
+    metric_values
 }
 
 #[cfg(test)]
@@ -38,12 +41,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_name_has_the_sum_of_its_series_and_a_histogram_has_no_reading() {
+    fn a_name_has_the_sum_of_its_series_and_a_histogram_has_no_value() {
         let page = "# HELP runs_total Steps run\n# TYPE runs_total counter\n\
                     runs_total{step=\"a 7\"} 2\nruns_total{step=\"b\"} 3\n\
                     # HELP took Time\n# TYPE took histogram\ntook_sum 9\n";
         let (metric_type, help) = ("counter".into(), "Steps run".into());
-        let runs = Reading { value: 5.0, metric_type, help, ..Default::default() };
-        assert_eq!(readings(page), [("runs_total".into(), runs)].into());
+        let runs = MetricValue { value: 5.0, metric_type, help, ..Default::default() };
+        assert_eq!(metric_values(page), [("runs_total".into(), runs)].into());
     }
 }

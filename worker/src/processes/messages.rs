@@ -8,21 +8,21 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use tokio::io::{AsyncBufRead, AsyncBufReadExt, AsyncReadExt};
 
-use crate::document::{Envelope, HandlerDocument, Json, StepDocument};
 use crate::events::Declaration;
 use crate::handlers::Outcome;
+use crate::handlers::json::{HandlerJson, RawJson, ResultEnvelope, StepJson};
 use crate::{Checkpoint, Failure, Progress, Success};
 
 pub(super) const VERSION: u32 = 1;
 
-/// Well over the limit of a result, so that one which is too large is told so, and is not taken for a crash.
+/// Well over the limit of a result, so that an oversized result fails as too large and not as a crash.
 const MAX_LINE_BYTES: u64 = 32 << 20;
 
 pub(super) type CallId = u64;
 
-/// What a process offers.
+/// What a process announces in `ready`.
 #[derive(Clone, Debug, Default, Deserialize)]
-pub(crate) struct Catalog {
+pub(crate) struct HandlerCatalog {
     pub protocol: u32,
     pub callables: BTreeSet<String>,
     #[serde(default)]
@@ -44,18 +44,40 @@ pub(crate) struct Subscriber {
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
 pub(crate) enum Request<'a> {
-    Step { step: StepDocument<'a> },
-    Resolve { handlers: Vec<HandlerDocument<'a>> },
-    Publish { publisher: &'a str, event: &'a Declaration, step: StepDocument<'a>, outcome: &'a Envelope<'a> },
-    Published { publisher: &'a str, event_name: &'a str, payload: &'a RawValue, metadata: &'a RawValue },
-    PublishFailed { publisher: &'a str, event_name: &'a str, payload: Json<'a>, error: &'a str },
-    Event { subscriber: usize, event: Json<'a> },
+    Step {
+        step: StepJson<'a>,
+    },
+    Resolve {
+        handlers: Vec<HandlerJson<'a>>,
+    },
+    Publish {
+        publisher: &'a str,
+        event: &'a Declaration,
+        step: StepJson<'a>,
+        outcome: &'a ResultEnvelope<'a>,
+    },
+    Published {
+        publisher: &'a str,
+        event_name: &'a str,
+        payload: &'a RawValue,
+        metadata: &'a RawValue,
+    },
+    PublishFailed {
+        publisher: &'a str,
+        event_name: &'a str,
+        payload: RawJson<'a>,
+        error: &'a str,
+    },
+    Event {
+        subscriber: usize,
+        event: RawJson<'a>,
+    },
     Cancel,
 }
 
 #[derive(Debug)]
 pub(super) enum Message {
-    Ready(Catalog),
+    Ready(HandlerCatalog),
     Pull,
     Alive,
     Answer(CallId, Answer),
@@ -63,12 +85,12 @@ pub(super) enum Message {
 
 #[derive(Debug)]
 pub(super) enum Answer {
-    Given { outcome: Outcome, blocking: bool },
+    Finished { outcome: Outcome, blocking: bool },
     Declined,
 }
 
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Fault {
+pub(super) enum PipeError {
     #[error("sent a line of over {} MiB", MAX_LINE_BYTES >> 20)]
     TooLong,
     #[error("sent a line that is not a message: {0}")]
@@ -85,22 +107,22 @@ impl Request<'_> {
             #[serde(flatten)]
             request: &'a Request<'a>,
         }
-        crate::document::to_line(&Numbered { id, request: self })
+        crate::handlers::json::to_line(&Numbered { id, request: self })
     }
 }
 
 /// `None` when the pipe has closed, even in the middle of a line.
-pub(super) async fn read(pipe: &mut (impl AsyncBufRead + Unpin)) -> Option<Result<Message, Fault>> {
+pub(super) async fn read(pipe: &mut (impl AsyncBufRead + Unpin)) -> Option<Result<Message, PipeError>> {
     let mut line = Vec::new();
     let read: io::Result<_> = pipe.take(MAX_LINE_BYTES).read_until(b'\n', &mut line).await;
     match read.ok()? as u64 {
-        _ if line.ends_with(b"\n") => Some(parse(&line).map_err(Fault::from)),
-        MAX_LINE_BYTES => Some(Err(Fault::TooLong)),
+        _ if line.ends_with(b"\n") => Some(parse(&line).map_err(PipeError::from)),
+        MAX_LINE_BYTES => Some(Err(PipeError::TooLong)),
         _ => None,
     }
 }
 
-/// Read twice, since serde cannot keep raw JSON inside a tagged enum.
+/// Parses the line twice, because serde cannot keep raw JSON inside a tagged enum.
 fn parse(line: &[u8]) -> serde_json::Result<Message> {
     #[derive(Deserialize)]
     #[serde(rename_all = "snake_case")]
@@ -133,7 +155,7 @@ fn parse(line: &[u8]) -> serde_json::Result<Message> {
         Kind::Failure => Err(serde_json::from_slice::<Failed>(line)?.into()),
         Kind::Checkpoint => Ok(Progress::Yield(Checkpoint::from_json(line)?)),
     };
-    Ok(Message::Answer(id, Answer::Given { outcome, blocking }))
+    Ok(Message::Answer(id, Answer::Finished { outcome, blocking }))
 }
 
 #[derive(Deserialize)]
@@ -186,7 +208,7 @@ impl From<Failed<'_>> for Failure {
 mod tests {
     use super::*;
 
-    async fn first_of(pipe: &[u8]) -> Option<Result<Message, Fault>> {
+    async fn first_of(pipe: &[u8]) -> Option<Result<Message, PipeError>> {
         read(&mut &*pipe).await
     }
 
@@ -194,7 +216,7 @@ mod tests {
     async fn a_result_keeps_its_text() {
         let line =
             b"{\"type\": \"success\", \"id\": 7, \"result\": {\"n\": 18446744073709551617}, \"new\": 1}\n";
-        let Some(Ok(Message::Answer(7, Answer::Given { outcome: Ok(Progress::Done(done)), .. }))) =
+        let Some(Ok(Message::Answer(7, Answer::Finished { outcome: Ok(Progress::Done(done)), .. }))) =
             first_of(line).await
         else {
             panic!("not a success");
@@ -204,11 +226,11 @@ mod tests {
 
     #[tokio::test]
     async fn a_line_is_bounded_and_must_be_a_message() {
-        assert!(matches!(first_of(&vec![b' '; 33 << 20]).await, Some(Err(Fault::TooLong))));
-        assert!(matches!(first_of(b"hello\n").await, Some(Err(Fault::Malformed(_)))));
+        assert!(matches!(first_of(&vec![b' '; 33 << 20]).await, Some(Err(PipeError::TooLong))));
+        assert!(matches!(first_of(b"hello\n").await, Some(Err(PipeError::Malformed(_)))));
         assert!(matches!(
             first_of(b"{\"type\": \"failure\", \"id\": 1}\n").await,
-            Some(Err(Fault::Malformed(_)))
+            Some(Err(PipeError::Malformed(_)))
         ));
         assert!(first_of(b"{\"type\": \"pu").await.is_none());
     }

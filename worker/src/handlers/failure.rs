@@ -6,20 +6,20 @@ use std::time::{Duration, SystemTime};
 use serde::Serialize;
 use tasker_protocol::{MAX_RESULT_BYTES, v1};
 
-use crate::remarks::{Remarks, aside};
-use crate::retry_hint;
+use super::metadata::{ResultMetadata, to_json_object};
+use super::retry_hint;
 
-/// More than orchestration keeps, and far less than a message may hold.
+/// More than orchestration stores, and far below the limit of a gRPC message.
 const MAX_TEXT_BYTES: usize = 64 << 10;
 
 /// Why a step failed, and whether to try it again. Any error becomes a retryable one through `?`.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Failure(Box<Parts>);
+pub struct Failure(Box<FailureFields>);
 
 #[derive(Clone, Debug, PartialEq)]
-struct Parts {
+struct FailureFields {
     wire: v1::Failure,
-    remarks: Remarks,
+    result_metadata: ResultMetadata,
 }
 
 impl Failure {
@@ -34,12 +34,12 @@ impl Failure {
     }
 
     pub fn with_type(mut self, error_type: impl Display) -> Self {
-        self.0.wire.error_type = bounded(error_type);
+        self.0.wire.error_type = truncated(error_type);
         self
     }
 
     pub fn with_code(mut self, error_code: impl Display) -> Self {
-        self.0.wire.error_code = Some(bounded(error_code));
+        self.0.wire.error_code = Some(truncated(error_code));
         self
     }
 
@@ -51,13 +51,13 @@ impl Failure {
 
     /// A map of up to 1 MiB, kept as the envelope's `error.context`.
     pub fn with_context(mut self, context: impl Serialize) -> Self {
-        self.0.wire.context_json = aside(context);
+        self.0.wire.context_json = to_json_object(context);
         self
     }
 
     /// A map of up to 1 MiB, kept as the envelope's `metadata.custom`. It may hold a retry hint.
     pub fn with_metadata(mut self, metadata: impl Serialize) -> Self {
-        self.0.remarks.metadata_json = aside(metadata);
+        self.0.result_metadata.custom_json = to_json_object(metadata);
         self
     }
 
@@ -80,11 +80,11 @@ impl Failure {
     }
 
     pub(crate) fn with_version(mut self, version: Option<String>) -> Self {
-        self.0.remarks.set_version(version.map(bounded));
+        self.0.result_metadata.set_version(version.map(truncated));
         self
     }
 
-    /// Languages differ on which end of a trace has the cause, so it is the middle of a long one that goes.
+    /// A long trace loses its middle, because languages differ on which end has the cause.
     pub(crate) fn with_backtrace(mut self, trace: &str) -> Self {
         let (head, rest) = trace.split_at(trace.floor_char_boundary(MAX_TEXT_BYTES));
         let tail = &rest[rest.floor_char_boundary(rest.len().saturating_sub(MAX_TEXT_BYTES))..];
@@ -92,23 +92,23 @@ impl Failure {
         self
     }
 
-    pub(crate) fn into_wire(self) -> (v1::Failure, Remarks) {
-        let Parts { mut wire, remarks } = *self.0;
+    pub(crate) fn into_wire(self) -> (v1::Failure, ResultMetadata) {
+        let FailureFields { mut wire, result_metadata } = *self.0;
         wire.retry_after_ms = wire.retry_after_ms.or_else(|| {
-            let metadata = serde_json::from_str(remarks.metadata_json.as_ref()?).ok()?;
+            let metadata = serde_json::from_str(result_metadata.custom_json.as_ref()?).ok()?;
             retry_hint::in_metadata(&metadata, SystemTime::now()).map(milliseconds)
         });
-        (wire, remarks)
+        (wire, result_metadata)
     }
 
     fn new(error_type: &str, message: impl Display, retryable: bool) -> Self {
-        let (message, error_type) = (bounded(message), error_type.into());
+        let (message, error_type) = (truncated(message), error_type.into());
         let wire = v1::Failure { message, error_type, retryable, ..Default::default() };
-        Self(Box::new(Parts { wire, remarks: Remarks::default() }))
+        Self(Box::new(FailureFields { wire, result_metadata: ResultMetadata::default() }))
     }
 }
 
-/// The failures that the worker itself finds.
+/// The failures that the runtime reports, rather than a handler.
 impl Failure {
     pub(crate) fn timed_out(limit: Duration) -> Self {
         Self::new("handler_timeout", format!("Handler timed out after {}ms", limit.as_millis()), true)
@@ -150,7 +150,7 @@ impl<E: Into<Box<dyn Error + Send + Sync>>> From<E> for Failure {
     }
 }
 
-fn bounded(text: impl Display) -> String {
+fn truncated(text: impl Display) -> String {
     let mut text = text.to_string();
     text.truncate(text.floor_char_boundary(MAX_TEXT_BYTES));
     text

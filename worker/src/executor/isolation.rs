@@ -6,9 +6,9 @@ use tracing::Instrument;
 
 use crate::Failure;
 
-/// Runs a user's code on a task of its own, where a panic harms nothing else. It is dropped when `limit` has
-/// passed, or when this future is.
-pub(crate) async fn contain<T: Send + 'static>(
+/// Runs a user's code on its own Tokio task, so that a panic becomes a failure. The task is aborted when `limit`
+/// has passed, or when this future is dropped.
+pub(crate) async fn run_isolated<T: Send + 'static>(
     limit: Duration,
     code: impl Future<Output = Result<T, Failure>> + Send + 'static,
 ) -> Result<T, Failure> {

@@ -1,4 +1,4 @@
-//! Opens a stream to whichever orchestration process will have it.
+//! Opens a stream to the first orchestration process that accepts it.
 
 use std::error::Error;
 use std::iter;
@@ -17,26 +17,29 @@ use tonic::service::interceptor::InterceptedService;
 use tonic::transport::Channel;
 use tonic::{Code, Status, Streaming};
 
+use super::credentials::{AuthHeader, Credentials};
 use crate::Endpoint;
-use crate::credentials::{Credentials, Pass};
 
 const DIAL_TIMEOUT: Duration = Duration::from_secs(2);
 const WELCOME_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// A silent server is left within twice this, in time to keep the lease through another.
-const PING: Duration = Duration::from_secs(3);
+/// Both the ping's interval and its timeout. An unresponsive server is dropped within twice this, which leaves
+/// time to renew the lease through another.
+const PING_INTERVAL: Duration = Duration::from_secs(3);
 
-const FIRST_RETRY: Duration = Duration::from_millis(50);
-const SLOWEST_RETRY: Duration = Duration::from_secs(1);
-const OUTBOX: usize = 256;
+const FIRST_BACKOFF: Duration = Duration::from_millis(50);
+const MAX_BACKOFF: Duration = Duration::from_secs(1);
 
-type Fault = Box<dyn Error + Send + Sync>;
+/// How many messages may wait to be sent.
+const OUTBOX_CAPACITY: usize = 256;
 
-/// A connection that shows the worker's credentials on each call.
-pub(crate) type Line = InterceptedService<Channel, Pass>;
+type ConnectError = Box<dyn Error + Send + Sync>;
+
+/// A connection that adds the worker's credentials to each call.
+pub(crate) type AuthChannel = InterceptedService<Channel, AuthHeader>;
 
 pub(crate) struct Stream {
-    pub line: Line,
+    pub channel: AuthChannel,
     pub outbox: mpsc::Sender<WorkRequest>,
     pub inbox: Streaming<WorkResponse>,
     pub heartbeat_interval: Duration,
@@ -45,20 +48,20 @@ pub(crate) struct Stream {
 pub(crate) struct Connector {
     endpoints: Vec<Endpoint>,
     credentials: Credentials,
-    tries: i64,
+    attempts: i64,
 }
 
 impl Connector {
     pub(crate) fn new(endpoints: Vec<Endpoint>, credentials: Credentials) -> Self {
-        Self { endpoints, credentials, tries: 0 }
+        Self { endpoints, credentials, attempts: 0 }
     }
 
-    /// Keeps trying. Each reason for failing is logged once.
+    /// Retries until it connects. An error is logged only if it differs from that endpoint's last.
     pub(crate) async fn connect(&mut self, hello: &Hello) -> Stream {
-        let (mut delay, mut logged) = (FIRST_RETRY, vec![String::new(); self.endpoints.len()]);
+        let (mut delay, mut logged) = (FIRST_BACKOFF, vec![String::new(); self.endpoints.len()]);
         loop {
             for (endpoint, logged) in iter::zip(self.endpoints.clone(), &mut logged) {
-                match self.try_endpoint(&endpoint, hello).await.map_err(|fault| describe(&*fault)) {
+                match self.try_endpoint(&endpoint, hello).await.map_err(|error| describe(&*error)) {
                     Ok(stream) => {
                         tracing::info!(%endpoint, worker_id = hello.worker_id, "connected");
                         return stream;
@@ -71,64 +74,69 @@ impl Connector {
                 }
             }
             sleep(delay.mul_f64(rand::random_range(0.5..1.0))).await;
-            delay = (delay * 2).min(SLOWEST_RETRY);
+            delay = (delay * 2).min(MAX_BACKOFF);
         }
     }
 
     /// Resolves the name afresh and tries its addresses in random order, so that workers spread out.
-    async fn try_endpoint(&mut self, endpoint: &Endpoint, hello: &Hello) -> Result<Stream, Fault> {
+    async fn try_endpoint(&mut self, endpoint: &Endpoint, hello: &Hello) -> Result<Stream, ConnectError> {
         let mut addresses: Vec<_> =
             timeout(WELCOME_TIMEOUT, lookup_host(endpoint.authority())).await??.collect();
         addresses.shuffle(&mut rand::rng());
-        let mut last_try = Err("the name has no address".into());
+        let mut last_result = Err("the name has no address".into());
         for address in addresses {
-            self.tries += 1;
-            let opening = self.open(endpoint, address, Hello { connection: self.tries, ..hello.clone() });
-            last_try = timeout(WELCOME_TIMEOUT, opening).await.unwrap_or_else(|_| Err("no answer".into()));
-            if last_try.is_ok() {
+            self.attempts += 1;
+            let attempt = self.open(endpoint, address, Hello { connection: self.attempts, ..hello.clone() });
+            last_result = timeout(WELCOME_TIMEOUT, attempt).await.unwrap_or_else(|_| Err("no answer".into()));
+            if last_result.is_ok() {
                 break;
             }
         }
-        last_try
+        last_result
     }
 
-    async fn dial(&self, endpoint: &Endpoint, address: SocketAddr) -> Result<Line, Fault> {
-        let mut channel = Channel::from_shared(format!("{}://{address}", endpoint.scheme()))?
+    async fn dial(&self, endpoint: &Endpoint, address: SocketAddr) -> Result<AuthChannel, ConnectError> {
+        let mut builder = Channel::from_shared(format!("{}://{address}", endpoint.scheme()))?
             .connect_timeout(DIAL_TIMEOUT)
-            .http2_keep_alive_interval(PING)
-            .keep_alive_timeout(PING);
+            .http2_keep_alive_interval(PING_INTERVAL)
+            .keep_alive_timeout(PING_INTERVAL);
         if let Some(name) = endpoint.tls_name() {
             tasker_serving::install_crypto();
-            channel = channel.tls_config(self.credentials.trust()?.domain_name(name))?;
+            builder = builder.tls_config(self.credentials.tls_config()?.domain_name(name))?;
         }
-        Ok(Line::new(channel.connect().await?, self.credentials.pass()?))
+        Ok(AuthChannel::new(builder.connect().await?, self.credentials.auth_header()?))
     }
 
-    async fn open(&self, endpoint: &Endpoint, address: SocketAddr, hello: Hello) -> Result<Stream, Fault> {
-        let line = self.dial(endpoint, address).await?;
-        let (outbox, outgoing) = mpsc::channel(OUTBOX);
+    async fn open(
+        &self,
+        endpoint: &Endpoint,
+        address: SocketAddr,
+        hello: Hello,
+    ) -> Result<Stream, ConnectError> {
+        let channel = self.dial(endpoint, address).await?;
+        let (outbox, outgoing) = mpsc::channel(OUTBOX_CAPACITY);
         outbox.send(work_request::Message::Hello(hello).into()).await?;
 
         let mut client =
-            DispatchServiceClient::new(line.clone()).max_decoding_message_size(MAX_RESPONSE_BYTES);
+            DispatchServiceClient::new(channel.clone()).max_decoding_message_size(MAX_RESPONSE_BYTES);
         let mut inbox = client.work(ReceiverStream::new(outgoing)).await?.into_inner();
         match inbox.message().await?.and_then(|response| response.message) {
             Some(work_response::Message::Welcome(welcome)) => {
                 let heartbeat_interval = Duration::from_millis(welcome.heartbeat_interval_ms.max(1));
-                Ok(Stream { line, outbox, inbox, heartbeat_interval })
+                Ok(Stream { channel, outbox, inbox, heartbeat_interval })
             }
             _ => Err("the stream did not begin with a welcome".into()),
         }
     }
 }
 
-/// The server's own words if it sent any, and otherwise the root cause.
-fn describe(fault: &(dyn Error + 'static)) -> String {
-    match fault.downcast_ref::<Status>() {
+/// The server's error message if it sent one, and otherwise the root cause.
+fn describe(error: &(dyn Error + 'static)) -> String {
+    match error.downcast_ref::<Status>() {
         Some(status) if status.source().is_none() && status.code() != Code::Internal => {
             status.message().into()
         }
         Some(_) => "the answer was broken, or was not gRPC; is this the gRPC port, 9190 by default, and is the scheme right?".into(),
-        None => iter::successors(Some(fault), |&error| error.source()).last().unwrap_or(fault).to_string(),
+        None => iter::successors(Some(error), |&error| error.source()).last().unwrap_or(error).to_string(),
     }
 }

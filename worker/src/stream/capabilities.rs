@@ -1,4 +1,4 @@
-//! The callables that a worker announces: those in Rust, and those of its handler processes, which can change.
+//! What a worker announces in `Hello`: its callables and its features. Those of its handler processes can change.
 
 use std::collections::BTreeSet;
 use std::future;
@@ -8,24 +8,24 @@ use tasker_protocol::v1::{Hello, WantedHandler};
 use tokio::sync::{mpsc, watch};
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::processes::Catalog;
+use crate::processes::HandlerCatalog;
 use crate::{HandlerProcesses, features};
 
-/// As many as orchestration can have to ask on one stream.
+/// The most inquiries that orchestration sends on one stream.
 const MAX_INQUIRIES: usize = 500;
 
-pub(crate) struct Offer {
+pub(crate) struct Capabilities {
     in_rust: Vec<String>,
-    in_processes: Option<Changing>,
+    in_processes: Option<ProcessCapabilities>,
 }
 
-struct Changing {
-    catalog: watch::Receiver<Option<Arc<Catalog>>>,
+struct ProcessCapabilities {
+    catalog: watch::Receiver<Option<Arc<HandlerCatalog>>>,
     inquiries: mpsc::Sender<Vec<WantedHandler>>,
     _resolving: AbortOnDropHandle<()>,
 }
 
-impl Offer {
+impl Capabilities {
     pub(crate) fn new(in_rust: Vec<String>, processes: Option<HandlerProcesses>) -> Self {
         let in_processes = processes.map(|processes| {
             let (catalog, (inquiries, mut asked)) =
@@ -35,7 +35,7 @@ impl Offer {
                     processes.resolve(&wanted).await;
                 }
             });
-            Changing { catalog, inquiries, _resolving: AbortOnDropHandle::new(resolving) }
+            ProcessCapabilities { catalog, inquiries, _resolving: AbortOnDropHandle::new(resolving) }
         });
         Self { in_rust, in_processes }
     }
@@ -52,7 +52,7 @@ impl Offer {
 
     /// Completes when the handler processes change what they offer.
     pub(crate) async fn changed(&mut self) {
-        if let Some(Changing { catalog, .. }) = &mut self.in_processes
+        if let Some(ProcessCapabilities { catalog, .. }) = &mut self.in_processes
             && catalog.changed().await.is_ok()
         {
             return;
@@ -60,9 +60,10 @@ impl Offer {
         future::pending().await
     }
 
-    /// Never waits. An inquiry that finds no room is made again on the next stream.
-    pub(crate) fn consider(&self, wanted: Vec<WantedHandler>) {
-        if let Some(Changing { inquiries, .. }) = &self.in_processes {
+    /// Asks the handler processes, without waiting, whether they can supply these handlers. If the queue is full
+    /// the inquiry is dropped, and orchestration repeats it on the next stream.
+    pub(crate) fn resolve_in_background(&self, wanted: Vec<WantedHandler>) {
+        if let Some(ProcessCapabilities { inquiries, .. }) = &self.in_processes {
             let _ = inquiries.try_send(wanted);
         }
     }

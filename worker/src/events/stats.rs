@@ -1,5 +1,5 @@
-//! What became of this worker's events, in the terms of upstream's `/metrics/events`, where `ffi` means a
-//! handler process.
+//! Counts this worker's events under the names of upstream's `/metrics/events`, where `ffi` means a handler
+//! process.
 
 use std::sync::{Mutex, MutexGuard};
 
@@ -7,20 +7,21 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::declaration::DeliveryMode;
-use super::lanes::Listener;
+use super::queues::Listener;
 
 #[derive(Clone, Default, Serialize, ToSchema)]
-pub(crate) struct Figures {
+#[schema(as = Figures)]
+pub(crate) struct EventStats {
     #[schema(inline)]
-    router: Routing,
+    router: RouterStats,
     #[schema(inline)]
-    in_process_bus: Bus,
+    in_process_bus: BusStats,
     #[serde(skip)]
     dropped: u64,
 }
 
 #[derive(Clone, Default, Serialize, ToSchema)]
-struct Routing {
+struct RouterStats {
     total_routed: u64,
     durable_routed: u64,
     fast_routed: u64,
@@ -30,7 +31,7 @@ struct Routing {
 }
 
 #[derive(Clone, Default, Serialize, ToSchema)]
-struct Bus {
+struct BusStats {
     total_events_dispatched: u64,
     rust_handler_dispatches: u64,
     ffi_channel_dispatches: u64,
@@ -42,27 +43,27 @@ struct Bus {
 }
 
 #[derive(Default)]
-pub(crate) struct Tally(Mutex<Figures>);
+pub(crate) struct EventCounters(Mutex<EventStats>);
 
-impl Tally {
+impl EventCounters {
     pub(crate) fn dropped(&self) -> u64 {
-        self.edit().dropped
+        self.lock().dropped
     }
 
-    pub(super) fn figures(&self, patterns: usize, in_rust: usize, in_processes: usize) -> Figures {
-        let mut figures = self.edit().clone();
-        let bus = &mut figures.in_process_bus;
+    pub(super) fn stats(&self, patterns: usize, in_rust: usize, in_processes: usize) -> EventStats {
+        let mut stats = self.lock().clone();
+        let bus = &mut stats.in_process_bus;
         (bus.rust_subscriber_patterns, bus.rust_handler_count, bus.ffi_subscriber_count) =
             (patterns, in_rust, in_processes);
-        figures
+        stats
     }
 
     pub(super) fn skipped(&self) {
-        self.edit().router.routing_errors += 1;
+        self.lock().router.routing_errors += 1;
     }
 
-    pub(super) fn fired(&self, mode: DeliveryMode) {
-        let Figures { router, in_process_bus, .. } = &mut *self.edit();
+    pub(super) fn delivered(&self, mode: DeliveryMode) {
+        let EventStats { router, in_process_bus, .. } = &mut *self.lock();
         router.total_routed += 1;
         in_process_bus.total_events_dispatched += u64::from(mode != DeliveryMode::Durable);
         *match mode {
@@ -72,10 +73,10 @@ impl Tally {
         } += 1;
     }
 
-    pub(super) fn offered(&self, listener: Listener, had_room: bool) {
-        let Figures { in_process_bus: bus, dropped, .. } = &mut *self.edit();
-        *dropped += u64::from(!had_room);
-        match (listener, had_room) {
+    pub(super) fn enqueued(&self, listener: Listener, was_queued: bool) {
+        let EventStats { in_process_bus: bus, dropped, .. } = &mut *self.lock();
+        *dropped += u64::from(!was_queued);
+        match (listener, was_queued) {
             (Listener::RustSubscriber(_), true) => bus.rust_handler_dispatches += 1,
             (Listener::ProcessSubscriber(_), true) => bus.ffi_channel_dispatches += 1,
             (Listener::ProcessSubscriber(_), false) => bus.ffi_channel_drops += 1,
@@ -84,12 +85,12 @@ impl Tally {
     }
 
     pub(super) fn failed(&self, listener: Listener) {
-        let Figures { router, in_process_bus, .. } = &mut *self.edit();
+        let EventStats { router, in_process_bus, .. } = &mut *self.lock();
         router.fast_delivery_errors += u64::from(listener != Listener::Publishers);
         in_process_bus.rust_handler_errors += u64::from(matches!(listener, Listener::RustSubscriber(_)));
     }
 
-    fn edit(&self) -> MutexGuard<'_, Figures> {
+    fn lock(&self) -> MutexGuard<'_, EventStats> {
         self.0.lock().unwrap()
     }
 }

@@ -1,31 +1,16 @@
-//! What a decision or a batchable step returns. Flatten one into a struct to return other keys beside it.
-
 use serde::Serialize;
 
 use crate::Failure;
 
-/// The result of a `decision` step.
-#[derive(Clone, Debug, Serialize)]
-pub struct Decision {
-    decision_point_outcome: Branches,
-}
-
-#[derive(Clone, Debug, Serialize)]
-#[serde(tag = "type", rename_all = "snake_case")]
-enum Branches {
-    CreateSteps { step_names: Vec<String> },
-    NoBranches,
-}
-
-/// The result of a `batchable` step.
+/// The result of a `batchable` step. Flatten it into a struct to return other keys beside it.
 #[derive(Clone, Debug, Serialize)]
 pub struct Batches {
-    batch_processing_outcome: Split,
+    batch_processing_outcome: BatchOutcome,
 }
 
 #[derive(Clone, Debug, Serialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
-enum Split {
+enum BatchOutcome {
     CreateBatches {
         worker_template_name: String,
         worker_count: usize,
@@ -43,27 +28,11 @@ struct Cursor {
     batch_size: u64,
 }
 
-impl Decision {
-    /// Creates these steps, and the paths that continue from them.
-    pub fn route(steps: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self {
-            decision_point_outcome: Branches::CreateSteps {
-                step_names: steps.into_iter().map(Into::into).collect(),
-            },
-        }
-    }
-
-    /// Creates no branch.
-    pub fn skip() -> Self {
-        Self { decision_point_outcome: Branches::NoBranches }
-    }
-}
-
 impl Batches {
-    /// The most that one step may make.
-    pub(crate) const MOST: u64 = 50_000;
+    /// The most batches that one step may create.
+    pub(crate) const MAX_COUNT: u64 = 50_000;
 
-    /// Shares the items from 0 to `total_items` among instances of the `batch_worker` step called `worker`.
+    /// Divides the items from 0 to `total_items` among instances of the `batch_worker` step called `worker`.
     /// Batches are made larger than `batch_size` if there would otherwise be more than 50,000.
     pub fn split(worker: &str, total_items: u64, batch_size: u64) -> Result<Self, Failure> {
         if batch_size == 0 {
@@ -74,7 +43,7 @@ impl Batches {
         if total_items == 0 {
             return Ok(Self::none());
         }
-        let size = batch_size.max(total_items.div_ceil(Self::MOST));
+        let size = batch_size.max(total_items.div_ceil(Self::MAX_COUNT));
         let cursor = |batch: u64| {
             let (start_cursor, end_cursor) = (batch * size, total_items.min(size.saturating_mul(batch + 1)));
             Cursor {
@@ -86,13 +55,14 @@ impl Batches {
         };
         let cursor_configs: Vec<_> = (0..total_items.div_ceil(size)).map(cursor).collect();
         let (worker_template_name, worker_count) = (worker.into(), cursor_configs.len());
-        let split = Split::CreateBatches { worker_template_name, worker_count, total_items, cursor_configs };
+        let split =
+            BatchOutcome::CreateBatches { worker_template_name, worker_count, total_items, cursor_configs };
         Ok(Self { batch_processing_outcome: split })
     }
 
     /// Runs the worker once, with [`Step::is_no_op`](crate::Step::is_no_op) true.
     pub fn none() -> Self {
-        Self { batch_processing_outcome: Split::NoBatches }
+        Self { batch_processing_outcome: BatchOutcome::NoBatches }
     }
 }
 
@@ -102,10 +72,10 @@ mod tests {
 
     fn ranges(total_items: u64, batch_size: u64) -> Vec<(u64, u64)> {
         match Batches::split("work", total_items, batch_size).unwrap().batch_processing_outcome {
-            Split::CreateBatches { cursor_configs, .. } => {
+            BatchOutcome::CreateBatches { cursor_configs, .. } => {
                 cursor_configs.iter().map(|it| (it.start_cursor, it.end_cursor)).collect()
             }
-            Split::NoBatches => Vec::new(),
+            BatchOutcome::NoBatches => Vec::new(),
         }
     }
 
@@ -114,7 +84,7 @@ mod tests {
         assert_eq!(ranges(5, 2), [(0, 2), (2, 4), (4, 5)]);
         assert!(!Batches::split("work", 2, 0).unwrap_err().is_retryable());
         assert_eq!(ranges(0, 2), []);
-        let vast = ranges(u64::MAX, 1);
-        assert_eq!((vast.len(), vast[49_999].1), (50_000, u64::MAX));
+        let huge = ranges(u64::MAX, 1);
+        assert_eq!((huge.len(), huge[49_999].1), (50_000, u64::MAX));
     }
 }

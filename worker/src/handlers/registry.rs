@@ -4,13 +4,12 @@ use std::sync::Arc;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
-use crate::{Event, Failure, Output, Progress, Publisher, Step, Success};
+use super::Outcome;
+use crate::{Event, Failure, Output, Publisher, Step};
 
 pub(crate) const DEFAULT_METHOD: &str = "call";
 const RESOLVER: &str = "explicit_mapping";
 
-/// A handler's result as JSON text, or its checkpoint, or why there is neither.
-pub(crate) type Outcome = Result<Progress<Success<String>>, Failure>;
 type Handler = Box<dyn Fn(Step) -> BoxFuture<'static, Outcome> + Send + Sync>;
 type Subscriber = Arc<dyn Fn(Event) -> BoxFuture<'static, Result<(), Failure>> + Send + Sync>;
 
@@ -30,7 +29,7 @@ impl Handlers {
 
     /// Adds an async function, or a closure that returns a future, for the steps that name `callable`.
     ///
-    /// A map or a struct that it returns is the step's result. Nothing becomes `{}`, and any other value
+    /// A map or a struct that it returns is the step's result. `()` and `None` become `{}`, and any other value
     /// becomes `{"result": value}`. The future is dropped if the step times out.
     pub fn with<F, T>(self, callable: &str, handler: impl Fn(Step) -> F + Send + Sync + 'static) -> Self
     where
@@ -105,7 +104,7 @@ impl Handlers {
         self.publishers.get(name).cloned()
     }
 
-    /// Each with its pattern.
+    /// Each subscriber, with its pattern of event names.
     pub(crate) fn subscribers(&self) -> &[(String, Subscriber)] {
         &self.subscribers
     }

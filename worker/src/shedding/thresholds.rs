@@ -1,4 +1,4 @@
-//! The marks at which a worker stops taking steps, and starts again. No I/O.
+//! The thresholds at which a worker stops taking steps, and resumes. No I/O.
 
 use crate::Options;
 
@@ -6,7 +6,7 @@ const STOP_PERCENT: u64 = 80;
 const RESUME_PERCENT: u64 = 70;
 const MEMORY: &str = "memory_pressure";
 
-/// What the worker is carrying.
+/// The measurements that the thresholds apply to.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Load {
     pub running: u64,
@@ -15,75 +15,81 @@ pub(super) struct Load {
     pub memory_percent: u64,
 }
 
-/// A reason to shed has begun or ended.
+/// Shedding has started or stopped for one reason.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) struct Shift {
+pub(super) struct SheddingChange {
     pub reason: &'static str,
     pub sheds: bool,
 }
 
 pub(super) struct Shedder {
     slots: u32,
-    valves: Vec<Valve>,
+    thresholds: Vec<Threshold>,
 }
 
-/// Shuts at one mark and opens at a lower one, so that it does not flap.
-struct Valve {
+/// Trips at `stop_at` and resets at the lower `resume_at`, so that it does not flap.
+struct Threshold {
     reason: &'static str,
-    reads: fn(&Load) -> u64,
+    measure: fn(&Load) -> u64,
     stop_at: u64,
     resume_at: u64,
-    is_shut: bool,
+    is_tripped: bool,
 }
 
 impl Shedder {
     pub(super) fn new(options: &Options) -> Self {
-        let mut shedder = Self { slots: options.concurrency, valves: Vec::new() };
+        let mut shedder = Self { slots: options.concurrency, thresholds: Vec::new() };
         if !options.load_shedding {
             return shedder;
         }
-        let (usual, backlog) = ((STOP_PERCENT, RESUME_PERCENT), options.completion_buffer.into());
-        shedder.valves.push(Valve::new(MEMORY, |load| load.memory_percent, 100, usual));
-        shedder.valves.push(Valve::new("completion_backlog", |load| load.unsettled, backlog, usual));
+        let (defaults, backlog) = ((STOP_PERCENT, RESUME_PERCENT), options.completion_buffer.into());
+        shedder.thresholds.push(Threshold::new(MEMORY, |load| load.memory_percent, 100, defaults));
+        shedder.thresholds.push(Threshold::new(
+            "completion_backlog",
+            |load| load.unsettled,
+            backlog,
+            defaults,
+        ));
         if let Some(stop) = options.capacity_threshold_percent {
-            let marks = (stop.into(), options.warning_threshold_percent.map_or(RESUME_PERCENT, u64::from));
-            let valve = Valve::new(
+            let percents = (stop.into(), options.warning_threshold_percent.map_or(RESUME_PERCENT, u64::from));
+            let threshold = Threshold::new(
                 "handler_capacity_threshold",
                 |load| load.running,
                 options.concurrency.into(),
-                marks,
+                percents,
             );
-            // Orchestration fills every slot at once, so it must not know of those past the mark.
-            shedder.slots = valve.stop_at as u32;
-            shedder.valves.push(valve);
+            // Orchestration fills every slot at once, so it is offered only those up to the threshold.
+            shedder.slots = threshold.stop_at as u32;
+            shedder.thresholds.push(threshold);
         }
         shedder
     }
 
     pub(super) fn slots(&self) -> u32 {
-        if self.valves.iter().any(|valve| valve.is_shut) { 0 } else { self.slots }
+        if self.thresholds.iter().any(|threshold| threshold.is_tripped) { 0 } else { self.slots }
     }
 
     pub(super) fn lacks_memory(&self) -> bool {
-        self.valves.iter().any(|valve| valve.is_shut && valve.reason == MEMORY)
+        self.thresholds.iter().any(|threshold| threshold.is_tripped && threshold.reason == MEMORY)
     }
 
-    pub(super) fn weigh(&mut self, load: Load) -> Vec<Shift> {
-        let shift = |valve: &mut Valve| {
-            let level = (valve.reads)(&load);
-            let sheds = if valve.is_shut { level > valve.resume_at } else { level >= valve.stop_at };
-            (std::mem::replace(&mut valve.is_shut, sheds) != sheds)
-                .then_some(Shift { reason: valve.reason, sheds })
+    pub(super) fn update(&mut self, load: Load) -> Vec<SheddingChange> {
+        let change = |threshold: &mut Threshold| {
+            let level = (threshold.measure)(&load);
+            let sheds =
+                if threshold.is_tripped { level > threshold.resume_at } else { level >= threshold.stop_at };
+            (std::mem::replace(&mut threshold.is_tripped, sheds) != sheds)
+                .then_some(SheddingChange { reason: threshold.reason, sheds })
         };
-        self.valves.iter_mut().filter_map(shift).collect()
+        self.thresholds.iter_mut().filter_map(change).collect()
     }
 }
 
-impl Valve {
-    fn new(reason: &'static str, reads: fn(&Load) -> u64, whole: u64, (stop, resume): (u64, u64)) -> Self {
-        let mark = |percent: u64| (whole * percent).div_ceil(100);
-        let stop_at = mark(stop).max(1);
-        Self { reason, reads, stop_at, resume_at: mark(resume).min(stop_at - 1), is_shut: false }
+impl Threshold {
+    fn new(reason: &'static str, measure: fn(&Load) -> u64, whole: u64, (stop, resume): (u64, u64)) -> Self {
+        let level_at = |percent: u64| (whole * percent).div_ceil(100);
+        let stop_at = level_at(stop).max(1);
+        Self { reason, measure, stop_at, resume_at: level_at(resume).min(stop_at - 1), is_tripped: false }
     }
 }
 
@@ -99,7 +105,7 @@ mod tests {
 
     fn slots_under<const N: usize>(mut shedder: Shedder, loads: [Load; N]) -> [u32; N] {
         loads.map(|load| {
-            shedder.weigh(load);
+            shedder.update(load);
             shedder.slots()
         })
     }
@@ -114,7 +120,7 @@ mod tests {
     }
 
     #[test]
-    fn a_capacity_threshold_stops_at_its_mark_and_resumes_at_the_lower() {
+    fn a_capacity_threshold_stops_at_its_level_and_resumes_at_a_lower_one() {
         let capped = |concurrency| {
             shedder(|options| {
                 (options.concurrency, options.capacity_threshold_percent) = (concurrency, Some(80))
@@ -136,9 +142,9 @@ mod tests {
     }
 
     #[test]
-    fn a_stop_is_told_once() {
+    fn a_stop_is_reported_once() {
         let (mut shedder, full) = (shedder(|_| {}), Load { memory_percent: 90, ..Load::default() });
-        assert_eq!(shedder.weigh(full), [Shift { reason: "memory_pressure", sheds: true }]);
-        assert_eq!(shedder.weigh(full), []);
+        assert_eq!(shedder.update(full), [SheddingChange { reason: "memory_pressure", sheds: true }]);
+        assert_eq!(shedder.update(full), []);
     }
 }

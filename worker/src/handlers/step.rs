@@ -45,19 +45,19 @@ impl Step {
         self.0.attempt >= self.0.max_attempts
     }
 
-    /// The message with which the attempt before this one failed.
+    /// The error message of the previous attempt.
     pub fn previous_failure(&self) -> Option<String> {
-        read(self.0.previous_failure_json.as_ref()?, &["message"], "").ok()
+        read_json_path(self.0.previous_failure_json.as_ref()?, &["message"], "").ok()
     }
 
     /// The whole of the task's context.
     pub fn input_data<T: DeserializeOwned>(&self) -> Result<T, Failure> {
-        read(&self.0.context_json, &[], "the task's context")
+        read_json_path(&self.0.context_json, &[], "the task's context")
     }
 
     /// One key of the task's context.
     pub fn get_input<T: DeserializeOwned>(&self, key: &str) -> Result<T, Failure> {
-        read(&self.0.context_json, &[key], "the task's context")
+        read_json_path(&self.0.context_json, &[key], "the task's context")
     }
 
     /// As [`Self::get_input`], with a default for a key that is missing or null.
@@ -67,7 +67,7 @@ impl Step {
 
     /// One key of the template's `handler.initialization`.
     pub fn get_config<T: DeserializeOwned>(&self, key: &str) -> Result<T, Failure> {
-        read(&self.0.initialization_json, &[key], "`handler.initialization`")
+        read_json_path(&self.0.initialization_json, &[key], "`handler.initialization`")
     }
 
     /// The result of an ancestor, up to 50 edges away.
@@ -82,7 +82,7 @@ impl Step {
                 self.name()
             ))
         })?;
-        read(&ancestor.result_json, path, format_args!("the result of step {step:?}"))
+        read_json_path(&ancestor.result_json, path, format_args!("the result of step {step:?}"))
     }
 
     /// The names of the ancestors whose results can be read, in alphabetical order.
@@ -98,17 +98,17 @@ impl Step {
 
     /// The whole of `handler.initialization`. A batch worker's also has `cursor`, `is_no_op` and `batch_metadata`.
     pub fn step_inputs<T: DeserializeOwned>(&self) -> Result<T, Failure> {
-        read(self.inputs_json(), &[], "the step's inputs")
+        read_json_path(self.inputs_json(), &[], "the step's inputs")
     }
 
-    /// A batch worker's share of the work, as its batchable step listed it.
+    /// A batch worker's cursor: its part of the work, as its batchable step defined it.
     pub fn cursor<T: DeserializeOwned>(&self) -> Result<T, Failure> {
-        read(self.inputs_json(), &["cursor"], "the step's inputs")
+        read_json_path(self.inputs_json(), &["cursor"], "the step's inputs")
     }
 
-    /// This batch worker stands in for no batches at all, and should succeed at once.
+    /// True for the placeholder batch worker that runs when there are no batches. It should succeed at once.
     pub fn is_no_op(&self) -> bool {
-        read(self.inputs_json(), &["is_no_op"], "") == Ok(true)
+        read_json_path(self.inputs_json(), &["is_no_op"], "") == Ok(true)
     }
 
     pub fn has_checkpoint(&self) -> bool {
@@ -132,13 +132,13 @@ impl Step {
     }
 
     fn read_checkpoint<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, Failure> {
-        read(self.0.checkpoint_json(), &[key], "the checkpoint")
+        read_json_path(self.0.checkpoint_json(), &[key], "the checkpoint")
     }
 }
 
-/// Parses only what lies along the path, so no number passes through a type that would round it.
-/// A missing value reads as null, which an `Option` accepts.
-pub(crate) fn read<T: DeserializeOwned>(
+/// Reads the value at `path`. It parses nothing else, so no number passes through a type that would round it. A
+/// missing value reads as null, which an `Option` accepts. `whole` names the JSON in an error.
+pub(crate) fn read_json_path<T: DeserializeOwned>(
     json: &str,
     path: &[&str],
     whole: impl Display,

@@ -1,4 +1,7 @@
-//! Runs handlers, between the dispatch channel and the completion channel. Every step yields one report.
+//! Takes steps from the dispatch channel, runs their handlers, and puts one report for each in the completion
+//! channel.
+
+mod isolation;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,11 +14,10 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use tracing::{Instrument, Span};
 
-use crate::contain::contain;
-use crate::events::{Events, Pending};
-use crate::handlers::Outcome;
+pub(crate) use self::isolation::run_isolated;
+use crate::events::{EventDispatcher, PendingEvent};
+use crate::handlers::{Outcome, ResultMetadata};
 use crate::metrics::Metrics;
-use crate::remarks::Remarks;
 use crate::{Checkpoint, Failure, HandlerProcesses, Handlers, Progress, Step, Success};
 
 pub(crate) struct Job {
@@ -24,21 +26,21 @@ pub(crate) struct Job {
 }
 
 /// How a call of a handler ended.
-pub(crate) struct Ran {
+pub(crate) struct CallResult {
     pub outcome: Outcome,
     pub duration: Duration,
 }
 
 pub(crate) struct Completion {
     pub report: Report,
-    /// What waits for the report to be committed.
-    pub events: Vec<Pending>,
+    /// The events to deliver once the report is committed.
+    pub events: Vec<PendingEvent>,
 }
 
 pub(crate) struct Executor {
     pub handlers: Arc<Handlers>,
     pub processes: Option<HandlerProcesses>,
-    pub events: Arc<Events>,
+    pub events: Arc<EventDispatcher>,
     pub metrics: Arc<Metrics>,
     pub default_timeout: Duration,
     pub completions: mpsc::Sender<Completion>,
@@ -57,25 +59,25 @@ impl Executor {
 
     async fn execute(self: Arc<Self>, Job { step, cancel }: Job, permit: OwnedSemaphorePermit) {
         let active = self.metrics.active(&step);
-        let Ran { outcome, duration } = self.call(&step, &cancel).await;
-        // Given back first, so that neither a publisher nor a slow commit holds up a handler.
+        let CallResult { outcome, duration } = self.call(&step, &cancel).await;
+        // Released first, so that neither a publisher nor a slow commit delays the next handler.
         drop((permit, active));
 
-        let ran = Ran { outcome: outcome.and_then(within_limit), duration };
-        self.metrics.count_call(&step, &ran);
-        let mut report = ran.into_report(&step);
+        let call_result = CallResult { outcome: outcome.and_then(check_size), duration };
+        self.metrics.count_call(&step, &call_result);
+        let mut report = call_result.into_report(&step);
         let events = self.events.prepare(&step, &mut report).await;
         let _ = self.completions.send(Completion { report, events }).await;
     }
 
-    async fn call(&self, step: &Step, cancel: &CancellationToken) -> Ran {
+    async fn call(&self, step: &Step, cancel: &CancellationToken) -> CallResult {
         let limit = step
             .0
             .timeout_seconds
             .map_or(self.default_timeout, |seconds| Duration::from_secs(seconds.into()));
         let limit = if limit.is_zero() { Duration::MAX } else { limit };
         let callable = &step.0.callable;
-        // A process's handler takes the place of one in Rust with the same name.
+        // A handler in a child process overrides a Rust handler of the same name.
         if let Some(processes) = &self.processes
             && (processes.catalog().callables.contains(callable) || !self.handlers.has(callable))
         {
@@ -84,39 +86,45 @@ impl Executor {
         }
         let (handlers, step, started) = (self.handlers.clone(), step.clone(), Instant::now());
         let ended =
-            cancel.run_until_cancelled(contain(limit, async move { handlers.call(step).await })).await;
-        Ran { outcome: ended.unwrap_or_else(|| Err(Failure::interrupted())), duration: started.elapsed() }
+            cancel.run_until_cancelled(run_isolated(limit, async move { handlers.call(step).await })).await;
+        CallResult {
+            outcome: ended.unwrap_or_else(|| Err(Failure::interrupted())),
+            duration: started.elapsed(),
+        }
     }
 }
 
-impl Ran {
-    pub(crate) fn at_once(failure: Failure) -> Self {
+impl CallResult {
+    pub(crate) fn not_started(failure: Failure) -> Self {
         Self { outcome: Err(failure), duration: Duration::ZERO }
     }
 
     fn into_report(self, step: &Step) -> Report {
         let duration_ms = self.duration.as_millis() as u64;
-        let (outcome, remarks) = match self.outcome.map_err(Failure::into_wire) {
-            Ok(Progress::Done(Success { result, remarks })) => (report::Outcome::ResultJson(result), remarks),
-            Ok(Progress::Yield(Checkpoint(saved))) => {
-                (report::Outcome::Checkpoint(saved), Remarks::default())
+        let (outcome, result_metadata) = match self.outcome.map_err(Failure::into_wire) {
+            Ok(Progress::Done(Success { result, result_metadata })) => {
+                (report::Outcome::ResultJson(result), result_metadata)
             }
-            Err((failure, remarks)) => {
+            Ok(Progress::Yield(Checkpoint(saved))) => {
+                (report::Outcome::Checkpoint(saved), ResultMetadata::default())
+            }
+            Err((failure, result_metadata)) => {
                 // The message can quote a user's data, so it goes to the step's result and not to the log.
                 tracing::info!(error = failure.error_type, duration_ms, "an attempt failed");
                 telemetry::mark_failed(&Span::current(), &failure.error_type);
-                (report::Outcome::Failure(failure), remarks)
+                (report::Outcome::Failure(failure), result_metadata)
             }
         };
         tracing::debug!(duration_ms, "a handler returned");
-        let Remarks { metadata_json, version: handler_version } = remarks;
+        let ResultMetadata { custom_json: metadata_json, handler_version } = result_metadata;
         let (claim, outcome) = (step.0.claim, Some(outcome));
         Report { claim, duration_ms, outcome, metadata_json, handler_version, events_json: Vec::new() }
     }
 }
 
-/// A message that is too large would end the stream, and be sent again on the next.
-pub(crate) fn within_limit(progress: Progress<Success<String>>) -> Outcome {
+/// Turns an oversized result or checkpoint into a failure. Sending it would break the stream, and again after
+/// each reconnection.
+pub(crate) fn check_size(progress: Progress<Success<String>>) -> Outcome {
     let bytes = match &progress {
         Progress::Done(success) => success.result.len(),
         Progress::Yield(Checkpoint(saved)) => {

@@ -1,5 +1,5 @@
-//! Steps and outcomes as JSON, for whatever runs outside this process. Users' JSON is passed on as the text
-//! that it came as, so no number is rounded.
+//! Steps and outcomes as JSON, for handler processes, built-in handlers and events. Users' JSON is copied as
+//! text, so no number is rounded.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -14,11 +14,11 @@ use uuid::Uuid;
 
 use crate::Step;
 
-/// Text that is JSON already.
+/// JSON text, which is serialized as it is.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Json<'a>(pub &'a str);
+pub(crate) struct RawJson<'a>(pub &'a str);
 
-impl<'a> Json<'a> {
+impl<'a> RawJson<'a> {
     pub(crate) const EMPTY: Self = Self("{}");
 
     fn or_empty(json: &'a Option<String>) -> Self {
@@ -26,37 +26,37 @@ impl<'a> Json<'a> {
     }
 }
 
-impl Serialize for Json<'_> {
+impl Serialize for RawJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serde_json::from_str::<&RawValue>(self.0).map_err(S::Error::custom)?.serialize(serializer)
     }
 }
 
-/// One line of JSON. Users' text may have line breaks, but only between tokens, where a space does as well.
-pub(crate) fn to_line(document: &impl Serialize) -> serde_json::Result<Vec<u8>> {
-    let mut line = serde_json::to_vec(document)?;
+/// Serializes to one line. Users' JSON can have line breaks only between tokens, so they are replaced by spaces.
+pub(crate) fn to_line(value: &impl Serialize) -> serde_json::Result<Vec<u8>> {
+    let mut line = serde_json::to_vec(value)?;
     line.iter_mut().filter(|byte| matches!(byte, b'\n' | b'\r')).for_each(|byte| *byte = b' ');
     line.push(b'\n');
     Ok(line)
 }
 
-/// The step that a built-in handler passes on.
+/// The step as `builtin.exec` and `builtin.http` send it.
 #[derive(Serialize)]
-pub(crate) struct BareStep<'a> {
+pub(crate) struct BuiltinStepJson<'a> {
     task_uuid: &'a str,
     step_uuid: &'a str,
     step_name: &'a str,
     attempt: u32,
-    input_data: Json<'a>,
-    step_inputs: Json<'a>,
-    dependency_results: BTreeMap<&'a str, Json<'a>>,
+    input_data: RawJson<'a>,
+    step_inputs: RawJson<'a>,
+    dependency_results: BTreeMap<&'a str, RawJson<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    checkpoint: Option<Json<'a>>,
+    checkpoint: Option<RawJson<'a>>,
 }
 
-/// The step that a handler process is sent.
+/// The step as a handler process receives it.
 #[derive(Serialize)]
-pub(crate) struct StepDocument<'a> {
+pub(crate) struct StepJson<'a> {
     task_uuid: &'a str,
     step_uuid: &'a str,
     correlation_id: &'a str,
@@ -64,35 +64,36 @@ pub(crate) struct StepDocument<'a> {
     task_name: &'a str,
     task_version: &'a str,
     step_name: &'a str,
-    pub handler: HandlerDocument<'a>,
+    pub handler: HandlerJson<'a>,
     attempt: u32,
     max_attempts: u32,
     timeout_seconds: Option<u32>,
-    pub input_data: Json<'a>,
-    pub step_inputs: Json<'a>,
+    pub input_data: RawJson<'a>,
+    pub step_inputs: RawJson<'a>,
     pub dependency_results: BTreeMap<&'a str, AncestorEnvelope<'a>>,
-    checkpoint: Option<Json<'a>>,
+    checkpoint: Option<RawJson<'a>>,
 }
 
 #[derive(Serialize)]
-pub(crate) struct HandlerDocument<'a> {
+pub(crate) struct HandlerJson<'a> {
     callable: &'a str,
     method: &'a str,
     resolver: Option<&'a str>,
-    pub initialization: Json<'a>,
+    pub initialization: RawJson<'a>,
 }
 
+/// A step's result or error, with its status and metadata, in upstream's shape.
 #[derive(Clone, Serialize)]
-pub(crate) struct Envelope<'a, M = Metadata<'a>> {
+pub(crate) struct ResultEnvelope<'a, M = EnvelopeMetadata<'a>> {
     step_uuid: &'a str,
     pub success: bool,
     status: &'static str,
-    pub result: Json<'a>,
+    pub result: RawJson<'a>,
     pub error: Option<StepError<'a>>,
     metadata: M,
 }
 
-pub(crate) type AncestorEnvelope<'a> = Envelope<'a, Custom<'a>>;
+pub(crate) type AncestorEnvelope<'a> = ResultEnvelope<'a, CustomMetadata<'a>>;
 
 #[derive(Clone, Serialize)]
 pub(crate) struct StepError<'a> {
@@ -101,16 +102,16 @@ pub(crate) struct StepError<'a> {
     pub retryable: bool,
     backtrace: Option<&'a [String]>,
     status_code: Option<u32>,
-    context: Option<Json<'a>>,
+    context: Option<RawJson<'a>>,
 }
 
 #[derive(Clone, Serialize)]
-pub(crate) struct Custom<'a> {
-    custom: Json<'a>,
+pub(crate) struct CustomMetadata<'a> {
+    custom: RawJson<'a>,
 }
 
 #[derive(Clone, Serialize)]
-pub(crate) struct Metadata<'a> {
+pub(crate) struct EnvelopeMetadata<'a> {
     execution_time_ms: u64,
     retryable: bool,
     started_at: Option<DateTime<Utc>>,
@@ -119,81 +120,83 @@ pub(crate) struct Metadata<'a> {
     handler_version: &'a str,
     error_code: Option<&'a str>,
     error_type: Option<&'a str>,
-    custom: Json<'a>,
-    context: Json<'a>,
+    custom: RawJson<'a>,
+    context: RawJson<'a>,
 }
 
-impl<'a> BareStep<'a> {
+impl<'a> BuiltinStepJson<'a> {
     pub(crate) fn of(step: &'a Step) -> Self {
         let results =
-            step.0.ancestors.iter().map(|(name, ancestor)| (name.as_str(), Json(&ancestor.result_json)));
+            step.0.ancestors.iter().map(|(name, ancestor)| (name.as_str(), RawJson(&ancestor.result_json)));
         Self {
             task_uuid: step.task_uuid(),
             step_uuid: step.step_uuid(),
             step_name: step.name(),
             attempt: step.attempt(),
-            input_data: Json(&step.0.context_json),
-            step_inputs: Json(step.inputs_json()),
+            input_data: RawJson(&step.0.context_json),
+            step_inputs: RawJson(step.inputs_json()),
             dependency_results: results.collect(),
-            checkpoint: step.0.checkpoint_json.as_deref().map(Json),
+            checkpoint: step.0.checkpoint_json.as_deref().map(RawJson),
         }
     }
 }
 
-impl<'a> StepDocument<'a> {
+impl<'a> StepJson<'a> {
     pub(crate) fn of(step: &'a Step) -> Self {
-        let it = &*step.0;
-        let results =
-            it.ancestors.iter().map(|(name, ancestor)| (name.as_str(), Envelope::of_ancestor(ancestor)));
+        let assignment = &*step.0;
+        let results = assignment
+            .ancestors
+            .iter()
+            .map(|(name, ancestor)| (name.as_str(), ResultEnvelope::of_ancestor(ancestor)));
         Self {
-            task_uuid: &it.task_uuid,
-            step_uuid: &it.step_uuid,
-            correlation_id: &it.correlation_id,
-            namespace: &it.namespace,
-            task_name: &it.task_name,
-            task_version: &it.task_version,
-            step_name: &it.step_name,
-            handler: HandlerDocument {
-                callable: &it.callable,
-                method: &it.method,
-                resolver: it.resolver.as_deref(),
-                initialization: Json(&it.initialization_json),
+            task_uuid: &assignment.task_uuid,
+            step_uuid: &assignment.step_uuid,
+            correlation_id: &assignment.correlation_id,
+            namespace: &assignment.namespace,
+            task_name: &assignment.task_name,
+            task_version: &assignment.task_version,
+            step_name: &assignment.step_name,
+            handler: HandlerJson {
+                callable: &assignment.callable,
+                method: &assignment.method,
+                resolver: assignment.resolver.as_deref(),
+                initialization: RawJson(&assignment.initialization_json),
             },
-            attempt: it.attempt,
-            max_attempts: it.max_attempts,
-            timeout_seconds: it.timeout_seconds,
-            input_data: Json(&it.context_json),
-            step_inputs: Json(step.inputs_json()),
+            attempt: assignment.attempt,
+            max_attempts: assignment.max_attempts,
+            timeout_seconds: assignment.timeout_seconds,
+            input_data: RawJson(&assignment.context_json),
+            step_inputs: RawJson(step.inputs_json()),
             dependency_results: results.collect(),
-            checkpoint: it.checkpoint_json.as_deref().map(Json),
+            checkpoint: assignment.checkpoint_json.as_deref().map(RawJson),
         }
     }
 }
 
-impl<'a> HandlerDocument<'a> {
+impl<'a> HandlerJson<'a> {
     pub(crate) fn wanted(
         WantedHandler { callable, method, resolver, initialization_json }: &'a WantedHandler,
     ) -> Self {
-        Self { callable, method, resolver: resolver.as_deref(), initialization: Json(initialization_json) }
+        Self { callable, method, resolver: resolver.as_deref(), initialization: RawJson(initialization_json) }
     }
 }
 
 impl<'a> AncestorEnvelope<'a> {
     fn of_ancestor(Ancestor { step_uuid, result_json, metadata_json }: &'a Ancestor) -> Self {
-        let metadata = Custom { custom: Json::or_empty(metadata_json) };
+        let metadata = CustomMetadata { custom: RawJson::or_empty(metadata_json) };
         Self {
             step_uuid,
             success: true,
             status: "completed",
-            result: Json(result_json),
+            result: RawJson(result_json),
             error: None,
             metadata,
         }
     }
 }
 
-impl<'a> Envelope<'a> {
-    /// `None` for a checkpoint, which is no outcome.
+impl<'a> ResultEnvelope<'a> {
+    /// `None` for a checkpoint, since the attempt has not ended.
     pub(crate) fn of(
         step: &'a Step,
         report: &'a Report,
@@ -201,8 +204,8 @@ impl<'a> Envelope<'a> {
         now: DateTime<Utc>,
     ) -> Option<Self> {
         let (result, failure) = match report.outcome.as_ref()? {
-            report::Outcome::ResultJson(json) => (Json(json), None),
-            report::Outcome::Failure(failure) => (Json::EMPTY, Some(failure)),
+            report::Outcome::ResultJson(json) => (RawJson(json), None),
+            report::Outcome::Failure(failure) => (RawJson::EMPTY, Some(failure)),
             report::Outcome::Checkpoint(_) => return None,
         };
         let duration = TimeDelta::from_std(Duration::from_millis(report.duration_ms)).ok();
@@ -217,9 +220,9 @@ impl<'a> Envelope<'a> {
                 retryable: failure.retryable,
                 backtrace: Some(&failure.backtrace[..]).filter(|lines| !lines.is_empty()),
                 status_code: failure.status_code,
-                context: failure.context_json.as_deref().map(Json),
+                context: failure.context_json.as_deref().map(RawJson),
             }),
-            metadata: Metadata {
+            metadata: EnvelopeMetadata {
                 execution_time_ms: report.duration_ms,
                 retryable: failure.is_some_and(|failure| failure.retryable),
                 started_at: duration.and_then(|duration| now.checked_sub_signed(duration)),
@@ -228,8 +231,8 @@ impl<'a> Envelope<'a> {
                 handler_version: report.handler_version.as_deref().unwrap_or(DEFAULT_HANDLER_VERSION),
                 error_code: failure.and_then(|failure| failure.error_code.as_deref()),
                 error_type: failure.map(|failure| failure.error_type.as_str()),
-                custom: Json::or_empty(&report.metadata_json),
-                context: Json::EMPTY,
+                custom: RawJson::or_empty(&report.metadata_json),
+                context: RawJson::EMPTY,
             },
         })
     }
@@ -241,7 +244,7 @@ mod tests {
 
     #[test]
     fn a_context_that_was_sent_over_many_lines_goes_on_as_one() {
-        let line = to_line(&[Json("{\r\n  \"text\": \"a\\nb\"\n}")]).unwrap();
+        let line = to_line(&[RawJson("{\r\n  \"text\": \"a\\nb\"\n}")]).unwrap();
         assert_eq!(String::from_utf8(line).unwrap(), "[{    \"text\": \"a\\nb\" }]\n");
     }
 }

@@ -1,4 +1,4 @@
-//! The ways in which a failure's metadata can ask for the delay before its retry.
+//! Reads the retry delay that a failure asks for, from its metadata or from a `Retry-After` header.
 
 use std::time::{Duration, SystemTime};
 

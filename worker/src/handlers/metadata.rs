@@ -2,22 +2,22 @@ use serde::Serialize;
 use serde_json::json;
 use tasker_protocol::{DEFAULT_HANDLER_VERSION, MAX_METADATA_BYTES};
 
-/// What a handler says beside its result or its failure.
+/// The metadata that a handler returns with its result or its failure.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Remarks {
-    pub metadata_json: Option<String>,
-    pub version: Option<String>,
+pub(crate) struct ResultMetadata {
+    pub custom_json: Option<String>,
+    pub handler_version: Option<String>,
 }
 
-impl Remarks {
+impl ResultMetadata {
     pub(crate) fn set_version(&mut self, version: Option<String>) {
-        self.version = version.filter(|version| version != DEFAULT_HANDLER_VERSION);
+        self.handler_version = version.filter(|version| version != DEFAULT_HANDLER_VERSION);
     }
 }
 
-/// A JSON object, or `None` if it would say nothing. It is not worth failing a step for, so if it cannot be
-/// kept, a note of why takes its place.
-pub(crate) fn aside(value: impl Serialize) -> Option<String> {
+/// Serializes metadata or an error's context as a JSON object, or `None` if it is empty. A value that is too
+/// large or not JSON does not fail the step: it becomes `{"omitted": reason}`.
+pub(crate) fn to_json_object(value: impl Serialize) -> Option<String> {
     let omitted = |why: &str| Some(json!({ "omitted": why }).to_string());
     match serde_json::to_string(&value) {
         Ok(json) if json == "null" || json == "{}" => None,

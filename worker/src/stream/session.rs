@@ -1,7 +1,7 @@
-//! The conversation with orchestration. It outlives any one stream: a claim is held from its assignment
-//! until its report is settled, and every report that is not settled is sent again on the next stream.
+//! The worker's session with orchestration, which lasts across reconnections. A claim is held from its assignment
+//! until orchestration acknowledges its report with `Settled`. Unsettled reports are sent again on the next
+//! stream.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -16,80 +16,74 @@ use tokio_util::sync::CancellationToken;
 use tonic::Streaming;
 use uuid::Uuid;
 
+use super::connect::{Connector, Stream};
+use super::{Capabilities, HeldClaims, SharedStatus};
 use crate::Step;
-use crate::connect::{Connector, Stream};
-use crate::events::Events;
+use crate::events::EventDispatcher;
 use crate::executor::{Completion, Job};
-use crate::offer::Offer;
 use crate::shedding::Throttle;
-use crate::standing::Standing;
 
-/// Keeps a server that accepts streams only to end them from being called in a tight loop.
+/// Prevents a tight loop if a server accepts each stream and ends it at once.
 const RECONNECT_PAUSE: Duration = Duration::from_millis(20);
 
-/// How long to listen for steps that were on their way when the worker hung up.
-const HANG_UP: Duration = Duration::from_secs(2);
+/// After the worker closes a stream, how long it keeps reading steps that were already sent.
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Each claim is in one of the two.
-#[derive(Default)]
-pub(crate) struct Held {
-    running: HashMap<Claim, CancellationToken>,
-    reported: HashMap<Claim, Completion>,
-}
-
-pub(crate) struct Link {
+pub(crate) struct Session {
     pub connector: Connector,
-    /// The parts of the greeting that never change.
+    /// The fields of `Hello` that are the same on every stream.
     pub hello: Hello,
-    pub offer: Offer,
+    pub capabilities: Capabilities,
     pub throttle: Throttle,
-    pub held: Held,
-    /// The most reports to have unsettled. Past that, they wait in the completion channel.
+    pub held: HeldClaims,
+    /// The limit on unsettled reports. Further ones wait in the completion channel.
     pub completion_buffer: usize,
     pub dispatch: mpsc::Sender<Job>,
     pub completions: mpsc::Receiver<Completion>,
-    pub events: Arc<Events>,
+    pub events: Arc<EventDispatcher>,
+    /// True while the worker is connected and not draining.
     pub ready: watch::Sender<bool>,
-    pub standing: Standing,
-    /// Take no more steps, and leave when those in hand are settled.
+    pub status: SharedStatus,
+    /// Once cancelled, the worker takes no more steps, and disconnects when all its claims are settled.
     pub drain: CancellationToken,
-    /// Interrupt the handlers that are still running.
-    pub give_up: CancellationToken,
+    /// Once cancelled, the handlers that are still running are interrupted.
+    pub interrupt: CancellationToken,
 }
 
-enum Ending {
+enum StreamEnd {
     Drained,
-    OfferChanged,
+    CapabilitiesChanged,
 }
 
 /// Why a stream ended before the worker was done with it.
-struct Broken(String);
+struct StreamError(String);
 
-impl Link {
+impl Session {
     /// Returns when the worker has drained.
     pub(crate) async fn run(mut self) {
         loop {
             let slots = self.slots();
-            let hello = self.offer.add_to(Hello { slots, held: self.held.claims(), ..self.hello.clone() });
-            self.standing.edit().callables = Some(hello.callables.as_slice().into());
+            let hello =
+                self.capabilities.add_to(Hello { slots, held: self.held.claims(), ..self.hello.clone() });
+            self.status.lock().callables = Some(hello.callables.as_slice().into());
             let stream = tokio::select! {
                 stream = self.connector.connect(&hello) => stream,
                 () = self.drain.cancelled(), if self.held.is_empty() => return,
             };
-            match self.converse(stream, slots).await {
-                Ok(Ending::Drained) => return,
-                Ok(Ending::OfferChanged) => continue,
-                Err(Broken(reason)) => tracing::info!(reason, "the stream ended; connecting again"),
+            match self.run_stream(stream, slots).await {
+                Ok(StreamEnd::Drained) => return,
+                Ok(StreamEnd::CapabilitiesChanged) => continue,
+                Err(StreamError(reason)) => tracing::info!(reason, "the stream ended; connecting again"),
             }
-            self.standing.edit().line = None;
+            self.status.lock().channel = None;
             self.ready.send_replace(false);
             sleep(RECONNECT_PAUSE).await;
         }
     }
 
-    async fn converse(&mut self, stream: Stream, mut granted: u32) -> Result<Ending, Broken> {
-        let Stream { line, outbox, mut inbox, heartbeat_interval } = stream;
-        self.standing.edit().line = Some(line);
+    async fn run_stream(&mut self, stream: Stream, mut granted: u32) -> Result<StreamEnd, StreamError> {
+        let Stream { channel, outbox, mut inbox, heartbeat_interval } = stream;
+        self.status.lock().channel = Some(channel);
         for Completion { report, .. } in self.held.reported.values() {
             send(&outbox, Outgoing::Report(report.clone())).await?;
         }
@@ -102,10 +96,12 @@ impl Link {
             let has_room = self.held.reported.len() < self.completion_buffer;
             let outgoing = tokio::select! {
                 incoming = receive(&mut inbox) => {
-                    self.act_on(incoming?).await;
+                    self.handle_message(incoming?).await;
                     None
                 }
-                Some(completion) = self.completions.recv(), if has_room => self.held.keep(completion),
+                Some(completion) = self.completions.recv(), if has_room => {
+                    self.held.mark_reported(completion).map(Outgoing::Report)
+                }
                 _ = heartbeat.tick() => Some(Outgoing::Heartbeat(Heartbeat { held: self.held.claims() })),
                 () = self.throttle.memory_changed() => None,
                 () = self.drain.cancelled(), if !draining => {
@@ -113,13 +109,13 @@ impl Link {
                     self.ready.send_replace(false);
                     None
                 }
-                () = self.offer.changed(), if !draining => {
+                () = self.capabilities.changed(), if !draining => {
                     drop(outbox);
-                    let _ = timeout(HANG_UP, self.hear_out(&mut inbox)).await;
-                    return Ok(Ending::OfferChanged);
+                    let _ = timeout(CLOSE_TIMEOUT, self.read_until_closed(&mut inbox)).await;
+                    return Ok(StreamEnd::CapabilitiesChanged);
                 }
             };
-            // Ahead of a report, whose commit would fill the slot that it frees.
+            // The credit goes before the report, or the report's commit would refill the slot that it frees.
             let slots = self.slots();
             if std::mem::replace(&mut granted, slots) != slots {
                 send(&outbox, Outgoing::Credit(Credit { slots })).await?;
@@ -130,21 +126,21 @@ impl Link {
         }
 
         send(&outbox, Outgoing::Goodbye(Goodbye {})).await?;
-        // The end of the stream shows that the goodbye arrived. A step that crosses it is put back.
+        // The server ends the stream once it has the goodbye. It requeues any step that it sent in the meantime.
         while receive(&mut inbox).await.is_ok() {}
-        Ok(Ending::Drained)
+        Ok(StreamEnd::Drained)
     }
 
-    async fn hear_out(&mut self, inbox: &mut Streaming<WorkResponse>) {
+    async fn read_until_closed(&mut self, inbox: &mut Streaming<WorkResponse>) {
         while let Ok(incoming) = receive(inbox).await {
-            self.act_on(incoming).await;
+            self.handle_message(incoming).await;
         }
     }
 
-    async fn act_on(&mut self, incoming: Option<Incoming>) {
+    async fn handle_message(&mut self, incoming: Option<Incoming>) {
         match incoming {
             Some(Incoming::Assignment(assignment)) => {
-                let cancel = self.give_up.child_token();
+                let cancel = self.interrupt.child_token();
                 self.held.running.insert(assignment.claim.unwrap_or_default(), cancel.clone());
                 let _ = self.dispatch.send(Job { step: Step(assignment.into()), cancel }).await;
             }
@@ -154,7 +150,7 @@ impl Link {
                 if !recorded {
                     tracing::warn!(task_uuid = %task_of(claim), "a result came too late, and was refused");
                 } else if failed == matches!(report.outcome, Some(report::Outcome::Failure(_))) {
-                    events.into_iter().for_each(|event| self.events.fire(event));
+                    events.into_iter().for_each(|event| self.events.deliver(event));
                 }
             }
             Some(Incoming::Revoked(Revoked { claim })) => {
@@ -165,37 +161,20 @@ impl Link {
                     cancel.cancel();
                 }
             }
-            Some(Incoming::Inquiry(inquiry)) => self.offer.consider(inquiry.handlers),
-            // A newer server may say things that this worker has no need to know.
+            Some(Incoming::Inquiry(inquiry)) => self.capabilities.resolve_in_background(inquiry.handlers),
+            // `None` is a message from a newer server, which is safe to ignore.
             Some(Incoming::Welcome(_)) | None => {}
         }
     }
 
+    /// How many steps to ask for now. Also updates the status.
     fn slots(&mut self) -> u32 {
         let (running, unsettled) = (self.held.running.len(), self.held.reported.len());
         let (offered, draining) = (self.throttle.slots(running, unsettled), self.drain.is_cancelled());
-        let mut shown = self.standing.edit();
-        (shown.running, shown.unsettled, shown.draining) = (running, unsettled, draining);
-        shown.slots = if draining { 0 } else { offered };
-        shown.slots
-    }
-}
-
-impl Held {
-    /// Holds on to a report until it is settled. `None` if its claim was revoked meanwhile.
-    fn keep(&mut self, completion: Completion) -> Option<Outgoing> {
-        let (claim, _) = self.running.remove_entry(&completion.report.claim?)?;
-        let report = completion.report.clone();
-        self.reported.insert(claim, completion);
-        Some(Outgoing::Report(report))
-    }
-
-    fn claims(&self) -> Vec<Claim> {
-        self.running.keys().chain(self.reported.keys()).copied().collect()
-    }
-
-    fn is_empty(&self) -> bool {
-        self.running.is_empty() && self.reported.is_empty()
+        let mut status = self.status.lock();
+        (status.running, status.unsettled, status.draining) = (running, unsettled, draining);
+        status.slots = if draining { 0 } else { offered };
+        status.slots
     }
 }
 
@@ -203,14 +182,14 @@ fn task_of(claim: Claim) -> Uuid {
     Uuid::from_u64_pair(claim.task_high, claim.task_low)
 }
 
-async fn send(outbox: &mpsc::Sender<WorkRequest>, message: Outgoing) -> Result<(), Broken> {
-    outbox.send(message.into()).await.map_err(|_| Broken("the connection closed".into()))
+async fn send(outbox: &mpsc::Sender<WorkRequest>, message: Outgoing) -> Result<(), StreamError> {
+    outbox.send(message.into()).await.map_err(|_| StreamError("the connection closed".into()))
 }
 
-async fn receive(inbox: &mut Streaming<WorkResponse>) -> Result<Option<Incoming>, Broken> {
+async fn receive(inbox: &mut Streaming<WorkResponse>) -> Result<Option<Incoming>, StreamError> {
     match inbox.message().await {
         Ok(Some(response)) => Ok(response.message),
-        Ok(None) => Err(Broken("orchestration closed it".into())),
-        Err(status) => Err(Broken(status.message().into())),
+        Ok(None) => Err(StreamError("orchestration closed it".into())),
+        Err(status) => Err(StreamError(status.message().into())),
     }
 }

@@ -1,9 +1,14 @@
+//! What a handler returns when it does not fail: a result, or a checkpoint.
+
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use tasker_protocol::v1;
 
+use super::metadata::{ResultMetadata, to_json_object};
 use crate::Failure;
-use crate::remarks::{Remarks, aside};
+
+/// How a call of a handler ended: with a result as JSON text, a checkpoint or a failure.
+pub(crate) type Outcome = Result<Progress<Success<String>>, Failure>;
 
 /// Returned by a handler that does its work in pieces.
 #[derive(Debug)]
@@ -18,22 +23,22 @@ pub enum Progress<T> {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Success<T> {
     pub(crate) result: T,
-    pub(crate) remarks: Remarks,
+    pub(crate) result_metadata: ResultMetadata,
 }
 
 impl<T> Success<T> {
     pub fn new(result: T) -> Self {
-        Self { result, remarks: Remarks::default() }
+        Self { result, result_metadata: ResultMetadata::default() }
     }
 
     /// A map of up to 1 MiB, kept as the envelope's `metadata.custom`.
     pub fn with_metadata(mut self, metadata: impl Serialize) -> Self {
-        self.remarks.metadata_json = aside(metadata);
+        self.result_metadata.custom_json = to_json_object(metadata);
         self
     }
 
     pub(crate) fn with_version(mut self, version: Option<String>) -> Self {
-        self.remarks.set_version(version);
+        self.result_metadata.set_version(version);
         self
     }
 }
@@ -56,17 +61,17 @@ impl Checkpoint {
         Ok(self)
     }
 
-    /// As another process writes one.
+    /// Reads a checkpoint that a handler process or `builtin.exec`'s command wrote.
     pub(crate) fn from_json(json: &[u8]) -> serde_json::Result<Self> {
         #[derive(Deserialize)]
-        struct Written<'a> {
+        struct CheckpointJson<'a> {
             #[serde(borrow)]
             cursor: &'a RawValue,
             #[serde(default)]
             items_processed: u64,
             accumulated_results: Option<&'a RawValue>,
         }
-        let Written { cursor, items_processed, accumulated_results } = serde_json::from_slice(json)?;
+        let CheckpointJson { cursor, items_processed, accumulated_results } = serde_json::from_slice(json)?;
         let accumulated_results_json = accumulated_results.map(|json| json.get().into());
         Ok(Self(v1::Checkpoint {
             cursor_json: cursor.get().into(),
@@ -95,7 +100,7 @@ impl<T: Serialize> Output for Success<T> {
             json if json == "null" => "{}".into(),
             json => format!(r#"{{"result":{json}}}"#),
         };
-        Ok(Progress::Done(Success { result, remarks: self.remarks }))
+        Ok(Progress::Done(Success { result, result_metadata: self.result_metadata }))
     }
 }
 
