@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::Path;
 
-/// Installing and building, which the tests have done in their own way, and what would never end.
-const LEFT_OUT: [&str; 10] = [
+/// Commands that the tests skip: those that install or build, which the tests do themselves, and those that never exit.
+const SKIPPED_COMMANDS: [&str; 10] = [
     "cargo install",
     "cd ",
     "docker ",
@@ -24,10 +24,11 @@ impl Page {
         Self(fs::read_to_string(path).unwrap())
     }
 
-    /// Saves each block that opens with a comment which names its file.
+    /// Saves each YAML, Python and TypeScript block, under the file name in its opening comment.
     pub(crate) fn save_files(&self, folder: &Path) {
-        for (_, text) in self.blocks().filter(|(language, _)| *language != "sh") {
-            let name = text.strip_prefix("# ").and_then(|text| text.lines().next()).unwrap();
+        for (_, text) in self.blocks().filter(|(language, _)| ["yaml", "python", "ts"].contains(language)) {
+            let comment = text.strip_prefix("# ").or_else(|| text.strip_prefix("// "));
+            let name = comment.and_then(|text| text.lines().next()).unwrap();
             fs::write(folder.join(name), text).unwrap();
         }
     }
@@ -35,7 +36,7 @@ impl Page {
     pub(crate) fn commands(&self) -> impl Iterator<Item = &str> {
         let lines =
             self.blocks().filter(|(language, _)| *language == "sh").flat_map(|(_, text)| text.lines());
-        lines.filter(|line| !line.is_empty() && !LEFT_OUT.iter().any(|start| line.starts_with(start)))
+        lines.filter(|line| !line.is_empty() && !SKIPPED_COMMANDS.iter().any(|start| line.starts_with(start)))
     }
 
     fn blocks(&self) -> impl Iterator<Item = (&str, &str)> {

@@ -1,4 +1,4 @@
-//! The commands and templates in the manual do what their pages say, and its links lead somewhere.
+//! The manual's examples do what their pages say, and its links are not broken.
 
 #[path = "../manual.rs"]
 mod manual;
@@ -14,10 +14,12 @@ use tokio::process::Command;
 use self::manual::Page;
 use crate::support::*;
 
-/// Registers the template on a page, and creates a task of it.
+/// Registers the template on a page, and creates a task from it. If the page has a section "Without an SDK", the
+/// template comes from there.
 async fn launch_from(server: &Server, page: &str) -> String {
     let markdown = fs::read_to_string(repository().join(page)).unwrap();
-    let templates: Vec<_> = markdown.split("```").filter_map(|block| block.strip_prefix("yaml")).collect();
+    let section = markdown.split_once("## Without an SDK").map_or(markdown.as_str(), |(_, section)| section);
+    let templates: Vec<_> = section.split("```").filter_map(|block| block.strip_prefix("yaml")).collect();
     assert_eq!(templates.len(), 1, "{page}");
     let (status, registered) = server.post("/v1/templates", templates[0]).await;
     assert_eq!((status, &registered["warnings"]), (201, &json!([])), "{page}: {registered}");
@@ -30,12 +32,25 @@ async fn result(server: &Server, id: &str, name: &str) -> Value {
     server.until_step(id, name, "complete").await["results"]["result"].take()
 }
 
-/// A shell of someone who has installed `tasker` and the Python SDK.
-fn shell(folder: &Path, script: &str) -> Command {
+/// The shell of a user who has installed `tasker` and the SDK for `language`.
+fn shell(language: Language, folder: &Path, script: &str) -> Command {
     let mut shell = Command::new("sh");
     shell.args(["-ec", script]).env_clear().env("USER", "maria").current_dir(folder);
-    Language::Python.project().activate(&mut shell);
+    language.project().activate(&mut shell);
     shell
+}
+
+/// Saves a page's files, and runs its command for `language`. Returns the steps of the completed task, by name.
+async fn run_example(page: &str, language: Language) -> Value {
+    let (page, folder) = (Page::read(repository().join(page)), language.project().new_folder());
+    page.save_files(&folder);
+    let launcher = language.launcher().join(" ");
+    let command = page.commands().find(|command| command.contains(&launcher)).unwrap();
+
+    let ended = Process::run(&mut shell(language, &folder, &format!("exec {command}"))).await;
+
+    assert!(ended.status.success());
+    by(&serde_json::from_str::<Value>(&ended.stdout).unwrap()["steps"], "name")
 }
 
 #[tokio::test]
@@ -44,7 +59,7 @@ async fn the_readmes_own_workflow_runs() {
     page.save_files(folder.path());
     let script: Vec<_> = page.commands().filter(|command| !command.starts_with("kubectl")).collect();
 
-    let ended = Process::run(&mut shell(folder.path(), &script.join("\n"))).await;
+    let ended = Process::run(&mut shell(Language::Python, folder.path(), &script.join("\n"))).await;
 
     assert!(ended.status.success());
     assert_contains(ended.stdout, "HELLO WORLD");
@@ -57,10 +72,13 @@ async fn the_tutorial_approves_one_post_and_repairs_another() {
     let commands: Vec<_> = page.commands().collect();
     let dev =
         commands[0].replace("tasker dev", "exec tasker dev --listen 127.0.0.1:0 --grpc-listen 127.0.0.1:0");
-    let dev = Process::start(&mut shell(folder.path(), &dev));
+    let dev = Process::start(&mut shell(Language::Python, folder.path(), &dev));
     let url = dev.logged("\nDashboard ").await;
 
-    let ended = Process::run(shell(folder.path(), &commands[1..].join("\n")).env("TASKER_URL", url)).await;
+    let ended = Process::run(
+        shell(Language::Python, folder.path(), &commands[1..].join("\n")).env("TASKER_URL", url),
+    )
+    .await;
 
     assert!(ended.status.success());
     for shown in
@@ -70,6 +88,46 @@ async fn the_tutorial_approves_one_post_and_repairs_another() {
     }
     dev.signal(Signal::SIGINT);
     assert!(dev.ended().await.status.success());
+}
+
+#[tokio::test]
+async fn the_decision_example_runs_only_the_chosen_branch_in_python_and_typescript() {
+    for language in [Language::Python, Language::TypeScript] {
+        let steps = run_example("docs/decisions.md", language).await;
+
+        assert_eq!(steps["notify"]["results"]["result"], json!({ "arrives_in_days": 1 }), "{language:?}");
+        assert_eq!(steps.get("by_road"), None, "{language:?}");
+    }
+}
+
+#[tokio::test]
+async fn the_batch_example_adds_up_three_parts_in_python_and_typescript() {
+    for language in [Language::Python, Language::TypeScript] {
+        let steps = run_example("docs/batches.md", language).await;
+
+        let parts = ["add_001", "add_002", "add_003"].map(|name| &steps[name]["results"]["result"]["sum"]);
+        assert_eq!(parts, [19_900, 59_900, 21_225], "{language:?}");
+        assert_eq!(steps["total"]["results"]["result"], json!({ "total": 101_025 }), "{language:?}");
+    }
+}
+
+#[tokio::test]
+async fn the_checkpoint_example_saves_three_checkpoints_in_one_attempt_in_python_and_typescript() {
+    for language in [Language::Python, Language::TypeScript] {
+        let step = &run_example("docs/checkpoints.md", language).await["count"];
+
+        assert_eq!(step["results"]["result"], json!({ "words": 6 }), "{language:?}");
+        assert_eq!(column(&step["checkpoint"]["history"], "cursor"), [1, 2, 3], "{language:?}");
+        assert_eq!(step["attempts"], 1, "{language:?}");
+    }
+}
+
+#[tokio::test]
+async fn the_retry_example_succeeds_on_its_third_attempt() {
+    let step = &run_example("docs/retries.md", Language::Python).await["call"];
+
+    assert_eq!(step["results"]["result"], json!({ "retries": 2 }));
+    assert_eq!(step["attempts"], 3);
 }
 
 #[test]
@@ -138,7 +196,7 @@ async fn the_templates_that_show_how_to_build_a_workflow_complete() {
 }
 
 #[tokio::test]
-async fn the_templates_that_show_how_to_look_after_a_task_need_looking_after() {
+async fn the_templates_that_show_how_to_operate_tasks_behave_as_their_pages_say() {
     let system = System::start().await;
     let server = system.server(&[FREQUENT_SWEEPS]).await;
     let _worker = server.worker(Handlers::new());

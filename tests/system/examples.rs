@@ -48,7 +48,7 @@ async fn an_expense_says_whose_approval_it_awaits_and_is_paid_once_that_comes() 
 }
 
 #[tokio::test]
-async fn a_small_expense_needs_no_approval_and_a_large_one_falls_to_either_refusal() {
+async fn a_small_expense_needs_no_approval_and_a_large_one_is_declined_if_either_approver_declines() {
     let system = System::start().await;
     let (server, _worker) = serve(&system, "expense-approval").await;
     let submit = async |cents: u64| {
@@ -76,7 +76,7 @@ async fn a_small_expense_needs_no_approval_and_a_large_one_falls_to_either_refus
 }
 
 #[tokio::test]
-async fn a_stock_list_is_imported_in_batches_that_save_their_place() {
+async fn a_stock_list_is_imported_in_batches_with_checkpoints() {
     let data = tempfile::tempdir().unwrap();
     let steps =
         completed(dev_run(data.path(), "csv-import", "import_stock", "@examples/csv-import/import.json"))

@@ -99,7 +99,7 @@ async fn the_instances_of_a_batch_are_counted_under_their_templates_step() {
     let server = system.server(&[]).await;
     let worker = server.worker_process(&[]).await;
     let page = std::fs::read_to_string(repository().join("docs/batches.md")).unwrap();
-    let template = page.split("```").find_map(|block| block.strip_prefix("yaml")).unwrap();
+    let template = page.split("```").find_map(|block| block.strip_prefix("yaml\n# resize.yaml")).unwrap();
     server.create(text(&server.post("/v1/templates", template).await.1["name"])).await;
 
     server
