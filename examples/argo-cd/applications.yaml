@@ -28,5 +28,5 @@ spec:
     automated: {prune: true, selfHeal: true}
     # Server-side apply has no limit of 256 KiB on a template, and keeps its nulls.
     syncOptions: [CreateNamespace=true, ServerSideApply=true]
-    # The first try may come before the CRDs do.
+    # The first sync may run before the CRDs are installed.
     retry: {limit: 10}

@@ -13,7 +13,7 @@ struct Cursor {
     end_cursor: usize,
 }
 
-/// What is known of some rows: part of a batch, a whole one, or the file.
+/// The totals for some rows: part of a batch, a whole batch, or the whole file.
 #[derive(Default, Serialize, Deserialize)]
 struct Summary {
     imported: u64,
@@ -34,7 +34,7 @@ async fn split(step: Step) -> Result<Batches, Failure> {
     Batches::split("import_rows", rows.len() as u64, step.get_config("rows_per_batch")?)
 }
 
-/// Does a few rows on each call, so that a crash repeats no more than those.
+/// Imports a few rows in each call and saves a checkpoint, so that a crash repeats only those rows.
 async fn import_rows(step: Step) -> Result<Progress<Summary>, Failure> {
     let batch: Cursor = step.cursor()?;
     let start = step.checkpoint_cursor()?.unwrap_or(batch.start_cursor);
@@ -76,7 +76,7 @@ async fn read_rows(step: &Step) -> Result<Vec<String>, Failure> {
     Ok(lines.map(String::from).collect())
 }
 
-/// A row's quantity and unit price. No field of a stock list needs quotes, so none are understood.
+/// A row's quantity and unit price. Quoted fields are not supported, since a stock list needs none.
 fn parse(row: &str) -> Option<(u32, u32)> {
     let [_sku, quantity, unit_cents] = row.split(',').collect::<Vec<_>>()[..] else { return None };
     Some((quantity.parse().ok()?, unit_cents.parse().ok()?))

@@ -47,7 +47,7 @@ async fn tally(step: Step) -> Result<Tally, Failure> {
 
 async fn verdict(step: Step) -> Result<Decision, Failure> {
     let tally: Tally = step.get_dependency_result("tally")?;
-    // Choosing the head of a chain chooses the rest of it, which here is `reimburse`.
+    // Choosing the first step of a chain also creates the rest of it, which here is `reimburse`.
     Ok(Decision::route([if tally.refused_by.is_empty() { "cooling_off" } else { "decline" }]))
 }
 

@@ -1,4 +1,4 @@
-# Each step runs in another language, and adds a line to what the last one wrote. README.md says how to run it.
+# Each step runs in a different language, and adds a line to the previous result. README.md says how to run it.
 namespace: poems
 name: write_poem
 input_schema:

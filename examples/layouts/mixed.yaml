@@ -1,4 +1,4 @@
-# Event-driven pods give the latency, and polling pods are the safety net. One Service, `orders`, covers both.
+# Event-driven pods give low latency, and polling pods are the fallback. One Service, `orders`, covers both.
 apiVersion: tasker.dev/v1alpha1
 kind: WorkerPool
 metadata:
