@@ -24,7 +24,7 @@ use crate::support::*;
 const LISTENERS: &str = "pg_stat_activity WHERE query LIKE 'LISTEN%'";
 
 /// Changes a setting of the server, for the sessions that are open too.
-async fn configure(sql: &PgPool, name: &str, value: impl Display) {
+pub(crate) async fn configure(sql: &PgPool, name: &str, value: impl Display) {
     sqlx::raw_sql(AssertSqlSafe(format!("ALTER SYSTEM SET {name} = '{value}'"))).execute(sql).await.unwrap();
     sqlx::raw_sql("SELECT pg_reload_conf()").execute(sql).await.unwrap();
     eventually(name, async || {
