@@ -1,4 +1,4 @@
-//! What is peculiar to gRPC. `tests/compatibility` makes every call that upstream's client has.
+//! What is specific to gRPC. `tests/compatibility` makes every call that upstream's client has.
 
 use futures::{TryStreamExt, stream};
 use nix::sys::signal::Signal;

@@ -1,3 +1,5 @@
+//! Creating, reading and listing tasks and templates over REST.
+
 use reqwest::Method;
 use serde_json::{Value, json};
 use tasker_worker::Handlers;

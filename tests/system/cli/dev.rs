@@ -1,3 +1,5 @@
+//! `tasker dev`.
+
 use std::fs;
 use std::path::Path;
 

@@ -4,4 +4,5 @@ mod commits;
 mod costs;
 mod modes;
 mod overlapping_rounds;
+mod query_plans;
 mod shortcuts;

@@ -1,4 +1,4 @@
-//! How work crosses from the process that took it in to the one that has a worker.
+//! In each deployment mode, how a step gets from the process that queued it to one that has a worker.
 
 use std::time::Duration;
 
@@ -12,7 +12,7 @@ const EVENT_DRIVEN: [&str; 2] = ["--mode=EventDrivenOnly", NO_MAINTENANCE];
 const POLLING: [&str; 3] = ["--mode=PollingOnly", "--poll-interval=100ms", NO_MAINTENANCE];
 const LISTENERS: &str = "pg_stat_activity WHERE query LIKE 'LISTEN%'";
 
-/// Sends tasks to one process, whose own worker has gone through an empty queue on another.
+/// Sends tasks to `front`, which has no worker. The worker is on `back`, which has already found the queue empty.
 async fn finish_across(system: &System, front: &[&str], back: &[&str]) {
     let (front, back) = (system.server(front).await, system.server(back).await);
     let _worker = back.worker(Handlers::new());
@@ -66,9 +66,9 @@ async fn work_queued_while_a_listener_was_away_is_found_when_it_returns() {
 }
 
 #[tokio::test]
-async fn a_step_whose_hint_never_came_is_found_by_maintenance() {
+async fn a_step_whose_notification_never_came_is_found_by_maintenance() {
     let system = System::start().await;
-    // This role's `pg_notify` fails, so its process queues work in silence.
+    // This role's `pg_notify` fails, so its process queues work with no notification.
     let back = system.server(&["--mode=EventDrivenOnly", SHORT_LEASE]).await;
     system
         .execute(

@@ -1,4 +1,4 @@
-//! What a process takes from its own memory in place of the database must be what the database would have said.
+//! The latency shortcuts, answering from memory and peeking at the queue, give the same results as the full path.
 
 use serde_json::{Value, json};
 use tasker_worker::{Batches, Failure, Handlers, Step};
@@ -50,7 +50,7 @@ async fn the_reply_to_a_caller_who_waited_is_what_a_later_read_gives() {
 }
 
 #[tokio::test]
-async fn so_is_the_reply_for_a_task_that_ran_on_another_process() {
+async fn the_reply_for_a_task_that_ran_on_another_process_is_what_a_later_read_gives() {
     for mode in ["--mode=EventDrivenOnly", "--mode=PollingOnly"] {
         let system = System::start().await;
         assert_replies_match_later_reads(&system.server(&[mode]).await, &system.server(&[]).await).await;
@@ -93,13 +93,13 @@ async fn a_lone_queued_step_is_not_locked_until_the_commit_that_claims_it() {
     let id = front.launch(chain(1, "builtin.echo")).await;
 
     // This lets rows be read, but not locked.
-    let mut gate = system.sql.begin().await.unwrap();
-    sqlx::raw_sql("LOCK tasker.queue IN EXCLUSIVE MODE").execute(&mut *gate).await.unwrap();
+    let mut table_lock = system.sql.begin().await.unwrap();
+    sqlx::raw_sql("LOCK tasker.queue IN EXCLUSIVE MODE").execute(&mut *table_lock).await.unwrap();
     let _worker = back.worker(Handlers::new());
-    let at_the_gate = "pg_stat_activity WHERE wait_event = 'relation' AND query LIKE '%tasker.commit%'";
-    system.until_count(at_the_gate, |commits| commits == 1).await;
+    let blocked_commit = "pg_stat_activity WHERE wait_event = 'relation' AND query LIKE '%tasker.commit%'";
+    system.until_count(blocked_commit, |commits| commits == 1).await;
 
-    gate.commit().await.unwrap();
+    table_lock.commit().await.unwrap();
     assert_eq!(front.outcome(&id).await, "complete");
     system.assert_consistent().await;
 }
@@ -110,11 +110,11 @@ async fn a_queued_step_that_someone_else_has_locked_is_neither_claimed_nor_waite
     let server = system.server(&[]).await;
     server.register("one", chain(1, "builtin.echo")).await;
     let taken = server.create("one").await;
-    let mut rival = system.sql.begin().await.unwrap();
+    let mut competitor = system.sql.begin().await.unwrap();
     let take = "SELECT FROM tasker.queue, tasker.task_progress FOR UPDATE";
-    sqlx::raw_sql(take).execute(&mut *rival).await.unwrap();
+    sqlx::raw_sql(take).execute(&mut *competitor).await.unwrap();
 
-    // As if the rival had come between a glance and its commit.
+    // As if the competitor had locked the row between a peek at the queue and the commit that claims the step.
     let late_claim = sqlx::query_scalar(
         "SELECT refusals[1] FROM tasker.task_progress p, tasker.queue q, tasker.commit(
              NULL, NULL, ARRAY[jsonb_populate_record(NULL::tasker.progress, jsonb_set(to_jsonb(p), '{version}', '2'))],
@@ -130,7 +130,7 @@ async fn a_queued_step_that_someone_else_has_locked_is_neither_claimed_nor_waite
     assert_eq!(server.outcome(&free).await, "complete");
     assert_eq!(system.count("tasker.queue").await, 1);
 
-    rival.rollback().await.unwrap();
+    competitor.rollback().await.unwrap();
     assert_eq!(server.outcome(&taken).await, "complete");
     system.assert_consistent().await;
 }

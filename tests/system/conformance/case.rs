@@ -14,7 +14,7 @@ use uuid::Uuid;
 use crate::support::*;
 
 /// The system that some cases share, and the names of those that have failed.
-pub(super) struct Theme {
+pub(super) struct CaseGroup {
     language: Language,
     system: System,
     server: Server,
@@ -27,7 +27,7 @@ pub(super) struct Case<'a> {
     pub system: &'a System,
     pub server: &'a Server,
     pub namespace: String,
-    /// More for the environment of its workers.
+    /// Further environment variables for its workers.
     pub variables: Vec<(&'static str, String)>,
 }
 
@@ -39,7 +39,7 @@ pub(super) struct Worker {
 /// Holds back the handlers of the steps that name it, for as long as its file exists.
 pub(super) struct FileGate(PathBuf);
 
-impl Theme {
+impl CaseGroup {
     pub(super) async fn start(language: Language, flags: &[&str]) -> Self {
         let system = System::start().await;
         Self { language, server: system.server(flags).await, system, started: 0, failed: Vec::new() }
@@ -91,12 +91,12 @@ impl Case<'_> {
         self.server.create_with(with(task, json!({ "context": { "name": NAME } }))).await
     }
 
-    /// Runs one task of these steps until it rests, and returns them by name.
+    /// Runs one task of these steps until it finishes or blocks, and returns them by name.
     pub(super) async fn run(&self, steps: impl IntoIterator<Item = Value>) -> Value {
-        self.rested(&self.launch(steps).await).await
+        self.finished_steps(&self.launch(steps).await).await
     }
 
-    pub(super) async fn rested(&self, id: &str) -> Value {
+    pub(super) async fn finished_steps(&self, id: &str) -> Value {
         self.server.outcome(id).await;
         self.server.steps(id).await
     }
@@ -108,7 +108,7 @@ impl Case<'_> {
         gate
     }
 
-    /// What the handlers have noted so far, of one kind.
+    /// The entries of one kind that handlers have written to the journal so far.
     pub(super) fn notes(&self, kind: &str) -> Vec<Value> {
         let journal = fs::read_to_string(self.journal()).unwrap_or_default();
         let whole_lines = journal.split_inclusive('\n').filter(|line| line.ends_with('\n'));
@@ -132,7 +132,7 @@ impl Case<'_> {
     }
 
     /// Stops the worker and empties the outbox, after which no more events can come. Returns the durable ones.
-    pub(super) async fn settle(&self, worker: Worker) -> Vec<Value> {
+    pub(super) async fn stop_and_take_events(&self, worker: Worker) -> Vec<Value> {
         worker.stop().await;
         self.system.until_count("tasker.outbox", |waiting| waiting == 0).await;
         self.queued_events().await
@@ -228,13 +228,13 @@ pub(super) fn delay(step: &Value) -> i64 {
     (time(&step["next_retry_at"]) - time(&step["last_failure_at"])).num_seconds()
 }
 
-/// The process that noted an arrival.
+/// The process that wrote this journal entry.
 pub(super) fn pid(arrival: &Value) -> Pid {
     Pid::from_raw(arrival["pid"].as_i64().unwrap() as i32)
 }
 
 pub(super) async fn until_dead(pid: Pid) {
-    // An orphan stays a zombie where the first process reaps nothing, as in many containers.
+    // An orphan stays a zombie where PID 1 reaps nothing, as in many containers.
     let is_zombie =
         || fs::read_to_string(format!("/proc/{pid}/stat")).is_ok_and(|stat| stat.contains(") Z "));
     eventually(&format!("process {pid} to end"), async || kill(pid, None).is_err() || is_zombie()).await;

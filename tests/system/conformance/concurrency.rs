@@ -29,14 +29,14 @@ pub(super) async fn run(language: Language) {
 }
 
 /// A task of this many steps, all of whose handlers have reached the gate.
-async fn crowd(case: &Case<'_>, gate: &FileGate, handler: &str, size: usize) -> String {
+async fn launch_at_gate(case: &Case<'_>, gate: &FileGate, handler: &str, size: usize) -> String {
     let id = case.launch((0..size).map(|n| gate.hold(calling(&format!("s{n}"), handler, json!({}))))).await;
     case.until_notes("arrived", size).await;
     id
 }
 
 async fn assert_all_pass_at_once(case: &Case<'_>, id: &str) {
-    case.rested(id).await.as_object().unwrap().values().for_each(assert_passed_at_once);
+    case.finished_steps(id).await.as_object().unwrap().values().for_each(assert_passed_at_once);
 }
 
 fn for_a_second(step: Value) -> Value {
@@ -45,7 +45,7 @@ fn for_a_second(step: Value) -> Value {
 
 async fn ten_blocking_handlers_run_at_once(case: Case<'_>) {
     let (_worker, gate) = (case.worker(&["--concurrency=10"]).await, case.gate());
-    let ten = crowd(&case, &gate, "blocking", 10).await;
+    let ten = launch_at_gate(&case, &gate, "blocking", 10).await;
     let steps: HashSet<_> = case.notes("arrived").iter().map(|note| note["step"].clone()).collect();
     assert_eq!(steps.len(), 10);
 
@@ -59,7 +59,7 @@ async fn ten_blocking_handlers_run_at_once(case: Case<'_>) {
 
 async fn a_timeout_in_a_shared_process_costs_its_neighbours_nothing(case: Case<'_>) {
     let (_worker, gate) = (case.worker(&[]).await, case.gate());
-    let neighbours = crowd(&case, &gate, "async", 3).await;
+    let neighbours = launch_at_gate(&case, &gate, "async", 3).await;
 
     // One is still waiting when its time is up. The other stops the whole process from answering.
     let waiting = gate.hold(calling("late", "async", json!({})));
@@ -85,15 +85,18 @@ async fn of_twenty_async_handlers_only_the_two_at_fault_fail(case: Case<'_>) {
 
 async fn of_twenty_only_the_two_at_fault_fail(case: Case<'_>, handler: &str) {
     let (_worker, gate, fuse) = (case.worker(&["--concurrency=20"]).await, case.gate(), case.gate());
-    let eighteen = crowd(&case, &gate, handler, 18).await;
+    let eighteen = launch_at_gate(&case, &gate, handler, 18).await;
     let segfault = case.launch([fuse.hold(calling("act", handler, json!({ "then": "segfault" })))]).await;
     case.until_notes("arrived", 19).await;
     let spin = case.launch([for_a_second(calling("act", handler, json!({ "then": "spin" })))]).await;
     case.until_notes("arrived", 20).await;
 
     fuse.open();
-    assert_contains(failure(&case.rested(&segfault).await["act"], "handler_crashed", true), "SIGSEGV");
-    failure(&case.rested(&spin).await["act"], "handler_timeout", true);
+    assert_contains(
+        failure(&case.finished_steps(&segfault).await["act"], "handler_crashed", true),
+        "SIGSEGV",
+    );
+    failure(&case.finished_steps(&spin).await["act"], "handler_timeout", true);
     gate.open();
     assert_all_pass_at_once(&case, &eighteen).await;
 }

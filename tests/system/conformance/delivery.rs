@@ -29,9 +29,9 @@ fn announcing(gate: &FileGate) -> Value {
     publishing(json!([event]), attempts(3, gate.hold(calling("work", "blocking", json!({})))))
 }
 
-/// Stops the worker, and counts the events that were queued, heard, and told to their publisher.
+/// Stops the worker, and counts the events that reached the queue, the subscriber and the publisher.
 async fn fired(case: &Case<'_>, worker: Worker) -> [usize; 3] {
-    [case.settle(worker).await.len(), case.notes("heard").len(), case.notes("published").len()]
+    [case.stop_and_take_events(worker).await.len(), case.notes("heard").len(), case.notes("published").len()]
 }
 
 async fn draining_finishes_what_is_running_and_takes_nothing_more(case: Case<'_>) {
@@ -66,7 +66,10 @@ async fn what_outlasts_the_drain_goes_to_another_worker(case: Case<'_>) {
 
     gate.open();
     let _next = case.worker(&[]).await;
-    assert_includes(&case.rested(&id).await["work"], json!({ "current_state": "complete", "attempts": 2 }));
+    assert_includes(
+        &case.finished_steps(&id).await["work"],
+        json!({ "current_state": "complete", "attempts": 2 }),
+    );
 }
 
 async fn edge_01_a_full_completion_channel_loses_nothing(case: Case<'_>) {
@@ -83,7 +86,7 @@ async fn edge_01_a_full_completion_channel_loses_nothing(case: Case<'_>) {
     worker.until_metric(HOLDING_A_PERMIT, 0).await;
     lock.rollback().await.unwrap();
 
-    case.rested(&id).await.as_object().unwrap().values().for_each(assert_passed_at_once);
+    case.finished_steps(&id).await.as_object().unwrap().values().for_each(assert_passed_at_once);
     assert_eq!(case.notes("arrived").len(), 6);
 }
 
@@ -97,7 +100,7 @@ async fn relayed(case: &Case<'_>, gate: &FileGate) -> (Relay, Worker, String) {
 }
 
 async fn assert_ran_once(case: &Case<'_>, id: &str) {
-    assert_passed_at_once(&case.rested(id).await["work"]);
+    assert_passed_at_once(&case.finished_steps(id).await["work"]);
     assert_eq!((case.notes("arrived").len(), case.server.audit(id, "work").await.len()), (1, 1));
 }
 
@@ -120,7 +123,7 @@ async fn edge_06_a_result_whose_acknowledgement_was_lost_is_recorded_once(case: 
 
     relay.lose(&[Towards::Worker]);
     gate.open();
-    case.rested(&id).await;
+    case.finished_steps(&id).await;
     relay.reset();
 
     let [queued, heard, published] = fired(&case, worker).await;
@@ -159,7 +162,7 @@ async fn edge_11_a_checkpoint_at_zero_outlives_its_worker(case: Case<'_>) {
     gate.open();
     let _next = case.worker(&[]).await;
 
-    let count = &case.rested(&id).await["count"];
+    let count = &case.finished_steps(&id).await["count"];
     assert_eq!(result(count), &json!({ "cursor": 0, "items_processed": 0, "sum": 0, "retry_count": 1 }));
     assert_eq!(column(&count["checkpoint"]["history"], "cursor"), [0], "it should not have begun again");
 }

@@ -59,8 +59,8 @@ async fn each_mode_delivers_where_it_says_and_only_after_the_commit(case: Case<'
     assert_eq!((case.notes("heard"), case.queued_events().await), (vec![], vec![]));
     lock.rollback().await.unwrap();
 
-    let step_uuid = case.rested(&id).await["pay"]["step_uuid"].take();
-    let (queued, heard) = (case.settle(worker).await, case.notes("heard"));
+    let step_uuid = case.finished_steps(&id).await["pay"]["step_uuid"].take();
+    let (queued, heard) = (case.stop_and_take_events(worker).await, case.notes("heard"));
     assert_eq!(names(&queued), ["conformance.broadcast", "conformance.durable"]);
     assert_eq!(names(&heard), ["conformance.broadcast", "conformance.deeply.fast"]);
     let [queued, heard] =
@@ -87,7 +87,7 @@ async fn a_custom_publisher_chooses_and_shapes_its_events(case: Case<'_>) {
             .await["pay"],
     );
 
-    let queued = case.settle(worker).await;
+    let queued = case.stop_and_take_events(worker).await;
     assert_eq!(names(&queued), ["conformance.plain", "conformance.shaped"]);
     assert_eq!(names(&case.notes("published")), ["conformance.shaped"]);
     let [queued, heard] = [queued, case.notes("heard")].map(|events| by(&events.into(), "event_name"));
@@ -114,7 +114,7 @@ async fn edge_14_a_bad_event_is_skipped_and_the_rest_stand(case: Case<'_>) {
     {
         worker.process.logged(skipped).await;
     }
-    assert_eq!(names(&case.settle(worker).await), ["conformance.fit"]);
+    assert_eq!(names(&case.stop_and_take_events(worker).await), ["conformance.fit"]);
     assert_eq!(names(&case.notes("heard")), ["conformance.fit"]);
     assert!(names(&case.notes("refused")).contains(&"conformance.misshapen"));
 }
@@ -127,9 +127,9 @@ async fn edge_15_a_full_buffer_drops_events_for_one_subscriber_only(case: Case<'
         case.until_notes("heard", count).await;
     }
 
-    // The subscriber that hangs has one event in hand, and one in its buffer.
+    // The subscriber that hangs has one event in progress, and one in its buffer.
     worker.until_metric("tasker_domain_events_dropped_total", 2).await;
-    assert_eq!(case.settle(worker).await.len(), 4);
+    assert_eq!(case.stop_and_take_events(worker).await.len(), 4);
 }
 
 async fn edge_15_a_subscriber_that_raises_or_hangs_is_logged(case: Case<'_>) {
@@ -138,10 +138,10 @@ async fn edge_15_a_subscriber_that_raises_or_hangs_is_logged(case: Case<'_>) {
         result(&case.run([paying(json!([event(name, "broadcast")]))]).await["pay"]);
     }
 
-    // The subscriber is given the second event only once it has been stopped from hanging on the first.
+    // The subscriber is given the second event only once its hung call for the first has been stopped.
     worker.process.logged("the subscriber broke").await;
     worker.process.logged("conformance.trouble.hang").await;
-    assert_eq!((case.settle(worker).await.len(), case.notes("heard").len()), (2, 2));
+    assert_eq!((case.stop_and_take_events(worker).await.len(), case.notes("heard").len()), (2, 2));
 }
 
 async fn edge_16_conditions_are_tested_on_each_attempt(case: Case<'_>) {
@@ -159,7 +159,7 @@ async fn edge_16_conditions_are_tested_on_each_attempt(case: Case<'_>) {
         ])
         .await;
 
-    let (queued, heard) = (case.settle(worker).await, case.notes("heard"));
+    let (queued, heard) = (case.stop_and_take_events(worker).await, case.notes("heard"));
     for (name, expected) in [("flaky", [1, 2, 2, 0, 3]), ("doomed", [0, 1, 0, 1, 1])] {
         for (events, step_uuid) in [(&queued, "/metadata/step_uuid"), (&heard, "/step")] {
             let own =

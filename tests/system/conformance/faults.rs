@@ -33,10 +33,10 @@ async fn edge_02_a_handler_that_never_ends_is_stopped(case: Case<'_>) {
         until_dead(pid(&case.notes("arrived")[1])).await;
     }
 
-    // The neighbour has one of the two places, so this can run only in the place of the handler that was stopped.
+    // The neighbour has one of the two slots, so this can run only in the slot of the handler that was stopped.
     assert_passed_at_once(&case.run([calling("next", "blocking", json!({}))]).await["next"]);
     gate.open();
-    assert_passed_at_once(&case.rested(&neighbour).await["wait"]);
+    assert_passed_at_once(&case.finished_steps(&neighbour).await["wait"]);
     assert_eq!(case.notes("arrived").len(), 3);
 }
 
@@ -54,7 +54,7 @@ async fn edge_03_a_handler_that_dies_takes_nothing_with_it(case: Case<'_>) {
         assert_passed_at_once(&case.run([calling("next", "blocking", json!({}))]).await["next"]);
     }
     gate.open();
-    assert_passed_at_once(&case.rested(&neighbour).await["wait"]);
+    assert_passed_at_once(&case.finished_steps(&neighbour).await["wait"]);
     assert_eq!(case.notes("arrived").len(), 1 + 2 * deaths.len());
 }
 
@@ -62,7 +62,7 @@ async fn edge_04_what_a_handler_prints_reaches_only_the_log(case: Case<'_>) {
     let worker = case.worker(&[]).await;
     assert_passed_at_once(&case.run([acting("print")]).await["act"]);
 
-    // While the process lives, so the lines have not waited in a buffer.
+    // Checked while the process is alive, to show that the lines do not wait in a buffer.
     worker.process.logged("grumble").await;
     if case.language == Language::Rust {
         worker.process.signal(Signal::SIGKILL);

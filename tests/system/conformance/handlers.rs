@@ -50,7 +50,7 @@ async fn the_context_has_the_task_the_step_and_its_ancestors(case: Case<'_>) {
         ])
         .await;
 
-    let look = &case.rested(&id).await["look"];
+    let look = &case.finished_steps(&id).await["look"];
     let expected = json!({
         "task_uuid": id,
         "step_uuid": look["step_uuid"],

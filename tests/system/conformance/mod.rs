@@ -1,14 +1,14 @@
 //! One suite for every language, against the handlers that `tests/conformance/README.md` lists.
 //!
-//! A test is one theme in one language. Its cases take turns on one PostgreSQL and one server, each with a
+//! A test is one group of cases in one language. Its cases take turns on one PostgreSQL and one server, each with a
 //! namespace and workers of its own, and a failure names every case that failed.
 
 /// Runs these cases in turn, on a server with these flags.
 macro_rules! cases {
     ($language:expr, $flags:expr, [$($case:ident),+ $(,)?]) => {{
-        let mut theme = super::case::Theme::start($language, $flags).await;
-        $(theme.run(stringify!($case), $case).await;)+
-        theme.finish().await;
+        let mut group = super::case::CaseGroup::start($language, $flags).await;
+        $(group.run(stringify!($case), $case).await;)+
+        group.finish().await;
     }};
 }
 
@@ -22,17 +22,17 @@ mod helpers;
 mod packages;
 mod relay;
 
-/// A module for the language, with a test for each theme.
+/// A module for the language, with a test for each group of cases.
 macro_rules! suite {
-    ($module:ident, $language:ident $(, $theme:ident)*) => {
+    ($module:ident, $language:ident $(, $group:ident)*) => {
         mod $module {
-            suite!(@tests $language, concurrency, delivery, events, faults, handlers, helpers $(, $theme)*);
+            suite!(@tests $language, concurrency, delivery, events, faults, handlers, helpers $(, $group)*);
         }
     };
-    (@tests $language:ident $(, $theme:ident)+) => {$(
+    (@tests $language:ident $(, $group:ident)+) => {$(
         #[tokio::test]
-        async fn $theme() {
-            super::$theme::run(crate::support::Language::$language).await;
+        async fn $group() {
+            super::$group::run(crate::support::Language::$language).await;
         }
     )+};
 }

@@ -1,4 +1,4 @@
-//! An SDK as someone meets it: installed from its package, with its README and an example, and a mistake or two.
+//! An SDK as a new user meets it: installed from its package, with its README and an example, and a mistake or two.
 
 use std::fs;
 
@@ -51,7 +51,7 @@ async fn the_order_example_gives_the_results_of_the_one_in_rust(mut case: Case<'
     let order = async |changes| {
         let context = with(serde_json::from_str(&read("order.json")).unwrap(), changes);
         let request = json!({ "namespace": "orders", "name": "fulfill_order", "context": context });
-        case.rested(&case.server.create_with(request).await).await
+        case.finished_steps(&case.server.create_with(request).await).await
     };
     let unknown = json!({ "items": [{ "sku": "anvil", "quantity": 1 }] });
     let (good, declined, unknown) =

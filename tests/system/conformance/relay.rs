@@ -9,7 +9,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use crate::support::{Server, eventually};
 
-/// Stands between a worker and a server, and loses what it is told to.
+/// A proxy between a worker and a server, which can drop the traffic in either direction.
 pub(super) struct Relay {
     address: SocketAddr,
     faults: Arc<Mutex<Faults>>,
@@ -56,7 +56,7 @@ impl Relay {
         eventually(&format!("{text:?} to be lost"), is_lost).await;
     }
 
-    /// Closes every connection. New ones lose nothing.
+    /// Closes every connection. New ones drop nothing.
     pub(super) fn reset(&self) {
         let mut faults = self.faults.lock().unwrap();
         faults.cut.cancel();

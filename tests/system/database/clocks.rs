@@ -31,7 +31,7 @@ async fn with_the_database_ahead_by(minutes: i64) {
     assert_eq!(server.run(chain(1, "later")).await["s0"]["current_state"], "complete");
     assert!(started.elapsed() >= Duration::from_secs(2));
 
-    // By then the grace that follows a start is over, and leases have been checked.
+    // By then the grace period after a start is over, and leases have been checked.
     system.until_count("tasker.workers WHERE seen_at > connected_at + '7s'", |workers| workers == 1).await;
     gate.open();
     system.until_all_complete().await;

@@ -37,7 +37,7 @@ async fn when_every_open_connection_goes_silent_all_are_replaced_and_no_step_run
     system.until_all_complete().await;
     assert_eq!(gate.arrived(), 2);
 
-    // PostgreSQL still believes in the first.
+    // PostgreSQL still has the first listener connected.
     system.until_count(LISTENERS, |listeners| listeners >= 2).await;
     server.until_ready(true).await;
 }
@@ -63,7 +63,7 @@ async fn a_process_that_was_frozen_for_longer_than_the_lease_takes_no_worker_for
 #[tokio::test]
 async fn a_transaction_that_is_dropped_at_any_await_leaves_nothing_open_in_the_pool() {
     let system = System::start().await;
-    // It runs on this thread, so no reply can come without the caller having to wait.
+    // The proxy runs on this thread, so the caller has to await every reply.
     let proxy = Proxy::to(&system).await;
     let db = Database::new(&proxy.url().parse().unwrap(), 1);
     db.migrate().await.unwrap();

@@ -1,4 +1,4 @@
-//! Several processes at the same rows.
+//! Several processes that compete for the same rows.
 
 use futures::future::join_all;
 use serde_json::{Value, json};

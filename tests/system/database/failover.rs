@@ -1,4 +1,4 @@
-//! The proxy stands for the name that a failover moves from one server to another.
+//! The proxy stands for the DNS name that a failover moves from one server to another.
 
 use serde_json::json;
 

@@ -1,6 +1,7 @@
-//! The ways in which PostgreSQL, and what stands in front of it, have hurt other queues.
+//! Known hazards of running a queue on PostgreSQL: poolers, failover, locks, bloat, clocks and migrations.
 
 mod backup;
+mod bad_items;
 mod clocks;
 mod connections;
 mod contention;
@@ -8,7 +9,6 @@ mod failover;
 mod growth;
 mod node;
 mod notifications;
-mod obstacles;
 mod pooler;
 mod tls;
 mod upgrades;
@@ -54,7 +54,7 @@ async fn until_unready_for(server: &Server, reason: &str) {
     .await;
 }
 
-/// Waits for the first sample whose line starts so to have a wanted value.
+/// Waits for the first sample whose line starts with `series` to have a wanted value.
 async fn until_gauge(server: &Server, series: &str, wanted: impl Fn(i64) -> bool) {
     eventually(series, async || server.gauge(series).await.is_some_and(&wanted)).await;
 }

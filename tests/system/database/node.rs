@@ -24,7 +24,7 @@ pub(super) struct Backup {
 pub(super) struct Node {
     pub sql: PgPool,
     pub port: u16,
-    /// Of its socket.
+    /// Leads to its Unix socket.
     pub url: String,
     server: Child,
     _files: Backup,

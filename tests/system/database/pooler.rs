@@ -104,7 +104,7 @@ async fn an_event_driven_process_blames_the_pooler_and_works_once_it_can_listen_
     assert_eq!(front.run(chain(2, "builtin.echo")).await["s1"]["current_state"], "complete");
 
     until_unready_for(&start("").await, "set TASKER_DATABASE_LISTEN_URL").await;
-    // Through this URL, which does not admit to the pooler, LISTEN reports success.
+    // Through this URL, which does not say that it leads to a pooler, LISTEN reports success.
     until_unready_for(&start(&pooler.bare_url).await, "a test notification did not arrive").await;
 }
 

@@ -1,4 +1,4 @@
-//! One suite for both messaging providers, and what is peculiar to each.
+//! One suite for both messaging providers, and what is specific to each.
 
 mod outbox;
 mod pgmq;

@@ -1,4 +1,4 @@
-//! The outbox, and the events that the engine makes. What workers make of them is in `conformance`.
+//! The outbox, and the events that the engine makes. How workers handle them is in `conformance`.
 
 use serde_json::{Value, json};
 use tasker_worker::{Event, Handlers};
@@ -29,7 +29,7 @@ fn names(events: &[Value]) -> Vec<&str> {
     events.iter().map(|event| text(&event["event_name"])).collect()
 }
 
-/// Where the first has a key, so has the second.
+/// Whether every key of `part`, at any depth, is in `whole` too.
 fn has_the_keys_of(part: &Value, whole: &Value) -> bool {
     let mut members = part.as_object().into_iter().flatten();
     members.all(|(key, value)| whole.get(key).is_some_and(|other| has_the_keys_of(value, other)))
@@ -70,7 +70,7 @@ async fn an_outcome_that_no_worker_gave_has_its_durable_events_too() {
     let id = server.launch(json!([publishing(awaiting("approve", &[]), every())])).await;
     server.signal(&id, "approve", json!({ "by": "ann" })).await;
 
-    // Its worker takes this for a success, and it is not.
+    // The worker reports a success, and the engine fails the step for its invalid outcome.
     server
         .run(json!([
             publishing(of_type("decision", echo("decide", &[])), every()),

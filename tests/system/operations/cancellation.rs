@@ -1,3 +1,5 @@
+//! Cancelling a task, and stopping its running handlers.
+
 use std::future;
 
 use serde_json::json;
@@ -86,7 +88,7 @@ async fn when_a_cancel_races_the_last_result_exactly_one_of_them_counts() {
     let (host, front) = (system.server(&[NO_MAINTENANCE]).await, system.server(&[NO_MAINTENANCE]).await);
     let mut worker = RawWorker::connect(&host, 1).await;
 
-    // Both wait for the task's lock, and each has a turn at the head of the line.
+    // Both wait for the task's lock, and each gets to be first in turn.
     for (ahead_of_result, ahead_of_cancel) in [(0, 1), (1, 0)] {
         let id = host.launch(chain(1, "raw")).await;
         let (claim, _) = worker.assignment().await;

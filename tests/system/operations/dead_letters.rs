@@ -1,3 +1,5 @@
+//! The dead-letter queue: its entries, and the calls that read and update them.
+
 use chrono::NaiveDateTime;
 use serde_json::{Value, json};
 use tasker_worker::Handlers;

@@ -1,3 +1,5 @@
+//! Which old tasks are deleted, and which are kept.
+
 use futures::future::join_all;
 use serde_json::json;
 use tasker_worker::{Batches, Checkpoint, Handlers, Progress, Step};

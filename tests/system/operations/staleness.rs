@@ -1,4 +1,4 @@
-//! What the sweep does about a task that has stopped moving.
+//! What the sweep does about a task that makes no progress.
 
 use serde_json::{Value, json};
 use tasker_worker::{Failure, Handlers};
@@ -140,7 +140,7 @@ async fn failing_a_stale_task_fails_its_open_steps_and_a_person_can_still_revive
 }
 
 #[tokio::test]
-async fn a_task_that_keeps_moving_is_stale_once_it_is_too_old_and_reopening_makes_it_young() {
+async fn a_task_that_makes_progress_is_stale_once_it_is_too_old_and_reopening_resets_its_age() {
     let system = System::start().await;
     let server = system.server(&[FREQUENT_SWEEPS]).await;
     let lifecycle = json!({ "max_duration_minutes": 10, "staleness_action": "error" });

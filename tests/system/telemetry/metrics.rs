@@ -133,7 +133,7 @@ async fn an_idle_process_that_nobody_scrapes_sends_under_one_statement_a_second(
     })
     .await;
     let rounds: Vec<_> = sent.split(|statement| statement.contains("WITH expired")).collect();
-    // The first two may hold the last of the task.
+    // The first two rounds may include the task's last statements.
     let between: usize = rounds[2..2 + ROUNDS].iter().map(|round| round.len()).sum();
     assert!(ROUNDS + between < 5 * ROUNDS, "{sent:#?}");
 }

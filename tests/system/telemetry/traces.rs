@@ -80,7 +80,7 @@ async fn one_trace_follows_a_task_from_its_caller_through_two_processes_to_each_
 }
 
 #[tokio::test]
-async fn a_task_is_sampled_whole_or_not_at_all_and_its_caller_has_the_first_word() {
+async fn a_task_is_sampled_whole_or_not_at_all_and_its_callers_choice_wins() {
     let (system, collector) = (System::start().await, Collector::start());
     let (all, none) = tokio::join!(
         tracing_server(&system, &collector.url, &[]),

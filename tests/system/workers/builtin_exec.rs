@@ -1,3 +1,5 @@
+//! `builtin.exec`.
+
 use std::fs;
 use std::os::unix::fs::OpenOptionsExt;
 

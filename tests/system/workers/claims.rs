@@ -27,7 +27,7 @@ async fn a_result_sent_twice_and_to_two_processes_is_recorded_once() {
     let mut worker = worker.reconnect(&second, &[claim]).await;
     worker.report(claim, "1").await;
     assert!(worker.recorded().await);
-    // The first process still believes that the step is running.
+    // The first process still has the step cached as running.
     let mut worker = worker.reconnect(&first, &[claim]).await;
     worker.report(claim, "2").await;
     assert!(worker.recorded().await);

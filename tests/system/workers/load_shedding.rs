@@ -1,3 +1,5 @@
+//! When a worker stops taking steps although it has free slots.
+
 use serde_json::Value;
 
 use crate::support::*;

@@ -1,4 +1,4 @@
-//! Which steps a decision brings into being, and what waits for them.
+//! Which steps a decision creates, and what waits for them.
 
 use serde_json::{Value, json};
 use tasker_worker::{Decision, Handlers};

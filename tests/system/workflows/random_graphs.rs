@@ -1,3 +1,5 @@
+//! Random graphs, run on two processes, with the order of their steps checked.
+
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 

@@ -1,3 +1,5 @@
+//! Retry policies, backoff, and the ways in which a step fails.
+
 use std::future;
 use std::time::Duration;
 

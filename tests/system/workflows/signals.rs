@@ -1,3 +1,5 @@
+//! `builtin.signal`: a step that waits for a message from outside.
+
 use futures::future::join_all;
 use serde_json::{Value, json};
 use tasker_worker::{Handlers, Step};

@@ -1,3 +1,5 @@
+//! `builtin.sleep`.
+
 use serde_json::json;
 use tasker_worker::Handlers;
 
@@ -17,7 +19,7 @@ async fn a_sleep_needs_no_worker_and_never_ends_early() {
 }
 
 #[tokio::test]
-async fn sleeping_steps_leave_the_database_in_peace() {
+async fn sleeping_steps_cause_no_database_activity() {
     const CONNECTIONS: &str = "pg_stat_activity WHERE application_name = 'tasker'";
     let system = System::start().await;
     let server = system.server(&["--mode=EventDrivenOnly", NO_MAINTENANCE]).await;

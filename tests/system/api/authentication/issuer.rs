@@ -1,4 +1,4 @@
-//! Someone who signs tokens, and publishes their keys.
+//! A token issuer, which signs JWTs and publishes its keys.
 
 use std::process::Command;
 use std::sync::{Arc, Mutex};
@@ -62,7 +62,7 @@ impl Issuer {
     }
 }
 
-/// Good claims, with some changed. A null takes one away.
+/// Valid claims, with some changed. A null removes one.
 pub(super) fn claims(changes: Value) -> Value {
     let now = Utc::now().timestamp();
     let good = json!({

@@ -1,4 +1,4 @@
-//! What makes a credential good, and what each route asks of it.
+//! Which credentials are valid, and which permission each route needs.
 
 mod issuer;
 mod keys;

@@ -106,7 +106,7 @@ const WORKER: &str = "
 enum Answer {
     Unauthenticated,
     Forbidden,
-    /// It got past the check, whatever became of it then.
+    /// The call passed the permission check, whether or not it then succeeded.
     Admitted,
 }
 
@@ -137,7 +137,7 @@ fn keys_flag() -> String {
 }
 
 #[tokio::test]
-async fn every_route_and_rpc_needs_its_own_permission_and_a_sound_credential() {
+async fn every_route_and_rpc_needs_its_own_permission_and_a_valid_credential() {
     let (system, issuer, keys) = (System::start().await, Issuer::elliptic("only"), keys_flag());
     let public_key = format!("--jwt-public-key={}", issuer.public_pem);
     let tokens = [

@@ -1,4 +1,4 @@
-//! The OpenAPI documents tell the truth: schemathesis makes up requests from them, good and bad, and checks each reply.
+//! The OpenAPI documents are accurate: schemathesis generates requests from them, good and bad, and checks each reply.
 
 use std::fs;
 
@@ -9,14 +9,14 @@ use tokio::process::Command;
 
 use crate::support::*;
 
-/// A request that fits the document may still be refused for what it means, so that is not among them.
+/// A request that fits the document may still be refused for what it means, so the check for that is left out.
 const CHECKS: &str = "not_a_server_error,status_code_conformance,content_type_conformance,\
     response_headers_conformance,response_schema_conformance";
 
-/// `EXAMPLES` and `SEED` make it search longer, or elsewhere.
+/// `EXAMPLES` and `SEED` make it try more requests, or other ones.
 async fn assert_conforms(system: &System, api: &Api, parameters: &str) {
     let settings = system.file("schemathesis.toml");
-    // A real wait would hold each reply about a task that never rests.
+    // A real wait would hold each reply about a task that never finishes.
     fs::write(&settings, format!("[parameters]\nwait = \"1ms\"\n{parameters}")).unwrap();
     let setting = |name, default: &str| std::env::var(name).unwrap_or(default.into());
 

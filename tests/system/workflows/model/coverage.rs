@@ -1,4 +1,4 @@
-//! Counts the situations that the scenarios got into, so that a change of odds cannot hollow out the test.
+//! Counts the situations that the scenarios got into, so that a change of probabilities cannot silently weaken the test.
 
 use std::collections::BTreeMap;
 

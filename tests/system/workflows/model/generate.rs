@@ -123,7 +123,7 @@ fn signal(random: &mut StdRng, task: &Task) -> Option<Event> {
     Some(Event::Signal { step: step.name.clone(), output: output(random, &task.template, step) })
 }
 
-/// Mostly valid. Where it is careless the reference, and not this, says whether it is still valid.
+/// Usually valid. Some outputs are generated without checks, and the reference decides whether those are valid.
 fn output(random: &mut StdRng, template: &Template, step: &Definition) -> Output {
     let any_name = template.0.choose(random).unwrap().name.clone();
     let careless = random.random_bool(0.15);

@@ -1,4 +1,4 @@
-//! One task from creation to its end, with the engine held to the reference after every event.
+//! One task from creation to its end, with the engine compared to the reference after every event.
 
 use std::panic::{AssertUnwindSafe, resume_unwind};
 
@@ -20,7 +20,7 @@ use crate::support::{PATIENCE, Server};
 /// Far more than any task needs to reach its end.
 const MAX_EVENTS: usize = 1000;
 
-/// Sent to a task that has ended, to show that nothing moves it.
+/// Sent to a task that has ended, to show that nothing changes it.
 const EVENTS_AFTER_THE_END: usize = 2;
 
 struct Scenario<'a> {
@@ -84,7 +84,7 @@ impl<'a> Scenario<'a> {
 
     async fn compare(&mut self, first_new_run: usize) {
         let server = self.any_server();
-        let is_still = timeout(PATIENCE / 4, self.until_still(first_new_run)).await.is_ok();
+        let is_still = timeout(PATIENCE / 4, self.until_caught_up(first_new_run)).await.is_ok();
         assert_agree("view", &self.reference.view(), &self.engine.view(server).await);
         assert!(is_still, "a run never reached its worker");
         assert_eq!(self.engine.unclaimed_assignments(), [""; 0], "steps were handed out for no reason");
@@ -92,7 +92,7 @@ impl<'a> Scenario<'a> {
 
     /// A step's start and a signal that came early may lag behind the engine's answer. Waiting for just
     /// those, and not for agreement, catches a mistake that the engine would soon have put right.
-    async fn until_still(&mut self, first_new_run: usize) {
+    async fn until_caught_up(&mut self, first_new_run: usize) {
         for (number, run) in self.reference.runs.iter().enumerate().skip(first_new_run) {
             self.log.push(format!("    run {number} of {} begins", run.step));
             assert_agree(&run.step, &run.assignment, &self.engine.assignment(&run.step).await);

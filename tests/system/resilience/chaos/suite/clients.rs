@@ -13,8 +13,8 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 use uuid::Uuid;
 
+use super::installation::{Installation, SERVERS};
 use super::shapes::{NAMESPACE, SHAPES, Shape};
-use super::site::{SERVERS, Site};
 use crate::support::{Api, PATIENCE, text};
 
 const CLIENTS: usize = 32;
@@ -23,9 +23,9 @@ const CLIENTS: usize = 32;
 const TIMEOUT: Duration = Duration::from_secs(2);
 const PAUSE: Duration = Duration::from_millis(100);
 
-/// A task to ask for. Its place in the list of orders is its number.
+/// A task to ask for. Its place in the list of planned tasks is its number.
 #[derive(Clone, Copy)]
-pub(crate) struct Order {
+pub(crate) struct PlannedTask {
     pub shape: &'static Shape,
     /// How long each run of each step takes.
     pub millis: u64,
@@ -36,42 +36,42 @@ pub(crate) struct Order {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Answer {
     Accepted(Uuid),
-    /// "You have asked for this before." `doubted` is whether an earlier try may have been stored.
+    /// Refused as a duplicate. `doubted` is whether an earlier try had no clear answer, and so may have been stored.
     Duplicate {
         doubted: bool,
     },
 }
 
 pub(crate) struct Clients<'a> {
-    site: &'a Site,
-    orders: &'a [Order],
+    installation: &'a Installation,
+    planned_tasks: &'a [PlannedTask],
     next: AtomicUsize,
     released: watch::Sender<usize>,
     answered: watch::Sender<usize>,
 }
 
-pub(super) fn orders(seed: u64, count: usize) -> Vec<Order> {
+pub(super) fn planned_tasks(seed: u64, count: usize) -> Vec<PlannedTask> {
     let mut random = StdRng::seed_from_u64(seed);
-    let order = |_| Order {
+    let planned = |_| PlannedTask {
         shape: SHAPES.choose(&mut random).unwrap(),
         millis: if random.random_ratio(1, 20) { 300 } else { random.random_range(0..10) },
         failures: if random.random_ratio(1, 10) { random.random_range(1..=2) } else { 0 },
     };
-    (0..count).map(order).collect()
+    (0..count).map(planned).collect()
 }
 
 impl<'a> Clients<'a> {
-    pub(crate) fn new(site: &'a Site, orders: &'a [Order]) -> Self {
+    pub(crate) fn new(installation: &'a Installation, planned_tasks: &'a [PlannedTask]) -> Self {
         Self {
-            site,
-            orders,
+            installation,
+            planned_tasks,
             next: AtomicUsize::new(0),
             released: watch::Sender::new(0),
             answered: watch::Sender::new(0),
         }
     }
 
-    /// Lets the orders below this number be sent.
+    /// Lets the tasks below this number be sent.
     pub(crate) fn release(&self, count: usize) {
         self.released.send_replace(count);
     }
@@ -80,7 +80,7 @@ impl<'a> Clients<'a> {
         self.answered.subscribe().wait_for(|answered| *answered >= count).await.unwrap();
     }
 
-    /// Returns each order's answer, by its number.
+    /// Returns each task's answer, by its number.
     pub(crate) async fn run(&self) -> Vec<Answer> {
         let mut answers = join_all((0..CLIENTS).map(|client| self.client(client))).await.concat();
         answers.sort_by_key(|(number, _)| *number);
@@ -91,19 +91,19 @@ impl<'a> Clients<'a> {
         let mut answers = Vec::new();
         loop {
             let number = self.next.fetch_add(1, Ordering::Relaxed);
-            let Some(order) = self.orders.get(number) else { return answers };
+            let Some(planned) = self.planned_tasks.get(number) else { return answers };
             self.released.subscribe().wait_for(|released| *released > number).await.unwrap();
-            answers.push((number, self.insist(&order.request(number), &mut server).await));
+            answers.push((number, self.send_until_answered(&planned.request(number), &mut server).await));
             self.answered.send_modify(|answered| *answered += 1);
-            // Or all would gather at the server that has gone longest unharmed.
+            // Otherwise every client would end up on the server that has gone longest without a fault.
             server += usize::from(answers.len().is_multiple_of(20));
         }
     }
 
-    async fn insist(&self, request: &Value, server: &mut usize) -> Answer {
+    async fn send_until_answered(&self, request: &Value, server: &mut usize) -> Answer {
         let (deadline, mut doubted) = (Instant::now() + PATIENCE, false);
         loop {
-            if let Some(api) = self.site.api(*server % SERVERS) {
+            if let Some(api) = self.installation.api(*server % SERVERS) {
                 match ask(&api, request).await {
                     Ok((200, task)) => return Answer::Accepted(text(&task["task_uuid"]).parse().unwrap()),
                     Ok((409, _)) => return Answer::Duplicate { doubted },
@@ -123,7 +123,7 @@ impl<'a> Clients<'a> {
     }
 }
 
-impl Order {
+impl PlannedTask {
     fn request(&self, number: usize) -> Value {
         let Self { shape, millis, failures } = self;
         let context = json!({ "number": number, "millis": millis, "failures": failures, "lingers": number.is_multiple_of(3) });

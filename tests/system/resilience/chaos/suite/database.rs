@@ -8,7 +8,7 @@ use nix::unistd::Pid;
 use sqlx::postgres::PgConnectOptions;
 use tokio::time::sleep;
 
-use super::wire::Destination;
+use super::fault_proxy::Destination;
 use crate::support::{System, eventually};
 
 pub(super) fn socket(system: &System) -> Destination {

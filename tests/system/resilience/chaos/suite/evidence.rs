@@ -1,4 +1,4 @@
-//! Four accounts of each task, each read at its source: the client's, the handlers', the database's and the
+//! Four records of each task, each read at its source: the client's, the handlers', the database's and the
 //! event queue's. None passes through the engine's code or its API.
 
 use std::collections::{BTreeMap, HashMap};
@@ -10,19 +10,19 @@ use serde_json::Value;
 use sqlx::{PgPool, query_as};
 use uuid::Uuid;
 
-use super::clients::{Answer, Order};
+use super::clients::{Answer, PlannedTask};
 use super::shapes::Shape;
 
 pub(crate) struct Evidence {
-    /// By the number of their order.
-    pub cases: Vec<Case>,
-    /// The tasks of runs, outcomes or events for which the database has no task.
+    /// By task number.
+    pub cases: Vec<TaskRecord>,
+    /// The ids of tasks that have runs, outcomes or events, but are not in the database.
     pub strays: Vec<Uuid>,
 }
 
-/// All that is known of one order.
+/// All that is known of one planned task.
 #[derive(Clone)]
-pub(crate) struct Case {
+pub(crate) struct TaskRecord {
     pub shape: &'static Shape,
     pub answer: Answer,
     /// The id and the state of each task that was stored for it.
@@ -62,7 +62,7 @@ pub(crate) struct Outcome {
 pub(crate) struct Event {
     pub id: Uuid,
     pub task: Uuid,
-    pub tells: Outcome,
+    pub outcome: Outcome,
 }
 
 impl Event {
@@ -71,26 +71,26 @@ impl Event {
         let (metadata, body) = (&message["metadata"], &message["payload"]);
         let error = &body["execution_result"]["error"];
         let uuid = |value: &Value| value.as_str()?.parse::<Uuid>().ok();
-        let tells = Outcome {
+        let outcome = Outcome {
             step: metadata["step_name"].as_str().unwrap().into(),
             attempt: body["task_sequence_step"]["workflow_step"]["attempts"].as_i64().unwrap() as i32,
             error_type: error["error_type"].as_str().map(Into::into),
             run: uuid(&body["payload"]["run"]).or(uuid(&error["message"])),
         };
-        Self { id: uuid(&message["event_id"]).unwrap(), task: uuid(&metadata["task_uuid"]).unwrap(), tells }
+        Self { id: uuid(&message["event_id"]).unwrap(), task: uuid(&metadata["task_uuid"]).unwrap(), outcome }
     }
 }
 
 impl Evidence {
     pub(super) async fn gather(
-        orders: &[Order],
+        planned_tasks: &[PlannedTask],
         answers: Vec<Answer>,
         journals: &Path,
         sql: &PgPool,
         events: Vec<Event>,
     ) -> Self {
-        let case = |(order, answer): (&Order, Answer)| Case {
-            shape: order.shape,
+        let case = |(planned, answer): (&PlannedTask, Answer)| TaskRecord {
+            shape: planned.shape,
             answer,
             stored: Vec::new(),
             open_rows: 0,
@@ -98,7 +98,8 @@ impl Evidence {
             outcomes: Vec::new(),
             events: Vec::new(),
         };
-        let mut evidence = Self { cases: orders.iter().zip(answers).map(case).collect(), strays: Vec::new() };
+        let mut evidence =
+            Self { cases: planned_tasks.iter().zip(answers).map(case).collect(), strays: Vec::new() };
 
         let mut numbers = HashMap::new();
         let tasks = "SELECT id, (context ->> 'number')::integer, coalesce(state, 'none')
@@ -107,7 +108,7 @@ impl Evidence {
             numbers.insert(id, number as usize);
             evidence.cases[number as usize].stored.push((id, state));
         }
-        let mut file = |task: Uuid, add: &mut dyn FnMut(&mut Case)| match numbers.get(&task) {
+        let mut attach = |task: Uuid, add: &mut dyn FnMut(&mut TaskRecord)| match numbers.get(&task) {
             Some(number) => add(&mut evidence.cases[*number]),
             None => evidence.strays.push(task),
         };
@@ -115,7 +116,7 @@ impl Evidence {
         let open = "SELECT task_id FROM tasker.queue UNION ALL SELECT task_id FROM tasker.claims
                     UNION ALL SELECT task_id FROM tasker.timers";
         for (task,) in rows::<(Uuid,)>(sql, open).await {
-            file(task, &mut |case| case.open_rows += 1);
+            attach(task, &mut |case| case.open_rows += 1);
         }
         let outcomes = "SELECT task_id, step, attempts, error ->> 'error_type',
                                coalesce(result ->> 'run', error ->> 'message')
@@ -123,17 +124,17 @@ impl Evidence {
         type Row = (Uuid, i64, i32, Option<String>, Option<String>);
         for (task, id, attempt, error_type, run) in rows::<Row>(sql, outcomes).await {
             let run = run.and_then(|run| run.parse().ok());
-            file(task, &mut |case| {
+            attach(task, &mut |case| {
                 let expected = case.shape.steps.iter().find(|step| step.id == id);
                 let step = expected.map_or_else(|| id.to_string(), |step| step.name.clone());
                 case.outcomes.push(Outcome { step, attempt, error_type: error_type.clone(), run });
             });
         }
         for run in runs(journals) {
-            file(run.task, &mut |case| case.runs.push(run.clone()));
+            attach(run.task, &mut |case| case.runs.push(run.clone()));
         }
         for event in events {
-            file(event.task, &mut |case| case.events.push(event.clone()));
+            attach(event.task, &mut |case| case.events.push(event.clone()));
         }
         evidence
     }
@@ -156,7 +157,7 @@ pub(super) fn runs(journals: &Path) -> Vec<Run> {
     let mut runs = HashMap::new();
     let paths = fs::read_dir(journals).unwrap().map(|entry| entry.unwrap().path());
     for path in paths.filter(|path| path.extension().is_some_and(|extension| extension == "jsonl")) {
-        // A kill can tear the last line, and then the handler got no further.
+        // A kill can cut the last line short, and then the handler got no further.
         for line in
             fs::read_to_string(path).unwrap().split_inclusive('\n').filter(|line| line.ends_with('\n'))
         {

@@ -7,7 +7,7 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
 use self::Kind::*;
-use super::site::{SERVERS, WORKERS};
+use super::installation::{SERVERS, WORKERS};
 use crate::support::Provider;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,7 +41,7 @@ pub(crate) struct Fault {
     pub lasts: Duration,
 }
 
-/// What a fault needs to itself. Faults of different targets overlap.
+/// The part that a fault acts on. Faults on one target run in turn, and those on different targets overlap.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Target {
     Worker(usize),
@@ -65,29 +65,29 @@ impl Fault {
     }
 }
 
-/// Faults are dealt from this, shuffled anew each time that it runs out. So a run of its length has every kind.
-pub(crate) fn deck(provider: Provider) -> Vec<Kind> {
-    let mut deck = vec![KillServer, FreezeServer, CrashDatabase];
-    deck.extend([KillWorker, FreezeWorker, LoseCommitReply].repeat(2));
+/// A plan goes through this list again and again, shuffled each time. So a run of its length has every kind.
+pub(crate) fn fault_kinds(provider: Provider) -> Vec<Kind> {
+    let mut fault_kinds = vec![KillServer, FreezeServer, CrashDatabase];
+    fault_kinds.extend([KillWorker, FreezeWorker, LoseCommitReply].repeat(2));
     let mut links = vec![Link::FromWorkers, Link::ToDatabase];
     if provider == Provider::RabbitMq {
-        deck.push(RestartBroker);
+        fault_kinds.push(RestartBroker);
         links.push(Link::ToBroker);
     }
-    deck.extend(links.into_iter().flat_map(|link| [Cut(link), Silence(link)]));
-    deck
+    fault_kinds.extend(links.into_iter().flat_map(|link| [Cut(link), Silence(link)]));
+    fault_kinds
 }
 
 pub(crate) fn plan(seed: u64, count: usize, provider: Provider) -> Vec<Fault> {
-    let (mut random, mut hand) = (StdRng::seed_from_u64(seed), Vec::new());
-    let deal = |_| {
-        if hand.is_empty() {
-            hand = deck(provider);
-            hand.shuffle(&mut random);
+    let (mut random, mut remaining) = (StdRng::seed_from_u64(seed), Vec::new());
+    let next_fault = |_| {
+        if remaining.is_empty() {
+            remaining = fault_kinds(provider);
+            remaining.shuffle(&mut random);
         }
-        let kind = hand.pop().unwrap();
-        // Against a lease of 3 s, whose end is noticed within 2 s more.
-        let (victims, millis) = match kind {
+        let kind = remaining.pop().unwrap();
+        // The durations suit a lease of 3 s, whose expiry is noticed within 2 s more.
+        let (candidates, millis) = match kind {
             KillWorker => (WORKERS, 0..2000),
             FreezeWorker => (WORKERS, 2000..9000),
             KillServer => (SERVERS, 0..3000),
@@ -97,7 +97,7 @@ pub(crate) fn plan(seed: u64, count: usize, provider: Provider) -> Vec<Fault> {
             LoseCommitReply | RestartBroker => (1, 0..1),
         };
         let lasts = Duration::from_millis(random.random_range(millis));
-        Fault { kind, victim: random.random_range(0..victims), lasts }
+        Fault { kind, victim: random.random_range(0..candidates), lasts }
     };
-    (0..count).map(deal).collect()
+    (0..count).map(next_fault).collect()
 }

@@ -1,18 +1,18 @@
-//! Takes tasks through faults, and judges what came of them.
+//! Runs tasks while it injects faults, and then checks the guarantees.
 //!
-//! The seed gives the orders and the faults. The load is released in waves, and one fault strikes in the middle
-//! of each, so every fault meets work in flight however fast the machine is. What a seed cannot fix is the
-//! scheduling of real processes: it repeats a run's plan, not its every race.
+//! The seed decides the tasks and the faults. The load is sent in waves, and one fault is injected in the middle
+//! of each, so every fault meets work in flight however fast the machine is. A seed repeats a run's plan, but not
+//! the scheduling of real processes, so races may end differently.
 
 pub(crate) mod clients;
 mod database;
 pub(crate) mod evidence;
+mod fault_proxy;
 pub(crate) mod faults;
+pub(crate) mod installation;
 pub(crate) mod rules;
 pub(crate) mod shapes;
-pub(crate) mod site;
 pub(crate) mod verdict;
-mod wire;
 
 use std::collections::BTreeMap;
 use std::env;
@@ -24,34 +24,36 @@ use tokio::sync::Mutex;
 
 use self::clients::Clients;
 use self::faults::Fault;
-use self::site::Site;
+use self::installation::Installation;
 use self::verdict::Verdict;
 use crate::support::{Provider, SHORT_LEASE, eventually};
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Trial {
+pub(crate) struct FaultRun {
     pub seed: u64,
     pub provider: Provider,
     pub tasks: usize,
     pub faults: usize,
 }
 
-impl Trial {
+impl FaultRun {
     pub(crate) async fn run(self) -> Verdict {
         println!("{self:?}");
-        let (orders, plan) =
-            (clients::orders(self.seed, self.tasks), faults::plan(self.seed, self.faults, self.provider));
-        let site = Site::start(self.provider, &[SHORT_LEASE]).await;
-        let clients = Clients::new(&site, &orders);
-        let (answers, ()) = tokio::join!(clients.run(), self.conduct(&site, &clients, &plan));
+        let (planned_tasks, plan) = (
+            clients::planned_tasks(self.seed, self.tasks),
+            faults::plan(self.seed, self.faults, self.provider),
+        );
+        let installation = Installation::start(self.provider, &[SHORT_LEASE]).await;
+        let clients = Clients::new(&installation, &planned_tasks);
+        let (answers, ()) = tokio::join!(clients.run(), self.inject_faults(&installation, &clients, &plan));
 
-        let trap = site.trap.clone();
-        let verdict = Verdict::reach(site, &orders, answers).await;
-        assert!(!trap.is_armed(), "a reply to a commit was to be lost, and none was recognised");
+        let reply_dropper = installation.reply_dropper.clone();
+        let verdict = Verdict::evaluate(installation, &planned_tasks, answers).await;
+        assert!(!reply_dropper.is_armed(), "a reply to a commit was to be lost, and none was recognised");
         verdict
     }
 
-    async fn conduct(self, site: &Site, clients: &Clients<'_>, plan: &[Fault]) {
+    async fn inject_faults(self, installation: &Installation, clients: &Clients<'_>, plan: &[Fault]) {
         let turns: BTreeMap<_, _> = plan.iter().map(|fault| (fault.target(), Mutex::new(()))).collect();
         // The last wave has no fault, and gives the one before it something to act on.
         let wave = self.tasks / (plan.len() + 1);
@@ -60,7 +62,7 @@ impl Trial {
         let due = stream::iter((1..).zip(plan)).then(async |(number, fault): (usize, &Fault)| {
             let turn = turns[&fault.target()].lock().await;
             // Otherwise every task would be created early, and the later faults would meet only a backlog.
-            let has_room = async || site.database().await.count(&queued).await <= 2 * wave as i64;
+            let has_room = async || installation.database().await.count(&queued).await <= 2 * wave as i64;
             eventually("the queue to shorten", has_room).await;
             clients.release(number * wave);
             clients.until_answered(number * wave - wave / 2).await;
@@ -70,7 +72,7 @@ impl Trial {
             println!("{} fault {number}: {fault:?}", Utc::now().format("%T%.3f"));
             (*fault, turn)
         });
-        due.for_each_concurrent(None, async |(fault, _turn)| site.inflict(fault).await).await;
+        due.for_each_concurrent(None, async |(fault, _turn)| installation.inject(fault).await).await;
         clients.release(self.tasks);
     }
 }

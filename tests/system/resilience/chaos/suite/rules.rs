@@ -1,11 +1,11 @@
 //! The promises of `docs/guarantees.md`, as pure functions of the evidence. None relies on a clock.
 
 use super::clients::Answer;
-use super::evidence::{Case, Evidence, Outcome};
+use super::evidence::{Evidence, Outcome, TaskRecord};
 use super::shapes::Role;
 
 /// Returns the first thing that it finds wrong.
-type Rule = fn(&Case) -> Option<String>;
+type Rule = fn(&TaskRecord) -> Option<String>;
 
 pub(crate) const RULES: [(&str, Rule); 7] = [
     ("lost", lost),
@@ -21,14 +21,14 @@ pub(crate) fn violations(Evidence { cases, strays }: &Evidence) -> Vec<String> {
     let mut found: Vec<_> =
         strays.iter().map(|task| format!("lost: task {task} left traces, and is not stored")).collect();
     for (number, case) in cases.iter().enumerate() {
-        let told = |(rule, detail)| format!("{rule}: order {number} ({}): {detail}", case.shape.name);
+        let told = |(rule, detail)| format!("{rule}: task {number} ({}): {detail}", case.shape.name);
         found.extend(RULES.iter().filter_map(|(name, rule)| Some((name, rule(case)?))).map(told));
     }
     found
 }
 
-/// An order has one task, which is the one that its client was told of.
-fn lost(Case { answer, stored, .. }: &Case) -> Option<String> {
+/// A planned task is stored once, with the id that its client was given.
+fn lost(TaskRecord { answer, stored, .. }: &TaskRecord) -> Option<String> {
     let is_true = match (answer, &stored[..]) {
         (Answer::Accepted(told), [(id, _)]) => told == id,
         (Answer::Duplicate { doubted }, [_]) => *doubted,
@@ -37,8 +37,8 @@ fn lost(Case { answer, stored, .. }: &Case) -> Option<String> {
     (!is_true).then(|| format!("the client was told {answer:?}, and the database has {stored:?}"))
 }
 
-/// The task rests as its shape says, and so does each step.
-fn stuck(case: &Case) -> Option<String> {
+/// The task and each of its steps end in the state that its shape expects.
+fn stuck(case: &TaskRecord) -> Option<String> {
     if let Some((id, state)) = case.stored.iter().find(|(_, state)| state != case.shape.final_state()) {
         return Some(format!("task {id} is {state}"));
     }
@@ -57,7 +57,7 @@ fn stuck(case: &Case) -> Option<String> {
 }
 
 /// An attempt has one outcome, and a step one result.
-fn recorded_twice(case: &Case) -> Option<String> {
+fn recorded_twice(case: &TaskRecord) -> Option<String> {
     let clash = |a: &Outcome, b: &Outcome| {
         a.step == b.step && (a.attempt == b.attempt || (a.succeeded() && b.succeeded()))
     };
@@ -65,7 +65,7 @@ fn recorded_twice(case: &Case) -> Option<String> {
 }
 
 /// An outcome is what the handler returned on that very attempt, unless the worker was lost or the step sleeps.
-fn stale_result(case: &Case) -> Option<String> {
+fn stale_result(case: &TaskRecord) -> Option<String> {
     case.outcomes.iter().find_map(|outcome| {
         let run = case.runs.iter().find(|run| Some(run.id) == outcome.run);
         let is_true = match (run, outcome.error_type.as_deref()) {
@@ -83,7 +83,7 @@ fn stale_result(case: &Case) -> Option<String> {
 }
 
 /// Each run of a handler is an attempt of its own, and the database knows of it.
-fn unrecorded_run(case: &Case) -> Option<String> {
+fn unrecorded_run(case: &TaskRecord) -> Option<String> {
     if let Some((a, b)) = first_pair(&case.runs, |a, b| (&a.step, a.attempt) == (&b.step, b.attempt)) {
         return Some(format!("one attempt ran twice: {a:?} and {b:?}"));
     }
@@ -92,9 +92,9 @@ fn unrecorded_run(case: &Case) -> Option<String> {
     unknown.map(|run| format!("no outcome was recorded for {run:?}"))
 }
 
-/// A run was given the results that stand recorded for its dependencies. Each names a run by an id that could
+/// A run was given the results that are recorded for its dependencies. Each names a run by an id that could
 /// not be known before that run had returned.
-fn started_early(case: &Case) -> Option<String> {
+fn started_early(case: &TaskRecord) -> Option<String> {
     case.runs.iter().find_map(|run| {
         let step = case.shape.steps.iter().find(|step| step.name == run.step);
         let Some(step) = step.filter(|step| step.role != Role::IsNotReached) else {
@@ -108,18 +108,19 @@ fn started_early(case: &Case) -> Option<String> {
     })
 }
 
-/// Each outcome of a step that publishes has its event, every copy with one id. No event tells of anything else.
-fn wrong_events(Case { shape, outcomes, events, .. }: &Case) -> Option<String> {
+/// Each outcome of a step that publishes has its event, every copy with one id. There are no other events.
+fn wrong_events(TaskRecord { shape, outcomes, events, .. }: &TaskRecord) -> Option<String> {
     let publishes =
         |outcome: &&Outcome| shape.steps.iter().any(|step| step.name == outcome.step && step.publishes);
     let due: Vec<_> = outcomes.iter().filter(publishes).collect();
-    if let Some(outcome) = due.iter().find(|outcome| !events.iter().any(|event| event.tells == ***outcome)) {
+    if let Some(outcome) = due.iter().find(|outcome| !events.iter().any(|event| event.outcome == ***outcome))
+    {
         return Some(format!("no event tells of {outcome:?}"));
     }
-    if let Some(event) = events.iter().find(|event| !due.contains(&&event.tells)) {
+    if let Some(event) = events.iter().find(|event| !due.contains(&&event.outcome)) {
         return Some(format!("{event:?} tells of no recorded outcome"));
     }
-    first_pair(events, |a, b| (a.id == b.id) != (a.tells == b.tells))
+    first_pair(events, |a, b| (a.id == b.id) != (a.outcome == b.outcome))
         .map(|(a, b)| format!("ids do not tell a copy from another event: {a:?} and {b:?}"))
 }
 
@@ -128,7 +129,7 @@ fn first_pair<T>(items: &[T], clash: impl Fn(&T, &T) -> bool) -> Option<(&T, &T)
     pairs.find(|(a, b)| clash(a, b))
 }
 
-impl Case {
+impl TaskRecord {
     fn outcomes_of<'a>(&'a self, step: &'a str) -> impl Iterator<Item = &'a Outcome> {
         self.outcomes.iter().filter(move |outcome| outcome.step == step)
     }

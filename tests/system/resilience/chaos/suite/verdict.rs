@@ -1,4 +1,4 @@
-//! The end of a run: wait for rest, gather the evidence, and apply the rules.
+//! The end of a run: wait for every task to finish or block, gather the evidence, and apply the rules.
 
 use std::collections::HashSet;
 use std::fmt;
@@ -7,10 +7,10 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::clients::{Answer, Order};
+use super::clients::{Answer, PlannedTask};
 use super::evidence::{Event, Evidence};
+use super::installation::Installation;
 use super::rules::violations;
-use super::site::Site;
 use crate::support::{PATIENCE, System};
 
 const SHOWN: usize = 10;
@@ -23,23 +23,27 @@ pub(crate) struct Verdict {
 }
 
 impl Verdict {
-    pub(crate) async fn reach(site: Site, orders: &[Order], answers: Vec<Answer>) -> Self {
+    pub(crate) async fn evaluate(
+        installation: Installation,
+        planned_tasks: &[PlannedTask],
+        answers: Vec<Answer>,
+    ) -> Self {
         let evidence = {
-            let database = site.database().await;
-            until_at_rest(&database).await;
-            site.kill_all().await;
-            let events = site.queues.read().await.take(&database, "chaos_domain_events").await;
+            let database = installation.database().await;
+            until_finished(&database).await;
+            installation.kill_all().await;
+            let events = installation.queues.read().await.take(&database, "chaos_domain_events").await;
             let events = events.into_iter().map(|event| Event::read(event.as_bytes())).collect();
-            Evidence::gather(orders, answers, site.folder.path(), &database.sql, events).await
+            Evidence::gather(planned_tasks, answers, installation.folder.path(), &database.sql, events).await
         };
         let violations = violations(&evidence);
-        let kept = (!violations.is_empty()).then(|| site.folder.keep());
+        let kept = (!violations.is_empty()).then(|| installation.folder.keep());
         Self { evidence, violations, kept }
     }
 }
 
 /// Gives up when nothing has moved for long, and leaves it to the rules to say what is stuck.
-async fn until_at_rest(database: &System) {
+async fn until_finished(database: &System) {
     const OPEN: &str =
         "(SELECT FROM tasker.task_progress WHERE state NOT IN ('complete', 'blocked_by_failures')
                          UNION ALL SELECT FROM tasker.outbox) AS open";
@@ -54,7 +58,7 @@ async fn until_at_rest(database: &System) {
     }
 }
 
-/// The figures show how hard the faults bit: without lost workers and doubts, a clean verdict would say little.
+/// The figures show how much the faults disturbed. With no lost workers or lost replies, a pass would prove little.
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let cases = &self.evidence.cases;

@@ -1,8 +1,8 @@
-//! One installation, with a wire between each two of its parts, and the means to harm any of them.
+//! One installation, with a proxy on each link between its parts, so that any part or link can be made to fail.
 //!
 //! ```text
-//! clients ─────────▶ servers, one in each mode ─ wire ─▶ PostgreSQL
-//! workers ─ wire ─▶                            ─ wire ─▶ RabbitMQ, if that is the provider
+//! clients ─────────▶ servers, one in each mode ─ proxy ─▶ PostgreSQL
+//! workers ─ proxy ─▶                           ─ proxy ─▶ RabbitMQ, if that is the provider
 //! ```
 
 use std::fs;
@@ -19,16 +19,16 @@ use tokio::time::sleep;
 use uuid::Uuid;
 
 use super::database;
+use super::fault_proxy::{CommitReplyDropper, Destination, FaultProxy};
 use super::faults::{Fault, Kind, Link};
 use super::shapes::SHAPES;
-use super::wire::{CommitTrap, Destination, Wire};
 use crate::support::{Api, Language, Process, Provider, Queues, Server, System, connect};
 
 const MODES: [&str; 3] = ["EventDrivenOnly", "PollingOnly", "Hybrid"];
 pub(crate) const SERVERS: usize = MODES.len();
 pub(crate) const WORKERS: usize = 4;
 
-pub(crate) struct Site {
+pub(crate) struct Installation {
     workers: [Slot<Process>; WORKERS],
     nodes: Vec<Node>,
     /// Locked while it is down.
@@ -36,64 +36,64 @@ pub(crate) struct Site {
     provider: Provider,
     /// Locked while the broker is down.
     pub(super) queues: RwLock<Queues>,
-    pub(super) trap: Arc<CommitTrap>,
+    pub(super) reply_dropper: Arc<CommitReplyDropper>,
     flags: &'static [&'static str],
     /// The handlers' journals, and the log of each process that has ended.
     pub(super) folder: TempDir,
 }
 
-/// A server, and its wires.
+/// A server, and its proxies.
 struct Node {
     server: Slot<Server>,
-    from_workers: Wire,
-    to_database: Wire,
-    to_broker: Wire,
+    from_workers: FaultProxy,
+    to_database: FaultProxy,
+    to_broker: FaultProxy,
 }
 
 /// Empty while its process is dead.
 type Slot<T> = Mutex<Option<T>>;
 
-impl Site {
+impl Installation {
     /// `flags` are for every server.
     pub(crate) async fn start(provider: Provider, flags: &'static [&'static str]) -> Self {
-        let (system, trap) = (System::start().await, Arc::<CommitTrap>::default());
+        let (system, reply_dropper) = (System::start().await, Arc::<CommitReplyDropper>::default());
         let node = async |_| Node {
             server: Slot::default(),
-            from_workers: Wire::new(Arc::default()).await,
-            to_database: Wire::new(trap.clone()).await,
-            to_broker: Wire::new(Arc::default()).await,
+            from_workers: FaultProxy::new(Arc::default()).await,
+            to_database: FaultProxy::new(reply_dropper.clone()).await,
+            to_broker: FaultProxy::new(Arc::default()).await,
         };
         let nodes = join_all(MODES.map(node)).await;
-        nodes.iter().for_each(|node| node.to_database.lead_to(Some(database::socket(&system))));
+        nodes.iter().for_each(|node| node.to_database.forward_to(Some(database::socket(&system))));
         let queues = Queues::start(provider).await;
         if let Queues::RabbitMq(broker) = &queues {
             let address = (Ipv4Addr::LOCALHOST, broker.port).into();
-            nodes.iter().for_each(|node| node.to_broker.lead_to(Some(Destination::Port(address))));
+            nodes.iter().for_each(|node| node.to_broker.forward_to(Some(Destination::Port(address))));
         }
         let folder = tempfile::Builder::new().prefix("tasker-chaos-").tempdir().unwrap();
-        let site = Self {
+        let installation = Self {
             workers: Default::default(),
             nodes,
             database: RwLock::new(Some(system)),
             provider,
             queues: RwLock::new(queues),
-            trap,
+            reply_dropper,
             flags,
             folder,
         };
 
         for index in 0..SERVERS {
-            site.seat_server(index, site.launch_server(index).await.ready().await);
+            installation.install_server(index, installation.launch_server(index).await.ready().await);
         }
         for shape in SHAPES.iter() {
-            site.api(0).unwrap().register_whole(shape.template.clone()).await;
+            installation.api(0).unwrap().register_whole(shape.template.clone()).await;
         }
         for index in 0..WORKERS {
-            let worker = site.launch_worker(index);
+            let worker = installation.launch_worker(index);
             worker.logged("connected").await;
-            *site.workers[index].lock().unwrap() = Some(worker);
+            *installation.workers[index].lock().unwrap() = Some(worker);
         }
-        site
+        installation
     }
 
     /// `None` while that server is dead.
@@ -101,13 +101,13 @@ impl Site {
         self.nodes[index].server.lock().unwrap().as_deref().cloned()
     }
 
-    /// Waits out a crash.
+    /// Waits until the database has recovered, if it is down.
     pub(crate) async fn database(&self) -> RwLockReadGuard<'_, System> {
         RwLockReadGuard::map(self.database.read().await, |system| system.as_ref().unwrap())
     }
 
     /// Returns when the fault is over, and whatever it killed has been started again.
-    pub(crate) async fn inflict(&self, Fault { kind, victim, lasts }: Fault) {
+    pub(crate) async fn inject(&self, Fault { kind, victim, lasts }: Fault) {
         match kind {
             Kind::KillWorker => {
                 self.kill_worker(victim).await;
@@ -117,7 +117,7 @@ impl Site {
             Kind::KillServer => {
                 self.kill_server(victim).await;
                 sleep(lasts).await;
-                self.seat_server(victim, self.launch_server(victim).await);
+                self.install_server(victim, self.launch_server(victim).await);
             }
             Kind::FreezeWorker | Kind::FreezeServer => {
                 let send = |signal| match kind {
@@ -133,7 +133,9 @@ impl Site {
             Kind::CrashDatabase => {
                 let mut slot = self.database.write().await;
                 let system = database::crash(slot.take().unwrap(), lasts).await;
-                self.nodes.iter().for_each(|node| node.to_database.lead_to(Some(database::socket(&system))));
+                self.nodes
+                    .iter()
+                    .for_each(|node| node.to_database.forward_to(Some(database::socket(&system))));
                 *slot = Some(system);
             }
             Kind::RestartBroker => {
@@ -141,13 +143,13 @@ impl Site {
                 queues.broker().kill().await;
                 queues.broker().restart().await;
             }
-            Kind::LoseCommitReply => self.trap.arm(),
-            Kind::Cut(link) => self.nodes[victim].wire(link).cut(lasts).await,
-            Kind::Silence(link) => self.nodes[victim].wire(link).silence(),
+            Kind::LoseCommitReply => self.reply_dropper.arm(),
+            Kind::Cut(link) => self.nodes[victim].proxy(link).cut(lasts).await,
+            Kind::Silence(link) => self.nodes[victim].proxy(link).silence(),
         }
     }
 
-    /// Leaves only the stores, so that nothing changes while they are read.
+    /// Leaves only the database and the broker running, so that nothing changes while they are read.
     pub(super) async fn kill_all(&self) {
         join_all((0..WORKERS).map(|index| self.kill_worker(index))).await;
         join_all((0..SERVERS).map(|index| self.kill_server(index))).await;
@@ -156,7 +158,7 @@ impl Site {
     async fn launch_server(&self, index: usize) -> Server {
         let url =
             format!("postgres://tasker@{}/postgres?sslmode=disable", self.nodes[index].to_database.address);
-        // Workers flee to whichever server lives. A short stream age spreads them out again.
+        // Workers move to whichever server is up. A short stream age spreads them out again.
         let own = ["--mode", MODES[index], "--stream-age=10s"];
         let broker = format!("--rabbitmq-url=amqp://guest:guest@{}", self.nodes[index].to_broker.address);
         let messaging: &[&str] = match self.provider {
@@ -166,8 +168,8 @@ impl Site {
         Server::start(&url, &[&own[..], messaging, self.flags].concat()).await
     }
 
-    fn seat_server(&self, index: usize, server: Server) {
-        self.nodes[index].from_workers.lead_to(Some(Destination::Port(server.grpc)));
+    fn install_server(&self, index: usize, server: Server) {
+        self.nodes[index].from_workers.forward_to(Some(Destination::Port(server.grpc)));
         *self.nodes[index].server.lock().unwrap() = Some(server);
     }
 
@@ -188,14 +190,14 @@ impl Site {
     }
 
     async fn kill_server(&self, index: usize) {
-        self.nodes[index].from_workers.lead_to(None);
+        self.nodes[index].from_workers.forward_to(None);
         let server = self.nodes[index].server.lock().unwrap().take().unwrap();
         kill(server.process, MODES[index], self.folder.path()).await;
     }
 }
 
 impl Node {
-    fn wire(&self, link: Link) -> &Wire {
+    fn proxy(&self, link: Link) -> &FaultProxy {
         match link {
             Link::FromWorkers => &self.from_workers,
             Link::ToDatabase => &self.to_database,
@@ -208,8 +210,8 @@ impl Node {
 async fn kill(process: Process, name: &str, folder: &Path) {
     process.signal(Signal::SIGKILL);
     let ended = process.ended().await;
-    let was_sound =
+    let was_healthy =
         ended.status.signal() == Some(Signal::SIGKILL as i32) && !ended.stderr.contains("panicked");
-    assert!(was_sound, "{name} failed by itself, with {}:\n{}", ended.status, ended.stderr);
+    assert!(was_healthy, "{name} failed by itself, with {}:\n{}", ended.status, ended.stderr);
     fs::write(folder.join(format!("{name}-{}.log", Uuid::now_v7())), ended.stderr).unwrap();
 }

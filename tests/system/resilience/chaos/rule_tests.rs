@@ -1,9 +1,9 @@
-//! Each rule is shown a history that is sound, and then the same with one thing wrong.
+//! Tests of the rules themselves: each is given a valid history, and then the same with one thing wrong.
 
 use uuid::Uuid;
 
 use super::suite::clients::Answer;
-use super::suite::evidence::{Case, Event, Evidence, Outcome, Run};
+use super::suite::evidence::{Event, Evidence, Outcome, Run, TaskRecord};
 use super::suite::rules::{RULES, violations};
 use super::suite::shapes::Shape;
 
@@ -24,7 +24,7 @@ fn outcome(step: &str, attempt: i32, error_type: Option<&str>, run: Option<u128>
 
 /// The first step's worker froze, and its late result was refused. The last step failed once, and the event
 /// of its success was delivered twice.
-fn sound() -> Case {
+fn sound() -> TaskRecord {
     let runs = vec![
         run(1, "first", 1, &[], true),
         run(2, "first", 2, &[], true),
@@ -40,13 +40,13 @@ fn sound() -> Case {
         outcome("end", 2, None, Some(5)),
     ];
     let events =
-        [3, 4, 4].map(|at| Event { id: id(at as u128), task: TASK, tells: outcomes[at].clone() }).into();
+        [3, 4, 4].map(|at| Event { id: id(at as u128), task: TASK, outcome: outcomes[at].clone() }).into();
     let (shape, stored) = (Shape::named("chain"), vec![(TASK, "complete".into())]);
-    Case { shape, answer: Answer::Accepted(TASK), stored, open_rows: 0, runs, outcomes, events }
+    TaskRecord { shape, answer: Answer::Accepted(TASK), stored, open_rows: 0, runs, outcomes, events }
 }
 
-/// The rules that the sound history breaks after this change.
-fn broken_by(change: impl FnOnce(&mut Case)) -> Vec<&'static str> {
+/// The rules that the valid history breaks after this change.
+fn broken_by(change: impl FnOnce(&mut TaskRecord)) -> Vec<&'static str> {
     let mut case = sound();
     change(&mut case);
     RULES.iter().filter(|(_, rule)| rule(&case).is_some()).map(|(name, _)| *name).collect()
@@ -69,10 +69,10 @@ fn a_task_that_is_missing_doubled_or_stored_against_a_refusal_is_found() {
 }
 
 #[test]
-fn a_task_that_does_not_rest_or_skips_a_step_is_found() {
+fn a_task_that_does_not_finish_or_skips_a_step_is_found() {
     assert_eq!(broken_by(|case| case.stored[0].1 = "steps_in_process".into()), ["stuck"]);
     assert_eq!(broken_by(|case| case.open_rows = 1), ["stuck"]);
-    let never_retried = |case: &mut Case| {
+    let never_retried = |case: &mut TaskRecord| {
         case.runs.pop();
         case.outcomes.pop();
         case.events.truncate(1);
@@ -83,7 +83,7 @@ fn a_task_that_does_not_rest_or_skips_a_step_is_found() {
 #[test]
 fn a_second_outcome_of_an_attempt_or_result_of_a_step_is_found() {
     assert_eq!(broken_by(|case| case.outcomes.push(case.outcomes[0].clone())), ["recorded twice"]);
-    let both_results = |case: &mut Case| {
+    let both_results = |case: &mut TaskRecord| {
         case.outcomes.remove(0);
         case.outcomes.push(outcome("first", 1, None, Some(1)));
     };
@@ -92,7 +92,7 @@ fn a_second_outcome_of_an_attempt_or_result_of_a_step_is_found() {
 
 #[test]
 fn an_outcome_that_its_attempt_did_not_return_is_found() {
-    let late_result_taken = |case: &mut Case| {
+    let late_result_taken = |case: &mut TaskRecord| {
         case.outcomes[1].run = Some(id(1));
         case.runs[2].saw.insert("first".into(), Some(id(1)));
     };
@@ -116,7 +116,7 @@ fn a_run_that_was_not_an_attempt_of_its_own_is_found() {
 fn a_step_that_did_not_see_the_recorded_result_of_its_dependency_is_found() {
     assert_eq!(broken_by(|case| case.runs[2].saw.clear()), ["started early"]);
     assert_eq!(broken_by(|case| _ = case.runs[2].saw.insert("first".into(), Some(id(1)))), ["started early"]);
-    let unchosen = |case: &mut Case| {
+    let unchosen = |case: &mut TaskRecord| {
         case.shape = Shape::named("decision");
         case.runs = vec![run(1, "untaken", 1, &[], true)];
     };
@@ -126,7 +126,7 @@ fn a_step_that_did_not_see_the_recorded_result_of_its_dependency_is_found() {
 #[test]
 fn an_event_that_is_missing_untrue_or_renamed_is_found() {
     assert_eq!(broken_by(|case| _ = case.events.remove(0)), ["wrong events"]);
-    assert_eq!(broken_by(|case| case.events[2].tells.run = Some(id(9))), ["wrong events"]);
+    assert_eq!(broken_by(|case| case.events[2].outcome.run = Some(id(9))), ["wrong events"]);
     assert_eq!(broken_by(|case| case.events[2].id = id(9)), ["wrong events"]);
     assert_eq!(broken_by(|case| case.events[0].id = case.events[1].id), ["wrong events"]);
 }

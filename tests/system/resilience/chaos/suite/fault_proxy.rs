@@ -1,4 +1,4 @@
-//! A relay that keeps its address while what it leads to dies and comes back, and that can be broken.
+//! A proxy that can cut or silence its connections. It keeps its address while its destination restarts.
 
 use std::mem;
 use std::net::SocketAddr;
@@ -15,7 +15,7 @@ use tokio_util::either::Either;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
-/// How long the far end of a silent connection outlives the near one, as if it then failed a keepalive.
+/// How long the upstream side of a silent connection stays open after the client's closes, as until a keepalive fails.
 const KEEPALIVE: Duration = Duration::from_secs(20);
 
 /// A task's state, which only a statement that changes tasks is sent.
@@ -24,7 +24,7 @@ const WRITE: &[u8] = b"steps_in_process";
 /// PostgreSQL's `ReadyForQuery` outside a transaction. It ends the reply to COMMIT, or to a lone statement.
 const COMMITTED: &[u8] = b"Z\0\0\0\x05I";
 
-pub(super) struct Wire {
+pub(super) struct FaultProxy {
     pub address: SocketAddr,
     state: Arc<Mutex<State>>,
     _accepting: AbortOnDropHandle<()>,
@@ -36,9 +36,9 @@ pub(super) enum Destination {
     Port(SocketAddr),
 }
 
-/// Takes the replies to commits that change tasks, on whichever wire they come first.
+/// Each time it is armed, drops the next reply to a commit that changes tasks, on any of its proxies.
 #[derive(Default)]
-pub(super) struct CommitTrap {
+pub(super) struct CommitReplyDropper {
     armed: AtomicUsize,
 }
 
@@ -47,26 +47,26 @@ struct State {
     destination: Option<Destination>,
     cut: CancellationToken,
     silence: CancellationToken,
-    trap: Arc<CommitTrap>,
+    reply_dropper: Arc<CommitReplyDropper>,
 }
 
-impl Wire {
-    pub(super) async fn new(trap: Arc<CommitTrap>) -> Self {
+impl FaultProxy {
+    pub(super) async fn new(reply_dropper: Arc<CommitReplyDropper>) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let state = Arc::new(Mutex::new(State { trap, ..State::default() }));
+        let state = Arc::new(Mutex::new(State { reply_dropper, ..State::default() }));
         let (address, shared) = (listener.local_addr().unwrap(), state.clone());
         let accepting = tokio::spawn(async move {
             loop {
-                let (near, _) = listener.accept().await.unwrap();
+                let (client, _) = listener.accept().await.unwrap();
                 let state = shared.lock().unwrap().clone();
-                tokio::spawn(relay(near, state));
+                tokio::spawn(relay(client, state));
             }
         });
         Self { address, state, _accepting: AbortOnDropHandle::new(accepting) }
     }
 
-    /// `None` while the far end is dead, since its port may by then be another's.
-    pub(super) fn lead_to(&self, destination: Option<Destination>) {
+    /// `None` while the destination is down, since its port may by then be another's.
+    pub(super) fn forward_to(&self, destination: Option<Destination>) {
         self.state.lock().unwrap().destination = destination;
     }
 
@@ -81,7 +81,7 @@ impl Wire {
     }
 }
 
-impl CommitTrap {
+impl CommitReplyDropper {
     pub(super) fn arm(&self) {
         self.armed.fetch_add(1, SeqCst);
     }
@@ -90,33 +90,37 @@ impl CommitTrap {
         self.armed.load(SeqCst) > 0
     }
 
-    fn springs(&self) -> bool {
+    fn should_drop(&self) -> bool {
         self.armed.fetch_update(SeqCst, SeqCst, |armed| armed.checked_sub(1)).is_ok()
     }
 }
 
-async fn relay(near: TcpStream, State { destination, cut, silence, trap }: State) -> io::Result<()> {
-    near.set_nodelay(true)?;
-    let far = match destination.filter(|_| !cut.is_cancelled()) {
+async fn relay(
+    client: TcpStream,
+    State { destination, cut, silence, reply_dropper }: State,
+) -> io::Result<()> {
+    client.set_nodelay(true)?;
+    let upstream = match destination.filter(|_| !cut.is_cancelled()) {
         None => return Ok(()),
         Some(Destination::Socket(path)) => Either::Left(UnixStream::connect(path).await?),
         Some(Destination::Port(address)) => {
-            let far = TcpStream::connect(address).await?;
-            far.set_nodelay(true)?;
-            Either::Right(far)
+            let upstream = TcpStream::connect(address).await?;
+            upstream.set_nodelay(true)?;
+            Either::Right(upstream)
         }
     };
-    let ((mut from_near, mut to_near), (mut from_far, mut to_far)) = (io::split(near), io::split(far));
+    let ((mut from_client, mut to_client), (mut from_upstream, mut to_upstream)) =
+        (io::split(client), io::split(upstream));
 
     let has_written = AtomicBool::new(false);
-    let requests = pump(&mut from_near, &mut to_far, |request| {
-        if trap.is_armed() && request.windows(WRITE.len()).any(|bytes| bytes == WRITE) {
+    let requests = pump(&mut from_client, &mut to_upstream, |request| {
+        if reply_dropper.is_armed() && request.windows(WRITE.len()).any(|bytes| bytes == WRITE) {
             has_written.store(true, SeqCst);
         }
         true
     });
-    let replies = pump(&mut from_far, &mut to_near, |reply| {
-        !(reply.ends_with(COMMITTED) && has_written.swap(false, SeqCst) && trap.springs())
+    let replies = pump(&mut from_upstream, &mut to_client, |reply| {
+        !(reply.ends_with(COMMITTED) && has_written.swap(false, SeqCst) && reply_dropper.should_drop())
     });
     tokio::select! {
         ended = requests => return ended,
@@ -124,7 +128,7 @@ async fn relay(near: TcpStream, State { destination, cut, silence, trap }: State
         () = cut.cancelled() => return Ok(()),
         () = silence.cancelled() => {}
     }
-    let _ = io::copy(&mut from_near, &mut io::sink()).await;
+    let _ = io::copy(&mut from_client, &mut io::sink()).await;
     sleep(KEEPALIVE).await;
     Ok(())
 }

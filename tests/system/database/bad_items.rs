@@ -1,4 +1,4 @@
-//! One thing that cannot be read or stored holds up nothing else.
+//! A revision, task or result that cannot be read or stored blocks no other work.
 
 use serde_json::json;
 use tasker_worker::Handlers;
@@ -6,8 +6,8 @@ use tasker_worker::Handlers;
 use super::until_unready_for;
 use crate::support::*;
 
-/// Only their own timers and hints move these processes.
-const UNAIDED: [&str; 2] = ["--mode=EventDrivenOnly", NO_MAINTENANCE];
+/// Such a process wakes only for its own timers and for notifications.
+const NO_POLLING: [&str; 2] = ["--mode=EventDrivenOnly", NO_MAINTENANCE];
 
 /// Leaves a task with a step at the head of the queue, and another at the head of the timers.
 async fn task_that_is_due(system: &System) -> String {
@@ -19,8 +19,8 @@ async fn task_that_is_due(system: &System) -> String {
     id
 }
 
-async fn others_finish_until_it_is_mended(system: &System, stuck: &str, mend: &'static str) {
-    let server = system.server(&UNAIDED).await;
+async fn others_finish_until_it_is_fixed(system: &System, stuck: &str, fix: &'static str) {
+    let server = system.server(&NO_POLLING).await;
     let steps = json!([echo("first", &[]), sleeping("nap", "10ms", &["first"]), echo("last", &["nap"])]);
     let other = server.launch(steps).await;
     let _worker = server.worker_with(Handlers::new(), |options| options.concurrency = 1);
@@ -28,7 +28,7 @@ async fn others_finish_until_it_is_mended(system: &System, stuck: &str, mend: &'
     assert_eq!([system.count("tasker.queue").await, system.count("tasker.timers").await], [1, 1]);
     assert_eq!(server.get("/health/ready").await.0, 200);
 
-    system.execute(mend).await;
+    system.execute(fix).await;
     assert_eq!(server.completed_steps(stuck).await, ["nap", "work"]);
     system.assert_consistent().await;
 }
@@ -43,9 +43,9 @@ async fn the_steps_of_a_revision_that_cannot_be_read_are_passed_over_and_kept() 
                UPDATE tasker.revisions SET definition = '{"steps": "of a later release"}'"#,
         )
         .await;
-    let mend =
+    let fix =
         "UPDATE tasker.revisions r SET definition = saved.definition FROM saved WHERE saved.hash = r.hash";
-    others_finish_until_it_is_mended(&system, &stuck, mend).await;
+    others_finish_until_it_is_fixed(&system, &stuck, fix).await;
 }
 
 #[tokio::test]
@@ -55,7 +55,7 @@ async fn the_due_steps_of_a_task_that_takes_no_write_are_passed_over_and_kept() 
     let refuse =
         format!("ALTER TABLE tasker.step_history ADD CONSTRAINT no CHECK (task_id <> '{stuck}') NOT VALID");
     sqlx::raw_sql(sqlx::AssertSqlSafe(refuse)).execute(&system.sql).await.unwrap();
-    others_finish_until_it_is_mended(&system, &stuck, "ALTER TABLE tasker.step_history DROP CONSTRAINT no")
+    others_finish_until_it_is_fixed(&system, &stuck, "ALTER TABLE tasker.step_history DROP CONSTRAINT no")
         .await;
 }
 
