@@ -1,14 +1,14 @@
 //! The chart of `docs/performance.md`: two panels of bars, in which the first row stands out.
 
-use crate::figures::Speed;
+use crate::measurements::Speed;
 
 const ROW: usize = 30;
 const TOP: usize = 44;
 const LONGEST_BAR: f64 = 210.0;
 
 pub(crate) fn draw(rows: &[(&str, &Speed)], floor: &Speed) -> String {
-    let latencies: Vec<_> = rows.iter().map(|(_, speed)| speed.p50.over(&floor.p50)).collect();
-    let rates: Vec<_> = rows.iter().map(|(_, speed)| speed.rate.over(&floor.rate) * 100.0).collect();
+    let latencies: Vec<_> = rows.iter().map(|(_, speed)| speed.p50.ratio_to(&floor.p50)).collect();
+    let rates: Vec<_> = rows.iter().map(|(_, speed)| speed.rate.ratio_to(&floor.rate) * 100.0).collect();
     let name = |(row, (title, _)): (usize, &(&str, _))| {
         format!(r#"<text x="132" y="{}" text-anchor="end">{title}</text>"#, TOP + row * ROW + 15)
     };

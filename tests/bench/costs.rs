@@ -1,4 +1,4 @@
-//! What PostgreSQL has done so far, by its own count.
+//! PostgreSQL's own totals of statements, commits and bytes.
 
 use std::ops::Sub;
 
@@ -6,7 +6,7 @@ use crate::support::System;
 
 #[derive(Clone, Copy, sqlx::FromRow)]
 pub(crate) struct Costs {
-    /// Those that clients sent, with each `BEGIN` and `SET`, and without the one that reads this.
+    /// Sent by clients. It includes each `BEGIN` and `SET`, but not the query that reads these totals.
     pub statements: f64,
     /// Transactions that wrote.
     pub commits: f64,

@@ -6,15 +6,15 @@ use tasker_worker::Handlers;
 use tokio::time::sleep;
 
 use crate::costs::Costs;
-use crate::figures::Targets;
-use crate::site::database;
+use crate::goals::Goals;
+use crate::installation::database;
 use crate::support::{System, WAITING_FOR_A_LOCK};
 
 const WORKERS: usize = 500;
-const LENGTH: Duration = Duration::from_secs(30);
+const DURATION: Duration = Duration::from_secs(30);
 
-/// Lets each loop take its first turn, and open the connection that it needs.
-const SETTLING: Duration = Duration::from_secs(10);
+/// Lets each background loop run once, and open the connection that it needs.
+const STARTUP_WAIT: Duration = Duration::from_secs(10);
 
 const CONNECTIONS: &str = "pg_stat_activity WHERE application_name LIKE 'tasker%'";
 
@@ -25,7 +25,7 @@ struct Idle {
 
 pub(crate) async fn run() -> bool {
     let system = database().await;
-    // A larger pool grows by chance, whenever its loops happen to tick together.
+    // A larger pool grows by chance, whenever its loops happen to run at once.
     let server = system.server(&["--mode=EventDrivenOnly", "--max-connections=2"]).await;
     let (mut workers, mut figures) = (Vec::new(), Vec::new());
     for count in [1, WORKERS] {
@@ -33,7 +33,7 @@ pub(crate) async fn run() -> bool {
             workers.push(server.worker(Handlers::new()));
             system.until_count("tasker.workers", |connected| connected as usize == workers.len()).await;
         }
-        fill_the_reserve(&system).await;
+        open_reserved_connections(&system).await;
         let idle = watch(&system).await;
         let Idle { statements_a_second, connections } = idle;
         let resident = server.process.memory("VmRSS") >> 20;
@@ -43,15 +43,16 @@ pub(crate) async fn run() -> bool {
         figures.push(idle);
     }
 
-    let mut targets = Targets::default();
+    let mut goals = Goals::default();
     let busiest = figures.iter().map(|idle| idle.statements_a_second).fold(0.0, f64::max);
-    targets.at_most("statements a second", busiest, 1.0);
-    targets.at_most("connections added", figures[1].connections - figures[0].connections, 0.0);
-    targets.are_met()
+    goals.at_most("statements a second", busiest, 1.0);
+    goals.at_most("connections added", figures[1].connections - figures[0].connections, 0.0);
+    goals.passed()
 }
 
-/// Renewing leases and expiring them share one connection until they happen to tick together. This makes them.
-async fn fill_the_reserve(system: &System) {
+/// The loops that renew and expire leases share one connection until they happen to run at once, which opens a second.
+/// This forces that, so that the count of connections is stable.
+async fn open_reserved_connections(system: &System) {
     let mut lock = system.sql.begin().await.unwrap();
     sqlx::query("LOCK tasker.workers IN SHARE MODE").execute(&mut *lock).await.unwrap();
     system.until_count(WAITING_FOR_A_LOCK, |waiting| waiting >= 2).await;
@@ -59,10 +60,10 @@ async fn fill_the_reserve(system: &System) {
 }
 
 async fn watch(system: &System) -> Idle {
-    sleep(SETTLING).await;
+    sleep(STARTUP_WAIT).await;
     let before = Costs::read(system).await;
-    sleep(LENGTH).await;
-    let statements_a_second = (Costs::read(system).await - before).statements / LENGTH.as_secs_f64();
+    sleep(DURATION).await;
+    let statements_a_second = (Costs::read(system).await - before).statements / DURATION.as_secs_f64();
     let connections = system.count(CONNECTIONS).await as f64;
     assert!(connections > 0.0);
     Idle { statements_a_second, connections }

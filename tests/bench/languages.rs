@@ -5,16 +5,16 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use crate::latency::{Contestant, take_turns};
-use crate::site::WARM_UP;
+use crate::goals::Goals;
+use crate::installation::WARM_UP;
+use crate::latency::{LatencyTarget, measure_in_turns};
 use crate::support::{Language, Process, System, chain, connect};
 
-const LENGTH: Duration = Duration::from_secs(5);
+const DURATION: Duration = Duration::from_secs(5);
 
-/// For Python and TypeScript.
-const WORST_RATIO: f64 = 1.25;
+/// The goal for Python and TypeScript, as a ratio to Rust.
+const GOAL: f64 = 1.25;
 
-/// Whether the target is met.
 pub(crate) async fn run() -> bool {
     let system = System::start().await;
     let server = system.server(&[]).await;
@@ -30,12 +30,12 @@ pub(crate) async fn run() -> bool {
         server.register_whole(template).await;
     }
 
-    let contestant = |language: Language| Contestant {
+    let latency_target = |language: Language| LatencyTarget {
         urls: vec![server.url.clone()],
         request: json!({ "namespace": language.name(), "name": "chain" }),
     };
-    take_turns(Language::ALL.map(contestant).into(), 2 * WARM_UP).await;
-    let mut times = take_turns(Language::ALL.map(contestant).into(), LENGTH).await;
+    measure_in_turns(Language::ALL.map(latency_target).into(), 2 * WARM_UP).await;
+    let mut times = measure_in_turns(Language::ALL.map(latency_target).into(), DURATION).await;
 
     times.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
     let percentile = |language: Language, percent: usize| {
@@ -48,5 +48,8 @@ pub(crate) async fn run() -> bool {
         let (median, p95) = (percentile(language, 50), percentile(language, 95));
         println!("{:10} {median:>9.2} {p95:>9.2} {:>14.2}", language.name(), ratio(language));
     }
-    ratio(Language::Python).max(ratio(Language::TypeScript)) <= WORST_RATIO
+    let mut goals = Goals::default();
+    goals.time_ratio_at_most("Python's p50 over Rust's", ratio(Language::Python), GOAL);
+    goals.time_ratio_at_most("TypeScript's p50 over Rust's", ratio(Language::TypeScript), GOAL);
+    goals.passed()
 }

@@ -12,47 +12,50 @@ use crate::support::Api;
 /// Turns are short, since the machine's own speed changes from one second to the next.
 const TASKS_IN_A_TURN: usize = 25;
 
-pub(crate) struct Contestant {
+pub(crate) struct LatencyTarget {
     /// Each is sent the next task, in rotation.
     pub urls: Vec<String>,
     pub request: Value,
 }
 
-/// Gives each contestant's times in milliseconds. They take turns until each has had `length`, on average.
-pub(crate) async fn take_turns(contestants: Vec<Contestant>, length: Duration) -> Vec<Vec<f64>> {
-    let length = length * contestants.len() as u32;
+/// Returns each target's latencies in milliseconds. They take turns until each has had `duration`, on average.
+pub(crate) async fn measure_in_turns(
+    latency_targets: Vec<LatencyTarget>,
+    duration: Duration,
+) -> Vec<Vec<f64>> {
+    let duration = duration * latency_targets.len() as u32;
     let timing = async move {
-        let mut timers: Vec<_> = contestants.into_iter().map(Timer::new).collect();
+        let mut timers: Vec<_> = latency_targets.into_iter().map(Timer::new).collect();
         let began = Instant::now();
-        while began.elapsed() < length {
+        while began.elapsed() < duration {
             for timer in &mut timers {
                 timer.take_turn().await;
             }
         }
         timers.into_iter().map(|timer| timer.times).collect()
     };
-    // The client has one thread, like `pgbench`, so that it adds as little as it can.
+    // The client has one thread, like `pgbench`, to add as little latency as it can.
     let on_one_thread =
         || runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(timing);
     spawn_blocking(on_one_thread).await.unwrap()
 }
 
 struct Timer {
-    entrances: Vec<Api>,
+    task_receivers: Vec<Api>,
     request: String,
     times: Vec<f64>,
 }
 
 impl Timer {
-    fn new(Contestant { urls, request }: Contestant) -> Self {
-        let entrances = urls.iter().map(|url| Api::at(url)).collect();
-        Self { entrances, request: request.to_string(), times: Vec::new() }
+    fn new(LatencyTarget { urls, request }: LatencyTarget) -> Self {
+        let task_receivers = urls.iter().map(|url| Api::at(url)).collect();
+        Self { task_receivers, request: request.to_string(), times: Vec::new() }
     }
 
     async fn take_turn(&mut self) {
         for _ in 0..TASKS_IN_A_TURN {
-            let entrance = &self.entrances[self.times.len() % self.entrances.len()];
-            let call = entrance.request(Method::POST, "/v1/tasks?wait=1m").body(self.request.clone());
+            let receiver = &self.task_receivers[self.times.len() % self.task_receivers.len()];
+            let call = receiver.request(Method::POST, "/v1/tasks?wait=1m").body(self.request.clone());
             let sent = Instant::now();
             let reply = call.send().await.unwrap().bytes().await.unwrap();
             self.times.push(sent.elapsed().as_secs_f64() * 1000.0);

@@ -5,14 +5,15 @@ use std::time::Duration;
 
 use futures::future::join_all;
 
-use crate::figures::{Speed, Targets, rounds};
-use crate::site::{Layout, Node, Site, Workload, database, measure};
+use crate::goals::Goals;
+use crate::installation::{Installation, Layout, Node, Workload, database, measure};
+use crate::measurements::{Speed, rounds};
 
-const LENGTH: Duration = Duration::from_secs(3);
+const DURATION: Duration = Duration::from_secs(3);
 
 const EVENT_DRIVEN: Node = Node { mode: "EventDrivenOnly", ..Node::HYBRID };
 const POLLING: Node = Node { mode: "PollingOnly", ..Node::HYBRID };
-const WITH_THE_WORKER: Node = Node { is_sent_tasks: false, ..EVENT_DRIVEN };
+const WITH_THE_WORKER: Node = Node { receives_tasks: false, ..EVENT_DRIVEN };
 
 const LAYOUTS: [(&str, Layout); 9] = [
     ("Hybrid", Layout::SINGLE),
@@ -23,7 +24,7 @@ const LAYOUTS: [(&str, Layout); 9] = [
         of(&[
             Node { has_worker: false, ..EVENT_DRIVEN },
             WITH_THE_WORKER,
-            Node { is_sent_tasks: false, has_worker: false, ..POLLING },
+            Node { receives_tasks: false, has_worker: false, ..POLLING },
         ]),
     ),
     ("mixed, sent to polling", of(&[Node { has_worker: false, ..POLLING }, WITH_THE_WORKER])),
@@ -41,8 +42,9 @@ pub(crate) async fn run() -> bool {
     let (systems, chain) = (join_all(LAYOUTS.map(|_| database())).await, Workload::chain());
     let mut speeds = LAYOUTS.map(|_| Speed::default());
     for _ in 0..rounds() {
-        let sites = zip(&systems, LAYOUTS).map(|(system, (_, layout))| Site::start(system, layout, &chain));
-        measure(&join_all(sites).await, &chain, LENGTH, &mut speeds).await;
+        let installations =
+            zip(&systems, LAYOUTS).map(|(system, (_, layout))| Installation::start(system, layout, &chain));
+        measure(&join_all(installations).await, &chain, DURATION, &mut speeds).await;
     }
     let deadlocked =
         join_all(systems.iter().map(|system| system.count("pg_stat_database WHERE deadlocks > 0")));
@@ -51,12 +53,16 @@ pub(crate) async fn run() -> bool {
     let [one, _, _, to_event_driven, to_polling, _, four, ..] = &speeds;
     println!("{:28}{} {:>9} {:>9}", "", Speed::HEADING, "p50/first", "rate/first");
     for ((name, _), speed) in LAYOUTS.iter().zip(&speeds) {
-        println!("{name:28}{speed} {:>9.2} {:>9.2}", speed.p50.over(&one.p50), speed.rate.over(&one.rate));
+        println!(
+            "{name:28}{speed} {:>9.2} {:>9.2}",
+            speed.p50.ratio_to(&one.p50),
+            speed.rate.ratio_to(&one.rate)
+        );
     }
-    let mut targets = Targets::default();
-    targets.at_most("mixed p50, sent to event-driven", to_event_driven.p50.over(&one.p50), 2.0);
-    targets.at_most("mixed p50, sent to polling", to_polling.p50.over(&one.p50), 2.0);
-    targets.at_least("the rate of four processes", four.rate.over(&one.rate), 0.8);
-    targets.at_most("layouts with a deadlock", deadlocked as f64, 0.0);
-    targets.are_met()
+    let mut goals = Goals::default();
+    goals.time_ratio_at_most("mixed p50, sent to event-driven", to_event_driven.p50.ratio_to(&one.p50), 2.0);
+    goals.time_ratio_at_most("mixed p50, sent to polling", to_polling.p50.ratio_to(&one.p50), 2.0);
+    goals.rate_ratio_at_least("the rate of four processes", four.rate.ratio_to(&one.rate), 0.8);
+    goals.at_most("layouts with a deadlock", deadlocked as f64, 0.0);
+    goals.passed()
 }

@@ -1,26 +1,27 @@
-//! Runs the benchmarks that its arguments name. It fails if one misses its target.
+//! Runs the benchmarks that its arguments name. It fails if one of them does; see `goals`.
 
+mod bulk_data;
 #[allow(dead_code, reason = "the system tests use more of it")]
 #[path = "../system/resilience/chaos/suite/mod.rs"]
 mod chaos;
 mod chart;
 mod costs;
 mod faults;
-mod figures;
 mod footprint;
+mod goals;
 mod history;
+mod installation;
 mod languages;
 mod latency;
 mod layouts;
+mod measurements;
 mod overload;
 mod peers;
 mod reads;
 mod recovery;
 mod scaling;
 mod shapes;
-mod site;
 mod snapshots;
-mod stock;
 #[allow(dead_code, unused_imports, reason = "the system tests use more of it")]
 #[path = "../system/support/mod.rs"]
 mod support;
@@ -31,7 +32,7 @@ use std::process::ExitCode;
 use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 
-/// Gives whether its target is met.
+/// Returns whether it passed.
 type Benchmark = fn() -> LocalBoxFuture<'static, bool>;
 
 const BENCHMARKS: [(&str, Benchmark); 12] = [
@@ -63,7 +64,7 @@ async fn main() -> ExitCode {
     for (name, run) in BENCHMARKS.into_iter().filter(|(name, _)| named.iter().any(|it| it == name)) {
         println!("\n{name}");
         if !run().await {
-            println!("{name} missed its target");
+            println!("{name} failed");
             status = ExitCode::FAILURE;
         }
     }

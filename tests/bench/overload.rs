@@ -1,6 +1,6 @@
 //! Offers a server twice the tasks that it can finish, and watches its memory. `SECONDS` says for how long.
 //!
-//! What it can finish is measured first, on the same processes. The load is then sent on a timer, whatever the
+//! Its capacity is measured first, on the same processes. The load is then sent on a timer, whatever the
 //! replies say.
 
 use std::time::Duration;
@@ -14,17 +14,17 @@ use crate::chaos::setting;
 use crate::support::{Server, System, chain, column};
 
 const BATCH: usize = 100;
-const TRIAL_BATCHES: usize = 200;
+const CALIBRATION_BATCHES: usize = 200;
 const MAX_IN_FLIGHT: usize = 500;
 const SAMPLES: u32 = 10;
 
 /// How much larger the peak of the last third may be than the peak before it. The caches fill early on.
-const WORST_GROWTH: f64 = 1.1;
+const MAX_GROWTH: f64 = 1.1;
 
 const OPEN: &str = "tasker.task_progress WHERE state = 'steps_in_process'";
 
 pub(crate) async fn run() -> bool {
-    let length = Duration::from_secs(setting("SECONDS").unwrap_or(300));
+    let duration = Duration::from_secs(setting("SECONDS").unwrap_or(300));
     let system = System::start().await;
     let server = system.server(&[]).await;
     let _worker = server.worker_process(&["--concurrency=500"]).await;
@@ -32,19 +32,20 @@ pub(crate) async fn run() -> bool {
     let batch = json!({ "tasks": vec![json!({ "name": "chain" }); BATCH] });
 
     let started = Instant::now();
-    let tried: Vec<_> = stream::iter(0..TRIAL_BATCHES).then(|_| offer(&server, &batch)).collect().await;
+    let tried: Vec<_> =
+        stream::iter(0..CALIBRATION_BATCHES).then(|_| submit(&server, &batch)).collect().await;
     let tried: usize = tried.iter().sum();
     until_drained(&system).await;
     let capacity = tried as f64 / started.elapsed().as_secs_f64();
-    println!("it finishes {capacity:.0} tasks a second, and is offered twice that for {length:?}");
+    println!("it finishes {capacity:.0} tasks a second, and is offered twice that for {duration:?}");
 
     let (started, gap) = (Instant::now(), Duration::from_secs_f64(BATCH as f64 / capacity / 2.0));
-    let batches = length.div_duration_f64(gap) as u32;
+    let batches = duration.div_duration_f64(gap) as u32;
     let offers = stream::iter(0..batches).then(async |n| sleep_until(started + gap * n).await);
     let accepted =
-        offers.map(|()| offer(&server, &batch)).buffer_unordered(MAX_IN_FLIGHT).collect::<Vec<_>>();
+        offers.map(|()| submit(&server, &batch)).buffer_unordered(MAX_IN_FLIGHT).collect::<Vec<_>>();
     let memory = join_all((1..=SAMPLES).map(async |n| {
-        sleep_until(started + length * n / SAMPLES).await;
+        sleep_until(started + duration * n / SAMPLES).await;
         server.process.memory("VmRSS") >> 20
     }));
     let (accepted, memory) = tokio::join!(accepted, memory);
@@ -64,11 +65,11 @@ pub(crate) async fn run() -> bool {
         "{completed} completed; memory grew {growth:.2} times, and peaked at {} MiB",
         server.process.memory("VmHWM") >> 20
     );
-    completed == accepted && growth <= WORST_GROWTH
+    completed == accepted && growth <= MAX_GROWTH
 }
 
 /// Returns how many tasks were accepted. Backpressure is the only refusal allowed.
-async fn offer(server: &Server, batch: &Value) -> usize {
+async fn submit(server: &Server, batch: &Value) -> usize {
     let (status, reply) = server.post("/v1/tasks/batch", batch).await;
     let errors = if status == 200 { column(&reply["results"], "error") } else { vec![&reply["error"]] };
     assert!(errors.iter().all(|error| error.is_null() || error["code"] == "BACKPRESSURE"), "{reply}");

@@ -1,4 +1,4 @@
-//! What history costs a reader: the same calls on a database of 10,000 tasks and on one of a million.
+//! How reads slow down as tasks accumulate: the same calls on a database of 10,000 tasks and on one of a million.
 //!
 //! A hundred tasks really run, and SQL copies their rows for the rest. The two servers take turns, and each figure is
 //! a median.
@@ -10,18 +10,19 @@ use serde_json::json;
 use tasker_worker::Handlers;
 use tokio::time::sleep;
 
-use crate::stock;
+use crate::bulk_data;
+use crate::goals::Goals;
 use crate::support::{Server, System, chain};
 
 const SIZES: [usize; 2] = [10_000, 1_000_000];
 const ORIGINALS: usize = 100;
-const WORST_RATIO: f64 = 3.0;
+const GOAL: f64 = 3.0;
 
-/// A scrape reuses the counts of the last two seconds, so scrapes are spaced to pay for their own.
+/// A scrape reuses the counts of the last two seconds, so scrapes are spaced out to make each one count afresh.
 const SCRAPE_GAP: Duration = Duration::from_millis(2100);
 
 pub(crate) async fn run() -> bool {
-    let (small, large) = (Stocked::with(SIZES[0]).await, Stocked::with(SIZES[1]).await);
+    let (small, large) = (FilledServer::with(SIZES[0]).await, FilledServer::with(SIZES[1]).await);
     let reads = [
         ("/v1/tasks/TASK", 200),
         ("/v1/tasks", 100),
@@ -48,16 +49,18 @@ pub(crate) async fn run() -> bool {
         println!("{path:52} {few:>9.2?} {many:>9.2?} {ratio:>6.2}");
         worst = worst.max(ratio);
     }
-    worst <= WORST_RATIO
+    let mut goals = Goals::default();
+    goals.time_ratio_at_most("the highest ratio", worst, GOAL);
+    goals.passed()
 }
 
-struct Stocked {
+struct FilledServer {
     server: Server,
     task: String,
     _system: System,
 }
 
-impl Stocked {
+impl FilledServer {
     async fn with(tasks: usize) -> Self {
         let system = System::start().await;
         let server = system.server(&[]).await;
@@ -76,7 +79,7 @@ impl Stocked {
         }
         system.until_all_complete().await;
 
-        stock::multiply(&system, tasks / ORIGINALS).await;
+        bulk_data::multiply_tasks(&system, tasks / ORIGINALS).await;
         Self { server, task, _system: system }
     }
 

@@ -1,4 +1,4 @@
-//! What each kind of death costs the steps that are running, with every setting at its default.
+//! What happens to running steps when a worker, orchestration or the database fails, with default settings.
 
 use std::time::{Duration, Instant};
 
@@ -14,7 +14,7 @@ const LONGEST_RERUN: Duration = Duration::from_secs(30);
 const OUTAGE: Duration = Duration::from_secs(60);
 
 /// Long enough for any lease to end and be noticed.
-const AFTERMATH: Duration = Duration::from_secs(40);
+const LEASE_EXPIRY_WAIT: Duration = Duration::from_secs(40);
 
 pub(crate) async fn run() -> bool {
     let (rerun, after_a_kill, (after_an_outage, resumed)) =
@@ -62,7 +62,7 @@ async fn the_database_is_away() -> (usize, Duration) {
     start_steps(&server, &gate).await;
 
     proxy.cut();
-    // Callers who keep asking hold the breakers open.
+    // Continued requests keep the circuit breakers open.
     let (cut, quick) =
         (Instant::now(), async || server.post("/v1/tasks?wait=1m", json!({ "name": "quick" })).await.1);
     while cut.elapsed() < OUTAGE {
@@ -84,7 +84,7 @@ async fn start_steps(server: &Server, gate: &Gate) {
 }
 
 async fn reruns(system: &System, gate: &Gate) -> usize {
-    sleep(AFTERMATH).await;
+    sleep(LEASE_EXPIRY_WAIT).await;
     gate.open();
     system.until_all_complete().await;
     gate.arrived() - STEPS

@@ -9,15 +9,15 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use tasker_worker::{Batches, Failure, Handlers, Step};
 
+use crate::goals::Goals;
 use crate::support::{Server, System, chain, configured, fan_out, of_type, returning, step};
 
 const SIZES: [usize; 2] = [1_000, 10_000];
 const ROUNDS: usize = 5;
-const WORST_RATIO: f64 = 15.0;
+const GOAL: f64 = 15.0;
 
 type Shape = fn(usize, &str) -> Value;
 
-/// Whether the target is met.
 pub(crate) async fn run() -> bool {
     let shapes: [(&str, Shape); 3] = [("chain", chain), ("fan-out", fan_out), ("batch", batch)];
     let mut worst: f64 = 0.0;
@@ -40,7 +40,9 @@ pub(crate) async fn run() -> bool {
         }
         system.until_all_complete().await;
     }
-    worst <= WORST_RATIO
+    let mut goals = Goals::default();
+    goals.time_ratio_at_most("the highest ratio", worst, GOAL);
+    goals.passed()
 }
 
 fn batch(size: usize, callable: &str) -> Value {

@@ -6,52 +6,53 @@ use serde_json::{Value, json};
 use tasker_worker::Batches;
 
 use crate::costs::Costs;
-use crate::figures::{Rounds, Speed, Targets, rounds};
-use crate::site::{Layout, Site, WARM_UP, Workload, database, settle};
+use crate::goals::Goals;
+use crate::installation::{Installation, Layout, WARM_UP, Workload, database, vacuum_and_checkpoint};
+use crate::measurements::{Rounds, Speed, rounds};
 use crate::support::{choosing, converging, diamond, echo, fan_out, graph, of_type, returning};
 
-const LENGTH: Duration = Duration::from_secs(2);
+const DURATION: Duration = Duration::from_secs(2);
 const ECHO: &str = "builtin.echo";
 
 pub(crate) async fn run() -> bool {
     let system = database().await;
-    let (mut bills, mut most) = (Vec::new(), (0.0, 0.0));
+    let (mut costs_by_shape, mut most) = (Vec::new(), (0.0, 0.0));
     println!("{:12}{} {:>13} {:>10} {:>7}", "", Speed::HEADING, "steps/s", "serve, MiB", "worker");
     for shape in shapes() {
-        let site = Site::start(&system, Layout::SINGLE, &shape).await;
-        site.saturate(&shape, WARM_UP).await;
+        let installation = Installation::start(&system, Layout::SINGLE, &shape).await;
+        installation.saturate(&shape, WARM_UP).await;
         let (mut speed, mut steps, mut costs) = (Speed::default(), Rounds::default(), Vec::new());
         for _ in 0..rounds() {
             let at_first = Costs::read(&system).await;
-            let times = site.latencies(&shape, LENGTH).await;
+            let times = installation.latencies(&shape, DURATION).await;
             let between = Costs::read(&system).await;
-            let rate = site.saturate(&shape, LENGTH).await;
+            let rate = installation.saturate(&shape, DURATION).await;
             let (alone, loaded) = (between - at_first, Costs::read(&system).await - between);
             steps.push(rate * alone.steps / times.len() as f64);
             speed.rate.push(rate);
-            speed.note_latencies(times);
+            speed.record_latencies(times);
             costs.push((alone, loaded));
         }
-        let (server, worker) = site.peak_memory();
+        let (server, worker) = installation.peak_memory();
         println!("{:12}{speed} {steps} {server:>10.0} {worker:>7.0}", shape.name);
         most = (server.max(most.0), worker.max(most.1));
-        bills.push((shape.name, costs));
-        drop(site);
-        settle(&system).await;
+        costs_by_shape.push((shape.name, costs));
+        drop(installation);
+        vacuum_and_checkpoint(&system).await;
     }
 
     println!("\n{:12} {:>27} {:>55}", "for a step", "alone", "under full load");
     let columns = ["statements", "commits", "statements", "commits", "WAL bytes", "stored bytes"];
     println!("{:12} {}", "", columns.map(|column| format!("{column:>13}")).join(" "));
-    bills.iter().for_each(|(name, costs)| print_bill(name, costs));
+    costs_by_shape.iter().for_each(|(name, costs)| print_costs(name, costs));
 
-    let mut targets = Targets::default();
-    targets.at_most("orchestration's peak, in MiB", most.0, 100.0);
-    targets.at_most("the worker's peak, in MiB", most.1, 50.0);
-    targets.are_met()
+    let mut goals = Goals::default();
+    goals.at_most("orchestration's peak, in MiB", most.0, 100.0);
+    goals.at_most("the worker's peak, in MiB", most.1, 50.0);
+    goals.passed()
 }
 
-fn print_bill(name: &str, costs: &[(Costs, Costs)]) {
+fn print_costs(name: &str, costs: &[(Costs, Costs)]) {
     let (alone, loaded): (Vec<_>, Vec<_>) = costs.iter().copied().unzip();
     let each = |costs: &[Costs], part: fn(&Costs) -> f64| {
         costs.iter().map(part).sum::<f64>() / costs.iter().map(|costs| costs.steps).sum::<f64>()

@@ -7,18 +7,18 @@ use futures::future::join_all;
 use serde_json::{Value, json};
 use tokio::time::sleep;
 
-use crate::figures::Speed;
-use crate::latency::{Contestant, take_turns};
+use crate::latency::{LatencyTarget, measure_in_turns};
+use crate::measurements::Speed;
 use crate::support::{Process, Server, System, chain, text};
 
 pub(crate) const WARM_UP: Duration = Duration::from_millis(500);
 const SENDERS: usize = 8;
 
-/// Which processes there are.
+/// The orchestration processes and workers to start.
 #[derive(Clone, Copy)]
 pub(crate) struct Layout {
     pub nodes: &'static [Node],
-    /// Shared out among the workers.
+    /// The total of slots, divided equally among the workers.
     pub concurrency: usize,
 }
 
@@ -26,7 +26,7 @@ pub(crate) struct Layout {
 #[derive(Clone, Copy)]
 pub(crate) struct Node {
     pub mode: &'static str,
-    pub is_sent_tasks: bool,
+    pub receives_tasks: bool,
     pub has_worker: bool,
 }
 
@@ -37,14 +37,14 @@ pub(crate) struct Workload {
     pub in_flight: usize,
 }
 
-pub(crate) struct Site<'a> {
+pub(crate) struct Installation<'a> {
     system: &'a System,
     pub servers: Vec<(Node, Server)>,
     pub workers: Vec<Process>,
 }
 
 impl Node {
-    pub(crate) const HYBRID: Self = Self { mode: "Hybrid", is_sent_tasks: true, has_worker: true };
+    pub(crate) const HYBRID: Self = Self { mode: "Hybrid", receives_tasks: true, has_worker: true };
 }
 
 impl Layout {
@@ -61,7 +61,7 @@ impl Workload {
     }
 }
 
-/// A PostgreSQL with its durability on, and with the memory and the log that a small server would be given.
+/// A PostgreSQL with its durability on, and with the buffers and the WAL size of a small server.
 pub(crate) async fn database() -> System {
     let system = System::start().await;
     system.execute("ALTER SYSTEM SET shared_buffers = '1GB'").await;
@@ -72,7 +72,7 @@ pub(crate) async fn database() -> System {
     system
 }
 
-impl<'a> Site<'a> {
+impl<'a> Installation<'a> {
     pub(crate) async fn start(system: &'a System, layout: Layout, workload: &Workload) -> Self {
         let concurrency = layout.concurrency / layout.nodes.iter().filter(|node| node.has_worker).count();
         let (mut servers, mut workers) = (Vec::new(), Vec::new());
@@ -91,17 +91,17 @@ impl<'a> Site<'a> {
         Self { system, servers, workers }
     }
 
-    pub(crate) async fn latencies(&self, workload: &Workload, length: Duration) -> Vec<f64> {
-        take_turns(vec![self.contestant(workload)], length).await.remove(0)
+    pub(crate) async fn latencies(&self, workload: &Workload, duration: Duration) -> Vec<f64> {
+        measure_in_turns(vec![self.latency_target(workload)], duration).await.remove(0)
     }
 
     /// Tasks a second, from the first request until the database shows all of them complete.
-    pub(crate) async fn saturate(&self, workload: &Workload, length: Duration) -> f64 {
+    pub(crate) async fn saturate(&self, workload: &Workload, duration: Duration) -> f64 {
         let size = workload.in_flight.div_ceil(SENDERS);
         let (batch, began) = (json!({ "tasks": vec![workload.request(); size] }).to_string(), Instant::now());
         let send = async |server: &Server| {
             let mut created = Vec::new();
-            while began.elapsed() < length {
+            while began.elapsed() < duration {
                 let (status, reply) = server.post("/v1/tasks/batch", &batch).await;
                 let results = reply["results"].as_array().unwrap_or_else(|| panic!("{status}: {reply}"));
                 created.extend(results.iter().map(|result| text(&result["task_uuid"]).to_owned()));
@@ -109,7 +109,7 @@ impl<'a> Site<'a> {
             }
             created
         };
-        let created = join_all(self.entrances().cycle().take(SENDERS).map(send)).await.concat();
+        let created = join_all(self.task_receivers().cycle().take(SENDERS).map(send)).await.concat();
         let first = created.iter().min().unwrap();
         let open = format!("tasker.task_progress WHERE state = 'steps_in_process' AND task_id >= '{first}'");
         while self.system.count(&open).await > 0 {
@@ -122,42 +122,48 @@ impl<'a> Site<'a> {
         created.len() as f64 / seconds
     }
 
-    /// The most that any orchestration process, and any worker, has had resident, in MiB.
+    /// The highest peak of resident memory among the orchestration processes, and among the workers, in MiB.
     pub(crate) fn peak_memory(&self) -> (f64, f64) {
         let peak = |process: &Process| process.memory("VmHWM") as f64 / f64::from(1 << 20);
         let of_servers = self.servers.iter().map(|(_, server)| peak(&server.process));
         (of_servers.fold(0.0, f64::max), self.workers.iter().map(peak).fold(0.0, f64::max))
     }
 
-    fn contestant(&self, workload: &Workload) -> Contestant {
-        Contestant {
-            urls: self.entrances().map(|server| server.url.clone()).collect(),
+    fn latency_target(&self, workload: &Workload) -> LatencyTarget {
+        LatencyTarget {
+            urls: self.task_receivers().map(|server| server.url.clone()).collect(),
             request: workload.request(),
         }
     }
 
-    /// The processes that are sent tasks.
-    fn entrances(&self) -> impl Iterator<Item = &Server> + Clone {
-        self.servers.iter().filter(|(node, _)| node.is_sent_tasks).map(|(_, server)| server)
+    fn task_receivers(&self) -> impl Iterator<Item = &Server> + Clone {
+        self.servers.iter().filter(|(node, _)| node.receives_tasks).map(|(_, server)| server)
     }
 }
 
-/// One round of both figures for each site, measured for `length`. Sites must not share a database.
-pub(crate) async fn measure(sites: &[Site<'_>], workload: &Workload, length: Duration, speeds: &mut [Speed]) {
-    let contestants = || sites.iter().map(|site| site.contestant(workload)).collect();
-    take_turns(contestants(), WARM_UP).await;
-    for (times, speed) in zip(take_turns(contestants(), length).await, &mut *speeds) {
-        speed.note_latencies(times);
+/// One round of latency and throughput for each installation, each measured for `duration`. Installations must not
+/// share a database.
+pub(crate) async fn measure(
+    installations: &[Installation<'_>],
+    workload: &Workload,
+    duration: Duration,
+    speeds: &mut [Speed],
+) {
+    let latency_targets =
+        || installations.iter().map(|installation| installation.latency_target(workload)).collect();
+    measure_in_turns(latency_targets(), WARM_UP).await;
+    for (times, speed) in zip(measure_in_turns(latency_targets(), duration).await, &mut *speeds) {
+        speed.record_latencies(times);
     }
-    for (site, speed) in zip(sites, speeds) {
-        site.saturate(workload, WARM_UP).await;
-        speed.rate.push(site.saturate(workload, length).await);
-        settle(site.system).await;
+    for (installation, speed) in zip(installations, speeds) {
+        installation.saturate(workload, WARM_UP).await;
+        speed.rate.push(installation.saturate(workload, duration).await);
+        vacuum_and_checkpoint(installation.system).await;
     }
 }
 
-/// Keeps what one contestant left behind from being cleaned up in the next one's time.
-pub(crate) async fn settle(system: &System) {
+/// Cleans up after one measurement, so that PostgreSQL does not do it during the next.
+pub(crate) async fn vacuum_and_checkpoint(system: &System) {
     system.execute("VACUUM ANALYZE").await;
     system.execute("CHECKPOINT").await;
 }

@@ -1,4 +1,4 @@
-//! Rounds of a measurement, and the targets that their medians are held to.
+//! Measurements that are repeated in rounds, and reported by their median.
 
 use std::fmt;
 
@@ -8,7 +8,7 @@ use crate::chaos::setting;
 #[derive(Clone, Default)]
 pub(crate) struct Rounds(Vec<f64>);
 
-/// What the chain of four steps is judged by.
+/// The latency and the throughput of one workload.
 #[derive(Clone, Default)]
 pub(crate) struct Speed {
     /// In milliseconds.
@@ -32,7 +32,7 @@ impl Rounds {
         self.0[self.0.len() / 2]
     }
 
-    pub(crate) fn over(&self, other: &Self) -> f64 {
+    pub(crate) fn ratio_to(&self, other: &Self) -> f64 {
         self.median() / other.median()
     }
 }
@@ -48,7 +48,7 @@ impl fmt::Display for Rounds {
 impl Speed {
     pub(crate) const HEADING: &str = "       p50, ms       p99, ms       tasks/s";
 
-    pub(crate) fn note_latencies(&mut self, mut milliseconds: Vec<f64>) {
+    pub(crate) fn record_latencies(&mut self, mut milliseconds: Vec<f64>) {
         milliseconds.sort_by(f64::total_cmp);
         self.p50.push(milliseconds[milliseconds.len() / 2]);
         self.p99.push(milliseconds[milliseconds.len() * 99 / 100]);
@@ -58,30 +58,5 @@ impl Speed {
 impl fmt::Display for Speed {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, " {} {} {}", self.p50, self.p99, self.rate)
-    }
-}
-
-/// Prints each target with its figure, and remembers a miss.
-#[derive(Default)]
-pub(crate) struct Targets {
-    has_missed: bool,
-}
-
-impl Targets {
-    pub(crate) fn at_most(&mut self, what: &str, figure: f64, most: f64) {
-        self.judge(figure <= most, format_args!("{what}: {figure:.2}, and may be {most}"));
-    }
-
-    pub(crate) fn at_least(&mut self, what: &str, figure: f64, least: f64) {
-        self.judge(figure >= least, format_args!("{what}: {figure:.2}, and must reach {least}"));
-    }
-
-    pub(crate) fn are_met(self) -> bool {
-        !self.has_missed
-    }
-
-    fn judge(&mut self, is_met: bool, line: fmt::Arguments) {
-        println!("{:6} {line}", if is_met { "met" } else { "MISSED" });
-        self.has_missed |= !is_met;
     }
 }

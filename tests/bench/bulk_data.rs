@@ -3,7 +3,7 @@
 use futures::future::join_all;
 use sqlx::{AssertSqlSafe, Connection, PgConnection, query_scalar, raw_sql};
 
-use crate::site::settle;
+use crate::installation::vacuum_and_checkpoint;
 use crate::support::System;
 
 const TABLES: [(&str, &str); 6] = [
@@ -17,10 +17,10 @@ const TABLES: [(&str, &str); 6] = [
 
 /// Makes the database hold `times` as many tasks. Each copy's id has an earlier time than its original's, and the
 /// same random part.
-pub(crate) async fn multiply(system: &System, times: usize) {
+pub(crate) async fn multiply_tasks(system: &System, times: usize) {
     let before = system.count("tasker.tasks").await;
     join_all(TABLES.map(|(table, key)| copy(system, table, key, times - 1))).await;
-    settle(system).await;
+    vacuum_and_checkpoint(system).await;
     assert_eq!(system.count("tasker.tasks").await, before * times as i64);
 }
 
