@@ -4,7 +4,7 @@ CLUSTER := tests/cluster/cluster.sh
 SDKS := python typescript ruby
 EXAMPLE := examples/order-fulfillment
 
-.PHONY: help build demo test lint compatibility generate dist bench bench-operator chaos e2e cluster-up cluster-down
+.PHONY: help build demo test lint compatibility generate dist bench bench-operator chaos e2e e2e-full cluster-up cluster-down
 
 # Builds take the whole machine, and the cluster's targets share one cluster.
 .NOTPARALLEL:
@@ -58,9 +58,13 @@ chaos: ## Run the long fault suite, and measure recovery and overload
 bench-operator: build ## Measure how the operator scales with the number of templates (Linux, as root)
 	$(CLUSTER) bench
 
-e2e: build ## Run tests/cluster on a fresh one-node Kubernetes cluster (Linux, as root)
+e2e: build ## Run the core of tests/cluster on a fresh one-node Kubernetes cluster (Linux, as root)
 	@scripts/install.sh python
 	$(CLUSTER) e2e
+
+e2e-full: build ## Run all of tests/cluster, the slow scenarios too (Linux, as root)
+	@scripts/install.sh python
+	$(CLUSTER) e2e-full
 
 cluster-up: build ## Leave that cluster running, with the operator and a trial PostgreSQL
 	@$(CLUSTER) up

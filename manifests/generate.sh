@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-helm=$(tests/cluster/cluster.sh tools)/helm
+helm=$(tests/cluster/cluster.sh helm)
 chart=charts/tasker-operator
 namespace=tasker-system
 

@@ -16,7 +16,7 @@ git archive HEAD LICENSE README.md docs examples manifests server/dashboard/vend
 tar -czf "dist/$name.tar.gz" -C dist "$name"
 rm -r "dist/$name"
 
-"$(tests/cluster/cluster.sh tools)/helm" package charts/tasker-operator --destination dist
+"$(tests/cluster/cluster.sh helm)" package charts/tasker-operator --destination dist
 for sdk in sdks/*/; do
   make -C "$sdk" package OUT="$PWD/dist"
 done

@@ -15,10 +15,10 @@ fi
 
 git ls-files -z '*.sh' .ci/run | xargs -0 shellcheck
 
-tools=$(tests/cluster/cluster.sh tools)
 git ls-files -z '*.go' | xargs -0 gofmt -d | diff /dev/null -
 tests/bench/peers/lint.sh
-"$tools/helm" lint --strict charts/tasker-operator
+helm=$(tests/cluster/cluster.sh helm)
+"$helm" lint --strict charts/tasker-operator
 
 # That crds/generated is current is a unit test. This checks what is generated from it.
 generated() { cat manifests/install.yaml charts/tasker-operator/templates/crds/*; }

@@ -7,11 +7,13 @@ usage() {
   cat >&2 <<EOF
 Usage: $0 COMMAND
 
-  tools  Install and build what the cluster needs; print the folder with kubectl and helm.
-  up     Start a fresh cluster with the operator and a trial PostgreSQL, and leave it running.
-  down   Stop the cluster and delete its data.
-  e2e    Run the tests on a fresh cluster. Further arguments go to the test binary.
-  bench  Measure how the operator scales with the number of templates, on a fresh cluster.
+  helm      Build only Helm, and print its path.
+  tools     Install and build what the cluster needs; print the folder with kubectl and helm.
+  up        Start a fresh cluster with the operator and a trial PostgreSQL, and leave it running.
+  down      Stop the cluster and delete its data.
+  e2e       Run the core scenarios on a fresh cluster. Further arguments go to the test binary.
+  e2e-full  The same, with the extended scenarios too.
+  bench     Measure how the operator scales with the number of templates, on a fresh cluster.
 EOF
   exit 2
 }
@@ -42,6 +44,17 @@ e2e() {
   RUST_TEST_THREADS=${RUST_TEST_THREADS:-100} cargo test --workspace --test cluster -- "$@"
 }
 
+e2e_core() {
+  export WITH_METRICS_SERVER=false
+  e2e --skip scenarios::extended:: "$@"
+}
+
+helm_path() {
+  local built
+  built=$("$cluster/tools/build.sh" "$cluster/tools/helm")
+  echo "$built/helm"
+}
+
 bench() {
   trap '"$cluster/scripts/stop.sh"' EXIT
   up >/dev/null
@@ -49,10 +62,12 @@ bench() {
 }
 
 case ${1:-} in
+  helm) helm_path ;;
   tools) "$cluster/tools/install.sh" && echo "$bin" ;;
   up) need_root && up ;;
   down) need_root && "$cluster/scripts/stop.sh" ;;
-  e2e) need_root && e2e "${@:2}" ;;
+  e2e) need_root && e2e_core "${@:2}" ;;
+  e2e-full) need_root && e2e "${@:2}" ;;
   bench) need_root && bench ;;
   *) usage ;;
 esac

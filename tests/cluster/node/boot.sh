@@ -76,20 +76,24 @@ daemon coredns -conf $config/Corefile
 wait_for "the cluster's client authorities" \
   kubectl get configmap extension-apiserver-authentication --namespace kube-system
 
-daemon metrics-server \
-  --kubeconfig "$KUBECONFIG" \
-  --authentication-kubeconfig "$KUBECONFIG" \
-  --authorization-kubeconfig "$KUBECONFIG" \
-  --cert-dir /var/lib/metrics-server \
-  --secure-port 4443 \
-  --kubelet-preferred-address-types InternalIP \
-  --kubelet-insecure-tls \
-  --kubelet-request-timeout 5s \
-  --metric-resolution 10s
+if with_metrics_server; then
+  daemon metrics-server \
+    --kubeconfig "$KUBECONFIG" \
+    --authentication-kubeconfig "$KUBECONFIG" \
+    --authorization-kubeconfig "$KUBECONFIG" \
+    --cert-dir /var/lib/metrics-server \
+    --secure-port 4443 \
+    --kubelet-preferred-address-types InternalIP \
+    --kubelet-insecure-tls \
+    --kubelet-request-timeout 5s \
+    --metric-resolution 10s
+fi
 
 wait_for "the node" kubectl wait node/node --for condition=Ready --timeout 0
 wait_for "the controllers" kubectl get serviceaccount default
-kubectl apply --filename $config/metrics-api.yaml
+if with_metrics_server; then
+  kubectl apply --filename $config/metrics-api.yaml
+fi
 
 touch "$state/booted"
 wait -n

@@ -32,6 +32,11 @@ need_root() {
   ((EUID == 0)) || die "the cluster needs root, to make namespaces and cgroups"
 }
 
+# Only the extended scenarios scale on CPU or memory, and metrics-server takes minutes to build.
+with_metrics_server() {
+  [[ ${WITH_METRICS_SERVER:-true} == true ]]
+}
+
 # Usage: wait_for WHAT COMMAND...
 wait_for() {
   local what=$1 deadline=$((SECONDS + 300))

@@ -8,6 +8,9 @@ mod ledger;
 mod namespace;
 pub(crate) mod operator;
 mod program;
+pub(crate) mod runs;
+pub(crate) mod schedules;
+pub(crate) mod templates;
 mod wait;
 mod watch;
 

@@ -120,3 +120,8 @@ pub(crate) fn metric(pod: &str, sample: &str) -> anyhow::Result<f64> {
     let value = text.lines().find_map(|line| line.strip_prefix(sample)?.strip_prefix(' '));
     Ok(value.with_context(|| format!("no {sample} in:\n{text}"))?.parse()?)
 }
+
+/// Succeeds if RBAC allows the operator this action, such as `get secrets`.
+pub(crate) fn may(action: &str) -> anyhow::Result<String> {
+    kubectl(&format!("auth can-i {action} --as system:serviceaccount:{NAMESPACE}:tasker-operator")).try_run()
+}

@@ -36,7 +36,11 @@ fi
 mkdir -p "$bin"
 exec {lock}>"$bin.lock"
 flock "$lock"
-for module in kubernetes metrics-server; do
+modules=(helm kubernetes)
+if with_metrics_server; then
+  modules+=(metrics-server)
+fi
+for module in "${modules[@]}"; do
   built=$("$cluster/tools/build.sh" "$cluster/tools/$module")
   ln -sf "$built"/* "$bin"
 done

@@ -3,9 +3,9 @@
 use anyhow::ensure;
 use serde_json::{Value, json};
 
-use super::runs::run;
 use crate::support::fixtures::{POOL, echo, pool, template};
 use crate::support::operator::{self, beside};
+use crate::support::runs::run;
 use crate::support::{Api, Authority, Namespace, assert_mentions, eventually, kubectl};
 
 #[test]

@@ -6,9 +6,9 @@ use anyhow::ensure;
 use serde_json::{Value, json};
 use tasker_engine::template::{Loaded, load, load_manifest, to_manifests};
 
-use super::resilience::{psql, wait_for_templates};
-use super::runs::{refusal, run};
 use crate::support::fixtures::{POOL, TEMPLATE, echo, manifest, pool, shell, shell_worker, template};
+use crate::support::runs::{refusal, run};
+use crate::support::templates::{psql, wait_for_templates};
 use crate::support::{Api, Namespace, REPOSITORY, assert_mentions, eventually};
 
 #[test]

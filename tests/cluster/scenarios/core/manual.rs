@@ -1,6 +1,6 @@
 //! The commands of the README and the tutorial, as they are written.
 
-#[path = "../../manual.rs"]
+#[path = "../../../manual.rs"]
 mod page;
 
 use std::path::Path;

@@ -4,6 +4,7 @@ use anyhow::ensure;
 use serde_json::{Value, json};
 
 use crate::support::fixtures::{TEMPLATE, echo, manifest, pool, shell, shell_worker, template};
+use crate::support::runs::{refusal, run, task_of, wait_until_cancelled};
 use crate::support::{Api, Namespace, assert_mentions, eventually};
 
 #[test]
@@ -98,41 +99,6 @@ fn mistakes_in_a_run_are_refused_at_apply() {
     ] {
         assert_mentions(&refusal(&shop, &run("job", spec)), &[complaint]);
     }
-}
-
-/// A run of [`TEMPLATE`], unless `spec` names another.
-pub(super) fn run(name: &str, spec: Value) -> String {
-    manifest("TaskRun", name, of_the_template(spec))
-}
-
-pub(super) fn of_the_template(mut spec: Value) -> Value {
-    spec.as_object_mut().unwrap().entry("templateRef").or_insert(json!({ "name": "job" }));
-    spec
-}
-
-/// Waits for the run to have a task, and returns its UUID.
-#[track_caller]
-pub(super) fn task_of(namespace: &Namespace, run: &str) -> String {
-    eventually(|| {
-        Ok(serde_json::from_value(
-            namespace.try_get(&format!("taskrun/{run}"))?["status"]["taskUuid"].take(),
-        )?)
-    })
-}
-
-#[track_caller]
-pub(super) fn wait_until_cancelled(api: &Api, task: &str) {
-    eventually(|| {
-        let task = api.get(&format!("/v1/tasks/{task}"))?;
-        ensure!(task["status"] == "cancelled", "the task is not cancelled: {task:#}");
-        Ok(())
-    });
-}
-
-/// What `kubectl apply` says as it fails.
-#[track_caller]
-pub(super) fn refusal(namespace: &Namespace, manifest: &str) -> String {
-    namespace.kubectl("apply --filename -").input(manifest).try_run().expect_err(manifest).to_string()
 }
 
 /// From the pod of [`Api`], whose `wget` knows only GET and POST.

@@ -1,17 +1,12 @@
-//! What installing and uninstalling the chart does to a cluster.
-
-use std::fs;
-use std::process::Command;
+//! What the chart installs: the CRDs, the operator and its permissions.
 
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::runs::{refusal, run};
-use super::schedules::{SCHEDULE, schedule};
 use crate::support::chart::CHART;
-use crate::support::fixtures::{POOL, echo, pool, template};
-use crate::support::operator::{self, Exclusive, beside};
-use crate::support::{Namespace, REPOSITORY, assert_mentions, chart, eventually, helm, kubectl};
+use crate::support::fixtures::{POOL, pool};
+use crate::support::operator::{beside, may};
+use crate::support::{Namespace, assert_mentions, chart, eventually, helm, kubectl};
 
 #[test]
 fn kubectl_explains_the_fields() {
@@ -122,60 +117,8 @@ fn a_pool_whose_pods_are_refused_says_why() {
     assert_mentions(&shop.wait_for(POOL, "WorkersReady", "ReplicaFailure"), &["PodSecurity", "restricted"]);
 }
 
-#[test]
-fn an_upgrade_adds_a_field_to_a_definition_and_keeps_the_resources() {
-    let _alone = Exclusive::take();
-    let shop = Namespace::empty("upgrade");
-    let older = concat!(env!("CARGO_TARGET_TMPDIR"), "/older-chart");
-    let source = format!("{REPOSITORY}/{CHART}");
-    assert!(Command::new("cp").args(["-rT", &source, older]).status().unwrap().success());
-    let definition = format!("{older}/templates/crds/taskschedules.yaml");
-    let renamed = fs::read_to_string(&definition).unwrap().replace(" startingDeadlineSeconds:", " oldField:");
-    fs::write(definition, renamed).unwrap();
-    let with_the_field = schedule("job", json!({ "schedule": "@yearly", "startingDeadlineSeconds": 30 }));
-
-    chart::try_upgrade(older, "").unwrap();
-    eventually(|| {
-        shop.kubectl("apply --filename -")
-            .input(&schedule("job", json!({ "schedule": "@yearly", "oldField": 1 })))
-            .try_run()
-    });
-    assert_mentions(&refusal(&shop, &with_the_field), &["unknown field"]);
-    let uid = shop.get(SCHEDULE)["metadata"]["uid"].take();
-    chart::install();
-
-    eventually(|| shop.kubectl("apply --filename -").input(&with_the_field).try_run());
-    let stored = shop.get(SCHEDULE);
-    assert_eq!((&stored["metadata"]["uid"], &stored["spec"]["startingDeadlineSeconds"]), (&uid, &json!(30)));
-}
-
-#[test]
-fn an_operator_for_one_namespace_serves_it_with_no_right_in_any_other() {
-    let _alone = Exclusive::take();
-    let (shop, bank) = (Namespace::with_postgres("confined"), Namespace::empty("unserved"));
-    chart::upgrade(&format!("--set externalMetrics.enabled=false,watchNamespace={}", shop.name()));
-    operator::leader();
-
-    bank.apply(&run("job", json!({})));
-    shop.apply(&pool(json!({})));
-    shop.apply(&template([echo("answer", &[], 1)]));
-    shop.apply(&schedule("job", json!({ "schedule": "* * * * * *", "concurrencyPolicy": "Forbid" })));
-
-    shop.kubectl("wait --timeout 5m --for jsonpath={.status.lastSuccessfulTime}").arg(SCHEDULE).run();
-    assert_eq!(bank.get("taskrun/job")["status"], json!({ "observedGeneration": -1 }));
-    for action in ["get secrets", "list taskruns", "create deployments"] {
-        assert!(may(&format!("{action} --namespace {}", shop.name())).is_ok());
-        assert!(may(&format!("{action} --namespace {}", bank.name())).is_err(), "the operator may {action}");
-    }
-}
-
 const EVERY_OPTION: &str = "--set externalMetrics.enabled=true,serviceMonitor.enabled=true,networkPolicy.enabled=true \
                             --set networkPolicy.metricsFrom[0].podSelector.matchLabels.app=prometheus";
-
-fn may(action: &str) -> anyhow::Result<String> {
-    kubectl(&format!("auth can-i {action} --as system:serviceaccount:{}:tasker-operator", chart::NAMESPACE))
-        .try_run()
-}
 
 fn rendered(flags: &str) -> Vec<Value> {
     let yaml =

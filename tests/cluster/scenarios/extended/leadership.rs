@@ -4,9 +4,9 @@ use anyhow::ensure;
 use k8s_openapi::jiff::Timestamp;
 use serde_json::json;
 
-use super::schedules::{SCHEDULE, schedule, seconds, suspend, ticks, wait_for_tick};
 use crate::support::fixtures::{TEMPLATE, echo, pool, template};
 use crate::support::operator::{self, Exclusive, beside};
+use crate::support::schedules::{SCHEDULE, schedule, seconds, suspend, ticks, wait_for_tick};
 use crate::support::{Api, Namespace, chart, eventually};
 
 /// Far shorter than the Lease, so that ticks fall between any two leaders.

@@ -1,13 +1,12 @@
 //! Runs on a cron line. The lines here have a field for seconds, so that no test waits for a minute to turn.
 
 use anyhow::ensure;
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::runs::{of_the_template, refusal};
-use crate::support::fixtures::{TEMPLATE, echo, manifest, pool, template};
+use crate::support::fixtures::{TEMPLATE, echo, pool, template};
+use crate::support::runs::refusal;
+use crate::support::schedules::{SCHEDULE, schedule, seconds, suspend, ticks, wait_for_tick};
 use crate::support::{Api, Namespace, assert_mentions, eventually};
-
-pub(super) const SCHEDULE: &str = "taskschedule/job";
 
 #[test]
 fn each_tick_is_a_task_and_only_the_latest_runs_are_kept() {
@@ -87,39 +86,4 @@ fn a_bad_line_is_refused_at_apply_or_in_its_own_status() {
     assert_mentions(&shop.wait_for("taskschedule/minute", "Ready", "InvalidSchedule"), &["minute (0-59)"]);
     shop.wait_for(SCHEDULE, "Ready", "Scheduled");
     assert_mentions(&shop.get(SCHEDULE)["status"]["nextScheduleTime"].to_string(), &["-01-01T03:15:00Z"]);
-}
-
-pub(super) fn schedule(name: &str, spec: Value) -> String {
-    manifest("TaskSchedule", name, of_the_template(spec))
-}
-
-/// The ticks that have a run, in order, as seconds since 1970.
-#[track_caller]
-pub(super) fn ticks(namespace: &Namespace, schedule: &str) -> Vec<i64> {
-    let runs = namespace.get(&format!("taskruns --selector tasker.dev/schedule={schedule}"));
-    let tick = |run: &Value| seconds(&run["metadata"]["annotations"]["tasker.dev/scheduled-at"]);
-    runs["items"].as_array().unwrap().iter().map(tick).collect()
-}
-
-/// Waits until [`SCHEDULE`] has started a run for this time or a later one.
-#[track_caller]
-pub(super) fn wait_for_tick(namespace: &Namespace, second: i64) {
-    eventually(|| {
-        let last = namespace.try_get(SCHEDULE)?["status"]["lastScheduleTime"].take();
-        ensure!(last.is_string() && seconds(&last) >= second, "the last tick was {last}");
-        Ok(())
-    });
-}
-
-/// Returns the last tick that [`SCHEDULE`] ran.
-#[track_caller]
-pub(super) fn suspend(namespace: &Namespace) -> i64 {
-    namespace.edit(SCHEDULE, json!({ "suspend": true }));
-    namespace.wait_for(SCHEDULE, "Ready", "Suspended");
-    seconds(&namespace.get(SCHEDULE)["status"]["lastScheduleTime"])
-}
-
-#[track_caller]
-pub(super) fn seconds(time: &Value) -> i64 {
-    time.as_str().unwrap().parse::<k8s_openapi::jiff::Timestamp>().unwrap().as_second()
 }

@@ -10,10 +10,11 @@ use std::{fs, thread};
 use anyhow::{Context, ensure};
 use serde_json::json;
 
-use super::runs::{run, task_of, wait_until_cancelled};
-use super::schedules::{SCHEDULE, schedule};
 use crate::support::fixtures::{POOL, TEMPLATE, echo, manifest, pool, template};
 use crate::support::operator::Exclusive;
+use crate::support::runs::{run, task_of, wait_until_cancelled};
+use crate::support::schedules::{SCHEDULE, schedule};
+use crate::support::templates::{catalog_changes, wait_for_templates};
 use crate::support::{Api, Namespace, assert_mentions, chart, eventually, kubectl};
 
 #[test]
@@ -124,28 +125,6 @@ fn apply_a_template_a_run_and_a_schedule(namespace: &Namespace) {
     namespace.apply(&schedule("job", json!({ "schedule": "0 0 29 2 *" })));
 }
 
-#[track_caller]
-pub(super) fn wait_for_templates(api: &Api, count: usize) {
-    eventually(|| {
-        let registered = api.get("/v1/templates")?["total_count"].take();
-        ensure!(registered == count, "{registered} templates are registered");
-        Ok(())
-    });
-}
-
-/// Goes up with each registration and each retirement.
-#[track_caller]
-pub(super) fn catalog_changes(namespace: &Namespace) -> u64 {
-    psql(namespace, "tasker", "SELECT generation FROM tasker.catalog").parse().unwrap()
-}
-
-#[track_caller]
-pub(super) fn psql(namespace: &Namespace, database: &str, statement: &str) -> String {
-    let url = format!("postgresql://tasker:trial@localhost/{database}");
-    let psql = format!("exec deployment/tasker-postgres -- psql {url} --no-align --tuples-only --command");
-    eventually(|| namespace.kubectl(&psql).arg(statement).try_run()).trim().into()
-}
-
 /// Has the API server count the operator's writes, even those that fail or change nothing. It counts requests
 /// by FlowSchema, so this is a schema that matches only those.
 struct Writes(String);
@@ -250,6 +229,10 @@ impl Wire {
 
     /// Returns how many connections there were.
     fn cut(&self) -> usize {
-        self.open.lock().unwrap().drain(..).map(|connection| connection.shutdown(Shutdown::Both)).count()
+        let open = std::mem::take(&mut *self.open.lock().unwrap());
+        for connection in &open {
+            let _ = connection.shutdown(Shutdown::Both);
+        }
+        open.len()
     }
 }
