@@ -10,7 +10,7 @@ pub(crate) fn open_object(_: &mut SchemaGenerator) -> Schema {
     json_schema!({ "type": "object", "x-kubernetes-preserve-unknown-fields": true })
 }
 
-/// Bounds the integers of a type from Kubernetes, so that the schema admits none that serde refuses.
+/// Bounds the integers of a Kubernetes type, so that the schema accepts no value that serde would reject.
 pub(crate) fn bound_integers(schema: &mut Schema) {
     if schema.get("format").is_some_and(|format| format == "int32") {
         schema.insert("minimum".into(), 0.into());
@@ -27,7 +27,7 @@ pub(crate) fn add_rule(schema: &mut Schema, pointer: &str, rule: &str, message: 
     part["x-kubernetes-validations"] = rules.into();
 }
 
-/// Gives new resources `observedGeneration: -1`, since Flux takes one with no status for healthy.
+/// Gives new resources `observedGeneration: -1`, since Flux treats a resource with no status as healthy.
 pub(crate) fn with_unobserved_status(mut definition: CustomResourceDefinition) -> CustomResourceDefinition {
     let statuses = definition.spec.versions.iter_mut().filter_map(|version| {
         version.schema.as_mut()?.open_api_v3_schema.as_mut()?.properties.as_mut()?.get_mut("status")

@@ -68,7 +68,7 @@ pub struct Task {
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 pub struct TemplateRef {
     /// The `metadata.name` of a TaskTemplate in the same Kubernetes namespace.
-    // It goes into a request's path, where a slash would reach beyond that namespace.
+    // The name goes into a request's path, where a slash could reach another namespace.
     #[schemars(length(max = 253), extend("x-kubernetes-validations" = [{
         "rule": "self.matches('^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$')",
         "message": "give the metadata.name of a TaskTemplate, as `kubectl get tasktemplates` lists it",
@@ -76,7 +76,7 @@ pub struct TemplateRef {
     pub name: String,
 }
 
-/// What the operator last found.
+/// The state that the operator last observed.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct TaskRunStatus {
@@ -88,7 +88,8 @@ pub struct TaskRunStatus {
     #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
     pub conditions: Vec<Condition>,
 
-    /// The WorkerPool whose database holds the task, and whose Service answers for it.
+    /// The WorkerPool whose database holds the task. Use that pool's Service to reach the task through the
+    /// API.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pool: Option<String>,
 
@@ -116,11 +117,11 @@ pub struct TaskRunStatus {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub completion_time: Option<Time>,
 
-    /// The first ten steps that have failed for good.
+    /// The first ten steps that have failed and will not be retried.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub failed_steps: Vec<FailedStep>,
 
-    /// Why the task is not finished: at most ten steps, with those that need a person first.
+    /// Why the task is not finished. Lists at most ten steps, starting with those that need a person to act.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub waiting_on: Vec<WaitingOn>,
 }
@@ -129,7 +130,7 @@ pub struct TaskRunStatus {
 pub struct FailedStep {
     /// The step's name.
     pub name: String,
-    /// How often it ran.
+    /// How many times it ran.
     pub attempts: i64,
     /// The start of its last error.
     pub error: String,
@@ -141,6 +142,6 @@ pub struct WaitingOn {
     pub step: String,
     /// `failed`, `no_worker`, `awaiting_signal`, `retry_due`, `sleeping`, `queued` or `running`.
     pub reason: String,
-    /// The particulars, and what to do.
+    /// The details, and what to do.
     pub message: String,
 }

@@ -1,4 +1,4 @@
-//! TaskRuns on a cron line.
+//! The TaskSchedule resource, which creates TaskRuns on a cron schedule.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use kube::CustomResource;
@@ -42,7 +42,7 @@ pub struct TaskScheduleSpec {
     pub task: Task,
 
     /// A cron line, such as `30 2 * * MON-FRI`, or a name such as `@hourly`. With six fields, the first is
-    /// the second.
+    /// seconds. Each time at which it fires is called a tick.
     #[schemars(length(max = 256), extend("x-kubernetes-validations" = [
         {
             "rule": "!self.contains('TZ=')",
@@ -68,27 +68,27 @@ pub struct TaskScheduleSpec {
     }]))]
     pub time_zone: String,
 
-    /// Starts no runs while true. Runs that have started go on, and the ticks that pass are not made up for.
+    /// While true, no run is started. Active runs continue, and missed ticks are not caught up on later.
     #[serde(default)]
     pub suspend: bool,
 
-    /// What a tick does while an earlier run is active: start beside it (`Allow`), wait for it (`Forbid`),
-    /// or delete it, which cancels its task (`Replace`).
+    /// What to do when a tick comes while an earlier run is active: run both (`Allow`), wait for the earlier
+    /// run (`Forbid`), or delete it, which cancels its task (`Replace`).
     #[serde(default)]
     pub concurrency_policy: ConcurrencyPolicy,
 
-    /// Skips a tick whose run cannot start within this many seconds. Without it, a run may be any time late.
+    /// Skips a tick whose run cannot start within this many seconds. If not set, there is no deadline.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(range(min = 1, max = 2_147_483_647))]
     pub starting_deadline_seconds: Option<i32>,
 
     /// How many complete runs to keep.
-    #[serde(default = "three")]
+    #[serde(default = "default_history_limit")]
     #[schemars(range(min = 0, max = 1_000))]
     pub successful_runs_history_limit: i32,
 
     /// How many failed runs to keep. Deleting an older one cancels its task, which then cannot be repaired.
-    #[serde(default = "three")]
+    #[serde(default = "default_history_limit")]
     #[schemars(range(min = 0, max = 1_000))]
     pub failed_runs_history_limit: i32,
 }
@@ -99,7 +99,7 @@ const CRON_SHAPE: &str = concat!(
     r")\s*$')"
 );
 
-/// The usual ways to write a line that never fires. The operator finds the rest.
+/// Rejects the common ways to write a line that never fires. The operator reports the rest in the status.
 const CRON_DAY_EXISTS: &str = concat!(
     r"!self.matches(r'(?i)\s(",
     r"3[01]([-,]3[01])?\s+(0?2|feb)|31\s+(,?(0?[2469]|11|feb|apr|jun|sep|nov)\b)+",
@@ -110,7 +110,7 @@ fn utc() -> String {
     "UTC".into()
 }
 
-fn three() -> i32 {
+fn default_history_limit() -> i32 {
     3
 }
 
@@ -122,7 +122,7 @@ pub enum ConcurrencyPolicy {
     Replace,
 }
 
-/// What the operator last found.
+/// The state that the operator last observed.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct TaskScheduleStatus {
@@ -142,7 +142,7 @@ pub struct TaskScheduleStatus {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next_schedule_time: Option<Time>,
 
-    /// The latest tick that got a run. No earlier tick ever runs, whatever the clock says.
+    /// The latest tick that got a run. No earlier tick runs afterwards, even if the clock is set back.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_schedule_time: Option<Time>,
 

@@ -42,12 +42,12 @@ use crate::schema::add_rule;
         priority = 1
     )
 )]
-#[schemars(transform = refuse_plain_mistakes)]
+#[schemars(transform = add_field_rules)]
 pub struct TaskTemplateSpec(pub Template);
 
-/// What can be told from one field is refused at apply. The graph is beyond the API server's budget for
-/// rules, so the operator reports on that.
-fn refuse_plain_mistakes(spec: &mut Schema) {
+/// Adds the checks of single fields, so that the API server rejects those mistakes at apply. Checking the
+/// graph would exceed its cost budget for CEL rules, so the operator does that and reports in the status.
+fn add_field_rules(spec: &mut Schema) {
     const RULES: [(&str, &str, &str); 6] = [
         ("", "has(self.steps) && size(self.steps) > 0", "a template needs at least one entry in steps"),
         (
@@ -77,7 +77,7 @@ fn refuse_plain_mistakes(spec: &mut Schema) {
     }
 }
 
-/// What the operator last found.
+/// The state that the operator last observed.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct TaskTemplateStatus {
@@ -93,7 +93,7 @@ pub struct TaskTemplateStatus {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub registered: Option<RegisteredRevision>,
 
-    /// Every fault in the spec, each with its place and its fix.
+    /// Every error in the spec, each with its location and its fix.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub errors: Vec<String>,
 

@@ -1,48 +1,42 @@
 //! The Tasker operator: a controller for each custom resource.
 //!
 //! ```text
-//! API server ─▶ watches ─┬─▶ pool ──────▶ Deployments, Services, budgets, autoscaler, keys
-//!                        │     └─ tells `databases` which one each pool uses, and whether it answers
-//!                        ├─▶ template ──▶ registers in those databases, and retires
-//!                        ├─▶ run ───────▶ creates a task there, follows it, and cancels it
+//! API server ─▶ watches ─┬─▶ pool ──────▶ Deployments, Services, budgets, autoscalers, keys
+//!                        │     └─ records each pool's connection in `database`
+//!                        ├─▶ template ──▶ registers and retires templates in those databases
+//!                        ├─▶ run ───────▶ creates, polls and cancels tasks there
 //!                        └─▶ schedule ──▶ TaskRuns
 //! ```
 //!
-//! Every replica watches and serves, and only the [`leader`] runs the controllers. The chart's `rbac.yaml`
-//! lists the permissions that they need.
+//! Every replica runs the [`watches`] and serves [`telemetry`] and [`external_metrics`]. Only the leader runs the
+//! [`controllers`], which are built on [`kubernetes`]. The chart's `rbac.yaml` lists the permissions that they need.
 
-mod conditions;
-mod context;
-mod controller;
-mod databases;
+mod config;
+mod controllers;
+mod crd_files;
+mod database;
 mod external_metrics;
-mod generate;
-mod health;
-mod leader;
-mod metrics;
-mod owner;
+mod kubernetes;
 mod pool;
-mod report;
 mod run;
 mod schedule;
-mod settings;
+mod telemetry;
 mod template;
-mod unparsed;
 mod watches;
 
-use std::io::{IsTerminal, stderr};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context as _, bail};
+use anyhow::{Context, bail};
 use clap::{Parser, Subcommand};
 use kube::Client;
 use tokio::signal::unix::{SignalKind, signal};
-use tracing_subscriber::filter::LevelFilter;
 
-use crate::context::{Context, Queues};
-use crate::leader::Election;
-use crate::settings::{LogFormat, Platform, Settings};
+use crate::config::{Platform, Settings};
+use crate::controllers::Controllers;
+use crate::kubernetes::{LeaderElection, Watcher};
+use crate::pool::LoadReader;
+use crate::telemetry::{Health, Metrics};
 
 /// Runs Tasker's custom resources on Kubernetes.
 #[derive(Parser)]
@@ -73,61 +67,55 @@ async fn main() -> anyhow::Result<()> {
 
     let cli = Cli::parse();
     match cli.command {
-        Some(Command::Crds { out: Some(folder) }) => generate::write(&folder),
-        Some(Command::Crds { out: None }) => generate::print(),
-        None => operate(cli.settings).await,
+        Some(Command::Crds { out: Some(folder) }) => crd_files::write(&folder),
+        Some(Command::Crds { out: None }) => crd_files::print(),
+        None => run_operator(cli.settings.into()).await,
     }
 }
 
-async fn operate(settings: Settings) -> anyhow::Result<()> {
-    start_logging(&settings)?;
+async fn run_operator(settings: Arc<Settings>) -> anyhow::Result<()> {
+    telemetry::start_logging(&settings)?;
     let client = Client::try_default().await.context("cannot find a Kubernetes cluster")?;
     let platform = Platform::detect(&client).await.context("cannot reach the Kubernetes API server")?;
     let mut terminate = signal(SignalKind::terminate())?;
     tracing::info!(version = env!("CARGO_PKG_VERSION"), image = settings.image, ?platform, "starting");
 
-    let mut election = Election::new(&client, &settings);
-    let (ctx, queues) = Context::new(client, settings, platform);
+    let (health, metrics) = (Arc::new(Health::default()), Arc::new(Metrics::default()));
+    let controllers = Controllers::new(metrics.clone());
+    let watches = controllers.watches();
+    let watcher = Watcher {
+        client: client.clone(),
+        namespace: settings.watch_namespace.clone(),
+        health: health.clone(),
+        metrics: metrics.clone(),
+    };
+    let loads = Arc::new(LoadReader::new(client.clone(), settings.clone(), controllers.pool_cache()));
+    let load_routes = external_metrics::plain_http_routes(loads.clone());
+    let http_server = telemetry::serve(settings.health_address, health.clone(), metrics.clone(), load_routes);
 
-    // Any step of a reconcile can be repeated, so the controllers are simply dropped.
+    let mut election = LeaderElection::new(&client, &settings);
+    let lead = async {
+        // With a cache still empty, every resource would report that what it refers to is missing.
+        controllers.wait_until_synced().await;
+        health.set_caches_synced();
+        election.acquire().await;
+        tracing::info!("leading");
+        metrics.leader.set(1);
+        tokio::select! {
+            lost = election.keep_renewing() => Err(lost).context("no longer the leader"),
+            ended = controllers.run(&client, &settings, platform, &loads) => ended,
+        }
+    };
+
+    // Any step of a reconcile can be repeated, so at shutdown the controllers are simply dropped.
     tokio::select! {
-        () = watches::run(&ctx) => bail!("a watch ended"),
-        served = health::serve(ctx.clone()) => return served,
-        served = external_metrics::serve(ctx.clone()) => return served,
-        ended = lead(&ctx, queues, &mut election) => return ended,
+        () = watches.run(&watcher) => bail!("a watch ended"),
+        served = http_server => return served,
+        served = external_metrics::serve(&client, &settings, loads.clone()) => return served,
+        ended = lead => return ended,
         _ = terminate.recv() => {}
         _ = tokio::signal::ctrl_c() => {}
     }
-    election.resign().await;
+    election.release().await;
     Ok(())
-}
-
-fn start_logging(settings: &Settings) -> anyhow::Result<()> {
-    let level: LevelFilter =
-        settings.log_level.parse().context("LOG_LEVEL must be error, warn, info, debug or trace")?;
-    let logger = tracing_subscriber::fmt().with_max_level(level).with_writer(stderr);
-    match settings.log_format {
-        LogFormat::Text => logger.with_ansi(stderr().is_terminal()).init(),
-        LogFormat::Json => logger.json().flatten_event(true).with_span_list(false).init(),
-    }
-    Ok(())
-}
-
-/// Waits to become the leader, then runs the controllers. Its end is always an error.
-async fn lead(ctx: &Arc<Context>, queues: Queues, election: &mut Election) -> anyhow::Result<()> {
-    // With a cache still empty, every resource would report that what it refers to is missing.
-    ctx.caches_filled().await;
-    election.win().await;
-    tracing::info!("leading");
-    ctx.metrics.leader.set(1);
-
-    tokio::select! {
-        deposed = election.hold() => Err(deposed).context("no longer the leader"),
-        () = pool::run(ctx.clone(), queues.pools) => bail!("the WorkerPool controller ended"),
-        () = template::run(ctx.clone(), queues.templates) => bail!("the TaskTemplate controller ended"),
-        () = run::run(ctx.clone(), queues.runs) => bail!("the TaskRun controller ended"),
-        () = schedule::run(ctx.clone(), queues.schedules) => bail!("the TaskSchedule controller ended"),
-        never = template::sweep::run(ctx) => match never {},
-        never = run::follow::run(ctx) => match never {},
-    }
 }

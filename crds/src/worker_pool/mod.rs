@@ -1,6 +1,7 @@
 //! Workers, and the orchestration that feeds them.
 
 mod orchestration;
+mod pod_overlay;
 mod scaling;
 mod secrets;
 mod worker;
@@ -11,15 +12,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::orchestration::{ModePods, Orchestration};
+pub use self::pod_overlay::PodOverlay;
 pub use self::scaling::{Autoscaling, ModeAutoscaling, RollingUpdate};
 pub use self::secrets::{
     Auth, CaSecret, Database, DatabaseSecret, Messaging, MessagingBackend, MessagingSecret, Tls,
 };
 pub use self::worker::{Builtin, Worker};
-
-/// Part of a pod template. It stays raw: a pod's schema would make the definition too big for
-/// `kubectl apply`, and a mistake in it should fail one pool, not the list of them all.
-pub type PodOverlay = serde_json::Map<String, serde_json::Value>;
 
 /// What the pool runs. Every field is optional: `spec: {}` gives a pool with the built-in handlers.
 #[derive(CustomResource, Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
@@ -65,7 +63,7 @@ pub type PodOverlay = serde_json::Map<String, serde_json::Value>;
         set them there",
 }]))]
 pub struct WorkerPoolSpec {
-    /// The workflow namespaces whose steps this pool runs. With none, it runs all.
+    /// The workflow namespaces whose steps this pool runs. If empty, it runs the steps of all namespaces.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 1_000), inner(length(max = 255), pattern(r"^[^,\s]+$")))]
     pub namespaces: Vec<String>,
@@ -88,7 +86,8 @@ pub struct WorkerPoolSpec {
     }]))]
     pub retention: Option<String>,
 
-    /// What carries wake-ups, durable events and queued task requests. The default is PGMQ, in the pool's database.
+    /// The message broker for wake-ups, durable events and queued task requests. The default is PGMQ, in the
+    /// pool's database.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub messaging: Option<Messaging>,
 
@@ -141,7 +140,7 @@ impl Default for DisruptionBudgets {
     }
 }
 
-/// What the operator last found.
+/// The state that the operator last observed.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct WorkerPoolStatus {
@@ -169,11 +168,12 @@ pub struct WorkerPoolStatus {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub selector: Option<String>,
 
-    /// The Tasker image that the pods are given. After an upgrade of the operator, pools take turns to follow.
+    /// The Tasker image that the pods are given. After an operator upgrade, pools move to the new image three
+    /// at a time.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub image: Option<String>,
 
-    /// Settings that were overruled, or that are unlikely to do what was meant.
+    /// Settings that were ignored, or that are unlikely to do what was meant.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
 }

@@ -3,7 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{ModeAutoscaling, PodOverlay, RollingUpdate};
+use super::pod_overlay::PodOverlay;
+use super::scaling::{ModeAutoscaling, RollingUpdate};
 use crate::schema::open_object;
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
@@ -16,10 +17,11 @@ pub struct Orchestration {
     /// Pods that PostgreSQL notifies of new work. They give the low latency, and workers prefer them.
     pub event_driven: ModePods,
 
-    /// Pods that look for work on a timer. They are the safety net, and need no `LISTEN`, which a pooler breaks.
+    /// Pods that poll for work. They take over if notifications fail, and work behind a connection pooler,
+    /// which breaks `LISTEN`.
     pub polling: ModePods,
 
-    /// Pods that do both. There are none unless this is set.
+    /// Pods that both listen and poll. There are none unless this is set.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hybrid: Option<ModePods>,
 

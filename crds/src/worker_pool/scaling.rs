@@ -141,7 +141,8 @@ fn count_or_percentage(_: &mut SchemaGenerator) -> Schema {
     })
 }
 
-/// Repeats the autoscaler's own limits, so that a pool is refused at once for what its autoscaler would be.
+/// Copies the HorizontalPodAutoscaler's own limits, so that a bad `behavior` is rejected when the pool is
+/// applied.
 fn bound_behavior(schema: &mut Schema) {
     const POLICY: &str = "policies/items/properties";
     bound_integers(schema);

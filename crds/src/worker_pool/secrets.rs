@@ -9,7 +9,8 @@ pub struct Database {
     /// Where to find the URI, such as `postgres://user:password@host:5432/database`.
     pub secret_ref: DatabaseSecret,
 
-    /// Where to find the certificate of a private authority, in PEM. The server is then verified against it.
+    /// Where to find the certificate of a private CA, in PEM. The server's certificate is then verified
+    /// against it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ca_secret_ref: Option<CaSecret>,
 }
@@ -58,7 +59,7 @@ pub struct Messaging {
     /// `pgmq`, which needs nothing but PostgreSQL, or `rabbitmq`.
     pub backend: MessagingBackend,
 
-    /// Where to find the broker's URI. With `pgmq`, that of a separate database for the queues.
+    /// Where to find the broker's URI. With `pgmq`, it is the URI of a separate database for the queues.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub secret_ref: Option<MessagingSecret>,
 }
@@ -87,7 +88,7 @@ fn uri_key() -> String {
     "uri".into()
 }
 
-/// The name goes into a request's path, where a slash would reach beyond the pool's namespace.
+/// A Secret's name goes into a request's path, where a slash could reach another namespace.
 const SECRET_NAME: &str = "^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$";
 
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
@@ -115,8 +116,8 @@ impl Default for Auth {
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Tls {
-    /// A Secret with `tls.crt` and `tls.key`, and `ca.crt` if the authority is a private one. The certificate
-    /// must name `NAME.NAMESPACE.svc` and `NAME-event-driven.NAMESPACE.svc`.
+    /// A Secret with `tls.crt` and `tls.key`, and `ca.crt` if the CA is private. The certificate must name
+    /// `NAME.NAMESPACE.svc` and `NAME-event-driven.NAMESPACE.svc`.
     #[schemars(length(max = 253), pattern(SECRET_NAME))]
     pub secret_name: String,
 }

@@ -3,7 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{PodOverlay, RollingUpdate};
+use super::pod_overlay::PodOverlay;
+use super::scaling::RollingUpdate;
 use crate::schema::open_object;
 
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]

@@ -12,15 +12,14 @@ use futures::future::try_join_all;
 use k8s_openapi::api::authorization::v1::{ResourceAttributes, SubjectAccessReview, SubjectAccessReviewSpec};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use k8s_openapi::jiff::Timestamp;
-use kube::Api;
 use kube::api::PostParams;
+use kube::{Api, Client};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::time::timeout;
 
 use super::front_proxy::FrontProxy;
-use crate::context::Context;
-use crate::pool::{self, Metric};
+use crate::pool::{LoadMetric, LoadReader};
 
 const GROUP: &str = "external.metrics.k8s.io";
 const GROUP_VERSION: &str = "external.metrics.k8s.io/v1beta1";
@@ -35,21 +34,28 @@ struct Parameters {
     label_selector: String,
 }
 
-/// It goes out as a Kubernetes `Status`.
+/// Sent as a Kubernetes `Status`.
 #[derive(Debug)]
-struct Refusal(StatusCode, String);
+struct ApiError(StatusCode, String);
 
-pub(super) fn routes(ctx: Arc<Context>) -> Router {
+#[derive(Clone)]
+struct ApiState {
+    client: Client,
+    loads: Arc<LoadReader>,
+}
+
+pub(super) fn routes(client: Client, loads: Arc<LoadReader>) -> Router {
     Router::new()
         .route(&format!("/apis/{GROUP_VERSION}"), get(discovery))
         .route(&format!("/apis/{GROUP_VERSION}/namespaces/{{namespace}}/{{metric}}"), get(metric))
-        .fallback(async || Refusal(StatusCode::NOT_FOUND, "there is no such path".into()))
-        .with_state(ctx)
+        .fallback(async || ApiError(StatusCode::NOT_FOUND, "there is no such path".into()))
+        .with_state(ApiState { client, loads })
 }
 
-/// Needs no review: were the API server's own check refused, the whole group would count as down.
+/// Has no access check: if the API server's own discovery request were denied, it would mark the whole API
+/// group unavailable.
 async fn discovery() -> Json<Value> {
-    let resources = Metric::ALL.map(|metric| {
+    let resources = LoadMetric::ALL.map(|metric| {
         json!({ "name": metric.name(), "singularName": "", "namespaced": true, "kind": LIST_KIND, "verbs": ["get"] })
     });
     Json(
@@ -58,30 +64,30 @@ async fn discovery() -> Json<Value> {
 }
 
 async fn metric(
-    State(ctx): State<Arc<Context>>,
+    State(ApiState { client, loads }): State<ApiState>,
     Extension(proxy): Extension<Arc<FrontProxy>>,
     Path((namespace, name)): Path<(String, String)>,
     Query(parameters): Query<Parameters>,
     headers: HeaderMap,
-) -> Result<Json<Value>, Refusal> {
+) -> Result<Json<Value>, ApiError> {
     let answer = async {
         let caller = proxy.caller(&headers);
         let caller =
-            caller.ok_or_else(|| Refusal(StatusCode::UNAUTHORIZED, "the request names no user".into()))?;
-        authorize(&ctx, caller, &namespace, &name).await?;
-        values(&ctx, &namespace, named_metric(&name)?, selected_pool(&parameters.label_selector)?).await
+            caller.ok_or_else(|| ApiError(StatusCode::UNAUTHORIZED, "the request names no user".into()))?;
+        authorize(&client, caller, &namespace, &name).await?;
+        values(&loads, &namespace, named_metric(&name)?, selected_pool(&parameters.label_selector)?).await
     };
-    let late = |_| Refusal(StatusCode::SERVICE_UNAVAILABLE, "the operator has no answer yet".into());
+    let late = |_| ApiError(StatusCode::SERVICE_UNAVAILABLE, "the operator has no answer yet".into());
     let items = timeout(DEADLINE, answer).await.map_err(late)??;
     Ok(Json(json!({ "kind": LIST_KIND, "apiVersion": GROUP_VERSION, "metadata": {}, "items": items })))
 }
 
 async fn authorize(
-    ctx: &Context,
+    client: &Client,
     caller: SubjectAccessReviewSpec,
     namespace: &str,
     metric: &str,
-) -> Result<(), Refusal> {
+) -> Result<(), ApiError> {
     let user = caller.user.clone().unwrap_or_default();
     let attributes = ResourceAttributes {
         verb: Some("list".into()),
@@ -94,72 +100,72 @@ async fn authorize(
         spec: SubjectAccessReviewSpec { resource_attributes: Some(attributes), ..caller },
         ..SubjectAccessReview::default()
     };
-    match Api::all(ctx.client.clone()).create(&PostParams::default(), &review).await {
+    match Api::all(client.clone()).create(&PostParams::default(), &review).await {
         Ok(SubjectAccessReview { status: Some(status), .. }) if status.allowed => Ok(()),
-        Ok(_) => Err(Refusal(
+        Ok(_) => Err(ApiError(
             StatusCode::FORBIDDEN,
             format!("user `{user}` may not list {metric}.{GROUP} in namespace `{namespace}`"),
         )),
-        Err(error) => Err(Refusal(StatusCode::SERVICE_UNAVAILABLE, format!("cannot check access: {error}"))),
+        Err(error) => Err(ApiError(StatusCode::SERVICE_UNAVAILABLE, format!("cannot check access: {error}"))),
     }
 }
 
-/// One for each pool. An autoscaler adds them up, so a list that lacks one would mislead it.
+/// One value for each pool. An autoscaler sums them, so if any pool cannot be read, the whole request fails.
 async fn values(
-    ctx: &Arc<Context>,
+    loads: &Arc<LoadReader>,
     namespace: &str,
-    metric: Metric,
+    metric: LoadMetric,
     selected: Option<&str>,
-) -> Result<Vec<Value>, Refusal> {
-    ctx.pools.filled().await;
-    let mut pools = (ctx.pools.cache).state_filter(|pool| {
+) -> Result<Vec<Value>, ApiError> {
+    loads.pools().wait_until_synced().await;
+    let mut pools = loads.pools().filter(|pool| {
         pool.kubernetes_namespace() == namespace && selected.is_none_or(|name| name == pool.name())
     });
     pools.sort_by(|a, b| a.name().cmp(b.name()));
     if let (Some(name), []) = (selected, pools.as_slice()) {
-        return Err(Refusal(
+        return Err(ApiError(
             StatusCode::NOT_FOUND,
             format!("there is no WorkerPool `{name}` in namespace `{namespace}`"),
         ));
     }
 
-    try_join_all(pools.iter().map(async |pool| match pool::load(ctx, pool).await {
+    try_join_all(pools.iter().map(async |pool| match loads.load(pool).await {
         Ok(load) => Ok(json!({
             "metricName": metric.name(),
-            "metricLabels": { Metric::POOL: pool.name() },
+            "metricLabels": { LoadMetric::POOL: pool.name() },
             "timestamp": Time(Timestamp::now()),
             "value": metric.of(load).to_string(),
         })),
         Err(why) => {
-            Err(Refusal(StatusCode::SERVICE_UNAVAILABLE, format!("WorkerPool `{}`: {why}", pool.name())))
+            Err(ApiError(StatusCode::SERVICE_UNAVAILABLE, format!("WorkerPool `{}`: {why}", pool.name())))
         }
     }))
     .await
 }
 
-fn named_metric(name: &str) -> Result<Metric, Refusal> {
-    Metric::ALL.into_iter().find(|metric| metric.name() == name).ok_or_else(|| {
-        let known = Metric::ALL.map(Metric::name).join(" and ");
-        Refusal(StatusCode::NOT_FOUND, format!("there is no metric `{name}`; the metrics are {known}"))
+fn named_metric(name: &str) -> Result<LoadMetric, ApiError> {
+    LoadMetric::ALL.into_iter().find(|metric| metric.name() == name).ok_or_else(|| {
+        let known = LoadMetric::ALL.map(LoadMetric::name).join(" and ");
+        ApiError(StatusCode::NOT_FOUND, format!("there is no metric `{name}`; the metrics are {known}"))
     })
 }
 
 /// `None` for every pool of the namespace.
-fn selected_pool(selector: &str) -> Result<Option<&str>, Refusal> {
+fn selected_pool(selector: &str) -> Result<Option<&str>, ApiError> {
     let is_name =
         |name: &str| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-');
     match selector.split_once("==").or(selector.split_once('=')).map(|(key, name)| (key.trim(), name.trim()))
     {
-        Some((Metric::POOL, name)) if is_name(name) => Ok(Some(name)),
+        Some((LoadMetric::POOL, name)) if is_name(name) => Ok(Some(name)),
         None if selector.trim().is_empty() => Ok(None),
-        _ => Err(Refusal(
+        _ => Err(ApiError(
             StatusCode::BAD_REQUEST,
             "the label selector must be pool=NAME, or empty for all pools".into(),
         )),
     }
 }
 
-impl IntoResponse for Refusal {
+impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let Self(code, message) = self;
         let status = json!({

@@ -1,11 +1,14 @@
-//! The server's certificate. It is its own authority, and its one client is told to trust it.
+//! The server's self-signed certificate. Its only client, the API server, trusts it through the APIService's
+//! `caBundle`.
 //!
 //! Nothing here implements `Debug`, so that the key cannot slip into a log.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use k8s_openapi::jiff::{SignedDuration, Timestamp};
 use rcgen::{CertificateParams, DnType, ExtendedKeyUsagePurpose, KeyPair};
+use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::CertifiedKey;
@@ -18,7 +21,7 @@ const RENEW_AFTER: SignedDuration = SignedDuration::from_hours(240 * 24);
 const BACKDATING: SignedDuration = SignedDuration::from_hours(1);
 
 /// How long the API server is given to learn of a new certificate before it is presented.
-const NOTICE: SignedDuration = SignedDuration::from_secs(5);
+const PROPAGATION_DELAY: SignedDuration = SignedDuration::from_secs(5);
 
 /// How long the replicas are given to stop presenting the old one.
 const OVERLAP: SignedDuration = SignedDuration::from_mins(10);
@@ -60,7 +63,7 @@ impl Certificate {
             Timestamp::from_second(parsed.validity().not_before.timestamp())?.checked_add(BACKDATING)?;
 
         let key = PrivateKeyDer::from_pem_slice(key_pem.as_bytes())?;
-        let signer = CertifiedKey::from_der(vec![der], key, &super::listener::provider())?;
+        let signer = CertifiedKey::from_der(vec![der], key, &crypto_provider())?;
         Ok(Self { pem, key_pem, signer, issued })
     }
 
@@ -68,17 +71,22 @@ impl Certificate {
         now.duration_since(self.issued) >= RENEW_AFTER
     }
 
-    /// What the API server should trust, given what it does. It is the same whichever replica asks.
+    /// The new `caBundle`, given the current one. Every replica computes the same result.
     pub(super) fn bundle(&self, trusted: &str, now: Timestamp) -> String {
         let overlapping = now.duration_since(self.issued) < OVERLAP;
         let others = trusted.split_inclusive(PEM_END).filter(|other| overlapping && *other != self.pem);
         [self.pem.as_str()].into_iter().chain(others.take(MAX_PREDECESSORS)).collect()
     }
 
-    /// Whether to present this one in place of `older` yet.
+    /// Whether it is time to serve this certificate in place of `older`.
     pub(super) fn replaces(&self, older: &Self, trusted: &str, now: Timestamp) -> bool {
-        now.duration_since(self.issued) > NOTICE || !trusted.contains(&older.pem)
+        now.duration_since(self.issued) > PROPAGATION_DELAY || !trusted.contains(&older.pem)
     }
+}
+
+pub(super) fn crypto_provider() -> Arc<CryptoProvider> {
+    #[allow(deprecated, reason = "ring is the one provider that the whole workspace builds with")]
+    rustls::crypto::ring::default_provider().into()
 }
 
 #[cfg(test)]
@@ -112,8 +120,8 @@ mod tests {
         assert_eq!(both, format!("{}{}", new.pem, old.pem));
         assert!(!new.replaces(&old, &both, THEN));
 
-        assert_eq!(new.bundle(&both, THEN + NOTICE * 2), both);
-        assert!(new.replaces(&old, &both, THEN + NOTICE * 2));
+        assert_eq!(new.bundle(&both, THEN + PROPAGATION_DELAY * 2), both);
+        assert!(new.replaces(&old, &both, THEN + PROPAGATION_DELAY * 2));
 
         assert_eq!(new.bundle(&both, THEN + OVERLAP), new.pem);
     }

@@ -1,5 +1,6 @@
-//! The API server authenticates a caller, and passes the request on with the caller's name in headers.
-//! It publishes how to tell that a request comes from it, and which headers those are.
+//! The API server acts as a front proxy: it authenticates a caller, and forwards the request with the
+//! caller's name in headers. A ConfigMap says how to verify the proxy's client certificate, and which headers
+//! it uses.
 
 use std::collections::BTreeMap;
 
@@ -14,12 +15,12 @@ use rustls::pki_types::pem::PemObject;
 
 const CONFIG_MAP: &str = "extension-apiserver-authentication";
 
-/// Not `client-ca-file`, whose authority signs the certificates of ordinary users.
-const AUTHORITIES: &str = "requestheader-client-ca-file";
+/// Not `client-ca-file`, which is the CA of ordinary users' certificates.
+const CLIENT_CA_KEY: &str = "requestheader-client-ca-file";
 
 pub(super) struct FrontProxy {
-    pub authorities: RootCertStore,
-    /// With none, any name will do.
+    pub client_cas: RootCertStore,
+    /// If empty, any name is allowed.
     allowed_names: Vec<String>,
     user_headers: Vec<String>,
     uid_headers: Vec<String>,
@@ -28,7 +29,8 @@ pub(super) struct FrontProxy {
 }
 
 impl FrontProxy {
-    /// The outer error is that the API server could not be asked. The inner one means: trust nobody.
+    /// The outer error means that the ConfigMap could not be read. The inner one means that it is unusable,
+    /// so no client may be trusted.
     pub(super) async fn read(client: &Client) -> anyhow::Result<anyhow::Result<Self>> {
         let published = Api::<ConfigMap>::namespaced(client.clone(), "kube-system").get_opt(CONFIG_MAP).await;
         let published =
@@ -38,11 +40,11 @@ impl FrontProxy {
     }
 
     pub(super) fn parse(settings: &BTreeMap<String, String>) -> anyhow::Result<Self> {
-        let pem = settings.get(AUTHORITIES).with_context(|| {
-            format!("it has no {AUTHORITIES}; turn on the aggregation layer of the API server")
+        let pem = settings.get(CLIENT_CA_KEY).with_context(|| {
+            format!("it has no {CLIENT_CA_KEY}; turn on the aggregation layer of the API server")
         })?;
-        let mut authorities = RootCertStore::empty();
-        authorities.add_parsable_certificates(CertificateDer::pem_slice_iter(pem.as_bytes()).flatten());
+        let mut client_cas = RootCertStore::empty();
+        client_cas.add_parsable_certificates(CertificateDer::pem_slice_iter(pem.as_bytes()).flatten());
 
         let list = |key: &str| match settings.get(key).filter(|json| !json.is_empty()) {
             Some(json) => serde_json::from_str::<Option<_>>(json)
@@ -51,7 +53,7 @@ impl FrontProxy {
             None => Ok(Vec::new()),
         };
         Ok(Self {
-            authorities,
+            client_cas,
             allowed_names: list("requestheader-allowed-names")?,
             user_headers: list("requestheader-username-headers")?,
             uid_headers: list("requestheader-uid-headers")?,
@@ -60,15 +62,15 @@ impl FrontProxy {
         })
     }
 
-    /// Whether a certificate that one of the authorities signed is that of the proxy.
-    pub(super) fn is_named_in(&self, certificate: &CertificateDer) -> bool {
+    /// Whether a certificate, already verified against the CAs, has one of the allowed names.
+    pub(super) fn allows_name(&self, certificate: &CertificateDer) -> bool {
         let Ok((_, parsed)) = x509_parser::parse_x509_certificate(certificate) else { return false };
         let name = parsed.subject().iter_common_name().last().and_then(|name| name.as_str().ok());
         self.allowed_names.is_empty()
             || self.allowed_names.iter().any(|allowed| Some(allowed.as_str()) == name)
     }
 
-    /// Who is asking, as the start of a review of whether they may.
+    /// The caller's identity, as the user fields of a SubjectAccessReview.
     pub(super) fn caller(&self, headers: &HeaderMap) -> Option<SubjectAccessReviewSpec> {
         let text = |value: &[u8]| String::from_utf8_lossy(value).into_owned();
         let values = |names: &[String]| -> Vec<String> {
@@ -79,7 +81,7 @@ impl FrontProxy {
         for prefix in self.extra_prefixes.iter().map(|prefix| prefix.to_ascii_lowercase()) {
             for (name, value) in headers {
                 if let Some(key) = name.as_str().strip_prefix(&prefix) {
-                    extra.entry(text(&unescaped(key))).or_default().push(text(value.as_bytes()));
+                    extra.entry(text(&percent_decode(key))).or_default().push(text(value.as_bytes()));
                 }
             }
         }
@@ -93,8 +95,8 @@ impl FrontProxy {
     }
 }
 
-/// What a header's name cannot hold, such as a slash, comes percent-encoded.
-fn unescaped(key: &str) -> Vec<u8> {
+/// Characters that a header name cannot hold, such as a slash, arrive percent-encoded.
+fn percent_decode(key: &str) -> Vec<u8> {
     let mut pieces = key.split('%');
     let mut bytes = Vec::from(pieces.next().unwrap_or_default());
     for piece in pieces {
@@ -121,14 +123,14 @@ mod tests {
 
     #[test]
     fn the_authority_of_ordinary_users_is_no_substitute() {
-        let complaint = proxy(json!({ "client-ca-file": "" })).err().unwrap();
-        assert!(complaint.to_string().contains(AUTHORITIES));
+        let message = proxy(json!({ "client-ca-file": "" })).err().unwrap();
+        assert!(message.to_string().contains(CLIENT_CA_KEY));
     }
 
     #[test]
     fn a_caller_is_read_from_the_published_headers_only() {
         let proxy = proxy(json!({
-            AUTHORITIES: "",
+            CLIENT_CA_KEY: "",
             "requestheader-username-headers": r#"["X-Who"]"#,
             "requestheader-group-headers": r#"["X-Remote-Group"]"#,
             "requestheader-extra-headers-prefix": r#"["X-Remote-Extra-"]"#,

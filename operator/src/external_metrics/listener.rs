@@ -10,7 +10,6 @@ use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use rustls::ServerConfig;
-use rustls::crypto::CryptoProvider;
 use rustls::server::WebPkiClientVerifier;
 use rustls::sign::SingleCertAndKey;
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -20,7 +19,7 @@ use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
-use super::certificate::Certificate;
+use super::certificate::{Certificate, crypto_provider};
 use super::front_proxy::FrontProxy;
 
 /// An API server keeps a few dozen at most.
@@ -33,57 +32,52 @@ const IDLE_DEADLINE: Duration = Duration::from_secs(120);
 
 const MAX_HEADER_BYTES: usize = 256 * 1024;
 
-/// Whom to let in, and what to show them.
+/// The server's certificate, and the rules for authenticating clients.
 #[derive(Clone)]
-pub(super) struct Gate {
+pub(super) struct MutualTls {
     acceptor: TlsAcceptor,
     proxy: Arc<FrontProxy>,
 }
 
-impl Gate {
+impl MutualTls {
     pub(super) fn new(certificate: &Certificate, proxy: FrontProxy) -> anyhow::Result<Self> {
         let clients =
-            WebPkiClientVerifier::builder_with_provider(proxy.authorities.clone().into(), provider());
-        let config = ServerConfig::builder_with_provider(provider())
+            WebPkiClientVerifier::builder_with_provider(proxy.client_cas.clone().into(), crypto_provider());
+        let config = ServerConfig::builder_with_provider(crypto_provider())
             .with_safe_default_protocol_versions()?
             .with_client_cert_verifier(clients.build()?)
             .with_cert_resolver(Arc::new(SingleCertAndKey::from(certificate.signer.clone())));
         Ok(Self { acceptor: Arc::new(config).into(), proxy: proxy.into() })
     }
 
-    async fn admit<S: AsyncRead + AsyncWrite + Unpin>(&self, stream: S) -> io::Result<TlsStream<S>> {
+    async fn accept<S: AsyncRead + AsyncWrite + Unpin>(&self, stream: S) -> io::Result<TlsStream<S>> {
         let stream = self.acceptor.accept(stream).await?;
         match stream.get_ref().1.peer_certificates() {
-            Some([client, ..]) if self.proxy.is_named_in(client) => Ok(stream),
+            Some([client, ..]) if self.proxy.allows_name(client) => Ok(stream),
             _ => Err(io::Error::other("the client's name is not in requestheader-allowed-names")),
         }
     }
 }
 
-pub(super) fn provider() -> Arc<CryptoProvider> {
-    #[allow(deprecated, reason = "ring is the one provider that the whole workspace builds with")]
-    rustls::crypto::ring::default_provider().into()
-}
-
 pub(super) async fn run(
     socket: TcpListener,
-    gates: watch::Receiver<Option<Gate>>,
+    tls_updates: watch::Receiver<Option<MutualTls>>,
     routes: Router,
 ) -> Infallible {
-    let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    let connection_limit = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     loop {
-        let place = room.clone().acquire_owned().await.expect("it is never closed");
+        let permit = connection_limit.clone().acquire_owned().await.expect("it is never closed");
         match socket.accept().await {
             Ok((stream, peer)) => {
-                let served = serve(stream, gates.clone(), routes.clone());
+                let served = serve(stream, tls_updates.clone(), routes.clone());
                 tokio::spawn(async move {
                     if let Err(error) = served.await {
                         tracing::debug!(%peer, %error, "a connection to the external metrics API failed");
                     }
-                    drop(place);
+                    drop(permit);
                 });
             }
-            // Most likely there are no descriptors left, and trying again at once would spin.
+            // Most likely the process is out of file descriptors, and retrying at once would spin.
             Err(_) => sleep(Duration::from_millis(100)).await,
         }
     }
@@ -91,14 +85,14 @@ pub(super) async fn run(
 
 async fn serve(
     stream: TcpStream,
-    mut gates: watch::Receiver<Option<Gate>>,
+    mut tls_updates: watch::Receiver<Option<MutualTls>>,
     routes: Router,
 ) -> anyhow::Result<()> {
     stream.set_nodelay(true)?;
     let handshake = async {
-        // There is none for the first moments after the start.
-        let gate = gates.wait_for(Option::is_some).await?.clone().expect("it was waited for");
-        anyhow::Ok((gate.admit(stream).await?, gate.proxy))
+        // There is no TLS configuration until the first refresh after startup.
+        let tls = tls_updates.wait_for(Option::is_some).await?.clone().expect("it was waited for");
+        anyhow::Ok((tls.accept(stream).await?, tls.proxy))
     };
     let (stream, proxy) = timeout(HANDSHAKE_DEADLINE, handshake).await??;
     let connection = http1::Builder::new()
@@ -137,11 +131,12 @@ mod tests {
             ("requestheader-allowed-names".into(), allowed_names.into()),
         ];
         let ours = Certificate::issue(HOST, Timestamp::now()).unwrap();
-        let gate = Gate::new(&ours, FrontProxy::parse(&settings.into()).unwrap()).unwrap();
+        let tls = MutualTls::new(&ours, FrontProxy::parse(&settings.into()).unwrap()).unwrap();
 
         let mut roots = RootCertStore::empty();
         roots.add(ours.signer.cert[0].clone()).unwrap();
-        let config = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
+        let config =
+            ClientConfig::builder_with_provider(crypto_provider()).with_safe_default_protocol_versions();
         let config = config.unwrap().with_root_certificates(roots);
         let config = match client {
             None => config.with_no_client_auth(),
@@ -155,7 +150,7 @@ mod tests {
 
         let (near, far) = tokio::io::duplex(64 * 1024);
         let connect = TlsConnector::from(Arc::new(config)).connect(HOST.try_into().unwrap(), far);
-        tokio::join!(gate.admit(near), connect).0.is_ok()
+        tokio::join!(tls.accept(near), connect).0.is_ok()
     }
 
     #[tokio::test]

@@ -7,19 +7,17 @@ use tasker_crds::TaskRunStatus;
 use tasker_engine::store::OpenRun;
 use tasker_engine::workflow::TaskState;
 
-use super::problem::Problem;
-use super::task::Task;
-use crate::conditions::{self, Verdict};
-use crate::report::PROGRESSING;
+use super::error::RunError;
+use super::task::TaskSummary;
+use crate::kubernetes::conditions::{self, COMPLETE, ConditionState, PROGRESSING};
 
-pub(crate) const COMPLETE: &str = "Complete";
 const FAILED: &str = "Failed";
 const CANCELLED: &str = "Cancelled";
 
-pub(super) enum Outcome {
-    /// The task is to be made in this pool's database, once the status says so.
+pub(super) enum RunOutcome {
+    /// The task will be created in this pool's database, once the status records the pool.
     Assigned(String),
-    Started(Task),
+    Started(TaskSummary),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,7 +27,7 @@ pub(crate) enum Phase {
     Running,
     /// It has failed, and a repair could set it running again.
     Blocked,
-    /// It has failed for ever.
+    /// It has failed, and cannot be repaired.
     Failed,
     Complete,
 }
@@ -53,36 +51,36 @@ impl Phase {
 
 pub(super) fn run_status(
     generation: i64,
-    outcome: &Result<Outcome, Problem>,
+    outcome: &Result<RunOutcome, RunError>,
     previous: &TaskRunStatus,
     now: Timestamp,
 ) -> TaskRunStatus {
     let mut status = TaskRunStatus { observed_generation: generation, ..previous.clone() };
     let (complete, has_failed) = match outcome {
-        Ok(Outcome::Assigned(pool)) => {
+        Ok(RunOutcome::Assigned(pool)) => {
             status.pool = Some(pool.clone());
-            (Verdict::no(PROGRESSING, format!("the task goes to WorkerPool `{pool}`")), false)
+            (ConditionState::no(PROGRESSING, format!("the task goes to WorkerPool `{pool}`")), false)
         }
-        Ok(Outcome::Started(task)) => {
+        Ok(RunOutcome::Started(task)) => {
             record(task, &mut status);
-            judge(task)
+            completion(task)
         }
-        // Why it failed is worth more than why there is no news of it.
+        // Keep the reason for the failure, which is more useful than the reason that the task cannot be read.
         Err(_) if Phase::of(previous) == Phase::Blocked => return status,
-        Err(problem) => (Verdict::no(problem.reason(), problem.to_string()), problem.is_fatal()),
+        Err(error) => (ConditionState::no(error.reason(), error.to_string()), error.is_fatal()),
     };
     let failed = if has_failed {
-        Verdict::yes(&complete.reason, &complete.message)
+        ConditionState::yes(&complete.reason, &complete.message)
     } else {
-        Verdict::no(&complete.reason, "the run has not failed")
+        ConditionState::no(&complete.reason, "the run has not failed")
     };
-    let verdicts = [(COMPLETE, complete), (FAILED, failed)];
-    status.conditions = conditions::conditions(verdicts, &previous.conditions, generation, now);
+    let states = [(COMPLETE, complete), (FAILED, failed)];
+    status.conditions = conditions::build(states, &previous.conditions, generation, now);
     status
 }
 
-/// Whether the task has moved since the status was written.
-pub(super) fn is_behind(status: &TaskRunStatus, run: &OpenRun) -> bool {
+/// Whether the task has changed since the status was written.
+pub(super) fn is_stale(status: &TaskRunStatus, run: &OpenRun) -> bool {
     run.state.zip(run.updated_at).is_some_and(|(state, updated_at)| {
         status.state != Some(state.to_string()) || status.last_progress_time != Some(micro_time(updated_at))
     })
@@ -93,7 +91,7 @@ pub(super) fn finished_at(status: &TaskRunStatus) -> Option<Timestamp> {
     finish.map(|condition| condition.last_transition_time.0)
 }
 
-fn record(task: &Task, status: &mut TaskRunStatus) {
+fn record(task: &TaskSummary, status: &mut TaskRunStatus) {
     status.task_uuid = Some(task.id.to_string());
     status.state = Some(task.state.to_string());
     status.progress = Some(format!("{}/{}", task.counts.done, task.counts.total));
@@ -104,12 +102,12 @@ fn record(task: &Task, status: &mut TaskRunStatus) {
     status.waiting_on = task.waiting_on.clone();
 }
 
-/// The verdict on `Complete`, and whether the run has failed.
-fn judge(task: &Task) -> (Verdict, bool) {
-    let failure = |reason, message: String| (Verdict::no(reason, message), true);
+/// The state of the `Complete` condition, and whether the run has failed.
+fn completion(task: &TaskSummary) -> (ConditionState, bool) {
+    let failure = |reason, message: String| (ConditionState::no(reason, message), true);
     match (task.state, task.failed_steps.first(), task.waiting_on.first()) {
         (TaskState::Complete | TaskState::ResolvedManually, ..) => {
-            (Verdict::yes("Completed", "every step is done"), false)
+            (ConditionState::yes("Completed", "every step is done"), false)
         }
         (TaskState::Cancelled, ..) => failure(CANCELLED, "the task was cancelled through the API".into()),
         (TaskState::Error, ..) => failure(
@@ -124,13 +122,13 @@ fn judge(task: &Task) -> (Verdict, bool) {
             ),
         ),
         (_, _, Some(wait)) => {
-            (Verdict::no(PROGRESSING, format!("step `{}`: {}", wait.step, wait.message)), false)
+            (ConditionState::no(PROGRESSING, format!("step `{}`: {}", wait.step, wait.message)), false)
         }
-        (_, _, None) => (Verdict::no(PROGRESSING, "the task is under way"), false),
+        (_, _, None) => (ConditionState::no(PROGRESSING, "the task is under way"), false),
     }
 }
 
-/// Cut to what the API server keeps, or the status would never read back equal.
+/// Truncated to the precision that the API server stores, or the status would never read back equal.
 fn time(at: DateTime<Utc>) -> Time {
     Time(Timestamp::from_second(at.timestamp()).unwrap_or_default())
 }
@@ -146,12 +144,12 @@ mod tests {
 
     use super::*;
 
-    fn task(state: TaskState) -> Task {
+    fn task(state: TaskState) -> TaskSummary {
         let at = DateTime::from_timestamp_micros(1_767_225_600_123_456).unwrap();
         let failed = FailedStep { name: "charge".into(), attempts: 3, error: "card declined".into() };
         let wait =
             WaitingOn { step: "ship".into(), reason: "queued".into(), message: "waits for room".into() };
-        Task {
+        TaskSummary {
             id: TaskId(uuid::Uuid::nil()),
             state,
             counts: StepCounts { total: 3, done: 1, ..StepCounts::default() },
@@ -162,20 +160,23 @@ mod tests {
         }
     }
 
-    fn after(previous: &TaskRunStatus, outcome: Result<Outcome, Problem>) -> TaskRunStatus {
+    fn after(previous: &TaskRunStatus, outcome: Result<RunOutcome, RunError>) -> TaskRunStatus {
         let status = run_status(1, &outcome, previous, Timestamp::now());
         serde_json::from_value(serde_json::json!(status)).unwrap()
     }
 
     fn with_task(state: TaskState) -> TaskRunStatus {
-        after(&TaskRunStatus::default(), Ok(Outcome::Started(task(state))))
+        after(&TaskRunStatus::default(), Ok(RunOutcome::Started(task(state))))
     }
 
-    fn outage() -> Result<Outcome, Problem> {
-        Err(Problem::Pool { pool: "orders".into(), cause: Verdict::no("DatabaseUnavailable", "down") })
+    fn outage() -> Result<RunOutcome, RunError> {
+        Err(RunError::Pool {
+            pool: "orders".into(),
+            cause: ConditionState::no("DatabaseUnavailable", "down"),
+        })
     }
 
-    fn standing(status: &TaskRunStatus) -> (Phase, &str) {
+    fn phase_and_reason(status: &TaskRunStatus) -> (Phase, &str) {
         (Phase::of(status), &conditions::find(&status.conditions, COMPLETE).unwrap().reason)
     }
 
@@ -190,7 +191,7 @@ mod tests {
             (TaskState::Complete, (Phase::Complete, "Completed")),
         ] {
             let status = with_task(state);
-            assert_eq!(standing(&status), expected);
+            assert_eq!(phase_and_reason(&status), expected);
             assert_eq!(finished_at(&status).is_some(), state.rests());
         }
     }
@@ -207,17 +208,17 @@ mod tests {
             state: Some(task.state),
             updated_at: Some(task.updated_at),
         };
-        assert_eq!(run_status(1, &Ok(Outcome::Started(task)), &status, Timestamp::now()), status);
-        assert!(!is_behind(&status, &row));
+        assert_eq!(run_status(1, &Ok(RunOutcome::Started(task)), &status, Timestamp::now()), status);
+        assert!(!is_stale(&status, &row));
 
         row.updated_at = Some(Utc::now());
-        assert!(is_behind(&status, &row));
+        assert!(is_stale(&status, &row));
     }
 
     #[test]
     fn an_outage_fails_no_run_and_hides_no_failure() {
         let running = after(&with_task(TaskState::StepsInProcess), outage());
-        assert_eq!(standing(&running), (Phase::Running, "DatabaseUnavailable"));
+        assert_eq!(phase_and_reason(&running), (Phase::Running, "DatabaseUnavailable"));
         assert_eq!(running.progress.as_deref(), Some("1/3"));
 
         let blocked = with_task(TaskState::BlockedByFailures);
@@ -228,9 +229,9 @@ mod tests {
     fn a_refused_context_is_final_and_a_missing_template_is_not() {
         let new = TaskRunStatus::default();
         let refused = after(&new, Err(InvalidRequest::Schema(vec!["no order_id".into()]).into()));
-        let waiting = after(&new, Err(Problem::Template(Verdict::no("TemplateNotFound", ""))));
+        let waiting = after(&new, Err(RunError::Template(ConditionState::no("TemplateNotFound", ""))));
 
-        assert_eq!(standing(&refused), (Phase::Failed, "InvalidContext"));
-        assert_eq!(standing(&waiting), (Phase::Pending, "TemplateNotFound"));
+        assert_eq!(phase_and_reason(&refused), (Phase::Failed, "InvalidContext"));
+        assert_eq!(phase_and_reason(&waiting), (Phase::Pending, "TemplateNotFound"));
     }
 }

@@ -3,17 +3,17 @@
 use chrono::{DateTime, Utc};
 use tasker_crds::task_run::{FailedStep, WaitingOn};
 use tasker_engine::orchestrator::{Error, Orchestrator, Settings};
-use tasker_engine::store::Database;
 use tasker_engine::workflow::{Record, StepCounts, StepState, StepView, TaskId, TaskRequest, TaskState};
 
-use crate::conditions::shortened;
+use crate::database::Connection;
+use crate::kubernetes::conditions::truncate;
 
 const MAX_FAILED_STEPS: usize = 10;
 const MAX_ERROR_BYTES: usize = 500;
 
-/// What a run's status tells of its task.
+/// What a run's status reports about its task.
 #[derive(Clone, Debug)]
-pub(super) struct Task {
+pub(super) struct TaskSummary {
     pub id: TaskId,
     pub state: TaskState,
     pub counts: StepCounts,
@@ -23,15 +23,15 @@ pub(super) struct Task {
     pub waiting_on: Vec<WaitingOn>,
 }
 
-pub(super) async fn create(database: &Database, id: TaskId, request: &TaskRequest) -> Result<(), Error> {
-    let orchestrator = orchestrator(database);
+pub(super) async fn create(connection: &Connection, id: TaskId, request: &TaskRequest) -> Result<(), Error> {
+    let orchestrator = orchestrator(connection);
     let engine = orchestrator.engine();
     orchestrator.run_errand(engine.create_task_as(id, request)).await.map(drop)
 }
 
 /// A task that has ended already is left as it is.
-pub(super) async fn cancel(database: &Database, id: TaskId) -> Result<(), Error> {
-    let orchestrator = orchestrator(database);
+pub(super) async fn cancel(connection: &Connection, id: TaskId) -> Result<(), Error> {
+    let orchestrator = orchestrator(connection);
     let engine = orchestrator.engine();
     match orchestrator.run_errand(engine.cancel_task(id)).await {
         Err(Error::Refused(_) | Error::UnknownTask(_)) => Ok(()),
@@ -39,8 +39,8 @@ pub(super) async fn cancel(database: &Database, id: TaskId) -> Result<(), Error>
     }
 }
 
-pub(super) async fn read(database: &Database, id: TaskId) -> Result<Option<Task>, Error> {
-    let engine = orchestrator(database).engine();
+pub(super) async fn read(connection: &Connection, id: TaskId) -> Result<Option<TaskSummary>, Error> {
+    let engine = orchestrator(connection).engine();
     let task = match engine.explained_task(id).await {
         Err(Error::UnknownTask(_)) => return Ok(None),
         task => task?,
@@ -52,7 +52,7 @@ pub(super) async fn read(database: &Database, id: TaskId) -> Result<Option<Task>
         reason: serde_json::json!(wait.reason).as_str().unwrap_or_default().into(),
         message: wait.message.clone(),
     });
-    Ok(Some(Task {
+    Ok(Some(TaskSummary {
         id,
         state: task.state,
         counts: task.counts,
@@ -66,11 +66,11 @@ pub(super) async fn read(database: &Database, id: TaskId) -> Result<Option<Task>
 fn failed_step(step: &StepView, records: &[Record]) -> FailedStep {
     let record = records.iter().find(|record| Some(record.key) == step.outcome);
     let failure = record.and_then(|record| record.outcome.as_ref()?.result.as_ref().err());
-    let error = failure.map(|failure| shortened(&failure.message, MAX_ERROR_BYTES)).unwrap_or_default();
+    let error = failure.map(|failure| truncate(&failure.message, MAX_ERROR_BYTES)).unwrap_or_default();
     FailedStep { name: step.name.clone(), attempts: step.attempts.into(), error }
 }
 
 /// It lasts for one call, so the operator keeps no cache and no loop for each database.
-fn orchestrator(database: &Database) -> Orchestrator {
-    Orchestrator::new(database.clone(), Settings::default())
+fn orchestrator(connection: &Connection) -> Orchestrator {
+    Orchestrator::new(connection.database.clone(), Settings::default())
 }

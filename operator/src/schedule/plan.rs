@@ -1,4 +1,4 @@
-//! What a schedule should do now. No I/O, and no clock but the one passed in.
+//! Decides which runs a schedule creates and deletes now. A tick is a time at which its cron line fires.
 
 use std::cmp::Reverse;
 
@@ -6,15 +6,15 @@ use k8s_openapi::jiff::Timestamp;
 use tasker_crds::task_schedule::ConcurrencyPolicy;
 use tasker_crds::{TaskScheduleSpec, TaskScheduleStatus};
 
-use super::timetable::Timetable;
+use super::cron::CronSchedule;
 use crate::run::Phase;
 
-/// The most runs that a schedule has active, and so the most missed ticks that it makes up for.
+/// The limit on a schedule's active runs, and so on how many missed ticks it catches up on.
 pub(super) const MAX_ACTIVE: usize = 100;
 
 /// One of the schedule's runs.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Run {
+pub(super) struct RunSummary {
     pub name: String,
     pub tick: Timestamp,
     pub phase: Phase,
@@ -25,7 +25,7 @@ pub(super) struct Observed<'a> {
     pub created: Timestamp,
     pub spec: &'a TaskScheduleSpec,
     pub status: &'a TaskScheduleStatus,
-    pub runs: &'a [Run],
+    pub runs: &'a [RunSummary],
 }
 
 #[derive(Debug, Default, PartialEq)]
@@ -34,21 +34,21 @@ pub(super) struct Plan {
     pub delete: Vec<String>,
     /// Oldest first.
     pub start: Vec<Timestamp>,
-    /// The latest of the ticks that are now given up.
+    /// The latest of the ticks that this plan skips.
     pub skipped: Option<Timestamp>,
-    /// The first tick that is left.
+    /// The first tick that is neither started nor skipped.
     pub next: Option<Timestamp>,
     /// How many runs are active afterwards.
     pub active: usize,
 }
 
-pub(super) fn plan(observed: &Observed, timetable: Option<&Timetable>, now: Timestamp) -> Plan {
+pub(super) fn plan(observed: &Observed, cron: Option<&CronSchedule>, now: Timestamp) -> Plan {
     let Observed { spec, runs, .. } = observed;
     let active: Vec<_> = runs.iter().filter(|run| run.is_active()).collect();
     let mut plan = Plan { delete: beyond_history(observed), active: active.len(), ..Plan::default() };
-    let Some(timetable) = timetable.filter(|_| !spec.suspend) else { return plan };
+    let Some(cron) = cron.filter(|_| !spec.suspend) else { return plan };
 
-    let (mut due, skipped) = due(observed, timetable, now);
+    let (mut due, skipped) = due(observed, cron, now);
     let room = match spec.concurrency_policy {
         ConcurrencyPolicy::Allow => MAX_ACTIVE.saturating_sub(active.len()),
         ConcurrencyPolicy::Forbid => active.is_empty().into(),
@@ -60,13 +60,12 @@ pub(super) fn plan(observed: &Observed, timetable: Option<&Timetable>, now: Time
         }
     };
     let waiting = due.split_off(room.min(due.len()));
-    let next =
-        waiting.first().copied().or_else(|| timetable.first_after(observed.last().unwrap_or(now).max(now)));
+    let next = waiting.first().copied().or_else(|| cron.first_after(observed.last().unwrap_or(now).max(now)));
     Plan { active: plan.active + due.len(), start: due, skipped, next, ..plan }
 }
 
-/// The ticks that are owed a run, oldest first, and the latest one that is owed none any longer.
-fn due(observed: &Observed, timetable: &Timetable, now: Timestamp) -> (Vec<Timestamp>, Option<Timestamp>) {
+/// The ticks that need a run, oldest first, and the latest tick that is skipped.
+fn due(observed: &Observed, cron: &CronSchedule, now: Timestamp) -> (Vec<Timestamp>, Option<Timestamp>) {
     let Some(first) = observed.first_open_tick().filter(|first| *first <= now) else {
         return Default::default();
     };
@@ -77,13 +76,14 @@ fn due(observed: &Observed, timetable: &Timetable, now: Timestamp) -> (Vec<Times
         deadline.is_none_or(|seconds| now.as_second() - tick.as_second() <= seconds.into())
     };
 
-    let mut open = timetable.back_from(now).take_while(|&tick| tick >= first && Some(tick) > last).peekable();
+    let mut open = cron.back_from(now).take_while(|&tick| tick >= first && Some(tick) > last).peekable();
     let mut due: Vec<_> = std::iter::from_fn(|| open.next_if(in_time)).take(most).collect();
     due.reverse();
     (due, open.next())
 }
 
-/// A run stays until the stored status knows of its tick, since until then it is the only record of it.
+/// The finished runs beyond the history limits. A run is kept until the stored status records its tick, since
+/// until then it is the only record of that tick.
 fn beyond_history(Observed { spec, status, runs, .. }: &Observed) -> Vec<String> {
     let recorded = status.last_schedule_time.as_ref().map(|time| time.0);
     let mut finished: Vec<_> = runs.iter().filter(|run| !run.is_active()).collect();
@@ -102,14 +102,15 @@ impl Observed<'_> {
         self.runs.iter().map(|run| run.tick).chain(recorded).max()
     }
 
-    /// `None` if the schedule was suspended or invalid, and so owes nothing.
+    /// The earliest tick that may still need a run. `None` if the schedule was suspended or invalid, since
+    /// ticks missed then are not caught up on.
     fn first_open_tick(&self) -> Option<Timestamp> {
         let is_new = self.status.observed_generation < 1;
         if is_new { Some(self.created) } else { self.status.next_schedule_time.as_ref().map(|time| time.0) }
     }
 }
 
-impl Run {
+impl RunSummary {
     fn is_active(&self) -> bool {
         matches!(self.phase, Phase::Pending | Phase::Running)
     }

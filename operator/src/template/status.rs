@@ -6,10 +6,9 @@ use tasker_crds::{TaskTemplate, TaskTemplateStatus};
 use tasker_engine::template::{Findings, Revision};
 use tasker_engine::workflow::support;
 
-use super::register::PoolResult;
-use crate::conditions::{self, READY, Verdict};
-use crate::report::PROGRESSING;
-use crate::unparsed::Unparsed;
+use super::register::PoolRegistration;
+use crate::kubernetes::RawResource;
+use crate::kubernetes::conditions::{self, ConditionState, PROGRESSING, READY};
 
 pub(super) const VALID: &str = "Valid";
 pub(super) const REGISTERED: &str = "Registered";
@@ -17,15 +16,15 @@ pub(super) const REGISTERED: &str = "Registered";
 /// How many names a message lists before it counts the rest.
 const MAX_LISTED: usize = 20;
 
-pub(super) enum Outcome<'a> {
+pub(super) enum TemplateOutcome<'a> {
     Invalid,
-    Valid { revision: &'a Revision, pools: Vec<PoolResult> },
+    Valid { revision: &'a Revision, pools: Vec<PoolRegistration> },
 }
 
 pub(super) fn template_status(
     generation: i64,
     findings: &Findings,
-    outcome: &Outcome,
+    outcome: &TemplateOutcome,
     previous: &TaskTemplateStatus,
     now: Timestamp,
 ) -> TaskTemplateStatus {
@@ -38,91 +37,97 @@ pub(super) fn template_status(
 
     let mut in_use = previous.registered.clone();
     let (valid, registered, handlers) = match outcome {
-        Outcome::Invalid => {
-            (Verdict::no("InvalidTemplate", errors.join("\n")), withheld(in_use.as_ref()), unchecked())
-        }
-        Outcome::Valid { revision, pools } => {
+        TemplateOutcome::Invalid => (
+            ConditionState::no("InvalidTemplate", errors.join("\n")),
+            not_registered_as_invalid(in_use.as_ref()),
+            handlers_unknown(),
+        ),
+        TemplateOutcome::Valid { revision, pools } => {
             warnings.extend(support::notes(revision));
             let registered = registered(revision, pools);
-            let handlers = if registered.holds == Some(true) {
+            let handlers = if registered.status == Some(true) {
                 in_use = Some(summary(revision));
                 handlers(revision, pools)
             } else {
-                unchecked()
+                handlers_unknown()
             };
-            (Verdict::yes("Valid", "the template has no errors"), registered, handlers)
+            (ConditionState::yes("Valid", "the template has no errors"), registered, handlers)
         }
     };
 
-    let ready = Verdict::yes("Available", &registered.message).provided([&valid, &registered, &handlers]);
-    let verdicts =
-        [(VALID, valid), (REGISTERED, registered), ("HandlersAvailable", handlers), (READY, ready)];
+    let ready =
+        ConditionState::yes("Available", &registered.message).requiring([&valid, &registered, &handlers]);
+    let states = [(VALID, valid), (REGISTERED, registered), ("HandlersAvailable", handlers), (READY, ready)];
     TaskTemplateStatus {
         observed_generation: generation,
-        conditions: conditions::conditions(verdicts, &previous.conditions, generation, now),
+        conditions: conditions::build(states, &previous.conditions, generation, now),
         registered: in_use,
         errors,
         warnings,
     }
 }
 
-/// The revision that a task made now would get, or why none can be made.
-pub(crate) fn in_use(
+/// The revision that a new task would use, or why no task can be created.
+pub(crate) fn revision_in_use(
     name: &str,
-    template: Option<&Unparsed<TaskTemplate>>,
-) -> Result<RegisteredRevision, Verdict> {
+    template: Option<&RawResource<TaskTemplate>>,
+) -> Result<RegisteredRevision, ConditionState> {
     let template = template.ok_or_else(|| not_found(name))?;
     let TaskTemplateStatus { observed_generation, conditions, registered, .. } = template.status();
-    let verdict =
+    let state =
         conditions::find(&conditions, REGISTERED).filter(|_| observed_generation == template.generation());
-    let Some(verdict) = verdict else {
-        return Err(Verdict::no(PROGRESSING, format!("TaskTemplate `{name}` is being registered")));
+    let Some(state) = state else {
+        return Err(ConditionState::no(PROGRESSING, format!("TaskTemplate `{name}` is being registered")));
     };
-    let usable = verdict.status == "True" || !conditions::is_true(&conditions, VALID);
-    let obstacle = || Verdict::no("TemplateNotReady", format!("TaskTemplate `{name}`: {}", verdict.message));
-    registered.filter(|_| usable).ok_or_else(obstacle)
+    let usable = state.status == "True" || !conditions::is_true(&conditions, VALID);
+    let not_ready =
+        || ConditionState::no("TemplateNotReady", format!("TaskTemplate `{name}`: {}", state.message));
+    registered.filter(|_| usable).ok_or_else(not_ready)
 }
 
-pub(crate) fn not_found(name: &str) -> Verdict {
+pub(crate) fn not_found(name: &str) -> ConditionState {
     let fix = "apply it, or correct spec.templateRef.name";
-    Verdict::no("TemplateNotFound", format!("there is no TaskTemplate `{name}` in this namespace; {fix}"))
+    ConditionState::no(
+        "TemplateNotFound",
+        format!("there is no TaskTemplate `{name}` in this namespace; {fix}"),
+    )
 }
 
-fn withheld(in_use: Option<&RegisteredRevision>) -> Verdict {
+fn not_registered_as_invalid(in_use: Option<&RegisteredRevision>) -> ConditionState {
     let meanwhile = in_use.map(|earlier| format!("; revision {:.12} stays in use", earlier.revision));
-    Verdict::no(
+    ConditionState::no(
         "InvalidTemplate",
         format!("correct the faults in status.errors{}", meanwhile.unwrap_or_default()),
     )
 }
 
-fn unchecked() -> Verdict {
-    Verdict::unknown("NotRegistered", "handlers are looked for once the template is registered")
+fn handlers_unknown() -> ConditionState {
+    ConditionState::unknown("NotRegistered", "handlers are looked for once the template is registered")
 }
 
-fn registered(revision: &Revision, pools: &[PoolResult]) -> Verdict {
+fn registered(revision: &Revision, pools: &[PoolRegistration]) -> ConditionState {
     if pools.is_empty() {
         let message = format!(
             "no WorkerPool in this Kubernetes namespace serves the workflow namespace `{}`; create one, or \
              add that to the spec.namespaces of one",
             revision.namespace()
         );
-        return Verdict::no("NoPool", message);
+        return ConditionState::no("NoPool", message);
     }
-    for PoolResult { pool, offered } in pools {
-        if let Err(problem) = offered {
-            return Verdict::no(problem.reason(), format!("WorkerPool `{pool}`: {problem}"));
+    for PoolRegistration { pool, offered } in pools {
+        if let Err(error) = offered {
+            return ConditionState::no(error.reason(), format!("WorkerPool `{pool}`: {error}"));
         }
     }
-    let names = listed(pools.iter().map(|result| result.pool.as_str()));
+    let names = list_names(pools.iter().map(|result| result.pool.as_str()));
     let hash = revision.hash().to_string();
-    Verdict::yes("Registered", format!("revision {hash:.12} is registered with WorkerPool {names}"))
+    ConditionState::yes("Registered", format!("revision {hash:.12} is registered with WorkerPool {names}"))
 }
 
 /// A task stays in the database where it was created, so each database needs every handler.
-fn handlers(revision: &Revision, pools: &[PoolResult]) -> Verdict {
+fn handlers(revision: &Revision, pools: &[PoolRegistration]) -> ConditionState {
     let needed = revision.callables();
-    for PoolResult { pool, offered } in pools {
+    for PoolRegistration { pool, offered } in pools {
         let Ok(offered) = offered else { continue };
         let missing: Vec<&str> =
             needed.iter().copied().filter(|callable| !offered.contains(*callable)).collect();
@@ -136,10 +141,13 @@ fn handlers(revision: &Revision, pools: &[PoolResult]) -> Verdict {
         } else {
             ("HandlersMissing", "correct the callable, or add the handler to the workers")
         };
-        let missing = listed(missing.into_iter());
-        return Verdict::no(reason, format!("no worker of WorkerPool `{pool}` offers {missing}; {fix}"));
+        let missing = list_names(missing.into_iter());
+        return ConditionState::no(
+            reason,
+            format!("no worker of WorkerPool `{pool}` offers {missing}; {fix}"),
+        );
     }
-    Verdict::yes("HandlersOffered", "the pools' workers offer the handler of every step")
+    ConditionState::yes("HandlersOffered", "the pools' workers offer the handler of every step")
 }
 
 fn summary(revision: &Revision) -> RegisteredRevision {
@@ -152,7 +160,7 @@ fn summary(revision: &Revision) -> RegisteredRevision {
     }
 }
 
-fn listed<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> String {
+fn list_names<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> String {
     let more = names.len().saturating_sub(MAX_LISTED);
     let list = names.take(MAX_LISTED).map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ");
     if more == 0 { list } else { format!("{list} and {more} more") }
@@ -163,36 +171,44 @@ mod tests {
     use serde_json::{Value, json};
 
     use super::*;
-    use crate::template::register::Problem;
-    use crate::template::validate;
+    use crate::template::register::RegistrationError;
+    use crate::template::validate::validate;
 
     const CHARGE: &str = "steps: [{name: charge, handler: {callable: orders.charge}}]";
 
-    fn offering(pool: &str, callables: &[&str]) -> PoolResult {
-        PoolResult { pool: pool.into(), offered: Ok(callables.iter().map(|&name| name.into()).collect()) }
+    fn offering(pool: &str, callables: &[&str]) -> PoolRegistration {
+        PoolRegistration {
+            pool: pool.into(),
+            offered: Ok(callables.iter().map(|&name| name.into()).collect()),
+        }
     }
 
-    fn failing(pool: &str, problem: Problem) -> PoolResult {
-        PoolResult { pool: pool.into(), offered: Err(problem) }
+    fn failing(pool: &str, error: RegistrationError) -> PoolRegistration {
+        PoolRegistration { pool: pool.into(), offered: Err(error) }
     }
 
-    fn reconciled(previous: &TaskTemplateStatus, spec: &str, pools: Vec<PoolResult>) -> TaskTemplateStatus {
+    fn reconciled(
+        previous: &TaskTemplateStatus,
+        spec: &str,
+        pools: Vec<PoolRegistration>,
+    ) -> TaskTemplateStatus {
         let spec: Value = serde_yaml::from_str(spec).unwrap();
         let stored = json!({ "metadata": { "name": "checkout", "namespace": "shop" }, "spec": spec });
         let (revision, findings) = validate(&serde_json::from_value(stored).unwrap(), "production");
-        let outcome =
-            revision.as_ref().map_or(Outcome::Invalid, |revision| Outcome::Valid { revision, pools });
+        let outcome = revision
+            .as_ref()
+            .map_or(TemplateOutcome::Invalid, |revision| TemplateOutcome::Valid { revision, pools });
         template_status(1, &findings, &outcome, previous, Timestamp::now())
     }
 
-    fn created(spec: &str, pools: Vec<PoolResult>) -> TaskTemplateStatus {
+    fn created(spec: &str, pools: Vec<PoolRegistration>) -> TaskTemplateStatus {
         reconciled(&TaskTemplateStatus::default(), spec, pools)
     }
 
     #[track_caller]
-    fn expect(status: &TaskTemplateStatus, type_: &str, verdict: &str, excerpt: &str) {
+    fn expect(status: &TaskTemplateStatus, type_: &str, state: &str, excerpt: &str) {
         let found = conditions::find(&status.conditions, type_).unwrap();
-        assert_eq!(format!("{} {}", found.status, found.reason), verdict);
+        assert_eq!(format!("{} {}", found.status, found.reason), state);
         assert!(found.message.contains(excerpt), "{}", found.message);
     }
 
@@ -225,8 +241,8 @@ mod tests {
     fn a_run_gets_the_revision_in_use_and_waits_for_an_edit_to_be_registered() {
         let for_a_run = |generation: i64, status: &TaskTemplateStatus| {
             let stored = json!({ "metadata": { "generation": generation }, "status": status });
-            in_use("checkout", Some(&serde_json::from_value(stored).unwrap()))
-                .map_err(|verdict| verdict.reason)
+            revision_in_use("checkout", Some(&serde_json::from_value(stored).unwrap()))
+                .map_err(|state| state.reason)
         };
         let good = created(CHARGE, vec![offering("orders", &[])]);
 
@@ -243,8 +259,9 @@ mod tests {
 
     #[test]
     fn the_trouble_of_one_pool_is_passed_on() {
-        let trouble = Problem::Pool(Verdict::no("SecretNotFound", "Secret `db` does not exist"));
-        let status = created(CHARGE, vec![offering("a", &["orders.charge"]), failing("b", trouble)]);
+        let error =
+            RegistrationError::Pool(ConditionState::no("SecretNotFound", "Secret `db` does not exist"));
+        let status = created(CHARGE, vec![offering("a", &["orders.charge"]), failing("b", error)]);
 
         expect(&status, READY, "False SecretNotFound", "WorkerPool `b`: Secret `db` does not exist");
         assert_eq!(status.registered, None);
@@ -252,7 +269,8 @@ mod tests {
 
     #[test]
     fn a_rival_is_named() {
-        let status = created(CHARGE, vec![failing("orders", Problem::OwnedBy("shop/older".into()))]);
+        let status =
+            created(CHARGE, vec![failing("orders", RegistrationError::OwnedBy("shop/older".into()))]);
         expect(&status, READY, "False Conflict", "`shop/older`");
     }
 

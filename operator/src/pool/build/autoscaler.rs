@@ -1,89 +1,40 @@
 use k8s_openapi::api::autoscaling::v2::{
     ContainerResourceMetricSource, CrossVersionObjectReference, ExternalMetricSource,
-    HorizontalPodAutoscaler, HorizontalPodAutoscalerBehavior, HorizontalPodAutoscalerSpec, MetricIdentifier,
-    MetricSpec, MetricTarget,
+    HorizontalPodAutoscaler, HorizontalPodAutoscalerSpec, MetricIdentifier, MetricSpec, MetricTarget,
 };
 use k8s_openapi::apimachinery::pkg::api::resource::Quantity;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
 use tasker_crds::WorkerPoolSpec;
-use tasker_crds::worker_pool::{Autoscaling, ModeAutoscaling};
 
-use super::deployment::{Size, Workload};
-use super::{Given, orchestration, worker};
-use crate::pool::Metric;
-use crate::pool::children::named;
-use crate::pool::identity::Identity;
+use super::workload::{Replicas, Workload};
+use crate::pool::model::{BuildInputs, LoadMetric, PoolIdentity, named};
 
 const DEFAULT_CPU_UTILIZATION: i32 = 70;
 
-/// Of a worker's slots. Below 100, so that a pool grows before steps have to wait.
-const DEFAULT_BACKLOG_PERCENT: i32 = 80;
-
-/// What a spec asks of one autoscaler.
-pub(super) struct Scaling {
-    min_replicas: i32,
-    max_replicas: i32,
-    container: &'static str,
-    cpu: Option<i32>,
-    memory: Option<i32>,
-    /// One of the operator's own metrics, and how much of it there should be for each pod.
-    load: Option<(Metric, i32)>,
-    load_is_explicit: bool,
-    behavior: Option<HorizontalPodAutoscalerBehavior>,
-}
-
-impl Scaling {
-    pub(super) fn of_workers(asked: &Autoscaling, concurrency: i32) -> Self {
-        let default_target = (concurrency * DEFAULT_BACKLOG_PERCENT / 100).max(1);
-        Self {
-            min_replicas: asked.min_replicas,
-            max_replicas: asked.max_replicas,
-            container: worker::CONTAINER,
-            cpu: asked.target_cpu_utilization,
-            memory: asked.target_memory_utilization,
-            load: Some((Metric::Backlog, asked.target_backlog_per_worker.unwrap_or(default_target))),
-            load_is_explicit: asked.target_backlog_per_worker.is_some(),
-            behavior: asked.behavior.clone(),
-        }
-    }
-
-    pub(super) fn of_mode(asked: &ModeAutoscaling) -> Self {
-        Self {
-            min_replicas: asked.min_replicas,
-            max_replicas: asked.max_replicas,
-            container: orchestration::CONTAINER,
-            cpu: asked.target_cpu_utilization,
-            memory: asked.target_memory_utilization,
-            load: asked.target_active_tasks_per_pod.map(|target| (Metric::ActiveTasks, target)),
-            load_is_explicit: asked.target_active_tasks_per_pod.is_some(),
-            behavior: asked.behavior.clone(),
-        }
-    }
-}
-
-/// One metric that cannot be read stops all scaling down, so ours are listed only while they are served.
+/// Lists the operator's metrics only if they are served, because one unreadable metric stops all scaling
+/// down.
 pub(super) fn autoscaler(
-    id: &Identity,
+    id: &PoolIdentity,
     workload: &Workload,
-    given: &Given,
+    inputs: &BuildInputs,
 ) -> Option<HorizontalPodAutoscaler> {
-    let Size::Autoscaled(scaling) = &workload.size else { return None };
-    let name = id.name_of(workload.part);
-    let load = scaling.load.filter(|_| given.settings.external_metrics.is_served());
-    // Only backlog can wake a pool that has no pods.
+    let Replicas::Autoscaled(scaling) = &workload.replicas else { return None };
+    let name = id.name_of(workload.component);
+    let load = scaling.load.filter(|_| inputs.settings.external_metrics.is_served());
+    // Only the backlog metric can scale a pool up from zero.
     let min_replicas = scaling.min_replicas.max(i32::from(load.is_none()));
 
     let has_target = scaling.memory.is_some() || (load.is_some() && scaling.load_is_explicit);
     let cpu = scaling.cpu.or((!has_target).then_some(DEFAULT_CPU_UTILIZATION));
     let mut metrics = Vec::from_iter(load.map(|(metric, target)| external(id, metric, target)));
-    // An idle worker still uses some CPU and memory, for which an autoscaler would keep it for ever.
-    if min_replicas > 0 || !named(given.autoscalers, &name).is_none_or(is_idle) {
+    // An idle worker still uses some CPU and memory, so with these metrics the pool would never reach zero.
+    if min_replicas > 0 || !named(inputs.autoscalers, &name).is_none_or(is_idle) {
         metrics.extend(cpu.map(|target| resource(scaling.container, "cpu", target)));
         metrics.extend(scaling.memory.map(|target| resource(scaling.container, "memory", target)));
     }
 
     Some(HorizontalPodAutoscaler {
-        metadata: id.metadata(workload.part),
+        metadata: id.metadata(workload.component),
         spec: HorizontalPodAutoscalerSpec {
             scale_target_ref: CrossVersionObjectReference {
                 api_version: Some("apps/v1".into()),
@@ -110,7 +61,8 @@ pub(super) fn warning(spec: &WorkerPoolSpec) -> Option<String> {
     })
 }
 
-/// Whether it last saw no backlog, or no pods. With none, the average that it shows is meaningless.
+/// Whether the autoscaler last saw no backlog or no pods. With no pods, the average that it reports is
+/// meaningless.
 fn is_idle(autoscaler: &HorizontalPodAutoscaler) -> bool {
     let Some(status) = &autoscaler.status else { return true };
     let mut averages = (status.current_metrics.iter().flatten())
@@ -118,10 +70,10 @@ fn is_idle(autoscaler: &HorizontalPodAutoscaler) -> bool {
     status.current_replicas.unwrap_or_default() == 0 || averages.any(|average| average.0 == "0")
 }
 
-/// With an average for its target, the autoscaler divides the figure by it to get the number of pods.
-fn external(id: &Identity, metric: Metric, per_pod: i32) -> MetricSpec {
+/// With an `AverageValue` target, the autoscaler divides the metric by the target to get the number of pods.
+fn external(id: &PoolIdentity, metric: LoadMetric, per_pod: i32) -> MetricSpec {
     let selector = LabelSelector {
-        match_labels: Some([(Metric::POOL.into(), id.name.clone())].into()),
+        match_labels: Some([(LoadMetric::POOL.into(), id.name.clone())].into()),
         match_expressions: None,
     };
     MetricSpec {
@@ -138,7 +90,7 @@ fn external(id: &Identity, metric: Metric, per_pod: i32) -> MetricSpec {
     }
 }
 
-/// Measures our container alone: for a whole pod, one sidecar with no request voids the metric.
+/// Measures only Tasker's container. A whole-pod metric fails if any sidecar has no resource request.
 fn resource(container: &str, name: &str, utilization: i32) -> MetricSpec {
     MetricSpec {
         type_: "ContainerResource".into(),
@@ -158,13 +110,14 @@ fn resource(container: &str, name: &str, utilization: i32) -> MetricSpec {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::pool::build;
-    use crate::pool::fixtures::{deployment, desired, given, pool, settings, yaml};
-    use crate::settings::Settings;
+    use crate::config::Settings;
+    use crate::pool::build::desired::desired_children;
+    use crate::pool::build::fixtures::{deployment, desired, inputs};
+    use crate::pool::model::fixtures::{pool, settings, yaml};
 
     /// The minimum and the targets of a pool's first autoscaler.
-    fn summary(spec: &str, given: &Given) -> String {
-        let spec = build::desired(&pool(spec), given).unwrap().children.autoscalers.remove(0).spec;
+    fn summary(spec: &str, inputs: &BuildInputs) -> String {
+        let spec = desired_children(&pool(spec), inputs).unwrap().children.autoscalers.remove(0).spec;
         let targets = spec.metrics.unwrap().into_iter().map(|metric| {
             match (metric.external, metric.container_resource) {
                 (Some(ours), _) => format!(" {}={}", ours.metric.name, ours.target.average_value.unwrap().0),
@@ -207,14 +160,14 @@ mod tests {
             ("autoscaling: {targetMemoryUtilization: 80}", "from 1: tasker_backlog=8 memory=80%"),
             ("orchestration: {polling: {autoscaling: {}}}", "from 1: cpu=70%"),
         ] {
-            assert_eq!(summary(spec, &given(&settings())), expected);
+            assert_eq!(summary(spec, &inputs(&settings())), expected);
         }
     }
 
     #[test]
     fn where_backlog_is_not_served_cpu_stands_in_and_one_worker_stays() {
         let spec = "autoscaling: {minReplicas: 0, targetBacklogPerWorker: 5}";
-        assert_eq!(summary(spec, &given(&Settings::default())), "from 1: cpu=70%");
+        assert_eq!(summary(spec, &inputs(&Settings::default())), "from 1: cpu=70%");
     }
 
     #[test]
@@ -226,7 +179,7 @@ mod tests {
             autoscalers[0].status = yaml(&format!(
                 "{{currentReplicas: {pods}, currentMetrics: [{{type: External, external: {external}}}]}}"
             ));
-            summary(SPEC, &Given { autoscalers: &autoscalers, ..given(&settings()) })
+            summary(SPEC, &BuildInputs { autoscalers: &autoscalers, ..inputs(&settings()) })
         };
         assert_eq!(seeing(2, "500m"), "from 0: tasker_backlog=8 cpu=70%");
         assert_eq!(seeing(2, "0"), "from 0: tasker_backlog=8");

@@ -2,10 +2,11 @@ use k8s_openapi::api::core::v1::{Container, PodSpec};
 use kube::ResourceExt;
 use serde_json::json;
 
-use super::Given;
-use crate::pool::children::Child;
-use crate::pool::fixtures::{deployment, desired, given, pool, settings, yaml};
-use crate::settings::Platform;
+use super::desired::desired_children;
+use super::fixtures::{deployment, desired, inputs};
+use crate::config::Platform;
+use crate::pool::model::fixtures::{pool, settings, yaml};
+use crate::pool::model::{BuildInputs, Child};
 
 const WORKER: &str = "orders-worker";
 
@@ -53,8 +54,8 @@ fn hybrid_pods_come_with_a_service_and_a_budget() {
 #[test]
 fn a_bad_interval_is_refused_with_its_place() {
     for interval in ["soon", "0s"] {
-        let problem = desired(&format!("orchestration: {{polling: {{interval: {interval}}}}}")).unwrap_err();
-        assert!(problem.to_string().starts_with("spec.orchestration.polling.interval: "));
+        let error = desired(&format!("orchestration: {{polling: {{interval: {interval}}}}}")).unwrap_err();
+        assert!(error.to_string().starts_with("spec.orchestration.polling.interval: "));
     }
 }
 
@@ -62,8 +63,8 @@ fn a_bad_interval_is_refused_with_its_place() {
 fn a_retention_reaches_orchestration_unless_it_is_unreadable_or_likely_a_slip() {
     assert_eq!(variable(&container("retention: 7d", "orders-polling"), "TASKER_RETENTION").unwrap(), "7d");
     for retention in ["soon", "0d", "'30'"] {
-        let problem = desired(&format!("retention: {retention}")).unwrap_err();
-        assert!(problem.to_string().starts_with("spec.retention: "));
+        let error = desired(&format!("retention: {retention}")).unwrap_err();
+        assert!(error.to_string().starts_with("spec.retention: "));
     }
 }
 
@@ -105,12 +106,12 @@ fn budgets_can_be_turned_off() {
 
 #[test]
 fn the_modes_keep_apart_from_each_other_and_so_do_the_workers() {
-    for (name, shunned) in [("orders-polling", "orchestration"), (WORKER, "worker")] {
+    for (name, avoided) in [("orders-polling", "orchestration"), (WORKER, "worker")] {
         let apart = pod("{}", name).affinity.unwrap().pod_anti_affinity.unwrap();
         let term =
             apart.preferred_during_scheduling_ignored_during_execution.unwrap().remove(0).pod_affinity_term;
         let labels =
-            format!("matchLabels: {{tasker.dev/pool: orders, app.kubernetes.io/component: {shunned}}}");
+            format!("matchLabels: {{tasker.dev/pool: orders, app.kubernetes.io/component: {avoided}}}");
         assert_eq!(
             (term.topology_key.as_str(), term.label_selector),
             ("kubernetes.io/hostname", yaml(&labels))
@@ -159,7 +160,7 @@ fn with_tls_workers_get_the_authority_if_there_is_one_and_never_the_private_key(
     let volume = pod(spec, WORKER).volumes.unwrap().remove(0);
     assert_eq!(volume.secret, yaml("{secretName: orders-tls, items: [{key: ca.crt, path: ca.crt}]}"));
 
-    let public = super::desired(&pool(spec), &Given { has_private_authority: false, ..given(&settings()) });
+    let public = desired_children(&pool(spec), &BuildInputs { has_private_ca: false, ..inputs(&settings()) });
     let mut workers = public.unwrap().children.deployments.pop().unwrap().spec.template.spec.unwrap();
     let worker = workers.containers.remove(0);
     assert_eq!((workers.volumes, variable(&worker, "TASKER_CA_FILE")), (None, None));
@@ -233,7 +234,7 @@ fn an_entrypoint_runs_alone_in_the_same_environment() {
 #[test]
 fn the_users_image_gets_a_uid_unless_someone_else_chooses_one() {
     let uid = |platform, spec| {
-        let desired = super::desired(&pool(spec), &Given { platform, ..given(&settings()) });
+        let desired = desired_children(&pool(spec), &BuildInputs { platform, ..inputs(&settings()) });
         let workers = desired.unwrap().children.deployments.pop().unwrap();
         workers.spec.template.spec.unwrap().containers.remove(0).security_context.unwrap().run_as_user
     };

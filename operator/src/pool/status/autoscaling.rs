@@ -3,25 +3,27 @@
 use k8s_openapi::api::autoscaling::v2::HorizontalPodAutoscaler;
 use kube::ResourceExt;
 
-use crate::conditions::Verdict;
-use crate::pool::Pool;
-use crate::pool::children::{Children, named, scaling_active};
-use crate::pool::identity::{Identity, Part};
-use crate::settings::Settings;
+use crate::config::Settings;
+use crate::kubernetes::ConditionState;
+use crate::pool::model::{Children, Component, Pool, PoolIdentity, named, scaling_active};
 
-/// What the spec asks for that this cluster cannot give, if anything.
-pub(in crate::pool) fn shortfall(pool: &Pool, settings: &Settings, applied: &Children) -> Option<Verdict> {
+/// A false condition, if the spec asks for autoscaling that this cluster does not support.
+pub(crate) fn unsupported_autoscaling(
+    pool: &Pool,
+    settings: &Settings,
+    applied: &Children,
+) -> Option<ConditionState> {
     if !settings.external_metrics.is_served() {
         let message = format!(
             "{} needs the operator's external metrics API, so the pool scales on CPU or memory, from at least \
              one pod; install the chart with externalMetrics.enabled=true, or use KEDA",
-            needs_our_metrics(pool)?
+            field_that_needs_external_metrics(pool)?
         );
-        return Some(Verdict::no("ExternalMetricsDisabled", message));
+        return Some(ConditionState::no("ExternalMetricsDisabled", message));
     }
-    let autoscaler = named(&applied.autoscalers, &pool.id.name_of(Part::Worker))?;
+    let autoscaler = named(&applied.autoscalers, &pool.id.name_of(Component::Worker))?;
     (pool.may_scale_to_zero() && autoscaler.spec.min_replicas != Some(0)).then(|| {
-        Verdict::no(
+        ConditionState::no(
             "ScaleToZeroRefused",
             "the API server refuses minReplicas 0, so one worker stays; use Kubernetes 1.37 or later, turn on \
              the feature gate HPAScaleToZero, or use KEDA",
@@ -29,7 +31,7 @@ pub(in crate::pool) fn shortfall(pool: &Pool, settings: &Settings, applied: &Chi
     })
 }
 
-fn needs_our_metrics(pool: &Pool) -> Option<&'static str> {
+fn field_that_needs_external_metrics(pool: &Pool) -> Option<&'static str> {
     let backlog = pool.spec.autoscaling.as_ref().and_then(|scaling| scaling.target_backlog_per_worker);
     let tasks = (pool.spec.orchestration.iter())
         .flat_map(|modes| [&modes.event_driven, &modes.polling].into_iter().chain(&modes.hybrid))
@@ -39,35 +41,37 @@ fn needs_our_metrics(pool: &Pool) -> Option<&'static str> {
         .or(tasks.and(Some("targetActiveTasksPerPod")))
 }
 
-/// Whether the autoscalers can read their metrics, if there are any.
-pub(super) fn activity(id: &Identity, autoscalers: &[HorizontalPodAutoscaler]) -> Option<Verdict> {
-    // An active autoscaler's own message names whichever metric is ahead, and so keeps changing.
-    let active = || Verdict::yes("ValidMetricFound", "the autoscalers can read their metrics");
-    let mut verdict =
+/// Whether the autoscalers can read their metrics. `None` if the pool has no autoscaler.
+pub(super) fn activity(id: &PoolIdentity, autoscalers: &[HorizontalPodAutoscaler]) -> Option<ConditionState> {
+    // A fixed message: the autoscaler's own names whichever metric is highest, and so keeps changing.
+    let active = || ConditionState::yes("ValidMetricFound", "the autoscalers can read their metrics");
+    let mut state =
         autoscalers.iter().find_map(inactive).or_else(|| autoscalers.first().map(|_| active()))?;
-    if named(autoscalers, &id.name_of(Part::Worker)).is_some() {
-        verdict.message.insert_str(0, "spec.worker.replicas is ignored while spec.autoscaling is set; ");
+    if named(autoscalers, &id.name_of(Component::Worker)).is_some() {
+        state.message.insert_str(0, "spec.worker.replicas is ignored while spec.autoscaling is set; ");
     }
-    Some(verdict)
+    Some(state)
 }
 
-fn inactive(autoscaler: &HorizontalPodAutoscaler) -> Option<Verdict> {
+fn inactive(autoscaler: &HorizontalPodAutoscaler) -> Option<ConditionState> {
     let name = autoscaler.name_any();
     let Some(active) = scaling_active(autoscaler) else {
-        return Some(Verdict::unknown("Pending", format!("autoscaler `{name}` has not reported yet")));
+        return Some(ConditionState::unknown("Pending", format!("autoscaler `{name}` has not reported yet")));
     };
     let message = format!("autoscaler `{name}`: {}", active.message.as_deref().unwrap_or_default());
-    (active.status != "True").then(|| Verdict::no(active.reason.as_ref().unwrap_or(&active.type_), message))
+    (active.status != "True")
+        .then(|| ConditionState::no(active.reason.as_ref().unwrap_or(&active.type_), message))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::pool::fixtures::{desired, pool, settings};
+    use crate::pool::build::fixtures::desired;
+    use crate::pool::model::fixtures::{pool, settings};
 
     #[test]
     fn only_a_pool_that_asks_for_our_metrics_is_told_that_they_are_off() {
-        let said = |spec| shortfall(&pool(spec), &Settings::default(), &Children::default());
+        let said = |spec| unsupported_autoscaling(&pool(spec), &Settings::default(), &Children::default());
         assert_eq!(said("autoscaling: {targetCPUUtilization: 50}"), None);
         for (spec, field) in [
             ("autoscaling: {minReplicas: 0}", "minReplicas 0"),
@@ -84,7 +88,8 @@ mod tests {
     #[test]
     fn a_minimum_that_was_raised_from_zero_is_reported() {
         const ZERO: &str = "autoscaling: {minReplicas: 0}";
-        let said = |applied| shortfall(&pool(ZERO), &settings(), &desired(applied).unwrap().children);
+        let said =
+            |applied| unsupported_autoscaling(&pool(ZERO), &settings(), &desired(applied).unwrap().children);
         assert_eq!(said(ZERO), None);
         assert_eq!(said("autoscaling: {minReplicas: 1}").unwrap().reason, "ScaleToZeroRefused");
     }

@@ -1,16 +1,23 @@
-use super::*;
-use crate::databases::Databases;
-use crate::pool::fixtures::{desired, pool, yaml};
-use crate::pool::{Applied, Problem};
+use k8s_openapi::api::apps::v1::Deployment;
+use k8s_openapi::jiff::Timestamp;
+use tasker_crds::WorkerPoolStatus;
+
+use super::compute::pool_status;
+use super::outcome::{AppliedChildren, PoolOutcome};
+use crate::database::PoolDatabases;
+use crate::kubernetes::conditions::{self, READY};
+use crate::pool::build::fixtures::desired;
+use crate::pool::model::fixtures::{pool, yaml};
+use crate::pool::model::{Children, PoolError};
 
 /// A pool whose database answers and whose rollouts are complete.
-struct Scene {
-    outcome: Outcome,
+struct Scenario {
+    outcome: PoolOutcome,
     status: WorkerPoolStatus,
     second: i64,
 }
 
-impl Scene {
+impl Scenario {
     fn running(spec: &str) -> Self {
         let mut children = desired(spec).unwrap().children;
         for deployment in &mut children.deployments {
@@ -21,14 +28,14 @@ impl Scene {
             ));
         }
         let url = "postgres://app:hunter2@db.shop/tasker".parse().unwrap();
-        let outcome = Outcome {
-            database: Ok(Databases::default().connection(url)),
-            applied: Ok(Applied {
+        let outcome = PoolOutcome {
+            database: Ok(PoolDatabases::default().connection(url)),
+            applied: Ok(AppliedChildren {
                 children,
                 warnings: Vec::new(),
                 image: "tasker:1".into(),
                 host: None,
-                shortfall: None,
+                unsupported_autoscaling: None,
             }),
             awaits_first_worker: false,
         };
@@ -50,7 +57,7 @@ impl Scene {
         self.status.clone()
     }
 
-    /// Reconciles, and gives one condition as a line.
+    /// Reconciles, and returns one condition as `STATUS REASON: MESSAGE`.
     fn says(&mut self, type_: &str) -> String {
         let status = self.reconcile();
         let found = conditions::find(&status.conditions, type_).unwrap();
@@ -66,90 +73,90 @@ impl Scene {
 
 #[tokio::test]
 async fn a_running_pool_is_ready_and_its_status_stays_put() {
-    let mut scene = Scene::running("worker: {replicas: 3}");
-    scene.expect(READY, "True");
+    let mut scenario = Scenario::running("worker: {replicas: 3}");
+    scenario.expect(READY, "True");
 
-    let status = scene.reconcile();
+    let status = scenario.reconcile();
     assert_eq!((status.workers, status.ready_workers, status.ready_orchestrators), (3, 3, 2));
-    assert_eq!(scene.reconcile(), status);
+    assert_eq!(scenario.reconcile(), status);
     assert!(!format!("{status:?}").contains("hunter2"));
 }
 
 #[tokio::test]
 async fn one_mode_is_enough_and_none_is_not() {
-    Scene::running("orchestration: {eventDriven: {replicas: 0}}").expect(READY, "True");
-    Scene::running("orchestration: {eventDriven: {replicas: 0}, polling: {replicas: 0}}")
+    Scenario::running("orchestration: {eventDriven: {replicas: 0}}").expect(READY, "True");
+    Scenario::running("orchestration: {eventDriven: {replicas: 0}, polling: {replicas: 0}}")
         .expect(READY, "False NoReplicas");
 }
 
 #[tokio::test]
 async fn a_missing_secret_is_named_at_the_current_generation() {
-    let mut scene = Scene::running("{}");
-    scene.outcome =
-        Outcome::blocked(Problem::SecretNotFound { secret: "db".into(), expected: "a URI".into() });
+    let mut scenario = Scenario::running("{}");
+    scenario.outcome =
+        PoolOutcome::blocked(PoolError::SecretNotFound { secret: "db".into(), expected: "a URI".into() });
 
     for type_ in ["Applied", "DatabaseReady", READY] {
-        scene.expect(type_, "False SecretNotFound: Secret `db` does not exist");
+        scenario.expect(type_, "False SecretNotFound: Secret `db` does not exist");
     }
-    assert_eq!(scene.status.observed_generation, 4);
-    assert!(scene.status.selector.is_some());
+    assert_eq!(scenario.status.observed_generation, 4);
+    assert!(scenario.status.selector.is_some());
 }
 
 #[tokio::test]
 async fn a_bad_image_is_not_hidden_by_the_old_pods() {
-    let mut scene = Scene::running("{}");
-    scene.workers().metadata.generation = Some(2);
-    scene.expect(READY, "False Progressing");
+    let mut scenario = Scenario::running("{}");
+    scenario.workers().metadata.generation = Some(2);
+    scenario.expect(READY, "False Progressing");
 
     let stuck = "observedGeneration: 2, replicas: 2, updatedReplicas: 1, availableReplicas: 1";
-    scene.workers().status = yaml(&format!("{{{stuck}}}"));
-    scene.expect(READY, "False Progressing: Deployment `orders-worker` is waiting for new pods");
+    scenario.workers().status = yaml(&format!("{{{stuck}}}"));
+    scenario.expect(READY, "False Progressing: Deployment `orders-worker` is waiting for new pods");
 
-    scene.workers().status =
+    scenario.workers().status =
         yaml(&format!("{{{stuck}, conditions: [{{type: Progressing, status: 'False'}}]}}"));
-    scene.expect(READY, "False RolloutStalled");
+    scenario.expect(READY, "False RolloutStalled");
 }
 
 #[tokio::test]
 async fn a_refusal_of_the_pods_is_passed_on() {
-    let mut scene = Scene::running("{}");
-    scene.workers().status = yaml(
+    let mut scenario = Scenario::running("{}");
+    scenario.workers().status = yaml(
         "{observedGeneration: 1, conditions: [{type: ReplicaFailure, status: 'True', message: over quota}]}",
     );
-    scene.expect(READY, "False ReplicaFailure: Deployment `orders-worker` cannot create pods: over quota");
+    scenario.expect(READY, "False ReplicaFailure: Deployment `orders-worker` cannot create pods: over quota");
 }
 
 #[tokio::test]
 async fn a_pool_stays_ready_while_its_autoscaler_adds_workers() {
-    let mut scene = Scene::running("autoscaling: {}");
-    scene.expect(READY, "True");
+    let mut scenario = Scenario::running("autoscaling: {}");
+    scenario.expect(READY, "True");
 
-    scene.workers().spec.replicas = Some(6);
-    scene.workers().metadata.generation = Some(2);
-    scene.expect(READY, "True");
+    scenario.workers().spec.replicas = Some(6);
+    scenario.workers().metadata.generation = Some(2);
+    scenario.expect(READY, "True");
 
-    scene.workers().status =
+    scenario.workers().status =
         yaml("{observedGeneration: 2, replicas: 6, updatedReplicas: 6, availableReplicas: 1}");
-    scene.expect(READY, "True");
+    scenario.expect(READY, "True");
 }
 
 #[tokio::test]
 async fn a_pool_is_ready_at_zero_once_a_worker_has_been_seen_to_start() {
-    let mut scene = Scene::running("autoscaling: {minReplicas: 0}");
-    scene.workers().status = yaml("observedGeneration: 1");
-    scene.expect(READY, "True");
+    let mut scenario = Scenario::running("autoscaling: {minReplicas: 0}");
+    scenario.workers().status = yaml("observedGeneration: 1");
+    scenario.expect(READY, "True");
 
-    scene.outcome.awaits_first_worker = true;
-    scene.expect(READY, "False Progressing: Deployment `orders-worker` has 0 of 1 pods available");
+    scenario.outcome.awaits_first_worker = true;
+    scenario.expect(READY, "False Progressing: Deployment `orders-worker` has 0 of 1 pods available");
 }
 
 #[tokio::test]
 async fn an_autoscaler_without_metrics_is_reported_and_the_pool_is_ready() {
-    let mut scene = Scene::running("autoscaling: {}");
-    scene.expect("Autoscaling", "Unknown Pending: spec.worker.replicas is ignored");
+    let mut scenario = Scenario::running("autoscaling: {}");
+    scenario.expect("Autoscaling", "Unknown Pending: spec.worker.replicas is ignored");
 
-    scene.children().autoscalers[0].status =
+    scenario.children().autoscalers[0].status =
         yaml("conditions: [{type: ScalingActive, status: 'False', reason: NoMetrics}]");
-    scene.expect("Autoscaling", "False NoMetrics");
-    scene.expect(READY, "True");
+    scenario.expect("Autoscaling", "False NoMetrics");
+    scenario.expect(READY, "True");
 }

@@ -1,0 +1,69 @@
+//! Connects to a pool's database from the operator's pod.
+
+use std::time::Duration;
+
+use tasker_engine::store::DatabaseUrl;
+use tokio::net::lookup_host;
+use tokio::time::timeout;
+
+use crate::database::{Connection, PoolDatabases};
+use crate::pool::model::PoolError;
+
+const LOOKUP_DEADLINE: Duration = Duration::from_secs(5);
+
+/// Connects and migrates. That is also the health check: on an up-to-date schema, migrating only reads.
+pub(crate) async fn connect(
+    databases: &PoolDatabases,
+    url: &DatabaseUrl,
+    namespace: &str,
+) -> Result<Connection, PoolError> {
+    let connection = databases.connection(resolve_url(url, namespace).await?);
+    connection.database.migrate().await.map_err(PoolError::database(&connection.url))?;
+    Ok(connection)
+}
+
+/// Rewrites `url` so that the operator reaches the same server as the pool's pods do.
+pub(crate) async fn resolve_url(url: &DatabaseUrl, namespace: &str) -> Result<DatabaseUrl, PoolError> {
+    if url.names_local_files() {
+        return Err(PoolError::UriNamesFiles(url.clone()));
+    }
+    let Some(host) = qualified_host(url, namespace) else { return Ok(url.clone()) };
+    if !url.verifies_host_name() {
+        return Ok(url.with_host(&host));
+    }
+    // The certificate is checked against the host name as written, so keep the name and add an address.
+    // Taking the lowest address keeps the URL stable.
+    let found = timeout(LOOKUP_DEADLINE, lookup_host((host.as_str(), 0))).await;
+    let address = found.ok().and_then(|addresses| addresses.ok()?.min());
+    address.map(|address| url.with_address(address.ip())).ok_or(PoolError::UnknownHost(host))
+}
+
+/// A short host name means a Service in the pool's namespace, but would be looked up in the operator's.
+fn qualified_host(url: &DatabaseUrl, namespace: &str) -> Option<String> {
+    let short = url.host_to_resolve().filter(|host| !host.contains(['.', ':']) && host != "localhost")?;
+    Some(format!("{short}.{namespace}.svc"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_short_host_gains_the_namespace_of_its_pool() {
+        let qualified = |uri: &str| qualified_host(&uri.parse().unwrap(), "shop");
+        for uri in ["postgres://db/tasker", "postgres:///tasker?host=db"] {
+            assert_eq!(qualified(uri).as_deref(), Some("db.shop.svc"));
+        }
+        for uri in ["postgres://db.data/tasker", "postgres://[::1]/tasker", "postgres://db?hostaddr=::1"] {
+            assert_eq!(qualified(uri), None);
+        }
+    }
+
+    #[tokio::test]
+    async fn a_pool_cannot_have_the_operator_open_a_file() {
+        let url = "postgres://app:hunter2@db.data/tasker?sslrootcert=/ca.pem".parse().unwrap();
+        let error = resolve_url(&url, "shop").await.unwrap_err();
+        assert!(matches!(error, PoolError::UriNamesFiles(_)));
+        assert!(!error.to_string().contains("hunter2"));
+    }
+}
