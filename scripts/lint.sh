@@ -4,8 +4,9 @@ cd "$(dirname "$0")/.."
 
 cargo fmt --all --check
 rustfmt --check --edition 2024 tests/fuzz/targets/*.rs tests/compatibility/tests/main.rs
-# The cluster's tests are not among the default targets, so they are named.
-cargo clippy --locked --workspace --all-targets --test cluster -- --deny warnings
+cargo clippy --locked --workspace --all-targets -- --deny warnings
+# The cluster's tests are not among the default targets, and cargo ignores --test beside --all-targets.
+cargo clippy --locked --workspace --test cluster -- --deny warnings
 
 # With two providers compiled in, rustls panics at its first connection.
 if grep --quiet '^name = "aws-lc-rs"' Cargo.lock; then
