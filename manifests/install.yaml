@@ -105,7 +105,7 @@ spec:
           status:
             default:
               observedGeneration: -1
-            description: What the operator last found.
+            description: The state that the operator last observed.
             properties:
               completionTime:
                 description: When the task completed.
@@ -149,11 +149,11 @@ spec:
                 - type
                 x-kubernetes-list-type: map
               failedSteps:
-                description: The first ten steps that have failed for good.
+                description: The first ten steps that have failed and will not be retried.
                 items:
                   properties:
                     attempts:
-                      description: How often it ran.
+                      description: How many times it ran.
                       format: int64
                       type: integer
                     error:
@@ -178,7 +178,9 @@ spec:
                 format: int64
                 type: integer
               pool:
-                description: The WorkerPool whose database holds the task, and whose Service answers for it.
+                description: |-
+                  The WorkerPool whose database holds the task. Use that pool's Service to reach the task through the
+                  API.
                 nullable: true
                 type: string
               progress:
@@ -199,11 +201,11 @@ spec:
                 nullable: true
                 type: string
               waitingOn:
-                description: 'Why the task is not finished: at most ten steps, with those that need a person first.'
+                description: Why the task is not finished. Lists at most ten steps, starting with those that need a person to act.
                 items:
                   properties:
                     message:
-                      description: The particulars, and what to do.
+                      description: The details, and what to do.
                       type: string
                     reason:
                       description: '`failed`, `no_worker`, `awaiting_signal`, `retry_due`, `sleeping`, `queued` or `running`.'
@@ -290,8 +292,8 @@ spec:
               concurrencyPolicy:
                 default: Allow
                 description: |-
-                  What a tick does while an earlier run is active: start beside it (`Allow`), wait for it (`Forbid`),
-                  or delete it, which cancels its task (`Replace`).
+                  What to do when a tick comes while an earlier run is active: run both (`Allow`), wait for the earlier
+                  run (`Forbid`), or delete it, which cancels its task (`Replace`).
                 enum:
                 - Allow
                 - Forbid
@@ -318,7 +320,7 @@ spec:
               schedule:
                 description: |-
                   A cron line, such as `30 2 * * MON-FRI`, or a name such as `@hourly`. With six fields, the first is
-                  the second.
+                  seconds. Each time at which it fires is called a tick.
                 maxLength: 256
                 type: string
                 x-kubernetes-validations:
@@ -329,7 +331,7 @@ spec:
                 - message: this line never fires, because that month has no such day; write L for a month's last day
                   rule: '!self.matches(r''(?i)\s(3[01]([-,]3[01])?\s+(0?2|feb)|31\s+(,?(0?[2469]|11|feb|apr|jun|sep|nov)\b)+)\s+[*?]\s*$'')'
               startingDeadlineSeconds:
-                description: Skips a tick whose run cannot start within this many seconds. Without it, a run may be any time late.
+                description: Skips a tick whose run cannot start within this many seconds. If not set, there is no deadline.
                 format: int32
                 maximum: 2147483647.0
                 minimum: 1.0
@@ -344,7 +346,7 @@ spec:
                 type: integer
               suspend:
                 default: false
-                description: Starts no runs while true. Runs that have started go on, and the ticks that pass are not made up for.
+                description: While true, no run is started. Active runs continue, and missed ticks are not caught up on later.
                 type: boolean
               templateRef:
                 description: The workflow to run.
@@ -374,7 +376,7 @@ spec:
           status:
             default:
               observedGeneration: -1
-            description: What the operator last found.
+            description: The state that the operator last observed.
             properties:
               active:
                 default: 0
@@ -418,7 +420,7 @@ spec:
                 - type
                 x-kubernetes-list-type: map
               lastScheduleTime:
-                description: The latest tick that got a run. No earlier tick ever runs, whatever the clock says.
+                description: The latest tick that got a run. No earlier tick runs afterwards, even if the clock is set back.
                 format: date-time
                 nullable: true
                 type: string
@@ -897,7 +899,7 @@ spec:
           status:
             default:
               observedGeneration: -1
-            description: What the operator last found.
+            description: The state that the operator last observed.
             properties:
               conditions:
                 description: '`Valid`, `Registered`, `HandlersAvailable` and `Ready`. One that is false says what to do.'
@@ -936,7 +938,7 @@ spec:
                 - type
                 x-kubernetes-list-type: map
               errors:
-                description: Every fault in the spec, each with its place and its fix.
+                description: Every error in the spec, each with its location and its fix.
                 items:
                   type: string
                 type: array
@@ -1221,7 +1223,9 @@ spec:
                 nullable: true
                 properties:
                   caSecretRef:
-                    description: Where to find the certificate of a private authority, in PEM. The server is then verified against it.
+                    description: |-
+                      Where to find the certificate of a private CA, in PEM. The server's certificate is then verified
+                      against it.
                     nullable: true
                     properties:
                       key:
@@ -1274,7 +1278,9 @@ spec:
                 nullable: true
                 type: string
               messaging:
-                description: What carries wake-ups, durable events and queued task requests. The default is PGMQ, in the pool's database.
+                description: |-
+                  The message broker for wake-ups, durable events and queued task requests. The default is PGMQ, in the
+                  pool's database.
                 nullable: true
                 properties:
                   backend:
@@ -1285,7 +1291,7 @@ spec:
                     - rabbitmq
                     type: string
                   secretRef:
-                    description: Where to find the broker's URI. With `pgmq`, that of a separate database for the queues.
+                    description: Where to find the broker's URI. With `pgmq`, it is the URI of a separate database for the queues.
                     nullable: true
                     properties:
                       key:
@@ -1307,7 +1313,7 @@ spec:
                 - message: 'rabbitmq needs secretRef: a Secret with a URI such as amqp://user:password@host/vhost'
                   rule: self.backend != 'rabbitmq' || has(self.secretRef)
               namespaces:
-                description: The workflow namespaces whose steps this pool runs. With none, it runs all.
+                description: The workflow namespaces whose steps this pool runs. If empty, it runs the steps of all namespaces.
                 items:
                   maxLength: 255
                   pattern: ^[^,\s]+$
@@ -1536,7 +1542,7 @@ spec:
                     - message: autoscaling decides how many pods there are; remove it or replicas
                       rule: '!has(self.replicas) || !has(self.autoscaling)'
                   hybrid:
-                    description: Pods that do both. There are none unless this is set.
+                    description: Pods that both listen and poll. There are none unless this is set.
                     nullable: true
                     properties:
                       autoscaling:
@@ -1756,7 +1762,9 @@ spec:
                     x-kubernetes-preserve-unknown-fields: true
                   polling:
                     default: {}
-                    description: Pods that look for work on a timer. They are the safety net, and need no `LISTEN`, which a pooler breaks.
+                    description: |-
+                      Pods that poll for work. They take over if notifications fail, and work behind a connection pooler,
+                      which breaks `LISTEN`.
                     properties:
                       autoscaling:
                         description: Scales this mode with a HorizontalPodAutoscaler, in place of `replicas`.
@@ -1994,8 +2002,8 @@ spec:
                 properties:
                   secretName:
                     description: |-
-                      A Secret with `tls.crt` and `tls.key`, and `ca.crt` if the authority is a private one. The certificate
-                      must name `NAME.NAMESPACE.svc` and `NAME-event-driven.NAMESPACE.svc`.
+                      A Secret with `tls.crt` and `tls.key`, and `ca.crt` if the CA is private. The certificate must name
+                      `NAME.NAMESPACE.svc` and `NAME-event-driven.NAMESPACE.svc`.
                     maxLength: 253
                     pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
                     type: string
@@ -2111,7 +2119,7 @@ spec:
           status:
             default:
               observedGeneration: -1
-            description: What the operator last found.
+            description: The state that the operator last observed.
             properties:
               conditions:
                 description: '`Applied`, `DatabaseReady`, `OrchestrationReady`, `WorkersReady`, `Autoscaling` and `Ready`.'
@@ -2150,7 +2158,9 @@ spec:
                 - type
                 x-kubernetes-list-type: map
               image:
-                description: The Tasker image that the pods are given. After an upgrade of the operator, pools take turns to follow.
+                description: |-
+                  The Tasker image that the pods are given. After an operator upgrade, pools move to the new image three
+                  at a time.
                 nullable: true
                 type: string
               observedGeneration:
@@ -2172,7 +2182,7 @@ spec:
                 nullable: true
                 type: string
               warnings:
-                description: Settings that were overruled, or that are unlikely to do what was meant.
+                description: Settings that were ignored, or that are unlikely to do what was meant.
                 items:
                   type: string
                 type: array

@@ -87,7 +87,7 @@ spec:
           status:
             default:
               observedGeneration: -1
-            description: What the operator last found.
+            description: The state that the operator last observed.
             properties:
               completionTime:
                 description: When the task completed.
@@ -131,11 +131,11 @@ spec:
                 - type
                 x-kubernetes-list-type: map
               failedSteps:
-                description: The first ten steps that have failed for good.
+                description: The first ten steps that have failed and will not be retried.
                 items:
                   properties:
                     attempts:
-                      description: How often it ran.
+                      description: How many times it ran.
                       format: int64
                       type: integer
                     error:
@@ -160,7 +160,9 @@ spec:
                 format: int64
                 type: integer
               pool:
-                description: The WorkerPool whose database holds the task, and whose Service answers for it.
+                description: |-
+                  The WorkerPool whose database holds the task. Use that pool's Service to reach the task through the
+                  API.
                 nullable: true
                 type: string
               progress:
@@ -181,11 +183,11 @@ spec:
                 nullable: true
                 type: string
               waitingOn:
-                description: 'Why the task is not finished: at most ten steps, with those that need a person first.'
+                description: Why the task is not finished. Lists at most ten steps, starting with those that need a person to act.
                 items:
                   properties:
                     message:
-                      description: The particulars, and what to do.
+                      description: The details, and what to do.
                       type: string
                     reason:
                       description: '`failed`, `no_worker`, `awaiting_signal`, `retry_due`, `sleeping`, `queued` or `running`.'

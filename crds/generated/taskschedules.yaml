@@ -57,8 +57,8 @@ spec:
               concurrencyPolicy:
                 default: Allow
                 description: |-
-                  What a tick does while an earlier run is active: start beside it (`Allow`), wait for it (`Forbid`),
-                  or delete it, which cancels its task (`Replace`).
+                  What to do when a tick comes while an earlier run is active: run both (`Allow`), wait for the earlier
+                  run (`Forbid`), or delete it, which cancels its task (`Replace`).
                 enum:
                 - Allow
                 - Forbid
@@ -85,7 +85,7 @@ spec:
               schedule:
                 description: |-
                   A cron line, such as `30 2 * * MON-FRI`, or a name such as `@hourly`. With six fields, the first is
-                  the second.
+                  seconds. Each time at which it fires is called a tick.
                 maxLength: 256
                 type: string
                 x-kubernetes-validations:
@@ -96,7 +96,7 @@ spec:
                 - message: this line never fires, because that month has no such day; write L for a month's last day
                   rule: '!self.matches(r''(?i)\s(3[01]([-,]3[01])?\s+(0?2|feb)|31\s+(,?(0?[2469]|11|feb|apr|jun|sep|nov)\b)+)\s+[*?]\s*$'')'
               startingDeadlineSeconds:
-                description: Skips a tick whose run cannot start within this many seconds. Without it, a run may be any time late.
+                description: Skips a tick whose run cannot start within this many seconds. If not set, there is no deadline.
                 format: int32
                 maximum: 2147483647.0
                 minimum: 1.0
@@ -111,7 +111,7 @@ spec:
                 type: integer
               suspend:
                 default: false
-                description: Starts no runs while true. Runs that have started go on, and the ticks that pass are not made up for.
+                description: While true, no run is started. Active runs continue, and missed ticks are not caught up on later.
                 type: boolean
               templateRef:
                 description: The workflow to run.
@@ -141,7 +141,7 @@ spec:
           status:
             default:
               observedGeneration: -1
-            description: What the operator last found.
+            description: The state that the operator last observed.
             properties:
               active:
                 default: 0
@@ -185,7 +185,7 @@ spec:
                 - type
                 x-kubernetes-list-type: map
               lastScheduleTime:
-                description: The latest tick that got a run. No earlier tick ever runs, whatever the clock says.
+                description: The latest tick that got a run. No earlier tick runs afterwards, even if the clock is set back.
                 format: date-time
                 nullable: true
                 type: string

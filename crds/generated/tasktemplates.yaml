@@ -437,7 +437,7 @@ spec:
           status:
             default:
               observedGeneration: -1
-            description: What the operator last found.
+            description: The state that the operator last observed.
             properties:
               conditions:
                 description: '`Valid`, `Registered`, `HandlersAvailable` and `Ready`. One that is false says what to do.'
@@ -476,7 +476,7 @@ spec:
                 - type
                 x-kubernetes-list-type: map
               errors:
-                description: Every fault in the spec, each with its place and its fix.
+                description: Every error in the spec, each with its location and its fix.
                 items:
                   type: string
                 type: array

@@ -229,7 +229,9 @@ spec:
                 nullable: true
                 properties:
                   caSecretRef:
-                    description: Where to find the certificate of a private authority, in PEM. The server is then verified against it.
+                    description: |-
+                      Where to find the certificate of a private CA, in PEM. The server's certificate is then verified
+                      against it.
                     nullable: true
                     properties:
                       key:
@@ -282,7 +284,9 @@ spec:
                 nullable: true
                 type: string
               messaging:
-                description: What carries wake-ups, durable events and queued task requests. The default is PGMQ, in the pool's database.
+                description: |-
+                  The message broker for wake-ups, durable events and queued task requests. The default is PGMQ, in the
+                  pool's database.
                 nullable: true
                 properties:
                   backend:
@@ -293,7 +297,7 @@ spec:
                     - rabbitmq
                     type: string
                   secretRef:
-                    description: Where to find the broker's URI. With `pgmq`, that of a separate database for the queues.
+                    description: Where to find the broker's URI. With `pgmq`, it is the URI of a separate database for the queues.
                     nullable: true
                     properties:
                       key:
@@ -315,7 +319,7 @@ spec:
                 - message: 'rabbitmq needs secretRef: a Secret with a URI such as amqp://user:password@host/vhost'
                   rule: self.backend != 'rabbitmq' || has(self.secretRef)
               namespaces:
-                description: The workflow namespaces whose steps this pool runs. With none, it runs all.
+                description: The workflow namespaces whose steps this pool runs. If empty, it runs the steps of all namespaces.
                 items:
                   maxLength: 255
                   pattern: ^[^,\s]+$
@@ -544,7 +548,7 @@ spec:
                     - message: autoscaling decides how many pods there are; remove it or replicas
                       rule: '!has(self.replicas) || !has(self.autoscaling)'
                   hybrid:
-                    description: Pods that do both. There are none unless this is set.
+                    description: Pods that both listen and poll. There are none unless this is set.
                     nullable: true
                     properties:
                       autoscaling:
@@ -764,7 +768,9 @@ spec:
                     x-kubernetes-preserve-unknown-fields: true
                   polling:
                     default: {}
-                    description: Pods that look for work on a timer. They are the safety net, and need no `LISTEN`, which a pooler breaks.
+                    description: |-
+                      Pods that poll for work. They take over if notifications fail, and work behind a connection pooler,
+                      which breaks `LISTEN`.
                     properties:
                       autoscaling:
                         description: Scales this mode with a HorizontalPodAutoscaler, in place of `replicas`.
@@ -1002,8 +1008,8 @@ spec:
                 properties:
                   secretName:
                     description: |-
-                      A Secret with `tls.crt` and `tls.key`, and `ca.crt` if the authority is a private one. The certificate
-                      must name `NAME.NAMESPACE.svc` and `NAME-event-driven.NAMESPACE.svc`.
+                      A Secret with `tls.crt` and `tls.key`, and `ca.crt` if the CA is private. The certificate must name
+                      `NAME.NAMESPACE.svc` and `NAME-event-driven.NAMESPACE.svc`.
                     maxLength: 253
                     pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
                     type: string
@@ -1119,7 +1125,7 @@ spec:
           status:
             default:
               observedGeneration: -1
-            description: What the operator last found.
+            description: The state that the operator last observed.
             properties:
               conditions:
                 description: '`Applied`, `DatabaseReady`, `OrchestrationReady`, `WorkersReady`, `Autoscaling` and `Ready`.'
@@ -1158,7 +1164,9 @@ spec:
                 - type
                 x-kubernetes-list-type: map
               image:
-                description: The Tasker image that the pods are given. After an upgrade of the operator, pools take turns to follow.
+                description: |-
+                  The Tasker image that the pods are given. After an operator upgrade, pools move to the new image three
+                  at a time.
                 nullable: true
                 type: string
               observedGeneration:
@@ -1180,7 +1188,7 @@ spec:
                 nullable: true
                 type: string
               warnings:
-                description: Settings that were overruled, or that are unlikely to do what was meant.
+                description: Settings that were ignored, or that are unlikely to do what was meant.
                 items:
                   type: string
                 type: array

@@ -122,7 +122,7 @@ mod tests {
     }
 
     #[test]
-    fn the_authority_of_ordinary_users_is_no_substitute() {
+    fn the_ca_of_ordinary_users_is_not_trusted() {
         let message = proxy(json!({ "client-ca-file": "" })).err().unwrap();
         assert!(message.to_string().contains(CLIENT_CA_KEY));
     }

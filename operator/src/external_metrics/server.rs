@@ -17,7 +17,7 @@ use super::rotation::CertificateRotator;
 use crate::config::{ExternalMetricsSettings, Settings};
 use crate::pool::LoadReader;
 
-/// How soon a change to the certificate or to the front proxy's authority is noticed.
+/// How soon a change to the certificate or to the front proxy's CA is noticed.
 const REFRESH: Duration = Duration::from_secs(5);
 
 const DEADLINE: Duration = Duration::from_secs(20);
@@ -47,7 +47,7 @@ async fn refresh_tls(
     mut rotator: CertificateRotator,
     tls: watch::Sender<Option<MutualTls>>,
 ) -> Infallible {
-    let mut last_message = None;
+    let mut last_failure = None;
     loop {
         let refresh = async {
             let (proxy, renewal) = tokio::join!(FrontProxy::read(client), rotator.renew());
@@ -58,11 +58,11 @@ async fn refresh_tls(
         };
         let result =
             timeout(DEADLINE, refresh).await.context("the API server did not answer in time").flatten();
-        let message = result.err().map(|error| format!("{error:#}"));
-        if let Some(error) = message.as_ref().filter(|_| message != last_message) {
+        let failure = result.err().map(|error| format!("{error:#}"));
+        if let Some(error) = failure.as_ref().filter(|_| failure != last_failure) {
             tracing::warn!(error, "cannot keep up the external metrics API");
         }
-        last_message = message;
+        last_failure = failure;
         sleep(REFRESH).await;
     }
 }

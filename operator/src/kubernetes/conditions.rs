@@ -103,7 +103,7 @@ mod tests {
     }
 
     #[test]
-    fn a_summary_takes_the_reason_of_the_first_unmet_need() {
+    fn a_summary_takes_the_reason_of_the_first_unmet_requirement() {
         let requirements =
             [ConditionState::yes("A", "a"), ConditionState::unknown("B", "b"), ConditionState::no("C", "c")];
         assert_eq!(ConditionState::yes("All", "all").requiring(&requirements), ConditionState::no("B", "b"));

@@ -178,7 +178,7 @@ mod tests {
     }
 
     #[test]
-    fn a_lease_opens_after_a_term_without_change_whatever_time_it_names() {
+    fn a_lease_expires_after_its_duration_without_change_whatever_its_renew_time() {
         let start = Instant::now();
         let mut observed = ObservedLease { spec: held_at(0, &LeaseSpec::default(), "a"), since: start };
         assert!(observed.is_available_to("a", start));
@@ -191,7 +191,7 @@ mod tests {
     }
 
     #[test]
-    fn a_released_lease_is_open_at_once() {
+    fn a_released_lease_is_available_at_once() {
         let spec = LeaseSpec { holder_identity: None, ..held_at(0, &LeaseSpec::default(), "a") };
         let now = Instant::now();
         assert!(ObservedLease { spec, since: now }.is_available_to("b", now));

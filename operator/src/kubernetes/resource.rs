@@ -140,7 +140,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_mistyped_object_still_loads_and_names_its_fault() {
+    fn an_object_with_a_wrong_type_still_loads_and_names_the_field() {
         let stored = json!({"metadata": {}, "spec": {"worker": {"replicas": "two"}}, "status": 7});
         let pool: RawResource<WorkerPool> = serde_json::from_value(stored).unwrap();
 

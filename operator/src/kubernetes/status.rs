@@ -140,7 +140,7 @@ mod tests {
     }
 
     #[test]
-    fn a_new_reason_or_spec_is_news_and_a_new_count_is_not() {
+    fn a_new_reason_or_spec_gives_an_event_and_a_new_count_does_not() {
         let before = not_ready(1, PROGRESSING, "0 of 2");
         let kind_of_event =
             |after: Vec<Condition>| summary_event(READY, &before, &after).map(|event| event.type_);

@@ -69,7 +69,7 @@ mod tests {
     }
 
     #[test]
-    fn a_pool_that_is_new_or_unpinned_or_half_way_needs_no_turn() {
+    fn a_pool_that_is_new_or_unpinned_or_half_way_needs_no_slot() {
         let upgrades = UpgradeSlots(Mutex::new(["a", "b", "c"].map(String::from).into()));
         let pinned = desired("image: 'tasker:0'").unwrap().children.deployments;
         let mut half_way = desired("{}").unwrap().children.deployments;

@@ -108,11 +108,8 @@ impl TaskPoller {
             else {
                 continue;
             };
-            match self
-                .runs
-                .get_by_ref(&owner.reference())
-                .filter(|object| is_live_owner(&object.metadata, run))
-            {
+            let cached = self.runs.get_by_ref(&owner.reference());
+            match cached.filter(|object| is_live_owner(&object.metadata, run)) {
                 None => orphans.push((owner, run)),
                 Some(object) => match object.status() {
                     status if Phase::of(&status).is_final() => connection.database.close_run(run).await?,
@@ -137,11 +134,8 @@ impl TaskPoller {
         if run.state.is_none() && run.age_seconds < MAX_RECONCILE_SECONDS {
             return Ok(());
         }
-        if owner
-            .live_metadata::<TaskRun>(&self.client)
-            .await?
-            .is_some_and(|metadata| is_live_owner(&metadata, run))
-        {
+        let live = owner.live_metadata::<TaskRun>(&self.client).await?;
+        if live.is_some_and(|metadata| is_live_owner(&metadata, run)) {
             return Ok(());
         }
         if run.state.is_some_and(|state| !state.is_final()) {

@@ -197,7 +197,7 @@ mod tests {
     }
 
     #[test]
-    fn a_stored_status_stays_put_until_its_task_moves() {
+    fn a_stored_status_is_unchanged_until_its_task_changes() {
         let task = task(TaskState::StepsInProcess);
         let status = with_task(task.state);
         let mut row = OpenRun {

@@ -83,19 +83,19 @@ async fn reconcile_from(
         return Ok(None);
     }
 
-    let rejection = runs::apply(&ctx.client, &ctx.metrics, schedule, &spec.task, runs, &plan).await.err();
+    let apply_error = runs::apply(&ctx.client, &ctx.metrics, schedule, &spec.task, runs, &plan).await.err();
 
     let template_name = &spec.task.template_ref.name;
     let template = ctx.templates.get(schedule.kubernetes_namespace(), template_name);
     let errors = [
         cron.err().map(|error| ConditionState::no("InvalidSchedule", error.to_string())),
-        rejection
+        apply_error
             .as_ref()
             .map(|error| ConditionState::no("RequestFailed", format!("cannot change its runs: {error}"))),
         template.is_none().then(|| template::not_found(template_name)),
     ];
     let errors = errors.into_iter().flatten();
-    let status = schedule_status(schedule.generation(), &observed, &plan, rejection.is_none(), errors, now);
+    let status = schedule_status(schedule.generation(), &observed, &plan, apply_error.is_none(), errors, now);
     if write_status(&ctx.client, schedule, &previous, &status).await?
         && let Some(tick) = plan.skipped
     {
@@ -103,7 +103,7 @@ async fn reconcile_from(
         let note = format!("no run starts for {tick}, or for any earlier tick that has none");
         record_warning(&ctx.client, schedule, "TickSkipped", &note).await;
     }
-    Ok(Some(if rejection.is_some() { Action::requeue(RETRY) } else { requeue_after(&plan, now) }))
+    Ok(Some(if apply_error.is_some() { Action::requeue(RETRY) } else { requeue_after(&plan, now) }))
 }
 
 /// A tick that waits for an active run needs no short timer: a change to that run triggers a reconcile.

@@ -129,7 +129,7 @@ fn ticks_during_a_suspension_or_a_bad_edit_are_not_made_up_for() {
 }
 
 #[test]
-fn a_new_line_counts_from_the_edit() {
+fn a_new_cron_line_applies_from_the_time_of_the_edit() {
     let mut simulation = Simulation::new(json!({ "schedule": "@daily" })).through([2]);
     simulation.edit(json!({ "schedule": "* * * * *" }));
     assert_eq!(simulation.through([610, 660]).started, [660]);

@@ -81,14 +81,14 @@ mod tests {
 
     #[test]
     fn a_waiting_template_backs_off() {
-        let visit = |state, second| {
+        let delay = |state, second| {
             let since_epoch = conditions::build([(READY, state)], &[], 1, Timestamp::UNIX_EPOCH);
             requeue_after(&since_epoch, Timestamp::from_second(second).unwrap()).as_secs()
         };
         assert_eq!(
-            [0, 80, 86_400].map(|second| visit(ConditionState::no("Waiting", ""), second)),
+            [0, 80, 86_400].map(|second| delay(ConditionState::no("Waiting", ""), second)),
             [1, 10, 30]
         );
-        assert_eq!(visit(ConditionState::yes("Fine", ""), 0), 60);
+        assert_eq!(delay(ConditionState::yes("Fine", ""), 0), 60);
     }
 }

@@ -224,14 +224,14 @@ mod tests {
     }
 
     #[test]
-    fn a_bad_edit_lists_every_fault_and_keeps_the_earlier_revision() {
+    fn a_bad_edit_lists_every_error_and_keeps_the_earlier_revision() {
         let good = created(CHARGE, vec![offering("orders", &["orders.charge"])]);
         let spec = "steps: [{name: a, handler: {callable: x}, dependencies: [b], timeoutSeconds: soon}]";
         let bad = reconciled(&good, spec, Vec::new());
 
         assert_eq!(bad.errors.len(), 2, "{:?}", bad.errors);
-        for fault in &bad.errors {
-            expect(&bad, READY, "False InvalidTemplate", fault);
+        for error in &bad.errors {
+            expect(&bad, READY, "False InvalidTemplate", error);
         }
         expect(&bad, REGISTERED, "False InvalidTemplate", "stays in use");
         assert_eq!(bad.registered, good.registered);
@@ -258,7 +258,7 @@ mod tests {
     }
 
     #[test]
-    fn the_trouble_of_one_pool_is_passed_on() {
+    fn the_error_of_one_pool_is_reported() {
         let error =
             RegistrationError::Pool(ConditionState::no("SecretNotFound", "Secret `db` does not exist"));
         let status = created(CHARGE, vec![offering("a", &["orders.charge"]), failing("b", error)]);
@@ -268,14 +268,14 @@ mod tests {
     }
 
     #[test]
-    fn a_rival_is_named() {
+    fn a_conflicting_template_is_named() {
         let status =
             created(CHARGE, vec![failing("orders", RegistrationError::OwnedBy("shop/older".into()))]);
         expect(&status, READY, "False Conflict", "`shop/older`");
     }
 
     #[test]
-    fn a_missing_handler_is_told_from_missing_workers() {
+    fn a_missing_handler_and_missing_workers_have_different_reasons() {
         expect(
             &created(CHARGE, vec![offering("orders", &[])]),
             READY,

@@ -48,7 +48,7 @@ impl TemplateSweeper {
     pub(crate) async fn run(&self) -> Infallible {
         loop {
             let _ = timeout(INTERVAL, self.template_deleted.notified()).await;
-            // The operator stops using a database when its last pool is deleted, and retires nothing more there.
+            // First drop the databases of deleted pools, in which nothing more should be retired.
             self.databases.retain(&self.pools.uids());
             join_all(self.databases.reachable().iter().map(async |connection| {
                 let url = &connection.url;

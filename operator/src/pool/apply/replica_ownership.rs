@@ -82,7 +82,7 @@ mod tests {
     }
 
     #[test]
-    fn a_zero_is_overruled_only_if_it_has_paused_the_autoscaler() {
+    fn a_zero_is_raised_only_if_it_has_disabled_the_autoscaler() {
         let released =
             |count, reason| count_to_release(&workers(count, "kubectl"), Some(&autoscaler(reason)));
         assert_eq!(released(0, "ScalingDisabled"), Some(0));

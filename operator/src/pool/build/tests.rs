@@ -60,7 +60,7 @@ fn a_bad_interval_is_refused_with_its_place() {
 }
 
 #[test]
-fn a_retention_reaches_orchestration_unless_it_is_unreadable_or_likely_a_slip() {
+fn a_retention_reaches_orchestration_unless_it_is_invalid_or_likely_a_mistake() {
     assert_eq!(variable(&container("retention: 7d", "orders-polling"), "TASKER_RETENTION").unwrap(), "7d");
     for retention in ["soon", "0d", "'30'"] {
         let error = desired(&format!("retention: {retention}")).unwrap_err();

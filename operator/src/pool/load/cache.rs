@@ -86,7 +86,7 @@ mod tests {
     }
 
     #[tokio::test]
-    async fn a_reading_is_shared_while_it_is_fresh() {
+    async fn a_result_is_shared_while_it_is_fresh() {
         let (loads, start) = (LoadCache::default(), Instant::now());
         let ask = async |at, actual| loads.query("pool", at, || ready(steps(actual))).wait().await.unwrap();
 
@@ -96,7 +96,7 @@ mod tests {
     }
 
     #[tokio::test]
-    async fn nobody_waits_twice_for_a_silent_database() {
+    async fn after_a_failure_callers_do_not_wait_for_the_next_query() {
         let (loads, start) = (LoadCache::default(), Instant::now());
         let failure = Err(LoadError(PoolError::DatabaseTimeout.into()));
         loads.query("pool", start, || ready(failure)).wait().await.unwrap_err();

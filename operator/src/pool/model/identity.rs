@@ -158,7 +158,7 @@ mod tests {
     }
 
     #[test]
-    fn a_pool_does_not_own_what_its_namesake_left() {
+    fn a_pool_does_not_own_the_children_of_an_earlier_pool_with_its_name() {
         let id = pool("{}").id;
         let service = Service { metadata: id.metadata(Component::Api), ..Service::default() };
         assert!(id.owns(&service));
