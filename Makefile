@@ -4,7 +4,8 @@ CLUSTER := tests/cluster/cluster.sh
 SDKS := python typescript ruby
 EXAMPLE := examples/order-fulfillment
 
-.PHONY: help build demo test lint compatibility generate dist bench bench-operator chaos e2e e2e-full cluster-up cluster-down
+.PHONY: help build demo test upgrade-test lint compatibility generate dist bench bench-operator chaos \
+	e2e e2e-full cluster-up cluster-down
 
 # Builds take the whole machine, and the cluster's targets share one cluster.
 .NOTPARALLEL:
@@ -27,6 +28,11 @@ test: ## Run every test that needs no cluster
 	for sdk in $(SDKS); do $(MAKE) -C sdks/$$sdk test || exit; done
 	cargo test --locked --workspace
 	$(MAKE) -C tests/dashboard test
+
+upgrade-test: ## Build release 0.1.0 from git, and run it beside this code on one database
+	@scripts/install.sh rust postgres python node ruby
+	OLD_RELEASE=$$(tests/upgrade/build.sh) && export OLD_RELEASE && \
+		cargo test --locked --workspace --test upgrade -- $(ONLY)
 
 compatibility: ## Lint and run the tests of upstream's own client, which compile much of upstream
 	$(MAKE) -C tests/compatibility lint test

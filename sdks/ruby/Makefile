@@ -1,6 +1,6 @@
 ROOT := ../..
 CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tasker-operator/rubocop
-LINTED := . $(wildcard $(ROOT)/examples/*/*.rb $(ROOT)/tests/conformance/ruby/*.rb)
+LINTED := . $(wildcard $(ROOT)/examples/*/*.rb $(ROOT)/tests/conformance/ruby/*.rb $(ROOT)/tests/system/promises/lists/*.rb)
 # Debian names it after Ruby's version.
 RBS = $$(command -v rbs || ruby -e 'print RbConfig::CONFIG["ruby_install_name"].sub("ruby", "rbs")')
 

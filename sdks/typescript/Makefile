@@ -5,7 +5,7 @@ TSC := node node_modules/typescript/bin/tsc
 # Two runs may overlap.
 ALONE := $(if $(shell command -v flock),flock Makefile)
 BIOME := node_modules/.bin/biome check
-LINTED := . ../../tests/conformance/typescript ../../examples/*/*.ts
+LINTED := . ../../tests/conformance/typescript ../../tests/system/promises/lists/*.cjs ../../examples/*/*.ts
 
 .PHONY: build lint format test package tools
 

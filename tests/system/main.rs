@@ -9,6 +9,7 @@ mod docs;
 mod examples;
 mod messaging;
 mod operations;
+mod promises;
 mod resilience;
 mod support;
 mod telemetry;

@@ -38,7 +38,7 @@ impl Process {
         let pid = child.id().unwrap();
         tokio::spawn(async move {
             while let Ok(Some(line)) = lines.next_line().await {
-                if env!("CARGO_CRATE_NAME") == "system" {
+                if env!("CARGO_CRATE_NAME") != "bench" {
                     eprintln!("[{pid}] {line}");
                 }
                 sender.send_modify(|log| log.extend([&line, "\n"]));

@@ -4,6 +4,7 @@ use std::ops::Deref;
 use reqwest::{Method, RequestBuilder};
 use serde_json::{Value, json};
 use tasker_protocol::probes::READINESS;
+use tokio::process::Command;
 use tonic::transport::Endpoint;
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
@@ -26,7 +27,12 @@ pub(crate) struct Api {
 
 impl Server {
     pub(crate) async fn start(database_url: &str, flags: &[&str]) -> Self {
-        let mut command = tasker(&["serve", "--listen=127.0.0.1:0", "--grpc-listen=127.0.0.1:0"]);
+        Self::start_program(tasker(&[]), database_url, flags).await
+    }
+
+    /// As [`Self::start`], for the `tasker` of any release.
+    pub(crate) async fn start_program(mut command: Command, database_url: &str, flags: &[&str]) -> Self {
+        command.args(["serve", "--listen=127.0.0.1:0", "--grpc-listen=127.0.0.1:0"]);
         let process = Process::start(command.args(flags).env("DATABASE_URL", database_url));
         let api = Api::at(&format!("http://{}", process.logged("rest=").await));
         Self { grpc: process.logged("grpc=").await.parse().unwrap(), api, process }
