@@ -3,7 +3,6 @@
 //! [`template`] turns files into revisions, `workflow` holds the rules, `store` holds the SQL, and
 //! `orchestrator` runs the one against the other.
 
-mod duration;
 #[cfg(feature = "runtime")]
 pub mod messaging;
 #[cfg(feature = "runtime")]
@@ -14,4 +13,4 @@ pub mod template;
 #[cfg(feature = "runtime")]
 pub mod workflow;
 
-pub use duration::{InvalidDuration, parse_duration};
+pub use template::{InvalidDuration, parse_duration};

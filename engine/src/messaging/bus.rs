@@ -10,9 +10,9 @@ use std::time::Duration;
 
 use tokio::time::sleep;
 
+use super::common::{Hints, ListenEvent, Mailbox};
 use super::postgres::Notifier;
 use super::rabbitmq::RabbitMq;
-use super::{Heard, Hints, Mailbox};
 use crate::store::Database;
 
 /// The first hint goes at once. Under load, those that follow are merged for this long.
@@ -59,15 +59,15 @@ impl Bus {
     }
 
     /// A process is deaf only if it hears itself by neither way.
-    pub(crate) async fn keep_listening(&self, hear: impl Fn(Heard)) -> Infallible {
+    pub(crate) async fn keep_listening(&self, hear: impl Fn(ListenEvent)) -> Infallible {
         let Some(broker) = &self.broker else { return self.postgres.keep_listening(hear).await };
         let hears_broker = AtomicBool::new(false);
         let from_postgres = |heard| match heard {
-            Heard::Nothing(_) if hears_broker.load(Ordering::Relaxed) => {}
+            ListenEvent::Failed(_) if hears_broker.load(Ordering::Relaxed) => {}
             heard => hear(heard),
         };
         let from_broker = |heard| {
-            hears_broker.fetch_or(matches!(heard, Heard::Itself), Ordering::Relaxed);
+            hears_broker.fetch_or(matches!(heard, ListenEvent::ProbeArrived), Ordering::Relaxed);
             hear(heard);
         };
         let listening_to_broker = async {

@@ -5,9 +5,9 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use super::limits::MAX_BYTES;
+use super::findings::Source;
 use super::load::{Loaded, Loader};
-use super::report::Source;
+use super::model::MAX_BYTES;
 
 /// A file or folder that cannot be read.
 #[derive(Debug, thiserror::Error)]

@@ -5,20 +5,18 @@ use std::collections::hash_map::Entry;
 
 use serde_json::{Value, json};
 
-use super::finding::{Code, Findings};
-use super::manifest::KIND;
-use super::read::{self, Draft, Field};
-use super::report::{Report, Source};
-use super::revision::Checked;
-use super::syntax;
+use super::compile::ValidTemplate;
+use super::findings::{Code, Findings, Report, Source, quoted};
+use super::model::KIND;
+use super::read::{Draft, Field};
 use super::validate::validate;
-use super::wording::quoted;
+use super::{read, syntax};
 
 /// The outcome of a load.
 #[derive(Clone, Debug)]
 pub struct Loaded {
     /// The valid templates, in the order read. One bad document does not take its neighbours with it.
-    pub templates: Vec<Checked>,
+    pub templates: Vec<ValidTemplate>,
     pub findings: Findings,
 }
 
@@ -49,7 +47,7 @@ pub fn load_manifest(manifest: &Value) -> Loaded {
 #[derive(Default)]
 pub(super) struct Loader {
     report: Report,
-    templates: Vec<Checked>,
+    templates: Vec<ValidTemplate>,
     origins: Origins,
 }
 
@@ -65,7 +63,7 @@ impl Loader {
                 validate(&draft);
                 origins.claim(&draft, report.describe(root.at));
                 if report.errors() == earlier_errors {
-                    templates.push(Checked(draft.template));
+                    templates.push(ValidTemplate(draft.template));
                 }
             }
             earlier_errors = report.errors();

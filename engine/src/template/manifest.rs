@@ -5,14 +5,12 @@ use std::collections::HashMap;
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 
-use super::finding::{Code, Findings};
-use super::model::Template;
-use super::report::{Place, Report, Source};
-use super::revision::Checked;
-use super::syntax::{self, Content, Node};
-use super::wording::quoted;
+use super::compile::ValidTemplate;
+use super::findings::{Code, Findings, Place, Report, Source, quoted};
+use super::model::{KIND, Template};
+use super::syntax;
+use super::syntax::{Content, Node};
 
-pub(super) const KIND: &str = "TaskTemplate";
 const API_VERSION: &str = "tasker.dev/v1alpha1";
 
 /// A name this long still fits in a label.
@@ -34,7 +32,7 @@ pub struct Manifests {
 }
 
 /// Converts templates so that each manifest gives the same revision as its source.
-pub fn to_manifests(templates: &[Checked]) -> Manifests {
+pub fn to_manifests(templates: &[ValidTemplate]) -> Manifests {
     let report = Report::default();
     let mut yaml = String::new();
     for (template, name) in templates.iter().zip(resource_names(templates)) {
@@ -102,7 +100,7 @@ fn has_null_member(node: &Node) -> bool {
 }
 
 /// A distinct Kubernetes name for each template. The order of the templates has no bearing on it.
-fn resource_names(templates: &[Checked]) -> Vec<String> {
+fn resource_names(templates: &[ValidTemplate]) -> Vec<String> {
     let ids: Vec<_> = templates.iter().map(|template| template.template().id().join("/")).collect();
     let slugs: Vec<_> = ids.iter().map(|id| slug(id)).collect();
     let mut uses = HashMap::<&str, usize>::new();

@@ -1,8 +1,8 @@
 //! Task templates, from text to the graph that tasks run.
 //!
 //! ```text
-//! bytes ─syntax─▶ tree ─read─▶ Template ─validate─▶ Checked ─resolve─▶ Revision
-//!         └───────────┴─── Findings ───────┘           └─manifest─▶ YAML for kubectl
+//! bytes ─syntax─▶ tree ─read─▶ Template ─validate─▶ ValidTemplate ─compile─▶ Revision
+//!         └───────────┴─── Findings ───────┘              └─manifest─▶ YAML for kubectl
 //! ```
 //!
 //! No stage stops at a fault if it can go on, so one load reports them all. The CLI, the API and the operator
@@ -20,42 +20,33 @@
 //! assert_eq!(revision.step(revision.roots()[0]).name, "charge");
 //! ```
 
-mod compiled;
-mod event;
+mod compile;
 mod files;
-mod finding;
-mod graph;
-mod keyword;
-mod limits;
+mod findings;
 mod load;
 mod manifest;
 mod model;
 mod read;
-mod report;
-mod resolve;
-mod revision;
-mod schema;
 mod syntax;
 #[cfg(test)]
 mod tests;
 mod validate;
-mod wait;
-mod wording;
 
-pub use compiled::{BatchSettings, CompiledStep};
-pub use event::CompiledEvent;
-pub use files::{ReadError, find_files, load_paths};
-pub use finding::{Code, Finding, Findings, Severity};
-pub use keyword::{
-    Backoff, DeliveryMode, EventCondition, FailureStrategy, IdentityStrategy, StalenessAction, StepKind,
+pub use self::compile::{
+    BatchSettings, CompiledEvent, CompiledStep, DamagedRevision, RetryPolicy, Revision, RevisionHash,
+    StepIndex, ValidTemplate, Wait,
 };
-pub use load::{Loaded, load, load_manifest};
-pub use manifest::{Manifests, to_manifests};
-pub use model::{
-    BatchConfig, DomainEvent, Environment, Handler, HandlerOverride, Lifecycle, Metadata, PublishedEvent,
-    Retry, Step, StepOverride, SystemDependencies, Template,
+pub use self::files::{ReadError, find_files, load_paths};
+pub use self::findings::{Code, Finding, Findings, Severity};
+pub use self::load::{Loaded, load, load_manifest};
+pub use self::manifest::{Manifests, to_manifests};
+pub use self::model::{
+    Backoff, BatchConfig, DeliveryMode, DomainEvent, Environment, EventCondition, FailureStrategy, Handler,
+    HandlerOverride, IdentityStrategy, InvalidDuration, Lifecycle, Metadata, PublishedEvent, Retry,
+    StalenessAction, Step, StepKind, StepOverride, SystemDependencies, Template, parse_duration,
 };
-pub use resolve::RetryPolicy;
-pub use revision::{Checked, DamagedRevision, Revision, RevisionHash, StepIndex};
-pub use syntax::{NotText, decode};
-pub use wait::Wait;
+pub use self::syntax::{NotText, decode};
+
+// The name that this has in 0.1.0.
+#[doc(hidden)]
+pub use self::ValidTemplate as Checked;

@@ -21,8 +21,8 @@ pub(crate) fn revision(body: &str) -> Arc<Revision> {
     Arc::new(loaded.templates[0].revision("test"))
 }
 
-pub(crate) fn header(body: &str) -> Header {
-    Header {
+pub(crate) fn header(body: &str) -> TaskHeader {
+    TaskHeader {
         id: TaskId(Uuid::now_v7()),
         correlation_id: Uuid::nil(),
         revision: revision(body),
@@ -78,12 +78,12 @@ pub(crate) struct Run {
 
 impl Run {
     pub(crate) fn start(body: &str) -> Self {
-        Self { task: commit(Edit::create(header(body))) }
+        Self { task: commit(TaskEdit::create(header(body))) }
     }
 
-    pub(crate) fn edit<T>(&mut self, change: impl FnOnce(&mut Edit) -> T) -> T {
-        let placeholder = Task::unborn(self.header());
-        let mut edit = Edit::open(std::mem::replace(&mut self.task, placeholder));
+    pub(crate) fn edit<T>(&mut self, change: impl FnOnce(&mut TaskEdit) -> T) -> T {
+        let placeholder = Task::before_creation(self.header());
+        let mut edit = TaskEdit::open(std::mem::replace(&mut self.task, placeholder));
         let answer = change(&mut edit);
         self.task = commit(edit);
         answer
@@ -91,10 +91,10 @@ impl Run {
 
     pub(crate) fn report(&mut self, name: &str, outcome: Outcome) {
         let claim = self.claim(name);
-        assert_ne!(self.edit(|edit| edit.record(claim, outcome, 0.5)), Verdict::Stale);
+        assert_ne!(self.edit(|edit| edit.record_outcome(claim, outcome, 0.5)), ReportStatus::Stale);
     }
 
-    pub(crate) fn header(&self) -> Header {
+    pub(crate) fn header(&self) -> TaskHeader {
         self.task.header.clone()
     }
 
@@ -124,7 +124,7 @@ impl Run {
     }
 }
 
-fn commit(mut edit: Edit) -> Task {
+fn commit(mut edit: TaskEdit) -> Task {
     for step in edit.take_ready() {
         edit.claim(step, WorkerId(Uuid::nil()), ClaimToken(rand::random()));
     }

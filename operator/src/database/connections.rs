@@ -6,6 +6,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use tasker_engine::orchestrator::TaskClient;
 use tasker_engine::store::{Database, DatabaseUrl};
 
 use crate::kubernetes::ConditionState;
@@ -17,6 +18,14 @@ const MAX_CONNECTIONS: u32 = 3;
 pub(crate) struct Connection {
     pub url: DatabaseUrl,
     pub database: Database,
+    pub tasks: TaskClient,
+}
+
+impl Connection {
+    fn open(url: DatabaseUrl) -> Self {
+        let database = Database::new(&url, MAX_CONNECTIONS);
+        Self { url, tasks: TaskClient::new(database.clone()), database }
+    }
 }
 
 impl PartialEq for Connection {
@@ -36,7 +45,7 @@ impl PoolDatabases {
     /// Pools with the same URL share connections. A changed URL, such as a new password, gets new ones.
     pub(crate) fn connection(&self, url: DatabaseUrl) -> Connection {
         let open = self.by_pool().values().flatten().find(|connection| connection.url == url).cloned();
-        open.unwrap_or_else(|| Connection { database: Database::new(&url, MAX_CONNECTIONS), url })
+        open.unwrap_or_else(|| Connection::open(url))
     }
 
     /// Returns whether the result differs from the one recorded before.

@@ -139,7 +139,7 @@ impl TaskPoller {
             return Ok(());
         }
         if run.state.is_some_and(|state| !state.is_final()) {
-            task::cancel(connection, run.task_id).await?;
+            task::cancel(&connection.tasks, run.task_id).await?;
             tracing::info!(%owner, task_uuid = %run.task_id, "cancelled the task of a deleted run");
         }
         Ok(connection.database.close_run(run).await?)

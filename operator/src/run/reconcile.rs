@@ -80,22 +80,22 @@ async fn ensure_task(
     let connection = connection_of(ctx, object, pool)?;
 
     if let Some(id) = previous.task_uuid.as_ref().and_then(|text| text.parse().ok()) {
-        let task = task::read(&connection, TaskId(id)).await?;
+        let task = task::read(&connection.tasks, TaskId(id)).await?;
         return task.map(RunOutcome::Started).ok_or_else(|| RunError::TaskNotFound(pool.clone()));
     }
 
     connection.database.open_run(identity.task, &Owner::of(object).to_string(), object.uid()).await?;
     ctx.run_opened.notify_waiters();
-    if let Some(task) = task::read(&connection, identity.task).await? {
+    if let Some(task) = task::read(&connection.tasks, identity.task).await? {
         return Ok(RunOutcome::Started(task));
     }
     let (best_pool, template) = choose_pool(ctx, object, template_name).await?;
     if best_pool != *pool {
         return Ok(RunOutcome::Assigned(best_pool));
     }
-    task::create(&connection, identity.task, &identity.request(&spec.task, template)?).await?;
+    connection.tasks.create_task_as(identity.task, &identity.request(&spec.task, template)?).await?;
     tracing::info!(task_uuid = %identity.task, "created a task");
-    let task = task::read(&connection, identity.task).await?;
+    let task = task::read(&connection.tasks, identity.task).await?;
     task.map(RunOutcome::Started).ok_or_else(|| RunError::TaskNotFound(pool.clone()))
 }
 

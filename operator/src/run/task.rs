@@ -1,11 +1,10 @@
-//! Creates, reads and cancels tasks with the engine's own code, so that a run needs no pod to be up.
+//! Reads and cancels tasks with the engine's own code, so that a run needs no pod to be up.
 
 use chrono::{DateTime, Utc};
 use tasker_crds::task_run::{FailedStep, WaitingOn};
-use tasker_engine::orchestrator::{Error, Orchestrator, Settings};
-use tasker_engine::workflow::{Record, StepCounts, StepState, StepView, TaskId, TaskRequest, TaskState};
+use tasker_engine::orchestrator::{Error, TaskClient};
+use tasker_engine::workflow::{AuditRecord, StepCounts, StepState, StepView, TaskId, TaskState};
 
-use crate::database::Connection;
 use crate::kubernetes::conditions::truncate;
 
 const MAX_FAILED_STEPS: usize = 10;
@@ -23,30 +22,21 @@ pub(super) struct TaskSummary {
     pub waiting_on: Vec<WaitingOn>,
 }
 
-pub(super) async fn create(connection: &Connection, id: TaskId, request: &TaskRequest) -> Result<(), Error> {
-    let orchestrator = orchestrator(connection);
-    let engine = orchestrator.engine();
-    orchestrator.run_errand(engine.create_task_as(id, request)).await.map(drop)
-}
-
 /// A task that has ended already is left as it is.
-pub(super) async fn cancel(connection: &Connection, id: TaskId) -> Result<(), Error> {
-    let orchestrator = orchestrator(connection);
-    let engine = orchestrator.engine();
-    match orchestrator.run_errand(engine.cancel_task(id)).await {
+pub(super) async fn cancel(tasks: &TaskClient, id: TaskId) -> Result<(), Error> {
+    match tasks.cancel_task(id).await {
         Err(Error::Refused(_) | Error::UnknownTask(_)) => Ok(()),
         result => result,
     }
 }
 
-pub(super) async fn read(connection: &Connection, id: TaskId) -> Result<Option<TaskSummary>, Error> {
-    let engine = orchestrator(connection).engine();
-    let task = match engine.explained_task(id).await {
+pub(super) async fn read(tasks: &TaskClient, id: TaskId) -> Result<Option<TaskSummary>, Error> {
+    let task = match tasks.explained_task(id).await {
         Err(Error::UnknownTask(_)) => return Ok(None),
         task => task?,
     };
     let failed = || task.steps.iter().filter(|step| step.state == StepState::Error).take(MAX_FAILED_STEPS);
-    let outcomes = engine.records(id, &failed().filter_map(|step| step.outcome).collect::<Vec<_>>()).await?;
+    let outcomes = tasks.records(id, &failed().filter_map(|step| step.outcome).collect::<Vec<_>>()).await?;
     let waiting_on = task.waiting_on.iter().flatten().map(|wait| WaitingOn {
         step: wait.step.clone(),
         reason: serde_json::json!(wait.reason).as_str().unwrap_or_default().into(),
@@ -63,14 +53,9 @@ pub(super) async fn read(connection: &Connection, id: TaskId) -> Result<Option<T
     }))
 }
 
-fn failed_step(step: &StepView, records: &[Record]) -> FailedStep {
+fn failed_step(step: &StepView, records: &[AuditRecord]) -> FailedStep {
     let record = records.iter().find(|record| Some(record.key) == step.outcome);
     let failure = record.and_then(|record| record.outcome.as_ref()?.result.as_ref().err());
     let error = failure.map(|failure| truncate(&failure.message, MAX_ERROR_BYTES)).unwrap_or_default();
     FailedStep { name: step.name.clone(), attempts: step.attempts.into(), error }
-}
-
-/// It lasts for one call, so the operator keeps no cache and no loop for each database.
-fn orchestrator(connection: &Connection) -> Orchestrator {
-    Orchestrator::new(connection.database.clone(), Settings::default())
 }

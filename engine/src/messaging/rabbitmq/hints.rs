@@ -11,9 +11,9 @@ use lapin::types::{AMQPValue, FieldTable};
 use lapin::{BasicProperties, Consumer, ExchangeKind};
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::{Fault, Link, RabbitMq};
-use crate::messaging::hints::{PROBE_EVERY, PROBE_TIMEOUT};
-use crate::messaging::{Error, Heard, Hints};
+use super::RabbitMq;
+use super::connection::BrokerConnection;
+use crate::messaging::common::{BrokerError, Error, Hints, ListenEvent, PROBE_EVERY, PROBE_TIMEOUT};
 
 const EXCHANGE: &str = "tasker_hints";
 
@@ -26,17 +26,24 @@ const MAX_UNREAD: i32 = 1000;
 impl RabbitMq {
     pub(in crate::messaging) async fn send_hints(&self, hints: Hints) -> Result<(), Error> {
         // Connecting is left to the calls that can afford to wait for it.
-        if !self.publisher.try_lock().is_ok_and(|link| link.as_ref().is_some_and(|link| link.is_open())) {
-            return Err(self.error(Fault::Deadline));
+        if !self
+            .publisher
+            .try_lock()
+            .is_ok_and(|connection| connection.as_ref().is_some_and(|connection| connection.is_open()))
+        {
+            return Err(self.error(BrokerError::Deadline));
         }
-        timeout(SEND_LIMIT, self.broadcast(hints)).await.map_err(|_| self.error(Fault::Deadline))?
+        timeout(SEND_LIMIT, self.broadcast(hints)).await.map_err(|_| self.error(BrokerError::Deadline))?
     }
 
     /// Returns when it is no longer sure to hear.
-    pub(in crate::messaging) async fn listen(&self, hear: &impl Fn(Heard)) -> Result<Infallible, Error> {
+    pub(in crate::messaging) async fn listen(
+        &self,
+        hear: &impl Fn(ListenEvent),
+    ) -> Result<Infallible, Error> {
         let (mut messages, _link) = self.in_time(self.subscribe_to_hints()).await?;
         // Listening comes before looking, so that nothing can fall between the two.
-        hear(Heard::Hints(Hints::EVERYTHING));
+        hear(ListenEvent::Hints(Hints::EVERYTHING));
 
         let (mut deadline, mut probing) = (Instant::now(), false);
         loop {
@@ -44,14 +51,14 @@ impl RabbitMq {
                 Ok(Some(Ok(message))) => match message.data.split_last() {
                     Some((_, sender)) if sender == self.sender.as_bytes() => {
                         (deadline, probing) = (Instant::now() + PROBE_EVERY, false);
-                        hear(Heard::Itself);
+                        hear(ListenEvent::ProbeArrived);
                     }
-                    Some((bits, _)) => hear(Heard::Hints(Hints(*bits))),
-                    None => hear(Heard::Hints(Hints::EVERYTHING)),
+                    Some((bits, _)) => hear(ListenEvent::Hints(Hints(*bits))),
+                    None => hear(ListenEvent::Hints(Hints::EVERYTHING)),
                 },
                 Ok(Some(Err(cause))) => return Err(self.error(cause)),
-                Ok(None) => return Err(self.error(Fault::Unsubscribed)),
-                Err(_) if probing => return Err(self.error(Fault::Deadline)),
+                Ok(None) => return Err(self.error(BrokerError::Unsubscribed)),
+                Err(_) if probing => return Err(self.error(BrokerError::Deadline)),
                 Err(_) => {
                     self.broadcast(Hints::PROBE).await?;
                     (deadline, probing) = (Instant::now() + PROBE_TIMEOUT, true);
@@ -62,34 +69,34 @@ impl RabbitMq {
 
     async fn broadcast(&self, hints: Hints) -> Result<(), Error> {
         let body = [&self.sender.as_bytes()[..], &[hints.0]].concat();
-        self.publishing(|link| async move {
-            let channel = link.channel().await?;
+        self.publishing(|connection| async move {
+            let channel = connection.channel().await?;
             let (options, properties) = (BasicPublishOptions::default(), BasicProperties::default());
             channel.basic_publish(EXCHANGE.into(), "".into(), options, &body, properties).await?.await?;
-            link.reuse(channel);
+            connection.reuse(channel);
             Ok(())
         })
         .await
     }
 
-    async fn subscribe_to_hints(&self) -> Result<(Consumer, Link), Fault> {
-        let link = Link::open(&self.settings, "hints").await?;
-        declare_exchange(&link).await?;
+    async fn subscribe_to_hints(&self) -> Result<(Consumer, BrokerConnection), BrokerError> {
+        let connection = BrokerConnection::open(&self.settings, "hints").await?;
+        declare_exchange(&connection).await?;
         let (channel, none, mut bounded) =
-            (link.channel().await?, FieldTable::default, FieldTable::default());
+            (connection.channel().await?, FieldTable::default, FieldTable::default());
         bounded.insert("x-max-length".into(), AMQPValue::LongInt(MAX_UNREAD));
         let queue = channel.queue_declare("".into(), QueueDeclareOptions::exclusive(), bounded).await?;
         let name = || queue.name().clone();
         channel.queue_bind(name(), EXCHANGE.into(), "".into(), QueueBindOptions::default(), none()).await?;
         let unacknowledged = BasicConsumeOptions { no_ack: true, ..Default::default() };
-        Ok((channel.basic_consume(name(), "".into(), unacknowledged, none()).await?, link))
+        Ok((channel.basic_consume(name(), "".into(), unacknowledged, none()).await?, connection))
     }
 }
 
-pub(super) async fn declare_exchange(link: &Link) -> Result<(), Fault> {
+pub(super) async fn declare_exchange(connection: &BrokerConnection) -> Result<(), BrokerError> {
     let (channel, durable) =
-        (link.channel().await?, ExchangeDeclareOptions { durable: true, ..Default::default() });
+        (connection.channel().await?, ExchangeDeclareOptions { durable: true, ..Default::default() });
     channel.exchange_declare(EXCHANGE.into(), ExchangeKind::Fanout, durable, FieldTable::default()).await?;
-    link.reuse(channel);
+    connection.reuse(channel);
     Ok(())
 }

@@ -3,9 +3,8 @@
 //! An alarm in the broker blocks every connection that publishes, acknowledgements and all. So publishing has one
 //! connection, and each subscription another. One that fails is dropped, and the next call opens and declares anew.
 
+mod connection;
 mod hints;
-mod link;
-mod url;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -23,10 +22,10 @@ use tokio::sync::Mutex;
 use tokio::time::timeout;
 use uuid::Uuid;
 
-pub(crate) use self::link::Fault;
-use self::link::Link;
-pub use self::url::{BrokerUrl, InvalidBrokerUrl};
-use super::{Delivery, Error, Provider, REQUEST_QUEUE, REQUESTS_AT_ONCE, RabbitMqSettings};
+use self::connection::BrokerConnection;
+use crate::messaging::common::{
+    BrokerError, Delivery, Error, Provider, REQUEST_QUEUE, REQUESTS_AT_ONCE, RabbitMqSettings,
+};
 use crate::store::OutboxRow;
 
 /// Within the lease of an outbox row, so that two processes seldom send one event.
@@ -38,14 +37,14 @@ pub(super) struct RabbitMq {
     settings: RabbitMqSettings,
     /// Tells this process's hints from those of others.
     sender: Uuid,
-    publisher: Mutex<Option<Arc<Link>>>,
+    publisher: Mutex<Option<Arc<BrokerConnection>>>,
     requests: Mutex<Option<Subscription>>,
 }
 
 struct Subscription {
     deliveries: ReadyChunks<Consumer>,
     channel: Channel,
-    _link: Link,
+    _connection: BrokerConnection,
 }
 
 impl RabbitMq {
@@ -54,51 +53,55 @@ impl RabbitMq {
     }
 
     /// Makes a call on the connection that publishes.
-    async fn publishing<T, F>(&self, call: impl FnOnce(Arc<Link>) -> F) -> Result<T, Error>
+    async fn publishing<T, F>(&self, call: impl FnOnce(Arc<BrokerConnection>) -> F) -> Result<T, Error>
     where
-        F: Future<Output = Result<T, Fault>>,
+        F: Future<Output = Result<T, BrokerError>>,
     {
-        let link = self.in_time(self.publisher()).await?;
-        if link.is_blocked() {
-            return Err(self.error(Fault::Blocked));
+        let connection = self.in_time(self.publisher()).await?;
+        if connection.is_blocked() {
+            return Err(self.error(BrokerError::Blocked));
         }
-        let outcome = match timeout(DEADLINE, call(link.clone())).await {
+        let outcome = match timeout(DEADLINE, call(connection.clone())).await {
             Ok(outcome) => outcome,
             // It is kept: the broker would not read its closing, and would block the next one too.
-            Err(_) if link.is_blocked() => Err(Fault::Blocked),
+            Err(_) if connection.is_blocked() => Err(BrokerError::Blocked),
             Err(_) => {
-                self.publisher.lock().await.take_if(|current| Arc::ptr_eq(current, &link));
-                Err(Fault::Deadline)
+                self.publisher.lock().await.take_if(|current| Arc::ptr_eq(current, &connection));
+                Err(BrokerError::Deadline)
             }
         };
         outcome.map_err(|fault| self.error(fault))
     }
 
-    async fn publisher(&self) -> Result<Arc<Link>, Fault> {
+    async fn publisher(&self) -> Result<Arc<BrokerConnection>, BrokerError> {
         let mut current = self.publisher.lock().await;
-        if let Some(link) = current.as_ref().filter(|link| link.is_open()) {
-            return Ok(link.clone());
+        if let Some(connection) = current.as_ref().filter(|connection| connection.is_open()) {
+            return Ok(connection.clone());
         }
-        let link = Link::open(&self.settings, "publisher").await?;
-        hints::declare_exchange(&link).await?;
-        Ok(current.insert(Arc::new(link)).clone())
+        let connection = BrokerConnection::open(&self.settings, "publisher").await?;
+        hints::declare_exchange(&connection).await?;
+        Ok(current.insert(Arc::new(connection)).clone())
     }
 
-    async fn subscribe(&self) -> Result<Subscription, Fault> {
-        let link = Link::open(&self.settings, "requests").await?;
-        link.declare(REQUEST_QUEUE).await?;
-        let channel = link.channel().await?;
+    async fn subscribe(&self) -> Result<Subscription, BrokerError> {
+        let connection = BrokerConnection::open(&self.settings, "requests").await?;
+        connection.declare(REQUEST_QUEUE).await?;
+        let channel = connection.channel().await?;
         channel.basic_qos(self.settings.prefetch, BasicQosOptions::default()).await?;
         let (options, arguments) = (BasicConsumeOptions::default(), FieldTable::default());
         let consumer = channel.basic_consume(REQUEST_QUEUE.into(), "".into(), options, arguments).await?;
-        Ok(Subscription { deliveries: consumer.ready_chunks(REQUESTS_AT_ONCE), channel, _link: link })
+        Ok(Subscription {
+            deliveries: consumer.ready_chunks(REQUESTS_AT_ONCE),
+            channel,
+            _connection: connection,
+        })
     }
 
-    async fn in_time<T>(&self, call: impl Future<Output = Result<T, Fault>>) -> Result<T, Error> {
-        timeout(DEADLINE, call).await.unwrap_or(Err(Fault::Deadline)).map_err(|fault| self.error(fault))
+    async fn in_time<T>(&self, call: impl Future<Output = Result<T, BrokerError>>) -> Result<T, Error> {
+        timeout(DEADLINE, call).await.unwrap_or(Err(BrokerError::Deadline)).map_err(|fault| self.error(fault))
     }
 
-    fn error(&self, fault: impl Into<Fault>) -> Error {
+    fn error(&self, fault: impl Into<BrokerError>) -> Error {
         Error::RabbitMq { address: self.settings.url.to_string(), fault: fault.into() }
     }
 }
@@ -106,9 +109,9 @@ impl RabbitMq {
 #[async_trait]
 impl Provider for RabbitMq {
     async fn publish(&self, queue: &str, events: &[&OutboxRow]) -> Result<Vec<i64>, Error> {
-        self.publishing(|link| async move {
-            link.declare(queue).await?;
-            let (channel, mut confirms) = (link.channel().await?, Vec::new());
+        self.publishing(|connection| async move {
+            connection.declare(queue).await?;
+            let (channel, mut confirms) = (connection.channel().await?, Vec::new());
             let mandatory = BasicPublishOptions { mandatory: true, ..Default::default() };
             for event in events {
                 let (body, properties) = (event.message.as_bytes(), properties_of(event));
@@ -116,14 +119,14 @@ impl Provider for RabbitMq {
                     .push(channel.basic_publish("".into(), queue.into(), mandatory, body, properties).await?);
             }
             let confirmations = try_join_all(confirms).await?;
-            link.reuse(channel);
+            connection.reuse(channel);
 
             // A message that no queue took is confirmed too, and the driver cannot say for sure which it was.
             if confirmations
                 .iter()
                 .any(|it| matches!(it, Confirmation::Ack(Some(_)) | Confirmation::Nack(Some(_))))
             {
-                link.forget(queue);
+                connection.forget(queue);
                 return Ok(Vec::new());
             }
             let taken = events.iter().zip(confirmations).filter(|(_, confirmation)| confirmation.is_ack());
@@ -133,12 +136,12 @@ impl Provider for RabbitMq {
     }
 
     async fn count_requests(&self) -> Result<usize, Error> {
-        self.publishing(|link| async move {
-            link.declare(REQUEST_QUEUE).await?;
-            let (channel, passive) = (link.channel().await?, QueueDeclareOptions::default().passive());
+        self.publishing(|connection| async move {
+            connection.declare(REQUEST_QUEUE).await?;
+            let (channel, passive) = (connection.channel().await?, QueueDeclareOptions::default().passive());
             let queue = channel.queue_declare(REQUEST_QUEUE.into(), passive, FieldTable::default()).await;
-            let queue = queue.inspect_err(|_| link.forget(REQUEST_QUEUE))?;
-            link.reuse(channel);
+            let queue = queue.inspect_err(|_| connection.forget(REQUEST_QUEUE))?;
+            connection.reuse(channel);
             Ok(queue.message_count() as usize)
         })
         .await
@@ -150,7 +153,8 @@ impl Provider for RabbitMq {
             *current = Some(self.in_time(self.subscribe()).await?);
             return Ok(Vec::new());
         };
-        let arrived = subscription.deliveries.next().await.ok_or_else(|| self.error(Fault::Unsubscribed))?;
+        let arrived =
+            subscription.deliveries.next().await.ok_or_else(|| self.error(BrokerError::Unsubscribed))?;
         let arrived =
             arrived.into_iter().collect::<Result<Vec<_>, _>>().map_err(|cause| self.error(cause))?;
         *current = Some(subscription);
@@ -163,7 +167,7 @@ impl Provider for RabbitMq {
     async fn settle(&self, accepted: &[u64], rejected: &[u64]) -> Result<(), Error> {
         let mut current = self.requests.lock().await;
         // If this fails it is dropped, and the broker delivers again what was not settled.
-        let subscription = current.take().ok_or_else(|| self.error(Fault::Unsubscribed))?;
+        let subscription = current.take().ok_or_else(|| self.error(BrokerError::Unsubscribed))?;
         self.in_time(async {
             for tag in accepted {
                 subscription.channel.basic_ack(*tag, BasicAckOptions::default()).await?;

@@ -4,14 +4,14 @@ use std::time::{Duration, Instant};
 use tokio::sync::Notify;
 use tokio::time::sleep;
 
-use super::circuit::{BreakerSettings, BreakerState, Circuit, Era, Showed};
+use super::circuit::{BreakerSettings, BreakerState, CallOutcome, Circuit, Generation};
 
 const PROBE_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Spares a dependency that keeps failing, and spares its callers the wait.
 #[derive(Debug)]
 pub struct Breaker {
-    pub(in crate::orchestrator) name: &'static str,
+    pub(crate) name: &'static str,
     circuit: Mutex<Circuit>,
     opened: Notify,
 }
@@ -19,10 +19,10 @@ pub struct Breaker {
 /// Leave for one call. Dropping it says nothing of the dependency.
 #[derive(Debug)]
 #[must_use]
-pub struct Pass<'a> {
+pub struct BreakerPermit<'a> {
     breaker: &'a Breaker,
-    era: Era,
-    showed: Showed,
+    generation: Generation,
+    outcome: CallOutcome,
 }
 
 impl Breaker {
@@ -35,13 +35,13 @@ impl Breaker {
     }
 
     /// `None` if the call must not be made.
-    pub fn pass(&self) -> Option<Pass<'_>> {
-        let era = self.update(|circuit, _| circuit.admit())?;
-        Some(Pass { breaker: self, era, showed: Showed::Nothing })
+    pub fn pass(&self) -> Option<BreakerPermit<'_>> {
+        let generation = self.update(|circuit, _| circuit.admit())?;
+        Some(BreakerPermit { breaker: self, generation, outcome: CallOutcome::Nothing })
     }
 
     /// Makes the call unless the breaker is open. An error that `is_fault` clears counts neither way.
-    pub(in crate::orchestrator) async fn call<T, E>(
+    pub(crate) async fn call<T, E>(
         &self,
         call: impl Future<Output = Result<T, E>>,
         is_fault: fn(&E) -> bool,
@@ -56,7 +56,7 @@ impl Breaker {
         Some(result)
     }
 
-    pub(super) async fn until_opened(&self) {
+    pub(crate) async fn until_opened(&self) {
         while self.state() == BreakerState::Closed {
             self.opened.notified().await;
         }
@@ -64,11 +64,11 @@ impl Breaker {
 
     /// Tries the dependency until the breaker closes. So it needs neither its timer nor any caller, of which a
     /// process that is not ready has none.
-    pub(super) async fn recover<F: Future<Output = bool>>(&self, answers: impl Fn() -> F) {
+    pub(crate) async fn recover<F: Future<Output = bool>>(&self, answers: impl Fn() -> F) {
         sleep(PROBE_INTERVAL).await;
         while self.state() != BreakerState::Closed {
             if answers().await {
-                self.update(|circuit, _| circuit.vouch());
+                self.update(|circuit, _| circuit.record_success());
                 continue;
             }
             if let Some(trial) = self.pass() {
@@ -98,18 +98,18 @@ impl Breaker {
     }
 }
 
-impl Pass<'_> {
+impl BreakerPermit<'_> {
     pub fn succeeded(mut self) {
-        self.showed = Showed::Success;
+        self.outcome = CallOutcome::Success;
     }
 
     pub fn failed(mut self) {
-        self.showed = Showed::Failure;
+        self.outcome = CallOutcome::Failure;
     }
 }
 
-impl Drop for Pass<'_> {
+impl Drop for BreakerPermit<'_> {
     fn drop(&mut self) {
-        self.breaker.update(|circuit, now| circuit.finish(self.era, self.showed, now));
+        self.breaker.update(|circuit, now| circuit.finish(self.generation, self.outcome, now));
     }
 }

@@ -22,7 +22,7 @@ pub enum BreakerState {
 
 /// What a call showed of the dependency.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Showed {
+pub(super) enum CallOutcome {
     Success,
     Failure,
     /// It was cancelled, or ended by its caller's own mistake.
@@ -31,7 +31,7 @@ pub(super) enum Showed {
 
 /// Counts the changes of state, so that a slow call from before one has no say after it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Era(u64);
+pub(super) struct Generation(u64);
 
 #[derive(Clone, Copy, Debug)]
 enum Phase {
@@ -44,14 +44,14 @@ enum Phase {
 pub(super) struct Circuit {
     settings: BreakerSettings,
     phase: Phase,
-    era: Era,
+    generation: Generation,
 }
 
 impl Circuit {
     const ON_TRIAL: Phase = Phase::HalfOpen { admitted: 0, successes: 0 };
 
     pub(super) fn new(settings: BreakerSettings) -> Self {
-        Self { settings, phase: Phase::Closed { failures: 0 }, era: Era(0) }
+        Self { settings, phase: Phase::Closed { failures: 0 }, generation: Generation(0) }
     }
 
     pub(super) fn state(&self) -> BreakerState {
@@ -69,32 +69,32 @@ impl Circuit {
     }
 
     /// `None` if the call must fail at once.
-    pub(super) fn admit(&mut self) -> Option<Era> {
+    pub(super) fn admit(&mut self) -> Option<Generation> {
         match &mut self.phase {
             Phase::Closed { .. } => {}
             Phase::HalfOpen { admitted, .. } if *admitted < self.settings.success_threshold => *admitted += 1,
             _ => return None,
         }
-        Some(self.era)
+        Some(self.generation)
     }
 
-    pub(super) fn finish(&mut self, admitted_in: Era, showed: Showed, now: Instant) {
+    pub(super) fn finish(&mut self, admitted_in: Generation, outcome: CallOutcome, now: Instant) {
         let BreakerSettings { failure_threshold, timeout, .. } = self.settings;
-        match (&mut self.phase, showed) {
-            _ if admitted_in != self.era => {}
-            (Phase::Closed { failures }, Showed::Success) => *failures = 0,
-            (Phase::Closed { failures }, Showed::Failure) if *failures + 1 < failure_threshold => {
+        match (&mut self.phase, outcome) {
+            _ if admitted_in != self.generation => {}
+            (Phase::Closed { failures }, CallOutcome::Success) => *failures = 0,
+            (Phase::Closed { failures }, CallOutcome::Failure) if *failures + 1 < failure_threshold => {
                 *failures += 1
             }
-            (_, Showed::Failure) => self.enter(Phase::Open { until: now + timeout }),
-            (Phase::HalfOpen { .. }, Showed::Success) => self.vouch(),
-            (Phase::HalfOpen { admitted, .. }, Showed::Nothing) => *admitted -= 1,
+            (_, CallOutcome::Failure) => self.enter(Phase::Open { until: now + timeout }),
+            (Phase::HalfOpen { .. }, CallOutcome::Success) => self.record_success(),
+            (Phase::HalfOpen { admitted, .. }, CallOutcome::Nothing) => *admitted -= 1,
             _ => {}
         }
     }
 
     /// The dependency has answered. That ends the wait of an open breaker, or counts as one trial.
-    pub(super) fn vouch(&mut self) {
+    pub(super) fn record_success(&mut self) {
         match &mut self.phase {
             Phase::Closed { .. } => {}
             Phase::Open { .. } => self.enter(Self::ON_TRIAL),
@@ -106,24 +106,24 @@ impl Circuit {
     }
 
     fn enter(&mut self, phase: Phase) {
-        (self.phase, self.era) = (phase, Era(self.era.0 + 1));
+        (self.phase, self.generation) = (phase, Generation(self.generation.0 + 1));
     }
 }
 
 #[cfg(test)]
 mod tests {
     use BreakerState::*;
-    use Showed::*;
+    use CallOutcome::*;
 
     use super::*;
 
     const SETTINGS: BreakerSettings =
         BreakerSettings { failure_threshold: 3, timeout: Duration::from_secs(30), success_threshold: 2 };
 
-    fn after(circuit: &mut Circuit, calls: &[Showed], now: Instant) -> BreakerState {
-        for showed in calls {
-            let era = circuit.admit().unwrap();
-            circuit.finish(era, *showed, now);
+    fn after(circuit: &mut Circuit, calls: &[CallOutcome], now: Instant) -> BreakerState {
+        for outcome in calls {
+            let generation = circuit.admit().unwrap();
+            circuit.finish(generation, *outcome, now);
         }
         circuit.state()
     }
@@ -168,11 +168,11 @@ mod tests {
     #[test]
     fn a_dependency_that_answers_closes_it_early_even_while_slow_calls_hold_every_trial() {
         let mut circuit = opened_at(Instant::now());
-        circuit.vouch();
+        circuit.record_success();
         while circuit.admit().is_some() {}
-        circuit.vouch();
+        circuit.record_success();
         assert_eq!(circuit.state(), HalfOpen);
-        circuit.vouch();
+        circuit.record_success();
         assert_eq!(circuit.state(), Closed);
     }
 
@@ -181,7 +181,7 @@ mod tests {
         let (mut circuit, now) = (Circuit::new(SETTINGS), Instant::now());
         let slow = circuit.admit().unwrap();
         after(&mut circuit, &[Failure; 3], now);
-        circuit.vouch();
+        circuit.record_success();
         circuit.finish(slow, Failure, now);
         assert_eq!(circuit.state(), HalfOpen);
     }

@@ -16,7 +16,7 @@ pub(super) struct As<const OID: u32, T>(pub T);
 pub(super) type Text<T> = As<25, T>;
 
 /// The driver's own is `jsonb`, which would not keep the text as it is.
-pub(super) type Json = As<114, String>;
+pub(in crate::store) type Json = As<114, String>;
 
 impl<const OID: u32, T> Type<Postgres> for As<OID, T> {
     fn type_info() -> PgTypeInfo {
@@ -37,10 +37,10 @@ impl<'r, const OID: u32, T: Decode<'r, Postgres>> Decode<'r, Postgres> for As<OI
     }
 }
 
-pub(super) fn json(value: &impl Serialize) -> Json {
+pub(in crate::store) fn json(value: &impl Serialize) -> Json {
     As(serde_json::to_string(value).expect("the engine's own values have string keys"))
 }
 
-pub(super) fn interval(delay: Duration) -> PgInterval {
+pub(in crate::store) fn interval(delay: Duration) -> PgInterval {
     PgInterval { months: 0, days: 0, microseconds: delay.as_micros().try_into().unwrap_or(i64::MAX) }
 }

@@ -1,144 +1,15 @@
-//! The write half of the commit path.
+//! The statements of a round: finding due steps (`queue`), loading their tasks (`load`), and storing the changes
+//! (`write`, with its rows).
 
 mod columns;
+mod load;
+mod peek;
+mod queue;
 mod step_rows;
 mod task_rows;
+mod write;
 
-use std::collections::HashMap;
-
-use chrono::{DateTime, Utc};
-use sqlx::query_as;
-
-use self::columns::interval;
-use self::step_rows::{
-    CheckpointRow, ClaimRow, EventRow, QueueRow, StepChangeRow, StepDataRow, StepKeyRow, TimerRow,
-};
-use self::task_rows::{FilingRow, NewTaskRow, ProgressRow, TransitionRow};
-use super::{Connection, Error};
-use crate::workflow::{Changes, Header, Identity, Labels, Payload, Place, Step, StepChange, StepId, TaskId};
-
-#[derive(Debug)]
-pub(crate) struct NewTask {
-    pub header: Header,
-    pub identity: Option<Identity>,
-    pub context: Payload,
-    pub labels: Labels,
-    /// The catalog generation to check, if the revision was chosen from a cache.
-    pub cached_at: Option<i64>,
-}
-
-/// Why nothing was stored for a task.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, sqlx::Type)]
-#[sqlx(type_name = "text", rename_all = "snake_case")]
-pub(crate) enum Refusal {
-    ChangedElsewhere,
-    TemplateChanged,
-    Duplicate,
-    AlreadyCreated,
-}
-
-#[derive(Debug, Default)]
-pub(crate) struct Receipt {
-    pub at: DateTime<Utc>,
-    pub refused: HashMap<TaskId, Refusal>,
-}
-
-/// The arguments of `tasker.commit`, in order.
-#[derive(Default)]
-pub(crate) struct Rows {
-    new_tasks: Vec<NewTaskRow>,
-    openings: Vec<ProgressRow>,
-    advances: Vec<ProgressRow>,
-    transitions: Vec<TransitionRow>,
-    step_changes: Vec<StepChangeRow>,
-    ended_claims: Vec<StepKeyRow>,
-    new_claims: Vec<ClaimRow>,
-    dequeued: Vec<QueueRow>,
-    newly_queued: Vec<QueueRow>,
-    ended_timers: Vec<StepKeyRow>,
-    new_timers: Vec<TimerRow>,
-    step_data: Vec<StepDataRow>,
-    checkpoints: Vec<CheckpointRow>,
-    events: Vec<EventRow>,
-    filings: Vec<FilingRow>,
-    pub must_lock_queue: bool,
-}
-
-impl Connection {
-    /// Stores a whole round in one statement.
-    pub(crate) async fn write(&mut self, rows: Rows) -> Result<Receipt, Error> {
-        if rows.openings.is_empty() && rows.advances.is_empty() {
-            return Ok(Receipt::default());
-        }
-        let commit = query_as(
-            "SELECT committed_at, refused, refusals
-             FROM tasker.commit($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)",
-        )
-        .bind(or_null(rows.new_tasks))
-        .bind(or_null(rows.openings))
-        .bind(or_null(rows.advances))
-        .bind(or_null(rows.transitions))
-        .bind(or_null(rows.step_changes))
-        .bind(or_null(rows.ended_claims))
-        .bind(or_null(rows.new_claims))
-        .bind(or_null(rows.dequeued))
-        .bind(or_null(rows.newly_queued))
-        .bind(or_null(rows.ended_timers))
-        .bind(or_null(rows.new_timers))
-        .bind(or_null(rows.step_data))
-        .bind(or_null(rows.checkpoints))
-        .bind(or_null(rows.events))
-        .bind(or_null(rows.filings))
-        .bind(rows.must_lock_queue);
-        let (at, refused, refusals): (_, Vec<TaskId>, Option<Vec<Refusal>>) = self.one(commit).await?;
-        Ok(Receipt { at, refused: refused.into_iter().zip(refusals.unwrap_or_default()).collect() })
-    }
-}
-
-impl Rows {
-    /// `changes` must be in order of task id.
-    pub(crate) fn of(mut new_tasks: Vec<&NewTask>, changes: &[Changes]) -> Self {
-        new_tasks.sort_by_key(|task| (task.identity, task.header.id));
-        let mut rows =
-            Self { new_tasks: new_tasks.into_iter().map(NewTaskRow::of).collect(), ..Self::default() };
-        changes.iter().filter(|changes| !changes.is_empty).for_each(|changes| rows.add_task(changes));
-        rows
-    }
-
-    fn add_task(&mut self, changes: &Changes) {
-        let task = &changes.task;
-        let progress = if task.version == 1 { &mut self.openings } else { &mut self.advances };
-        progress.push(ProgressRow::of(changes));
-        self.transitions.extend(TransitionRow::of(changes));
-        self.step_data.extend(changes.data.iter().map(|data| StepDataRow::of(task.header.id, data)));
-        self.events.extend(changes.occasions().flat_map(EventRow::all));
-        self.filings.extend(FilingRow::of(changes));
-        changes.steps.iter().for_each(|(step, change)| self.add_step(changes, *step, change));
-    }
-
-    fn add_step(&mut self, changes: &Changes, step: StepId, change: &StepChange) {
-        let (header, Step { version, worker: worker_id, token, .. }) = (&changes.task.header, change.after);
-        let task_id = header.id;
-        self.step_changes.push(StepChangeRow::of(changes, step, change));
-        self.checkpoints
-            .extend(change.checkpoint.as_ref().map(|saved| CheckpointRow::of(task_id, step, saved)));
-        match change.before.place() {
-            Some(Place::Claims) => self.ended_claims.push(StepKeyRow { task_id, step }),
-            Some(Place::Queue) => self.dequeued.push(QueueRow::of(header, step)),
-            Some(Place::Timers) => self.ended_timers.push(StepKeyRow { task_id, step }),
-            None => {}
-        }
-        match change.enters() {
-            Some(Place::Claims) => self.new_claims.push(ClaimRow { task_id, step, worker_id, token }),
-            Some(Place::Queue) => self.newly_queued.push(QueueRow::of(header, step)),
-            Some(Place::Timers) => {
-                self.new_timers.push(TimerRow { task_id, step, version, delay: change.timer.map(interval) });
-            }
-            None => {}
-        }
-    }
-}
-
-fn or_null<T>(rows: Vec<T>) -> Option<Vec<T>> {
-    (!rows.is_empty()).then_some(rows)
-}
+pub(crate) use self::load::StoredTask;
+pub(crate) use self::peek::PeekedStep;
+pub(crate) use self::queue::{DueTimer, DueWork, QueuedStep, SkippedTasks};
+pub(crate) use self::write::{CommitConflict, CommitResult, CommitRows, NewTask};

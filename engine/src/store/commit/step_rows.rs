@@ -6,8 +6,8 @@ use uuid::Uuid;
 
 use super::columns::{As, Json, Text, interval, json};
 use crate::workflow::{
-    Changes, Checkpoint, ClaimToken, Header, Occasion, Step, StepChange, StepData, StepId, StepState, TaskId,
-    WorkerId,
+    Checkpoint, ClaimToken, EventSource, Step, StepChange, StepData, StepId, StepState, TaskChanges,
+    TaskHeader, TaskId, WorkerId,
 };
 
 #[derive(sqlx::Type)]
@@ -37,7 +37,7 @@ pub(super) struct StepChangeRow {
 }
 
 impl StepChangeRow {
-    pub(super) fn of(changes: &Changes, id: StepId, change: &StepChange) -> Self {
+    pub(super) fn of(changes: &TaskChanges, id: StepId, change: &StepChange) -> Self {
         let Step { state, version, attempts, unmet, unsettled, chosen, signalled, worker, token } =
             change.after;
         let outcome = change.outcome.as_ref();
@@ -95,7 +95,7 @@ pub(super) struct QueueRow {
 }
 
 impl QueueRow {
-    pub(super) fn of(Header { id, revision, rank, .. }: &Header, step: StepId) -> Self {
+    pub(super) fn of(TaskHeader { id, revision, rank, .. }: &TaskHeader, step: StepId) -> Self {
         let (callable, namespace) =
             (revision.step(step.index()).callable.clone(), revision.namespace().into());
         Self { task_id: *id, step, callable, namespace, rank: *rank }
@@ -157,8 +157,8 @@ pub(super) struct EventRow {
 }
 
 impl EventRow {
-    pub(super) fn all(occasion: Occasion) -> impl Iterator<Item = Self> {
-        let (task, events) = (occasion.task, occasion.durable_events(|| (Uuid::now_v7(), Utc::now())));
+    pub(super) fn all(source: EventSource) -> impl Iterator<Item = Self> {
+        let (task, events) = (source.task, source.durable_events(|| (Uuid::now_v7(), Utc::now())));
         let row = |event| Self {
             task_id: task.id,
             namespace: task.revision.namespace().into(),

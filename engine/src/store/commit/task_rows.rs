@@ -2,9 +2,12 @@
 
 use uuid::Uuid;
 
-use super::NewTask;
 use super::columns::{As, Json, Text};
-use crate::workflow::{Changes, Labels, Limits, Marks, Reason, Resolution, StepCounts, TaskId, TaskState};
+use super::write::NewTask;
+use crate::workflow::{
+    DeadLetterReason, DeadLetterStatus, Labels, StalenessLimits, StepCounts, TaskChanges, TaskFlags, TaskId,
+    TaskState,
+};
 
 #[derive(sqlx::Type)]
 #[sqlx(type_name = "tasker.new_task")]
@@ -85,11 +88,11 @@ pub(super) struct ProgressRow {
 }
 
 impl ProgressRow {
-    pub(super) fn of(Changes { task, reopened, steps, .. }: &Changes) -> Self {
+    pub(super) fn of(TaskChanges { task, reopened, steps, .. }: &TaskChanges) -> Self {
         let StepCounts { total, enqueued, running, waiting, retrying, done, failed, cancelled } = task.counts;
-        let Marks { stalled, overran, has_checkpoints, has_dead_letters, last_command, given_up: _ } =
-            task.marks;
-        let (state, limits) = (task.state(), Limits::of(&task.header.revision, task.state()));
+        let TaskFlags { stalled, overran, has_checkpoints, has_dead_letters, last_command, given_up: _ } =
+            task.flags;
+        let (state, limits) = (task.state(), StalenessLimits::of(&task.header.revision, task.state()));
         Self {
             task_id: task.header.id,
             version: task.version,
@@ -126,7 +129,7 @@ pub(super) struct TransitionRow {
 }
 
 impl TransitionRow {
-    pub(super) fn of(Changes { task, from, .. }: &Changes) -> Option<Self> {
+    pub(super) fn of(TaskChanges { task, from, .. }: &TaskChanges) -> Option<Self> {
         let (task_id, version, state) = (task.header.id, task.version, task.state());
         (state != *from).then_some(Self { task_id, version, from_state: As(*from), state: As(state) })
     }
@@ -134,26 +137,26 @@ impl TransitionRow {
 
 #[derive(sqlx::Type)]
 #[sqlx(type_name = "tasker.filing")]
-pub(super) struct FilingRow {
+pub(super) struct DeadLetterChangeRow {
     task_id: TaskId,
-    closes_as: Option<Text<Resolution>>,
+    closes_as: Option<Text<DeadLetterStatus>>,
     id: Uuid,
-    reason: Option<Text<Reason>>,
+    reason: Option<Text<DeadLetterReason>>,
     original_state: Option<Text<TaskState>>,
     minutes_in_state: Option<i32>,
     threshold_minutes: Option<i32>,
 }
 
-impl FilingRow {
-    pub(super) fn of(Changes { task, filing, .. }: &Changes) -> Option<Self> {
-        (filing.closes.is_some() || filing.opens.is_some()).then(|| Self {
+impl DeadLetterChangeRow {
+    pub(super) fn of(TaskChanges { task, dead_letter, .. }: &TaskChanges) -> Option<Self> {
+        (dead_letter.closes.is_some() || dead_letter.opens.is_some()).then(|| Self {
             task_id: task.header.id,
-            closes_as: filing.closes.map(As),
+            closes_as: dead_letter.closes.map(As),
             id: Uuid::now_v7(),
-            reason: filing.opens.map(|entry| As(entry.reason)),
-            original_state: filing.opens.map(|entry| As(entry.state)),
-            minutes_in_state: filing.opens.map(|entry| entry.minutes_in_state),
-            threshold_minutes: filing.opens.map(|entry| entry.threshold_minutes),
+            reason: dead_letter.opens.map(|entry| As(entry.reason)),
+            original_state: dead_letter.opens.map(|entry| As(entry.state)),
+            minutes_in_state: dead_letter.opens.map(|entry| entry.minutes_in_state),
+            threshold_minutes: dead_letter.opens.map(|entry| entry.threshold_minutes),
         })
     }
 }

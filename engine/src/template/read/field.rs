@@ -8,12 +8,9 @@ use std::ops::RangeInclusive;
 use serde_json::{Map, Value};
 
 use super::object::{Object, is_spelling};
-use crate::template::finding::Code;
-use crate::template::keyword::Keyword;
-use crate::template::limits::MAX_COUNT;
-use crate::template::report::{Place, Position, Report};
+use crate::template::findings::{Code, Place, Position, Report, advice, excerpt, name, nearest};
+use crate::template::model::{Keyword, MAX_COUNT};
 use crate::template::syntax::{Content, Node, ScalarKind};
-use crate::template::wording::{advice, excerpt, name, nearest};
 
 /// How much of a key goes into a path, and of a value into a message.
 const SHOWN: usize = 60;

@@ -14,11 +14,11 @@ use serde_json::Value;
 
 pub(super) use self::field::Field;
 pub(super) use self::step::DEPENDENCIES;
-use super::finding::Code;
-use super::limits::MAX_STEPS;
-use super::manifest::KIND;
-use super::model::{DomainEvent, Environment, Lifecycle, Metadata, SystemDependencies, Template};
-use super::schema::{BadSchema, CompiledSchema};
+use crate::template::compile::{BadSchema, CompiledSchema};
+use crate::template::findings::Code;
+use crate::template::model::{
+    DomainEvent, Environment, KIND, Lifecycle, MAX_STEPS, Metadata, SystemDependencies, Template,
+};
 
 /// A template that may have faults, and the map that it was read from.
 pub(super) struct Draft<'a> {

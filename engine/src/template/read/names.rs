@@ -1,8 +1,7 @@
 //! The rules for names.
 
 use super::field::Field;
-use crate::template::finding::Code;
-use crate::template::wording::quoted;
+use crate::template::findings::{Code, quoted};
 
 pub(super) fn namespace(field: Field) -> Option<String> {
     let forbidden = |c: char| !(c.is_ascii_alphanumeric() || c == '_' || c == '-');

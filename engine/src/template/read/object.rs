@@ -1,8 +1,7 @@
 //! A map with fixed keys, which remembers the keys asked for so that it can report the others.
 
 use super::field::Field;
-use crate::template::finding::Code;
-use crate::template::wording::{advice, nearest, quoted};
+use crate::template::findings::{Code, advice, nearest, quoted};
 
 pub(super) struct Object<'a> {
     field: Field<'a>,

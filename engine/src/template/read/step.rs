@@ -2,12 +2,11 @@
 
 use super::field::Field;
 use super::{names, schema, texts};
-use crate::template::finding::Code;
-use crate::template::limits::MAX_DELAY_MS;
+use crate::template::compile::DEFAULT_BASE_MS;
+use crate::template::findings::Code;
 use crate::template::model::{
-    BatchConfig, Handler, HandlerOverride, PublishedEvent, Retry, Step, StepOverride,
+    BatchConfig, Handler, HandlerOverride, MAX_DELAY_MS, PublishedEvent, Retry, Step, StepOverride,
 };
-use crate::template::resolve::DEFAULT_BASE_MS;
 
 pub(in crate::template) const DEPENDENCIES: &[&str] = &["dependencies", "depends_on"];
 

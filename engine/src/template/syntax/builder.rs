@@ -4,11 +4,10 @@ use std::collections::{HashMap, HashSet};
 use std::ops::{Add, Sub};
 use std::rc::Rc;
 
-use super::Fault;
+use super::SyntaxError;
 use super::node::{Content, Entry, Node, ScalarKind};
-use crate::template::limits::{MAX_BYTES, MAX_DEPTH, MAX_NODES};
-use crate::template::report::{Position, Report};
-use crate::template::wording::quoted;
+use crate::template::findings::{Position, Report, quoted};
+use crate::template::model::{MAX_BYTES, MAX_DEPTH, MAX_NODES};
 
 /// The parser's number for an anchor.
 pub(super) type Anchor = usize;
@@ -60,16 +59,19 @@ impl<'a> Builder<'a> {
         text: &str,
         at: Position,
         anchor: Option<Anchor>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), SyntaxError> {
         let size = Size { nodes: 1, bytes: text.len() };
         self.grow(size, at)?;
         self.attach(Node { at, content: Content::Scalar(kind, text.into()), depth: 0 }, anchor, size);
         Ok(())
     }
 
-    pub(super) fn alias(&mut self, anchor: Anchor, at: Position) -> Result<(), Fault> {
+    pub(super) fn alias(&mut self, anchor: Anchor, at: Position) -> Result<(), SyntaxError> {
         let Some((node, size)) = self.anchors.get(&anchor).cloned() else {
-            return Err(Fault::syntax(at, "an alias stands inside the value that it names; move it out"));
+            return Err(SyntaxError::syntax(
+                at,
+                "an alias stands inside the value that it names; move it out",
+            ));
         };
         self.expanded = self.expanded + size;
         self.grow(size, at)?;
@@ -77,13 +79,18 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    pub(super) fn open(&mut self, shape: Shape, at: Position, anchor: Option<Anchor>) -> Result<(), Fault> {
+    pub(super) fn open(
+        &mut self,
+        shape: Shape,
+        at: Position,
+        anchor: Option<Anchor>,
+    ) -> Result<(), SyntaxError> {
         self.open.push(Collection { shape, at, anchor, size_before: self.size, children: Vec::new() });
         check_depth(self.open.len(), at)?;
         self.grow(Size { nodes: 1, bytes: 0 }, at)
     }
 
-    pub(super) fn close(&mut self) -> Result<(), Fault> {
+    pub(super) fn close(&mut self) -> Result<(), SyntaxError> {
         let Some(Collection { shape, at, anchor, size_before, children }) = self.open.pop() else {
             return Ok(());
         };
@@ -112,7 +119,7 @@ impl<'a> Builder<'a> {
 
     /// Reports a fault that leaves the rest of the document readable.
     pub(super) fn complain(&self, at: Position, problem: impl std::fmt::Display) {
-        Fault::syntax(at, problem).report(self.report);
+        SyntaxError::syntax(at, problem).report(self.report);
     }
 
     fn attach(&mut self, node: Node, anchor: Option<Anchor>, size: Size) {
@@ -125,7 +132,7 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn grow(&mut self, by: Size, at: Position) -> Result<(), Fault> {
+    fn grow(&mut self, by: Size, at: Position) -> Result<(), SyntaxError> {
         self.size = self.size + by;
         let (found, limit, unit) = match self.size {
             Size { nodes, .. } if nodes > MAX_NODES => (nodes, MAX_NODES, "nodes"),
@@ -134,7 +141,7 @@ impl<'a> Builder<'a> {
         };
         let message =
             format!("found {found} {unit} by this point, with aliases expanded, and the limit is {limit}");
-        Err(Fault::limit(at, message))
+        Err(SyntaxError::limit(at, message))
     }
 
     /// A map's own entries, then those merged in with `<<` whose keys are still free.
@@ -174,11 +181,11 @@ impl<'a> Builder<'a> {
     }
 }
 
-fn check_depth(depth: usize, at: Position) -> Result<(), Fault> {
+fn check_depth(depth: usize, at: Position) -> Result<(), SyntaxError> {
     if depth <= MAX_DEPTH {
         return Ok(());
     }
-    Err(Fault::limit(
+    Err(SyntaxError::limit(
         at,
         format!("maps and lists are nested {depth} deep here, and the limit is {MAX_DEPTH}"),
     ))

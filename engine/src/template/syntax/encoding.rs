@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::template::report::Position;
+use crate::template::findings::Position;
 
 /// Bytes that are text in none of them. A legacy code page is not guessed at.
 #[derive(Debug, thiserror::Error)]

@@ -5,17 +5,17 @@
 
 use serde::de::IgnoredAny;
 
-use super::Fault;
+use super::SyntaxError;
 use super::builder::{Builder, Shape};
 use super::node::ScalarKind;
-use crate::template::report::Position;
+use crate::template::findings::Position;
 
 pub(super) fn is_json(text: &str) -> bool {
     serde_json::from_str::<IgnoredAny>(text).is_ok()
 }
 
 /// `text` must pass [`is_json`].
-pub(super) fn read(mut text: &str, builder: &mut Builder) -> Result<(), Fault> {
+pub(super) fn read(mut text: &str, builder: &mut Builder) -> Result<(), SyntaxError> {
     let mut at = Position::START;
     while let Some(first) = text.bytes().next() {
         let mut length = 1;
@@ -27,7 +27,7 @@ pub(super) fn read(mut text: &str, builder: &mut Builder) -> Result<(), Fault> {
             b'"' => {
                 let mut strings = serde_json::Deserializer::from_str(text).into_iter::<String>();
                 let Some(Ok(string)) = strings.next() else {
-                    return Err(Fault::syntax(
+                    return Err(SyntaxError::syntax(
                         at,
                         "a `\\u` escape is half of a surrogate pair; add the other half",
                     ));

@@ -15,9 +15,8 @@ pub use encoding::{NotText, decode};
 pub(super) use node::{Content, Node, ScalarKind};
 
 use self::builder::Builder;
-use super::finding::Code;
-use super::limits::MAX_BYTES;
-use super::report::{Position, Report};
+use crate::template::findings::{Code, Position, Report};
+use crate::template::model::MAX_BYTES;
 
 /// Calls `each` with the root of every document, up to the first fault that makes the rest unreadable.
 pub(super) fn parse(source: &[u8], report: &Report, mut each: impl FnMut(Node)) {
@@ -25,7 +24,7 @@ pub(super) fn parse(source: &[u8], report: &Report, mut each: impl FnMut(Node)) 
         return;
     }
     let mut builder = Builder::new(report, &mut each);
-    let outcome = decode(source).map_err(Fault::from).and_then(|text| {
+    let outcome = decode(source).map_err(SyntaxError::from).and_then(|text| {
         if json::is_json(&text) { json::read(&text, &mut builder) } else { yaml::read(&text, &mut builder) }
     });
     if let Err(fault) = outcome {
@@ -38,24 +37,24 @@ pub(super) fn check_size(bytes: u64, report: &Report) -> bool {
     let fits = bytes <= MAX_BYTES as u64;
     if !fits {
         let message = format!("found {bytes} bytes, and the limit is {MAX_BYTES}; split the template");
-        Fault::limit(Position::default(), message).report(report);
+        SyntaxError::limit(Position::default(), message).report(report);
     }
     fits
 }
 
-struct Fault {
+struct SyntaxError {
     code: Code,
     at: Position,
     message: String,
 }
 
-impl From<NotText> for Fault {
+impl From<NotText> for SyntaxError {
     fn from(fault: NotText) -> Self {
         Self { code: Code::Syntax, at: fault.at, message: fault.to_string() }
     }
 }
 
-impl Fault {
+impl SyntaxError {
     fn syntax(at: Position, problem: impl std::fmt::Display) -> Self {
         Self { code: Code::Syntax, at, message: format!("at {at}, {problem}") }
     }

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use serde_json::Number;
 
-use crate::template::report::Position;
+use crate::template::findings::Position;
 
 #[derive(Clone, Debug)]
 pub(in crate::template) struct Node {

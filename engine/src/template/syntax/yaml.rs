@@ -4,14 +4,13 @@ use std::cell::Cell;
 
 use saphyr_parser::{Event, Marker, Parser, ScalarStyle, ScanError, Tag};
 
-use super::Fault;
+use super::SyntaxError;
 use super::builder::{Anchor, Builder, Shape};
 use super::node::ScalarKind;
-use crate::template::limits::{MAX_ANCHORS, MAX_DEPTH, MAX_LOOKAHEAD_MARKS};
-use crate::template::report::Position;
-use crate::template::wording::{name, quoted};
+use crate::template::findings::{Position, name, quoted};
+use crate::template::model::{MAX_ANCHORS, MAX_DEPTH, MAX_LOOKAHEAD_MARKS};
 
-pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), Fault> {
+pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), SyntaxError> {
     // Brackets that open a line or an item could be a key, so the parser keeps every token until they close, out
     // of sight of the builder's limits. Its input is cut off if that goes on for too long.
     let marks = Cell::new(0);
@@ -26,7 +25,7 @@ pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), Fault> {
                 "a value here has over {MAX_LOOKAHEAD_MARKS} punctuation marks, which is the limit in YAML; \
                  write it without brackets, or write the file as JSON"
             );
-            return Err(Fault::limit(at, message));
+            return Err(SyntaxError::limit(at, message));
         }
         let (event, span) = event.map_err(|error| explain(&error, text))?;
         at = position(&span.start);
@@ -74,9 +73,9 @@ fn scalar_kind(text: &str, style: ScalarStyle, tag: Option<&Tag>) -> ScalarKind 
 }
 
 /// The parser numbers a file's anchors from 1, and gives 0 for none.
-fn anchor(id: usize, at: Position) -> Result<Option<Anchor>, Fault> {
+fn anchor(id: usize, at: Position) -> Result<Option<Anchor>, SyntaxError> {
     if id > MAX_ANCHORS {
-        return Err(Fault::limit(
+        return Err(SyntaxError::limit(
             at,
             format!("found {id} anchors by this point, and the limit is {MAX_ANCHORS}"),
         ));
@@ -93,12 +92,12 @@ fn position(marker: &Marker) -> Position {
     Position { line: marker.line() as u32, column: marker.col() as u32 + 1 }
 }
 
-fn explain(error: &ScanError, text: &str) -> Fault {
+fn explain(error: &ScanError, text: &str) -> SyntaxError {
     let at = position(error.marker());
     // The scanner looks ahead through brackets, so it can meet its own limit before we meet ours.
     if error.info() == "recursion limit exceeded" {
         let message = format!("maps and lists are nested over 255 deep here, and the limit is {MAX_DEPTH}");
-        return Fault::limit(at, message);
+        return SyntaxError::limit(at, message);
     }
     // Text pasted from a web page has these. They cannot be seen, and the parser may stumble a line later.
     let mut nearby = (1..=at.line).zip(text.lines()).skip_while(|&(line, _)| line + 1 < at.line);
@@ -106,7 +105,7 @@ fn explain(error: &ScanError, text: &str) -> Fault {
         .find(|(_, text)| text.contains('\u{A0}'))
         .map(|(line, _)| format!("; line {line} has a no-break space, which YAML does not take for a space"));
     let hint = hint.or_else(|| text.starts_with("```").then(|| "; remove Markdown's ``` lines".into()));
-    Fault::syntax(
+    SyntaxError::syntax(
         at,
         format_args!("this is not valid YAML: {}{}", name(error.info()), hint.unwrap_or_default()),
     )

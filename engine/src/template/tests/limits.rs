@@ -1,5 +1,5 @@
 use super::*;
-use crate::template::limits::*;
+use crate::template::model::limits::*;
 
 /// `count` steps in JSON, named `s0`, `s1` and so on, each with the dependencies that `of` gives it.
 fn numbered_steps(count: usize, of: impl Fn(usize) -> String) -> String {

@@ -52,7 +52,7 @@ fn assert_finds(source: impl AsRef<[u8]>, code: Code, phrases: &[&str]) {
 }
 
 #[track_caller]
-fn checked(source: impl AsRef<[u8]>) -> Checked {
+fn checked(source: impl AsRef<[u8]>) -> ValidTemplate {
     let Loaded { mut templates, findings } = load(None, source.as_ref());
     assert!(!findings.has_errors(), "{findings}");
     assert_eq!(templates.len(), 1);

@@ -120,5 +120,5 @@ fn a_kind_in_another_case_is_read_and_a_misspelt_one_is_named() {
 fn a_bad_document_does_not_take_its_neighbours_with_it() {
     let loaded = load(None, format!("name: bad\n---\n{}---\n[", with_fields("")).as_bytes());
     assert_eq!(loaded.findings.errors().count(), 2);
-    assert_eq!(loaded.templates.iter().map(Checked::name).collect::<Vec<_>>(), ["t"]);
+    assert_eq!(loaded.templates.iter().map(ValidTemplate::name).collect::<Vec<_>>(), ["t"]);
 }

@@ -1,25 +1,24 @@
 //! The checks that look at more than one step.
 
-mod fault;
+mod graph_error;
 
 use std::collections::HashSet;
 
 use serde_json::{Map, Value};
 
-use self::fault::Fault;
-use super::graph::Graph;
-use super::keyword::StepKind;
-use super::limits::{MAX_BYTES, MAX_DEPENDENCIES};
-use super::model::{Environment, Step, WORKER_TEMPLATE_NAME};
-use super::read::{DEPENDENCIES, Draft, Field};
-use super::wait::{DURATION, SLEEP, sleep_duration};
-use super::wording::Speller;
+use self::graph_error::GraphError;
+use crate::template::compile::{DURATION, Graph, SLEEP, sleep_duration};
+use crate::template::findings::Speller;
+use crate::template::model::{
+    Environment, MAX_BYTES, MAX_DEPENDENCIES, Step, StepKind, WORKER_TEMPLATE_NAME,
+};
+use crate::template::read::{DEPENDENCIES, Draft, Field};
 
 pub(super) fn validate(Draft { template, source }: &Draft) {
     let steps = &template.steps;
     let listed = steps.iter().map(|step| step.dependencies.len()).sum();
     if listed > MAX_DEPENDENCIES {
-        return Fault::TooManyDependencies(listed).report(&source.at(&["steps"]));
+        return GraphError::TooManyDependencies(listed).report(&source.at(&["steps"]));
     }
 
     let validator = Validator::new(steps, source);
@@ -75,7 +74,7 @@ impl<'a> Validator<'a> {
     fn unique_name(&self, index: usize) {
         let step = self.name(index);
         if let Some(first) = self.graph.find(step).filter(|&first| first != index) {
-            Fault::RepeatedName { step, first, second: index }.report(&self.fields[index].at(&["name"]));
+            GraphError::RepeatedName { step, first, second: index }.report(&self.fields[index].at(&["name"]));
         }
     }
 
@@ -85,13 +84,17 @@ impl<'a> Validator<'a> {
         let mut seen = HashSet::new();
         for (dependency, field) in self.listed_dependencies(index) {
             let fault = if !seen.insert(dependency) {
-                Fault::RepeatedDependency { step, dependency }
+                GraphError::RepeatedDependency { step, dependency }
             } else if self.graph.find(dependency).is_none() {
-                Fault::UnknownDependency { step, dependency, nearest: self.step_names.nearest(dependency) }
+                GraphError::UnknownDependency {
+                    step,
+                    dependency,
+                    nearest: self.step_names.nearest(dependency),
+                }
             } else if dependency == step {
-                Fault::DependsOnItself { step }
+                GraphError::DependsOnItself { step }
             } else if !converges && self.graph.find_worker(dependency).is_some() {
-                Fault::DependsOnWorker { step, dependency }
+                GraphError::DependsOnWorker { step, dependency }
             } else {
                 continue;
             };
@@ -109,15 +112,17 @@ impl<'a> Validator<'a> {
         let (step, dependents) = (self.name(index), &self.dependents[index]);
         let is_worker = |&index: &usize| self.steps[index].is(StepKind::BatchWorker);
         let fault = match self.steps[index].kind.unwrap_or_default() {
-            StepKind::Decision if dependents.is_empty() => Fault::NoBranches { step },
-            StepKind::DeferredConvergence if !self.below_a_choice[index] => Fault::NothingToConverge { step },
-            StepKind::Batchable if !dependents.iter().any(is_worker) => Fault::NoWorker { step },
+            StepKind::Decision if dependents.is_empty() => GraphError::NoBranches { step },
+            StepKind::DeferredConvergence if !self.below_a_choice[index] => {
+                GraphError::NothingToConverge { step }
+            }
+            StepKind::Batchable if !dependents.iter().any(is_worker) => GraphError::NoWorker { step },
             StepKind::BatchWorker => {
                 let owners: Vec<_> = self.graph.owners(index).map(|owner| self.name(owner)).collect();
                 match owners.len() {
-                    0 => Fault::NoOwner { step },
+                    0 => GraphError::NoOwner { step },
                     1 => return,
-                    _ => Fault::SeveralOwners { step, owners },
+                    _ => GraphError::SeveralOwners { step, owners },
                 }
             }
             _ => return,
@@ -128,12 +133,12 @@ impl<'a> Validator<'a> {
     fn batch_settings(&self, index: usize) {
         let (step, field) = (&self.steps[index], &self.fields[index]);
         if step.batch_config.is_some() && !step.is(StepKind::Batchable) && !step.is(StepKind::BatchWorker) {
-            Fault::UnusedBatchConfig.report(&field.at(&["batch_config"]));
+            GraphError::UnusedBatchConfig.report(&field.at(&["batch_config"]));
         }
         if let Some(named) = step.worker_template()
             && self.graph.find_worker(named).is_none()
         {
-            let fault = Fault::NotAWorker { named, nearest: self.worker_names.nearest(named) };
+            let fault = GraphError::NotAWorker { named, nearest: self.worker_names.nearest(named) };
             fault.report(&field.at(&["batch_config", "worker_template"]));
         }
         self.worker_in_settings(index, &step.handler.initialization, field);
@@ -147,14 +152,14 @@ impl<'a> Validator<'a> {
             && !self.graph.find_worker(named).is_some_and(is_its_own)
         {
             let nearest = self.worker_names.nearest(named).filter(|&nearest| nearest != named);
-            let fault = Fault::NotItsWorker { step: self.name(index), named, nearest };
+            let fault = GraphError::NotItsWorker { step: self.name(index), named, nearest };
             fault.report(&field.at(&["handler", "initialization", WORKER_TEMPLATE_NAME]));
         }
     }
 
     fn sleep(&self, index: usize, settings: &Map<String, Value>, field: &Field) {
         if self.steps[index].handler.callable == SLEEP && sleep_duration(settings).is_none() {
-            Fault::BadSleep { step: self.name(index) }.report(&field.at(&[
+            GraphError::BadSleep { step: self.name(index) }.report(&field.at(&[
                 "handler",
                 "initialization",
                 DURATION,
@@ -167,7 +172,7 @@ impl<'a> Validator<'a> {
             let names: Vec<_> = cycle.iter().map(|&index| self.name(index)).collect();
             // An implied dependency is written nowhere, and then the step stands in for it.
             let first_edge = self.listed_dependencies(cycle[0]).find(|&(name, _)| name == names[1]);
-            Fault::Cycle(names)
+            GraphError::Cycle(names)
                 .report(first_edge.as_ref().map_or(&self.fields[cycle[0]], |(_, field)| field));
         }
     }
@@ -178,7 +183,7 @@ impl<'a> Validator<'a> {
         let bytes_per_step: usize = for_all.flat_map(serde_json::to_vec).map(|json| json.len()).sum();
         let added = bytes_per_step.saturating_mul(self.steps.len());
         if added > MAX_BYTES {
-            Fault::OverridesTooLarge(added).report(field);
+            GraphError::OverridesTooLarge(added).report(field);
         }
 
         for (change, field) in environment.steps.iter().zip(step_fields(field)) {
@@ -195,7 +200,7 @@ impl<'a> Validator<'a> {
             } else if let Some(index) = self.graph.find(step) {
                 self.worker_in_settings(index, settings, &field);
             } else if !step.is_empty() {
-                let fault = Fault::UnknownOverride { step, nearest: self.step_names.nearest(step) };
+                let fault = GraphError::UnknownOverride { step, nearest: self.step_names.nearest(step) };
                 fault.report(&field.at(&["name"]));
             }
         }

@@ -1,11 +1,12 @@
 //! How an attempt on a worker ends.
 
-use super::Edit;
-use crate::workflow::{Checkpoint, Claim, Failure, Outcome, Step, StepId, StepState, retry};
+use super::TaskEdit;
+use crate::workflow::policy::retry;
+use crate::workflow::task::{Checkpoint, Claim, Failure, Outcome, Step, StepId, StepState};
 
 /// What became of a worker's report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verdict {
+pub enum ReportStatus {
     /// It is stored, by this commit or an earlier one.
     Recorded,
     /// The same, but as a failure, which a result becomes too if the engine cannot use it.
@@ -14,69 +15,73 @@ pub enum Verdict {
     Stale,
 }
 
-impl Edit {
-    /// Ends an attempt with its worker's result. `luck` is for the jitter of a retry.
-    pub(crate) fn record(&mut self, claim: Claim, outcome: Outcome, luck: f64) -> Verdict {
+impl TaskEdit {
+    /// Ends an attempt with its worker's result. `jitter` is for the jitter of a retry.
+    pub(crate) fn record_outcome(&mut self, claim: Claim, outcome: Outcome, jitter: f64) -> ReportStatus {
         match self.task().step(claim.step) {
             Some(step) if step.token == Some(claim.token) => {
                 if step.state == StepState::InProgress {
-                    self.end_attempt(claim.step, step, outcome, luck);
+                    self.end_attempt(claim.step, step, outcome, jitter);
                 }
                 match self.step(claim.step).state {
-                    StepState::Complete => Verdict::Recorded,
-                    _ => Verdict::RecordedAsFailure,
+                    StepState::Complete => ReportStatus::Recorded,
+                    _ => ReportStatus::RecordedAsFailure,
                 }
             }
-            _ => Verdict::Stale,
+            _ => ReportStatus::Stale,
         }
     }
 
     /// If it is recorded, the caller must at once claim the step again or enqueue it.
-    pub(crate) fn save(&mut self, claim: Claim, checkpoint: Checkpoint) -> Verdict {
-        if !self.task().honours(claim) {
-            return Verdict::Stale;
+    pub(crate) fn record_checkpoint(&mut self, claim: Claim, checkpoint: Checkpoint) -> ReportStatus {
+        if !self.task().has_claim(claim) {
+            return ReportStatus::Stale;
         }
         self.set(claim.step, self.step(claim.step)).checkpoint = Some(checkpoint);
-        self.changes.task.marks.has_checkpoints = true;
-        Verdict::Recorded
+        self.changes.task.flags.has_checkpoints = true;
+        ReportStatus::Recorded
     }
 
     /// Ends an attempt whose worker is gone. It counts, or a step that kills workers would run for ever.
-    pub(crate) fn lose(&mut self, claim: Claim, luck: f64) {
-        if self.task().honours(claim) {
+    pub(crate) fn record_worker_lost(&mut self, claim: Claim, jitter: f64) {
+        if self.task().has_claim(claim) {
             let step = Step { token: None, ..self.step(claim.step) };
-            self.end_attempt(claim.step, step, Failure::worker_lost().into(), luck);
+            self.end_attempt(claim.step, step, Failure::worker_lost().into(), jitter);
         }
     }
 
     /// Undoes a claim that its worker never started.
-    pub(crate) fn hand_back(&mut self, claim: Claim) {
-        if self.task().honours(claim) {
+    pub(crate) fn release_claim(&mut self, claim: Claim) {
+        if self.task().has_claim(claim) {
             self.enqueue(claim.step);
         }
     }
 
-    pub(super) fn end_attempt(&mut self, id: StepId, step: Step, mut outcome: Outcome, luck: f64) {
+    pub(super) fn end_attempt(&mut self, id: StepId, step: Step, mut outcome: Outcome, jitter: f64) {
         let failure = match &outcome.result {
             Ok(result) => match self.read_choice(id, Some(result)) {
                 Ok(choice) => {
-                    self.conclude(id, Step { state: StepState::Complete, ..step }, choice).outcome =
+                    self.complete_step(id, Step { state: StepState::Complete, ..step }, choice).outcome =
                         Some(outcome);
                     return;
                 }
-                Err(fault) => {
+                Err(problem) => {
                     // The worker's events tell of a success.
                     outcome.events = None;
-                    Failure::invalid_outcome(fault)
+                    Failure::invalid_outcome(problem)
                 }
             },
             Err(failure) => failure.clone(),
         };
-        let delay =
-            retry::delay(&self.task().header.revision.step(id.index()).retry, step.attempts, &failure, luck);
+        let delay = retry::delay(
+            &self.task().header.revision.step(id.index()).retry,
+            step.attempts,
+            &failure,
+            jitter,
+        );
         let state = if delay.is_some() { StepState::WaitingForRetry } else { StepState::Error };
         outcome.result = Err(failure);
-        let change = self.shift(id, Step { state, ..step });
+        let change = self.set_and_count(id, Step { state, ..step });
         (change.outcome, change.timer) = (Some(outcome), delay);
         self.advance_batch_of(id);
     }

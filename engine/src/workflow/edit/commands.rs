@@ -1,18 +1,17 @@
 //! Cancelling, repairing by hand, and giving up. A commit applies at most one command to a task, and
 //! before anything else, so that no other change to the same step is merged into its row of history.
 
-use super::Edit;
-use crate::workflow::dead_letter::Opening;
-use crate::workflow::staleness::Response;
-use crate::workflow::{
-    ActionKind, Command, Failure, Limits, ManualAction, Outcome, Reason, Refused, Stall, Step, StepId,
-    StepState,
+use super::TaskEdit;
+use crate::workflow::policy::{
+    DeadLetterReason, NewDeadLetter, StaleReport, StalenessLimits, StalenessResponse,
 };
+use crate::workflow::request::{ActionKind, Command, CommandRefused, ManualAction};
+use crate::workflow::task::{Failure, Outcome, Step, StepId, StepState};
 
-impl Edit {
+impl TaskEdit {
     /// Changes nothing if it refuses. `token` is the same each time that one command is tried.
-    pub(crate) fn obey(&mut self, token: i64, command: Command) -> Result<(), Refused> {
-        if self.task().marks.last_command == Some(token) {
+    pub(crate) fn apply_command(&mut self, token: i64, command: Command) -> Result<(), CommandRefused> {
+        if self.task().flags.last_command == Some(token) {
             return Ok(());
         }
         match command {
@@ -20,19 +19,19 @@ impl Edit {
             Command::Act(step, action) => self.act(step, action)?,
             Command::Signal(step, body) => self.signal(step, body)?,
             // Its own marks make a second try do nothing.
-            Command::NoteStale(stall) => {
-                self.note_stale(stall);
+            Command::MarkStale(stall) => {
+                self.mark_stale(stall);
                 return Ok(());
             }
         }
-        self.changes.task.marks.last_command = Some(token);
+        self.changes.task.flags.last_command = Some(token);
         Ok(())
     }
 
-    fn cancel(&mut self) -> Result<(), Refused> {
+    fn cancel(&mut self) -> Result<(), CommandRefused> {
         let state = self.task().state();
         if state.is_final() {
-            return Err(Refused::NotCancellable(state));
+            return Err(CommandRefused::NotCancellable(state));
         }
         for (id, step) in self.task().existing().into_iter().filter(|(_, step)| !step.state.is_final()) {
             self.set(id, step.moved_to(StepState::Cancelled));
@@ -40,18 +39,19 @@ impl Edit {
         Ok(())
     }
 
-    fn act(&mut self, id: StepId, ManualAction { note, result }: ManualAction) -> Result<(), Refused> {
-        let step = self.task().step(id).filter(|step| step.state.exists()).ok_or(Refused::UnknownStep)?;
+    fn act(&mut self, id: StepId, ManualAction { note, result }: ManualAction) -> Result<(), CommandRefused> {
+        let step =
+            self.task().step(id).filter(|step| step.state.exists()).ok_or(CommandRefused::UnknownStep)?;
         let after = step.moved_to(note.action_type.leads_to());
         let change = match note.action_type {
             ActionKind::ResetForRetry if step.state != StepState::Error => {
-                return Err(Refused::NotResettable(step.state));
+                return Err(CommandRefused::NotResettable(step.state));
             }
-            _ if step.state.is_final() => return Err(Refused::StepIsFinal(step.state)),
-            ActionKind::ResetForRetry => self.shift(id, Step { attempts: 0, ..after }),
+            _ if step.state.is_final() => return Err(CommandRefused::StepIsFinal(step.state)),
+            ActionKind::ResetForRetry => self.set_and_count(id, Step { attempts: 0, ..after }),
             ActionKind::ResolveManually | ActionKind::CompleteManually => {
-                let choice = self.read_choice(id, result.as_ref()).map_err(Refused::InvalidOutcome)?;
-                self.conclude(id, after, choice)
+                let choice = self.read_choice(id, result.as_ref()).map_err(CommandRefused::InvalidOutcome)?;
+                self.complete_step(id, after, choice)
             }
         };
         (change.outcome, change.note) = (result.map(Outcome::from), Some(note));
@@ -61,7 +61,7 @@ impl Edit {
                 None => self.make_ready(id),
             }
         }
-        if self.changes.from.rests() {
+        if self.changes.from.is_stopped() {
             self.reopen();
         }
         Ok(())
@@ -69,9 +69,9 @@ impl Edit {
 
     fn reopen(&mut self) {
         self.changes.reopened = true;
-        let marks = &mut self.changes.task.marks;
-        marks.overran = false;
-        if std::mem::take(&mut marks.given_up) {
+        let flags = &mut self.changes.task.flags;
+        flags.overran = false;
+        if std::mem::take(&mut flags.given_up) {
             // Giving up freed the places of the instances that it failed, and filled none.
             for worker in self.task().batches.keys().copied().collect::<Vec<_>>() {
                 self.start_instances(worker);
@@ -79,29 +79,32 @@ impl Edit {
         }
     }
 
-    fn note_stale(&mut self, stall: Stall) {
+    fn mark_stale(&mut self, stall: StaleReport) {
         let (task, state) = (self.task(), self.task().state());
-        let limits = Limits::of(&task.header.revision, state);
-        let stalled = limits.stall.filter(|_| stall.stalled_at == Some(task.version) && !task.marks.stalled);
-        let overran = limits.duration.filter(|_| stall.overran && !task.marks.overran);
+        let limits = StalenessLimits::of(&task.header.revision, state);
+        let stalled = limits.stall.filter(|_| stall.stalled_at == Some(task.version) && !task.flags.stalled);
+        let overran = limits.duration.filter(|_| stall.overran && !task.flags.overran);
         let Some(threshold_minutes) = stalled.or(overran) else { return };
 
-        let response = Response::of(&task.header.revision);
+        let response = StalenessResponse::of(&task.header.revision);
         self.changes.found_stale = Some(stall);
-        let marks = &mut self.changes.task.marks;
-        marks.stalled |= stalled.is_some();
-        marks.overran |= overran.is_some();
-        marks.given_up = response.fails_task;
-        if response.files_dead_letter {
-            let reason =
-                if stall.lacks_worker { Reason::WorkerUnavailable } else { Reason::StalenessTimeout };
+        let flags = &mut self.changes.task.flags;
+        flags.stalled |= stalled.is_some();
+        flags.overran |= overran.is_some();
+        flags.given_up = response.fails_task;
+        if response.opens_dead_letter {
+            let reason = if stall.lacks_worker {
+                DeadLetterReason::WorkerUnavailable
+            } else {
+                DeadLetterReason::StalenessTimeout
+            };
             let minutes_in_state = stall.minutes_in_state;
-            self.changes.filing.opens = Some(Opening { reason, state, minutes_in_state, threshold_minutes });
+            self.changes.dead_letter.opens =
+                Some(NewDeadLetter { reason, state, minutes_in_state, threshold_minutes });
         }
         if response.fails_task {
-            for (id, step) in self.task().existing().into_iter().filter(|(_, step)| step.state.is_under_way())
-            {
-                self.shift(id, step.moved_to(StepState::Error)).outcome =
+            for (id, step) in self.task().existing().into_iter().filter(|(_, step)| step.state.is_active()) {
+                self.set_and_count(id, step.moved_to(StepState::Error)).outcome =
                     Some(Failure::task_stale(threshold_minutes).into());
             }
         }

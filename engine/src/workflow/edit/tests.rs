@@ -4,7 +4,7 @@ use uuid::Uuid;
 use super::*;
 use crate::template::StepIndex;
 use crate::workflow::fixtures::{DIAMOND, Run, failed, header, succeeded};
-use crate::workflow::{ActionKind, Claim, Command, ManualAction};
+use crate::workflow::{ActionKind, AuditNote, Claim, Command, ManualAction, Outcome, Payload};
 
 #[test]
 fn a_join_starts_only_after_both_of_its_parents() {
@@ -39,7 +39,7 @@ fn a_repeated_result_is_acknowledged_and_changes_nothing() {
     run.report("left", succeeded());
 
     let version = run.version();
-    assert_eq!(run.edit(|edit| edit.record(left, succeeded(), 0.5)), Verdict::Recorded);
+    assert_eq!(run.edit(|edit| edit.record_outcome(left, succeeded(), 0.5)), ReportStatus::Recorded);
     assert_eq!((run.version(), run.step("bottom").unmet), (version, 1));
 }
 
@@ -47,13 +47,13 @@ fn a_repeated_result_is_acknowledged_and_changes_nothing() {
 fn a_lost_attempt_counts_and_its_late_result_is_stale() {
     let mut run = Run::start(DIAMOND);
     let lost = run.claim("top");
-    run.edit(|edit| edit.lose(lost, 0.5));
+    run.edit(|edit| edit.record_worker_lost(lost, 0.5));
     assert_eq!(run.state(), TaskState::WaitingForRetry);
-    assert_eq!(run.edit(|edit| edit.record(lost, succeeded(), 0.5)), Verdict::Stale);
+    assert_eq!(run.edit(|edit| edit.record_outcome(lost, succeeded(), 0.5)), ReportStatus::Stale);
 
-    run.edit(|edit| edit.ring(lost.step, None));
+    run.edit(|edit| edit.fire_timer(lost.step, None));
     assert_eq!(run.step("top").attempts, 2);
-    assert_eq!(run.edit(|edit| edit.record(lost, succeeded(), 0.5)), Verdict::Stale);
+    assert_eq!(run.edit(|edit| edit.record_outcome(lost, succeeded(), 0.5)), ReportStatus::Stale);
 }
 
 #[test]
@@ -62,8 +62,8 @@ fn a_lease_that_expires_after_the_result_undoes_nothing() {
     let top = run.claim("top");
     run.report("top", succeeded());
     run.edit(|edit| {
-        edit.lose(top, 0.5);
-        edit.hand_back(top);
+        edit.record_worker_lost(top, 0.5);
+        edit.release_claim(top);
     });
     assert_eq!(run.step("top").state, StepState::Complete);
 }
@@ -72,7 +72,7 @@ fn a_lease_that_expires_after_the_result_undoes_nothing() {
 fn a_step_handed_back_keeps_its_attempt() {
     let mut run = Run::start(DIAMOND);
     let top = run.claim("top");
-    run.edit(|edit| edit.hand_back(top));
+    run.edit(|edit| edit.release_claim(top));
     assert_eq!((run.step("top").state, run.step("top").attempts), (StepState::Enqueued, 0));
 }
 
@@ -80,7 +80,7 @@ fn a_step_handed_back_keeps_its_attempt() {
 fn a_claim_on_a_step_that_does_not_exist_is_stale() {
     let mut run = Run::start(DIAMOND);
     let claim = Claim { step: StepIndex(99).into(), ..run.claim("top") };
-    assert_eq!(run.edit(|edit| edit.record(claim, succeeded(), 0.5)), Verdict::Stale);
+    assert_eq!(run.edit(|edit| edit.record_outcome(claim, succeeded(), 0.5)), ReportStatus::Stale);
 }
 
 #[test]
@@ -88,8 +88,8 @@ fn finishing_a_step_reads_only_itself_and_its_dependents() {
     let header = Run::start(DIAMOND).header();
     let stored = Task::stored(header, 7, Default::default(), Default::default());
     let [left, bottom] = [1, 3].map(|index| StepId::from(StepIndex(index)));
-    assert_eq!(stored.missing_for(left, true), [left, bottom]);
-    assert_eq!(stored.missing_for(left, false), [left]);
+    assert_eq!(stored.steps_to_load(left, true), [left, bottom]);
+    assert_eq!(stored.steps_to_load(left, false), [left]);
 }
 
 const NESTED: &str = "
@@ -119,12 +119,16 @@ fn splitting(batch_ids: impl IntoIterator<Item = impl ToString>) -> Outcome {
 }
 
 /// What one commit would store for the first step's result.
-fn changes_after(template: &str, outcome: Outcome) -> Changes {
-    let mut edit = Edit::create(header(template));
+fn changes_after(template: &str, outcome: Outcome) -> TaskChanges {
+    let mut edit = TaskEdit::create(header(template));
     let first = edit.take_ready().pop_first().unwrap();
     edit.claim(first, WorkerId(Uuid::nil()), ClaimToken(1));
-    let mut edit = Edit::open(edit.finish().task);
-    edit.record(Claim { task: edit.task().header.id, step: first, token: ClaimToken(1) }, outcome, 0.5);
+    let mut edit = TaskEdit::open(edit.finish().task);
+    edit.record_outcome(
+        Claim { task: edit.task().header.id, step: first, token: ClaimToken(1) },
+        outcome,
+        0.5,
+    );
     edit.take_ready().into_iter().for_each(|step| edit.enqueue(step));
     edit.finish()
 }
@@ -190,7 +194,7 @@ fn instances_share_the_result_that_made_them_but_not_a_long_list_of_cursors() {
 fn finishing_an_instance_reads_no_other_instance() {
     let stored = Task::stored(header(BATCHED), 7, Default::default(), Default::default());
     let instance = StepId::instance(StepIndex(1), 700);
-    assert_eq!(stored.missing_for(instance, true), [StepIndex(1).into(), StepIndex(2).into(), instance]);
+    assert_eq!(stored.steps_to_load(instance, true), [StepIndex(1).into(), StepIndex(2).into(), instance]);
 }
 
 #[test]
@@ -199,14 +203,14 @@ fn a_batch_that_is_finished_by_hand_before_it_could_start_releases_its_aggregato
     let mut run = Run::start(&format!("{waiting}\n  - {{name: slow, handler: work}}"));
     run.report("split", splitting(["only"]));
 
-    let note = Note {
+    let note = AuditNote {
         action_type: ActionKind::ResolveManually,
         by: "ops".into(),
         reason: "moot".into(),
         metadata: None,
     };
     let resolve = Command::Act(StepId::instance(StepIndex(1), 0), ManualAction { note, result: None });
-    run.edit(|edit| edit.obey(1, resolve)).unwrap();
+    run.edit(|edit| edit.apply_command(1, resolve)).unwrap();
     assert_eq!(run.step("rows_total").state, StepState::InProgress);
 
     run.report("slow", succeeded());
@@ -217,9 +221,9 @@ fn a_batch_that_is_finished_by_hand_before_it_could_start_releases_its_aggregato
 #[test]
 fn a_command_that_is_tried_again_succeeds_again_and_changes_nothing() {
     let mut run = Run::start(DIAMOND);
-    assert!(run.edit(|edit| edit.obey(1, Command::Cancel)).is_ok());
+    assert!(run.edit(|edit| edit.apply_command(1, Command::Cancel)).is_ok());
     let version = run.version();
-    assert!(run.edit(|edit| edit.obey(1, Command::Cancel)).is_ok());
-    assert!(run.edit(|edit| edit.obey(2, Command::Cancel)).is_err());
+    assert!(run.edit(|edit| edit.apply_command(1, Command::Cancel)).is_ok());
+    assert!(run.edit(|edit| edit.apply_command(2, Command::Cancel)).is_err());
     assert_eq!((run.version(), run.state()), (version, TaskState::Cancelled));
 }

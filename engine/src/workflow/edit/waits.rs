@@ -2,11 +2,13 @@
 
 use std::time::Duration;
 
-use super::{Edit, StepData};
+use super::TaskEdit;
+use super::changes::StepData;
 use crate::template::Wait;
-use crate::workflow::{Failure, Outcome, Payload, Refused, Step, StepId, StepState};
+use crate::workflow::request::CommandRefused;
+use crate::workflow::task::{Failure, Outcome, Payload, Step, StepId, StepState};
 
-impl Edit {
+impl TaskEdit {
     pub(super) fn begin_wait(&mut self, id: StepId, wait: Wait) {
         let step = self.step(id);
         let lasts = match wait {
@@ -23,7 +25,7 @@ impl Edit {
     }
 
     /// A step's timer is due. `signal` is the one that came early, if one did.
-    pub(crate) fn ring(&mut self, id: StepId, signal: Option<Payload>) {
+    pub(crate) fn fire_timer(&mut self, id: StepId, signal: Option<Payload>) {
         if self.changes.steps.contains_key(&id) {
             return;
         }
@@ -41,27 +43,31 @@ impl Edit {
         self.end_attempt(id, self.step(id), outcome, 0.0);
     }
 
-    pub(super) fn signal(&mut self, id: StepId, body: Payload) -> Result<(), Refused> {
-        let step = self.task().step(id).ok_or(Refused::UnknownStep)?;
+    pub(super) fn signal(&mut self, id: StepId, body: Payload) -> Result<(), CommandRefused> {
+        let step = self.task().step(id).ok_or(CommandRefused::UnknownStep)?;
         let definition = self.task().header.revision.step(id.index());
         let is_instance = id.position().is_some();
         if definition.wait != Some(Wait::Signal) || definition.batch.is_some() != is_instance {
-            return Err(Refused::TakesNoSignal);
+            return Err(CommandRefused::TakesNoSignal);
         }
         let is_early = match step.state {
-            _ if self.task().state().is_final() => return Err(Refused::NotAwaited("the task has ended")),
-            _ if step.signalled => return Err(Refused::NotAwaited("the step has had its signal already")),
+            _ if self.task().state().is_final() => {
+                return Err(CommandRefused::NotAwaited("the task has ended"));
+            }
+            _ if step.signalled => {
+                return Err(CommandRefused::NotAwaited("the step has had its signal already"));
+            }
             StepState::InProgress => false,
             StepState::Pending if is_instance => {
-                return Err(Refused::NotAwaited("this batch has not started yet"));
+                return Err(CommandRefused::NotAwaited("this batch has not started yet"));
             }
             StepState::Pending | StepState::Undecided => true,
             StepState::Dropped => {
-                return Err(Refused::NotAwaited("the step is on a branch that was not chosen"));
+                return Err(CommandRefused::NotAwaited("the step is on a branch that was not chosen"));
             }
-            _ => return Err(Refused::NotAwaited("the step has ended")),
+            _ => return Err(CommandRefused::NotAwaited("the step has ended")),
         };
-        self.read_choice(id, Some(&body)).map_err(Refused::InvalidOutcome)?;
+        self.read_choice(id, Some(&body)).map_err(CommandRefused::InvalidOutcome)?;
         if is_early {
             self.set(id, Step { signalled: true, ..step });
             self.changes.data.push(StepData { step: id, batch_id: None, value: body });

@@ -1,0 +1,88 @@
+//! The dead-letter queue, and the tasks that may be heading for it.
+
+use uuid::Uuid;
+
+use super::engine::Engine;
+use crate::orchestrator::common::Error;
+use crate::store::{DeadLetterEdit, DeadLetterQuery, DeadLetterRow, DeadLetterStats, StoredStepFailure};
+use crate::template::Revision;
+use crate::workflow::{
+    DeadLetter, FailedStep, Freshness, MonitoredTask, Payload, check_text, instance_name, threshold_minutes,
+};
+
+impl Engine {
+    pub async fn dead_letters(&self, wanted: DeadLetterQuery) -> Result<Vec<DeadLetter>, Error> {
+        let mut entries = Vec::new();
+        for row in self.db.dead_letters(wanted).await? {
+            let revision = self.reader.revision(row.revision).await?;
+            entries.push(entry(row, &revision));
+        }
+        Ok(entries)
+    }
+
+    pub async fn edit_dead_letter(&self, id: Uuid, edit: &DeadLetterEdit) -> Result<(), Error> {
+        check_text("resolved_by", edit.resolved_by.as_deref().unwrap_or_default())?;
+        check_text("resolution_notes", edit.notes.as_deref().unwrap_or_default())?;
+        match self.db.edit_dead_letter(id, edit).await {
+            Ok(true) => Ok(()),
+            Ok(false) => Err(Error::UnknownDeadLetter(id)),
+            Err(error) if error.is_unique_violation() => Err(Error::SecondPendingDeadLetter),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    pub async fn dead_letter_stats(&self) -> Result<Vec<DeadLetterStats>, Error> {
+        Ok(self.db.dead_letter_stats().await?)
+    }
+
+    /// Tasks that are running or waiting: the worst first, and then the longest in their state.
+    pub async fn watched_tasks(&self, limit: i64) -> Result<Vec<MonitoredTask>, Error> {
+        let mut watched = Vec::new();
+        for row in self.db.watched_tasks(limit).await? {
+            let revision = self.reader.revision(row.revision).await?;
+            watched.push(MonitoredTask {
+                task: row.task_id,
+                namespace: revision.namespace().into(),
+                name: revision.name().into(),
+                state: row.state,
+                priority: row.priority,
+                minutes_in_state: row.minutes_in_state,
+                age_minutes: row.age_minutes,
+                threshold_minutes: threshold_minutes(&revision, row.state),
+                freshness: Freshness::at(row.share),
+            });
+        }
+        Ok(watched)
+    }
+}
+
+fn entry(row: DeadLetterRow, revision: &Revision) -> DeadLetter {
+    let failed_step = |StoredStepFailure { step, batch_id, attempts, error }| {
+        let definition = revision.step(step.index());
+        let name = batch_id.map_or_else(|| definition.name.clone(), |id| instance_name(definition, &id));
+        FailedStep { name, step_uuid: row.task_id.step_uuid(step), attempts, error }
+    };
+    DeadLetter {
+        id: row.id,
+        task: row.task_id,
+        reason: row.cause,
+        status: row.status,
+        created_at: row.created_at,
+        updated_at: row.updated_at,
+        resolved_at: row.resolved_at,
+        resolved_by: row.resolved_by,
+        notes: row.notes,
+        metadata: row.metadata.map(|json| Payload::stored(json.0)),
+        minutes_open: row.minutes_open,
+        namespace: revision.namespace().into(),
+        name: revision.name().into(),
+        labels: row.labels,
+        task_created_at: row.task_created_at,
+        original_state: row.original_state,
+        minutes_in_original_state: row.minutes_in_state,
+        threshold_minutes: row.threshold_minutes,
+        failed_steps: row.failed_steps.into_iter().map(failed_step).collect(),
+        current_state: row.current_state,
+        minutes_in_current_state: row.minutes_in_current_state,
+    }
+}

@@ -1,0 +1,112 @@
+//! Reads tasks and templates from the database, and builds their views.
+
+use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use crate::orchestrator::cache::{TemplateCache, TemplateName};
+use crate::orchestrator::common::Error;
+use crate::store::{Database, History, TaskRow};
+use crate::template::{Revision, RevisionHash};
+use crate::workflow::{
+    AuditRecord, AuditRecordKey, Payload, StepId, TaskId, TaskView, WaitReason, explain, step_views,
+    top_wait_reasons,
+};
+
+pub(crate) struct TaskReader {
+    pub db: Database,
+    pub templates: Arc<TemplateCache>,
+}
+
+impl TaskReader {
+    pub(crate) async fn task(&self, id: TaskId) -> Result<TaskView, Error> {
+        self.task_with_steps(id, &[StepId::ALL]).await
+    }
+
+    /// A task, with what it is waiting on.
+    pub(super) async fn explained_task(&self, id: TaskId) -> Result<TaskView, Error> {
+        self.explain(self.task(id).await?).await
+    }
+
+    pub(super) async fn records(
+        &self,
+        task: TaskId,
+        keys: &[AuditRecordKey],
+    ) -> Result<Vec<AuditRecord>, Error> {
+        Ok(self.db.records(task, keys).await?)
+    }
+
+    /// The revision that a new task would get.
+    pub(super) async fn template(&self, wanted: TemplateName) -> Result<Arc<Revision>, Error> {
+        let revision = self.templates.look_up(&self.db, &wanted).await?;
+        let TemplateName { namespace, name, version } = wanted;
+        revision.ok_or(Error::UnknownTemplate { namespace, name, version })
+    }
+
+    pub(super) async fn revision(&self, hash: [u8; 32]) -> Result<Arc<Revision>, Error> {
+        Ok(self.templates.revision(&self.db, RevisionHash(hash)).await?)
+    }
+
+    /// What live workers can run for this task. It is not looked up for a task that has nothing queued.
+    pub(crate) async fn offered_to(&self, task: &TaskView) -> Result<BTreeSet<String>, Error> {
+        if task.counts.enqueued == 0 {
+            return Ok(BTreeSet::new());
+        }
+        Ok(self.db.offered_callables(task.revision.namespace()).await?)
+    }
+
+    /// Steps outside the ranges are shown as they were before anything happened to them.
+    pub(super) async fn task_with_steps(
+        &self,
+        id: TaskId,
+        steps: &[RangeInclusive<StepId>],
+    ) -> Result<TaskView, Error> {
+        let History { task: row, entries, instances } =
+            self.db.history(id, steps).await?.ok_or(Error::UnknownTask(id))?;
+        let read_at = row.read_at;
+        let mut task = self.view(row).await?;
+        task.steps = step_views(&task.revision, task.created_at, instances, &entries, read_at);
+        Ok(task)
+    }
+
+    /// Fills in `waiting_on`.
+    pub(super) async fn explain(&self, mut task: TaskView) -> Result<TaskView, Error> {
+        let reasons = top_wait_reasons(&task, &self.offered_to(&task).await?);
+        let failed =
+            reasons.iter().filter(|(reason, _)| matches!(reason, WaitReason::Failed | WaitReason::RetryDue));
+        let failures =
+            self.records(task.id, &failed.filter_map(|(_, step)| step.outcome).collect::<Vec<_>>()).await?;
+        task.waiting_on =
+            Some(reasons.into_iter().map(|(reason, step)| explain(&task, reason, step, &failures)).collect());
+        Ok(task)
+    }
+
+    /// The task without its steps.
+    pub(super) async fn view(&self, row: TaskRow) -> Result<TaskView, Error> {
+        let TaskRow {
+            id,
+            revision,
+            context,
+            labels,
+            state,
+            counts,
+            has_checkpoints,
+            created_at,
+            updated_at,
+            ..
+        } = row;
+        Ok(TaskView {
+            id,
+            revision: self.revision(revision).await?,
+            context: Payload::stored(context.0),
+            labels,
+            state,
+            counts,
+            has_checkpoints,
+            created_at,
+            updated_at,
+            steps: Vec::new(),
+            waiting_on: None,
+        })
+    }
+}

@@ -1,0 +1,61 @@
+use std::sync::Mutex;
+
+use super::lru::Lru;
+use crate::store::{InputKey, InputValue};
+use crate::template::StepIndex;
+use crate::workflow::{StepState, TaskChanges, TaskHeader};
+
+const CAPACITY_BYTES: usize = 16 << 20;
+const ENTRY_BYTES: usize = 256;
+
+/// Inputs that were stored or read lately. It holds only what can never change, which includes the
+/// knowledge that a step gives no result.
+pub(crate) struct InputCache(Mutex<Lru<InputKey, Option<InputValue>>>);
+
+impl InputCache {
+    pub(crate) fn new() -> Self {
+        let weigh = |value: &Option<InputValue>| ENTRY_BYTES + value.as_ref().map_or(0, InputValue::bytes);
+        Self(Mutex::new(Lru::new(CAPACITY_BYTES, weigh)))
+    }
+
+    pub(crate) fn get(&self, key: &InputKey) -> Option<Option<InputValue>> {
+        self.0.lock().unwrap().get(key).cloned()
+    }
+
+    pub(crate) fn put(&self, key: InputKey, value: Option<InputValue>) {
+        self.0.lock().unwrap().put(key, value);
+    }
+
+    pub(crate) fn clear(&self) {
+        self.0.lock().unwrap().clear();
+    }
+
+    /// Makes room for tasks that still have steps to run.
+    pub(crate) fn forget(&self, task: &TaskHeader) {
+        let steps = (0..task.revision.steps().len() as u32).map(|index| StepIndex(index).into());
+        let mut cache = self.0.lock().unwrap();
+        cache.take(&InputKey::Context(task.id));
+        steps.for_each(|step| drop(cache.take(&InputKey::Result(task.id, step))));
+    }
+
+    /// Keeps what the task's next steps will ask for.
+    pub(crate) fn remember(&self, TaskChanges { task, steps, data, .. }: &TaskChanges) {
+        let id = task.header.id;
+        for (step, change) in steps {
+            let is_settled = change.after.state.is_done() || change.after.state == StepState::Dropped;
+            if is_settled && !task.header.revision.step(step.index()).dependents.is_empty() {
+                let result = change.outcome.as_ref().and_then(|outcome| {
+                    Some(InputValue {
+                        json: outcome.result.as_ref().ok()?.clone(),
+                        metadata: outcome.metadata.clone(),
+                    })
+                });
+                self.put(InputKey::Result(id, *step), result);
+            }
+        }
+        // The first to be needed go in last, so that they are the last to be dropped.
+        data.iter()
+            .rev()
+            .for_each(|data| self.put(InputKey::Data(id, data.step), Some(data.value.clone().into())));
+    }
+}

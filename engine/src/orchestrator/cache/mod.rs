@@ -1,0 +1,9 @@
+//! What a process keeps in memory to save reads. Each cache is bounded.
+
+mod inputs;
+mod lru;
+mod templates;
+
+pub(super) use self::inputs::InputCache;
+pub(super) use self::lru::Lru;
+pub(super) use self::templates::{TemplateCache, TemplateName};

@@ -1,0 +1,250 @@
+//! Group commit. Each round takes the work that is waiting and goes: load, plan, store, settle.
+//! Nobody hears of a round, neither a caller nor a worker, until it is durable.
+//!
+//! Under load a second round begins while the first is being stored, so that PostgreSQL and this process work at
+//! once. It leaves out the work for the first one's tasks, so each task's work is still done in the order it came.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep_until};
+use tokio_util::sync::CancellationToken;
+
+use super::inbox::{BudgetPermit, InboxReceiver, Input};
+use super::load::{DueSteps, Loader, Search, TaskCache};
+use super::pending::{Job, PendingJobs};
+use super::plan::{Plan, plan};
+use super::quarantine::Quarantine;
+use super::recovery::{FIRST_RETRY, IsolationMode};
+use super::rounds::{Round, Rounds};
+use super::work::Work;
+use super::worker_registry::WorkerRegistry;
+use crate::messaging::Hints;
+use crate::orchestrator::cache::{InputCache, TemplateCache};
+use crate::orchestrator::common::{HealthReporter, Wakeups};
+use crate::orchestrator::telemetry::Metrics;
+use crate::orchestrator::waiting::Waiters;
+use crate::store::{COMMITS_AT_ONCE, CommitResult, Connection, Database, Error};
+use crate::workflow::TaskId;
+
+/// Some 25 MiB. A task weighs as much as eight steps.
+const CACHED_STEPS: usize = 200_000;
+
+/// Fewer jobs than this do better to wait for the round under way, and share the next commit with those that follow.
+const MIN_JOBS_TO_OVERLAP: usize = 64;
+
+/// What the committer reads from, and what it tells of each commit.
+pub(crate) struct CommitterContext {
+    pub db: Database,
+    pub templates: Arc<TemplateCache>,
+    pub inputs: Arc<InputCache>,
+    pub waiters: Arc<Waiters>,
+    pub wakeups: Arc<Wakeups>,
+    pub metrics: Arc<Metrics>,
+    pub health: HealthReporter,
+}
+
+pub(crate) struct Committer {
+    pub(super) context: CommitterContext,
+    inbox: InboxReceiver,
+    pub(super) pending: PendingJobs,
+    pub(super) workers: WorkerRegistry,
+    pub(super) tasks: TaskCache,
+    pub(super) rounds: Rounds,
+    next_timer: Option<Instant>,
+    /// A worker may be running a step that has ended.
+    must_check_claims: bool,
+    pub(super) retry_delay: Duration,
+    pub(super) isolation: IsolationMode,
+    /// The tasks that a failed round took from the queue and the timers, while its batch is tried alone.
+    pub(super) taken: Vec<TaskId>,
+    pub(super) quarantine: Quarantine,
+}
+
+impl Committer {
+    pub(crate) fn new(context: CommitterContext, inbox: InboxReceiver) -> Self {
+        Self {
+            context,
+            inbox,
+            pending: PendingJobs::new(),
+            workers: WorkerRegistry::default(),
+            tasks: TaskCache::new(CACHED_STEPS, |task| task.loaded_steps() + 8),
+            rounds: Rounds::new(COMMITS_AT_ONCE),
+            next_timer: Some(Instant::now()),
+            must_check_claims: false,
+            retry_delay: FIRST_RETRY,
+            isolation: IsolationMode::Off,
+            taken: Vec::new(),
+            quarantine: Quarantine::default(),
+        }
+    }
+
+    /// Stores one round at a time, and so opens one connection.
+    pub(crate) fn without_overlap(self) -> Self {
+        Self { rounds: Rounds::new(1), ..self }
+    }
+
+    /// Runs until `stop`, and then until all the work that it has accepted is committed.
+    pub(crate) async fn run(mut self, stop: &CancellationToken) {
+        loop {
+            while let Ok((input, permit)) = self.inbox.try_recv() {
+                self.accept(input, permit);
+            }
+            if let Some(hints) = self.context.wakeups.committer.take() {
+                self.wake(hints);
+            }
+            if self.quarantine.release(Instant::now()) {
+                self.wake(Hints::EVERYTHING);
+            }
+            let is_idle = !self.rounds.any_in_flight();
+            if stop.is_cancelled() && is_idle && self.pending.is_empty() {
+                return;
+            }
+            if self.may_begin_round() {
+                self.begin_round().await;
+                continue;
+            }
+            let wake_at = [self.next_timer, self.quarantine.next_release()].into_iter().flatten().min();
+            tokio::select! {
+                biased;
+                Some((round, result)) = self.rounds.next_stored() => self.end_round(round, result).await,
+                Some((input, permit)) = self.inbox.recv() => self.accept(input, permit),
+                hints = self.context.wakeups.committer.next() => self.wake(hints),
+                () = sleep_until(wake_at.unwrap_or_else(Instant::now)), if is_idle && wake_at.is_some() => {}
+                () = stop.cancelled(), if is_idle => {}
+            }
+        }
+    }
+
+    fn accept(&mut self, input: Input, permit: BudgetPermit) {
+        match input {
+            Input::Work(work) => {
+                // Freed now, so that the commit which records a result can also fill its slot.
+                if let Work::Report { session, claim, .. } = &work {
+                    self.workers.release(*session, *claim);
+                }
+                self.pending.push(work, permit);
+            }
+            Input::Join(session, worker) => self.workers.join(session, worker),
+            Input::Credit(session, slots) => self.workers.set_slots(session, slots),
+            Input::Renewed { session, until, recorded, reported } => {
+                self.workers.extend_lease(session, until);
+                self.must_check_claims |= self.workers.holds_unrecorded_claim(session, &reported, &recorded);
+                for claim in self.workers.undelivered(session, recorded) {
+                    self.pending.push(Work::ReleaseClaim(claim), None);
+                }
+            }
+            Input::Goodbye(session) => {
+                for claim in self.workers.leave(session) {
+                    self.pending.push(Work::ReleaseClaim(claim), None);
+                }
+            }
+            // Its claims stand for as long as its lease, since it may be on its way to another process.
+            Input::Leave(session) => drop(self.workers.leave(session)),
+        }
+    }
+
+    fn wake(&mut self, hints: Hints) {
+        if hints.includes(Hints::QUEUE) {
+            self.workers.expect_queued_work();
+        }
+        self.must_check_claims |= hints.includes(Hints::CLAIMS) && !self.workers.busy_workers().is_empty();
+        if hints.includes(Hints::TIMERS) {
+            self.set_timer(Duration::ZERO);
+        }
+    }
+
+    pub(super) fn set_timer(&mut self, delay: Duration) {
+        let due = Instant::now() + delay;
+        self.next_timer = Some(self.next_timer.map_or(due, |next| next.min(due)));
+    }
+
+    fn may_begin_round(&self) -> bool {
+        if self.rounds.any_in_flight() {
+            let may_overlap =
+                self.isolation == IsolationMode::Off && !self.must_check_claims && self.rounds.have_room();
+            return may_overlap
+                && self
+                    .pending
+                    .has_runnable(MIN_JOBS_TO_OVERLAP, |work| self.rounds.are_changing_task_of(work));
+        }
+        !self.pending.is_empty()
+            || self.workers.wants_queued_work()
+            || self.timer_is_due()
+            || self.must_check_claims
+    }
+
+    fn timer_is_due(&self) -> bool {
+        self.next_timer.is_some_and(|due| due <= Instant::now())
+    }
+
+    async fn begin_round(&mut self) {
+        let (batch, mut taken) =
+            (self.pending.next_batch(|work| self.rounds.are_changing_task_of(work)), Vec::new());
+        match self.prepare(&batch, &mut taken).await {
+            Ok((db, plan, due)) => {
+                self.reserve_for(&plan, &due);
+                self.rounds.store(Round { batch, taken, plan, due }, db);
+            }
+            Err(error) => self.recover(batch, taken, error).await,
+        }
+    }
+
+    async fn end_round(&mut self, round: Round, result: Result<CommitResult, Error>) {
+        match result {
+            Ok(result) => self.settle(round, result),
+            Err(error) => {
+                let (batch, taken) = self.abandon(round);
+                self.recover(batch, taken, error).await;
+            }
+        }
+    }
+
+    async fn prepare(
+        &mut self,
+        batch: &[Job],
+        taken: &mut Vec<TaskId>,
+    ) -> Result<(Connection, Plan, DueSteps), Error> {
+        let mut db = self.connect().await?;
+        if let Some(timeout_factor) = self.isolation.timeout_factor() {
+            db.begin_with_server_timeouts(timeout_factor).await?;
+        }
+        if self.must_check_claims {
+            // With no round under way, every claim that a seat holds has been committed, so what is missing has ended.
+            self.workers.revoke_unrecorded(&db.claims_of(&self.workers.busy_workers()).await?);
+            self.must_check_claims = false;
+        }
+        let free_slots = self.workers.free_slots();
+        let search = match self.isolation {
+            IsolationMode::Off => Search::new(&free_slots, self.timer_is_due(), self.quarantine.skipped()),
+            _ => Search::default(),
+        };
+        let (cache, CommitterContext { templates, inputs, .. }) = (&mut self.tasks, &self.context);
+        let (tasks, due) =
+            Loader { db: &mut db, cache, templates, inputs, taken }.load(batch, &search).await?;
+        Ok((db, plan(batch, tasks, &due, free_slots, rand::rng()), due))
+    }
+
+    async fn connect(&mut self) -> Result<Connection, Error> {
+        if !self.rounds.any_in_flight() && !self.rounds.are_connected() {
+            // It may reach a former standby that lacks our last commits, and will reuse their versions.
+            self.tasks.clear();
+            self.context.inputs.clear();
+            self.context.templates.forget_names();
+            self.rounds.connect(&self.context.db).await?;
+        }
+        Ok(self.rounds.take_connection())
+    }
+
+    /// Done before the round is stored, so that the next one neither fills the same slots nor makes the same search,
+    /// and a hint that comes meanwhile stands.
+    fn reserve_for(&mut self, plan: &Plan, due: &DueSteps) {
+        plan.grants.iter().for_each(|(session, grant)| self.workers.hold(*session, grant.claim));
+        if !due.queue_has_more {
+            self.workers.note_searched(&due.searched);
+        }
+        if let Some(next) = due.next_timer {
+            self.next_timer = next.map(|delay| Instant::now() + delay);
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! Commits one job at a time, with no loop and no workers. It loads and plans as a round does, so the rules are
+//! the same. Every step that becomes ready is queued, and a failure is left for the caller to retry.
+
+use std::sync::Arc;
+
+use super::load::{Loader, Search, TaskCache};
+use super::pending::Job;
+use super::plan::{Plan, plan};
+use super::work::{Caller, CommandRequest, Work};
+use crate::messaging;
+use crate::orchestrator::cache::{InputCache, TemplateCache};
+use crate::orchestrator::common::Error;
+use crate::orchestrator::telemetry::log_changes;
+use crate::store::{self, CommitConflict, CommitResult, Database, NewTask};
+use crate::workflow::{Command, TaskId};
+
+pub(crate) struct DirectCommitter {
+    pub db: Database,
+    pub templates: Arc<TemplateCache>,
+}
+
+impl DirectCommitter {
+    /// Returns why the task was not stored, if it was not.
+    pub(crate) async fn create(&self, task: NewTask) -> Result<Option<CommitConflict>, Error> {
+        let id = task.header.id;
+        let (_, result) = self.commit(Work::Create(Arc::new(task), Caller::new().0)).await?;
+        Ok(result.refused.get(&id).copied())
+    }
+
+    /// The task is locked while the command is applied, so no other commit can conflict with it.
+    pub(crate) async fn command(&self, task: TaskId, command: Command) -> Result<(), Error> {
+        let request = CommandRequest::new(task, command);
+        let token = request.token;
+        let (mut plan, _) = self.commit(Work::Command(request, Caller::new().0)).await?;
+        plan.answers.remove(&token).expect("a plan answers the first command for each task")
+    }
+
+    async fn commit(&self, work: Work) -> Result<(Plan, CommitResult), Error> {
+        let (plan, result) = self.store(work).await.map_err(|error| match error.is_caused_by_data() {
+            true => Error::Unstorable(error.to_string()),
+            false => Error::Store(error),
+        })?;
+        if result.refused.is_empty() {
+            plan.changes.iter().for_each(log_changes);
+            messaging::wake_all_processes(&self.db).await;
+        }
+        Ok((plan, result))
+    }
+
+    async fn store(&self, work: Work) -> Result<(Plan, CommitResult), store::Error> {
+        let (mut db, batch) = (self.db.connect().await?, [Job::new(work, None)]);
+        let loader = Loader {
+            db: &mut db,
+            cache: &mut TaskCache::new(0, |_| 1),
+            templates: &self.templates,
+            inputs: &InputCache::new(),
+            taken: &mut Vec::new(),
+        };
+        let (tasks, due) = loader.load(&batch, &Search::default()).await?;
+        let plan = plan(&batch, tasks, &due, Vec::new(), rand::rng());
+        let result = db.write(plan.rows()).await?;
+        db.commit().await?;
+        Ok((plan, result))
+    }
+}

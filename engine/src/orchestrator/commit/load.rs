@@ -1,0 +1,223 @@
+//! Gathers what a round must know before the rules can run.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::pending::Job;
+use super::shortcuts::with_derived_steps;
+use super::worker_registry::FreeSlots;
+use crate::orchestrator::cache::{InputCache, Lru, TemplateCache};
+use crate::store::{Connection, DueTimer, Error, InputKey, QueuedStep, SkippedTasks, StoredTask};
+use crate::template::RevisionHash;
+use crate::workflow::{Offer, Payload, Step, StepId, StepState, Task, TaskHeader, TaskId};
+
+/// The most steps that one round takes from the timers, and from the queue for each offer.
+const SEARCH_LIMIT: usize = 1000;
+
+/// Tasks as this process last left them. A version check at the commit makes it safe to trust.
+pub(super) type TaskCache = Lru<TaskId, Task>;
+
+type Tasks = BTreeMap<TaskId, Task>;
+
+/// Where to look for steps that are due.
+#[derive(Default)]
+pub(super) struct Search {
+    /// Each offer that may have work waiting, and how many steps it has room for.
+    pub queue: Vec<(Arc<Offer>, usize)>,
+    pub timers: bool,
+    pub skipped: SkippedTasks,
+}
+
+#[derive(Default)]
+pub(super) struct DueSteps {
+    pub queued: Vec<QueuedStep>,
+    /// Each with its step's signal, if that came early.
+    pub timers: Vec<(DueTimer, Option<Payload>)>,
+    /// Their rows are left for the commit to lock.
+    pub is_unlocked: bool,
+    pub searched: Vec<Arc<Offer>>,
+    /// A search stopped at its limit.
+    pub queue_has_more: bool,
+    /// `Some` if the timers were read: the wait for the next one, if there is one.
+    pub next_timer: Option<Option<Duration>>,
+}
+
+/// How much of a task must be loaded.
+#[derive(Clone, Copy)]
+enum Need {
+    Step(StepId),
+    /// A step, and all that its completing could touch.
+    Completion(StepId),
+    Whole,
+}
+
+pub(super) struct Loader<'a> {
+    pub db: &'a mut Connection,
+    pub cache: &'a mut TaskCache,
+    pub templates: &'a TemplateCache,
+    pub inputs: &'a InputCache,
+    /// Gets the tasks that the search found, so that they are known even if the round fails.
+    pub taken: &'a mut Vec<TaskId>,
+}
+
+impl Search {
+    pub(super) fn new(free_slots: &[FreeSlots], timers: bool, skipped: SkippedTasks) -> Self {
+        let to_search = free_slots.iter().filter(|slots| slots.may_find_work);
+        let queue = to_search.map(|slots| (slots.offer.clone(), slots.room().min(SEARCH_LIMIT))).collect();
+        Self { queue, timers, skipped }
+    }
+}
+
+impl Loader<'_> {
+    /// Takes the tasks that a round touches out of the cache, so that a round which fails leaves none half changed.
+    ///
+    /// If the cache explains the batch and what the search found, no task is locked or read. With no search either,
+    /// or only a glance, the commit will be one statement. Otherwise this locks the tasks, and reads what is missing
+    /// or out of date.
+    pub(super) async fn load(mut self, batch: &[Job], search: &Search) -> Result<(Tasks, DueSteps), Error> {
+        let peeked = if batch.is_empty() { self.peek_queue(search).await? } else { None };
+        let mut due = match peeked {
+            Some(due) => due,
+            None => self.search(search).await?,
+        };
+        let needs: Vec<_> = (batch.iter().filter_map(need))
+            .chain(due.queued.iter().map(|row| (row.task_id, Need::Step(row.step))))
+            .chain(due.timers.iter().map(|(timer, _)| (timer.task_id, Need::Completion(timer.step))))
+            .collect();
+        if due.timers.is_empty()
+            && batch.iter().all(|job| self.cache_explains(job))
+            && due.queued.iter().all(|row| self.cache_expects(row))
+        {
+            let tasks = needs.into_iter().filter_map(|(id, _)| Some((id, self.cache.take(&id)?)));
+            return Ok((tasks.collect(), due));
+        }
+
+        self.db.begin().await?;
+        let mut tasks = self.lock(needs.iter().map(|(task, _)| *task).collect()).await?;
+        self.read_steps(&mut tasks, needs).await?;
+        self.confirm(&mut due, &tasks).await?;
+        Ok((tasks, due))
+    }
+
+    /// A refusal is never taken from the cache, since no write would check it.
+    fn cache_explains(&mut self, Job { work, .. }: &Job) -> bool {
+        let Some(claim) = work.claim() else { return work.command().is_none() };
+        let task = self.cache.get(&claim.task);
+        task.is_some_and(|task| {
+            task.has_claim(claim) && task.steps_to_load(claim.step, work.may_complete_its_step()).is_empty()
+        })
+    }
+
+    pub(super) fn cache_expects(&mut self, row: &QueuedStep) -> bool {
+        let step = self.cache.get(&row.task_id).and_then(|task| task.step(row.step));
+        step.is_some_and(|step| step.state == StepState::Enqueued)
+    }
+
+    async fn search(&mut self, search: &Search) -> Result<DueSteps, Error> {
+        let mut due = DueSteps::default();
+        if !search.queue.is_empty() || search.timers {
+            self.db.begin().await?;
+        }
+        for (offer, room) in &search.queue {
+            let queued = self.db.lock_queued(offer, *room, &search.skipped).await?;
+            due.queue_has_more |= queued.len() == *room;
+            due.searched.push(offer.clone());
+            self.taken.extend(queued.iter().map(|row| row.task_id));
+            due.queued.extend(queued);
+        }
+        if search.timers {
+            let timers = self.db.take_due_timers(SEARCH_LIMIT, &search.skipped).await?;
+            let next = if timers.len() == SEARCH_LIMIT {
+                Some(Duration::ZERO)
+            } else {
+                self.db.next_timer().await?
+            };
+            due.next_timer = Some(next);
+            self.taken.extend(timers.iter().map(|timer| timer.task_id));
+            due.timers.extend(timers.into_iter().map(|timer| (timer, None)));
+        }
+        Ok(due)
+    }
+
+    async fn lock(&mut self, ids: BTreeSet<TaskId>) -> Result<Tasks, Error> {
+        let mut tasks = Tasks::new();
+        for row in self.db.lock_tasks(&Vec::from_iter(ids)).await? {
+            tasks.insert(row.id, self.task_from_row(row).await?);
+        }
+        Ok(tasks)
+    }
+
+    /// The task with as many of its steps as are known without a read.
+    pub(super) async fn task_from_row(&mut self, row: StoredTask) -> Result<Task, Error> {
+        if let Some(task) = self.cache.take(&row.id).filter(|task| task.version == row.version) {
+            return Ok(task);
+        }
+        if let Some(context) = row.context {
+            self.inputs.put(InputKey::Context(row.id), Some(Payload::stored(context.0).into()));
+        }
+        let header = TaskHeader {
+            id: row.id,
+            correlation_id: row.correlation_id,
+            revision: self.templates.revision_via(self.db, RevisionHash(row.revision)).await?,
+            rank: row.rank,
+            created_at: row.created_at,
+            traceparent: row.traceparent.map(Into::into),
+        };
+        Ok(with_derived_steps(Task::stored(header, row.version, row.counts, row.flags)))
+    }
+
+    async fn read_steps(&mut self, tasks: &mut Tasks, needs: Vec<(TaskId, Need)>) -> Result<(), Error> {
+        let (mut whole, mut wanted) = (Vec::new(), Vec::new());
+        for (id, need) in needs {
+            let Some(task) = tasks.get_mut(&id).filter(|task| !task.is_fully_loaded()) else { continue };
+            // Reopening a task that was given up starts each of its batches again.
+            let missing = match if task.flags.given_up || task.is_small() { Need::Whole } else { need } {
+                Need::Step(step) => task.steps_to_load(step, false),
+                Need::Completion(step) => task.steps_to_load(step, true),
+                Need::Whole => {
+                    whole.push(id);
+                    task.mark_fully_loaded();
+                    continue;
+                }
+            };
+            for step in missing {
+                // Stands unless the step turns out to have a history.
+                task.put_step(step, Step::initial(&task.header.revision, step), None);
+                wanted.push((id, step));
+            }
+        }
+        for row in self.db.all_steps(&whole).await?.into_iter().chain(self.db.steps(&wanted).await?) {
+            tasks.entry(row.task_id).and_modify(|task| task.put_step(row.id, row.step, row.batch));
+        }
+        Ok(())
+    }
+
+    /// Drops the rows that have outlived their step's state, and fetches the signals that the rest call for.
+    async fn confirm(&mut self, due: &mut DueSteps, tasks: &Tasks) -> Result<(), Error> {
+        let step = |task, step| tasks.get(&task).and_then(|task| task.step(step));
+        let is_left_over = |row: &mut QueuedStep| {
+            step(row.task_id, row.step).is_none_or(|step| step.state != StepState::Enqueued)
+        };
+        self.db.discard_queued(&due.queued.extract_if(.., is_left_over).collect::<Vec<_>>()).await?;
+
+        due.timers.retain(|(timer, _)| {
+            step(timer.task_id, timer.step).is_some_and(|step| step.version == timer.version)
+        });
+        for (timer, signal) in &mut due.timers {
+            if step(timer.task_id, timer.step).is_some_and(|step| step.signalled) {
+                *signal = Some(self.db.early_signal(timer.task_id, timer.step).await?);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn need(Job { work, .. }: &Job) -> Option<(TaskId, Need)> {
+    match (work.claim(), work.command()) {
+        (Some(claim), _) if work.may_complete_its_step() => Some((claim.task, Need::Completion(claim.step))),
+        (Some(claim), _) => Some((claim.task, Need::Step(claim.step))),
+        (_, request) => request
+            .map(|request| (request.task, request.command.only_step().map_or(Need::Whole, Need::Completion))),
+    }
+}

@@ -1,0 +1,29 @@
+//! Group commit: the only code that changes tasks.
+//!
+//! ```text
+//! inbox ─▶ pending ─▶ committer: load ─▶ plan ─▶ rounds (store) ─▶ settle ─▶ callers and workers
+//!                                                   └─ on failure ─▶ recovery, quarantine
+//! ```
+//!
+//! `worker_registry` tells the plan which workers have free slots. `shortcuts` saves an idle process some round
+//! trips, and the rest is correct without it. `direct` commits one job with no loop, for the operator.
+
+mod committer;
+mod direct;
+mod inbox;
+mod load;
+mod pending;
+mod plan;
+mod quarantine;
+mod recovery;
+mod rounds;
+mod settle;
+mod shortcuts;
+mod work;
+mod worker_registry;
+
+pub(super) use self::committer::{Committer, CommitterContext};
+pub(super) use self::direct::DirectCommitter;
+pub(super) use self::inbox::{Inbox, Input};
+pub(super) use self::work::{Caller, CommandRequest, Work};
+pub(super) use self::worker_registry::{ConnectedWorker, GrantedClaim, SessionId, WorkerNotice};

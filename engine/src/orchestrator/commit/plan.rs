@@ -1,0 +1,164 @@
+//! Decides everything that one round will store. No I/O.
+
+use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
+
+use rand::{Rng, RngExt};
+
+use super::load::DueSteps;
+use super::pending::Job;
+use super::work::{CommandRequest, Work};
+use super::worker_registry::{FreeSlots, GrantedClaim, SessionId, take_slot};
+use crate::orchestrator::common::Error;
+use crate::store::{CommitRows, NewTask};
+use crate::workflow::{Claim, ClaimToken, Report, ReportStatus, StepId, Task, TaskChanges, TaskEdit, TaskId};
+
+#[derive(Default)]
+pub(super) struct Plan {
+    /// In order of task id.
+    pub changes: Vec<TaskChanges>,
+    /// One for each report whose task exists.
+    pub report_statuses: HashMap<Claim, ReportStatus>,
+    /// By each command's token. One that has none must wait for the next round.
+    pub answers: HashMap<i64, Result<(), Error>>,
+    /// It lacks a task that this round has found stored, and has only the first of two that share an id.
+    pub created: HashMap<TaskId, Arc<NewTask>>,
+    pub grants: Vec<(SessionId, GrantedClaim)>,
+    /// A step that is ready has no worker here.
+    pub leaves_steps_queued: bool,
+}
+
+struct Planner<R> {
+    plan: Plan,
+    free_slots: Vec<FreeSlots>,
+    random: R,
+}
+
+impl Plan {
+    pub(super) fn rows(&self) -> CommitRows {
+        CommitRows::of(self.created.values().map(AsRef::as_ref).collect(), &self.changes)
+    }
+
+    pub(super) fn changes_to(&self, task: TaskId) -> Option<&TaskChanges> {
+        let position = self.changes.binary_search_by_key(&task, |changes| changes.task.header.id).ok()?;
+        Some(&self.changes[position])
+    }
+}
+
+/// Applies the work to its tasks, and then shares out every step that is ready, most urgent first.
+/// Steps that this round made ready compete with those that were `due` waiting.
+pub(super) fn plan(
+    batch: &[Job],
+    tasks: BTreeMap<TaskId, Task>,
+    due: &DueSteps,
+    free_slots: Vec<FreeSlots>,
+    random: impl Rng,
+) -> Plan {
+    let mut planner = Planner { plan: Plan::default(), free_slots, random };
+    let mut edits: BTreeMap<_, _> = tasks.into_iter().map(|(id, task)| (id, TaskEdit::open(task))).collect();
+
+    let mut commanded = HashSet::new();
+    for CommandRequest { task, token, command } in batch.iter().filter_map(|job| job.work.command()) {
+        if commanded.insert(task) {
+            let edit = edits.get_mut(task).ok_or(Error::UnknownTask(*task));
+            planner
+                .plan
+                .answers
+                .insert(*token, edit.and_then(|edit| Ok(edit.apply_command(*token, command.clone())?)));
+        }
+    }
+    for Job { work, .. } in batch {
+        if let Work::Create(task, _) = work {
+            if let Entry::Vacant(entry) = edits.entry(task.header.id) {
+                entry.insert(TaskEdit::create(task.header.clone()));
+                planner.plan.created.insert(task.header.id, task.clone());
+            }
+        } else if let Some(edit) = work.claim().and_then(|claim| edits.get_mut(&claim.task)) {
+            planner.end_claim(edit, work);
+        }
+    }
+    for (timer, signal) in &due.timers {
+        edits.entry(timer.task_id).and_modify(|edit| edit.fire_timer(timer.step, signal.clone()));
+    }
+    for row in &due.queued {
+        edits.entry(row.task_id).and_modify(|edit| edit.add_queued(row.step));
+    }
+
+    let mut by_urgency: Vec<_> = edits.values_mut().collect();
+    by_urgency.sort_by_key(|edit| edit.task().header.rank);
+    for edit in by_urgency {
+        edit.take_ready().into_iter().for_each(|step| planner.assign(edit, step));
+    }
+    Plan { changes: edits.into_values().map(TaskEdit::finish).collect(), ..planner.plan }
+}
+
+impl<R: Rng> Planner<R> {
+    fn end_claim(&mut self, edit: &mut TaskEdit, work: &Work) {
+        match work {
+            Work::Report { claim, report: Report::Finished(outcome), .. } => {
+                self.plan
+                    .report_statuses
+                    .insert(*claim, edit.record_outcome(*claim, outcome.clone(), self.random.random()));
+            }
+            Work::Report { claim, report: Report::Yielded(checkpoint), .. } => {
+                let status = edit.record_checkpoint(*claim, checkpoint.clone());
+                self.plan.report_statuses.insert(*claim, status);
+                // Placed ahead of everything else, since a step that is running is never pre-empted.
+                if status == ReportStatus::Recorded {
+                    self.assign(edit, claim.step);
+                }
+            }
+            Work::ReleaseClaim(claim) => {
+                edit.release_claim(*claim);
+                self.plan.leaves_steps_queued = true;
+            }
+            Work::WorkerLost(claim) => edit.record_worker_lost(*claim, self.random.random()),
+            Work::Create(..) | Work::Command(..) => {}
+        }
+    }
+
+    /// Gives a step to a worker if one has room, and to the queue if not.
+    fn assign(&mut self, edit: &mut TaskEdit, step: StepId) {
+        let Task { header, flags, .. } = edit.task();
+        let revision = &header.revision;
+        let Some(session) =
+            take_slot(&mut self.free_slots, revision.namespace(), &revision.step(step.index()).callable)
+        else {
+            self.plan.leaves_steps_queued = true;
+            return edit.enqueue(step);
+        };
+        let (task, may_have_checkpoint) = (header.clone(), flags.has_checkpoints);
+        let claim = Claim { task: task.id, step, token: ClaimToken(self.random.random()) };
+        let attempt = edit.claim(step, session.worker, claim.token);
+        self.plan.grants.push((session, GrantedClaim { task, claim, attempt, may_have_checkpoint }));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::orchestrator::commit::pending::PendingJobs;
+    use crate::orchestrator::commit::work::Caller;
+    use crate::workflow::fixtures::{DIAMOND, header, request};
+
+    #[test]
+    fn two_creations_of_one_task_in_one_round_store_the_first() {
+        let (header, request, mut pending) = (header(DIAMOND), request("{}"), PendingJobs::new());
+        let twins = [(); 2].map(|()| {
+            let (context, labels) = (request.context.clone(), request.labels.clone());
+            Arc::new(NewTask { header: header.clone(), identity: None, context, labels, cached_at: None })
+        });
+        twins.iter().for_each(|task| pending.push(Work::Create(task.clone(), Caller::new().0), None));
+
+        let plan = plan(
+            &pending.next_batch(|_| false),
+            BTreeMap::new(),
+            &DueSteps::default(),
+            Vec::new(),
+            rand::rng(),
+        );
+        assert_eq!((plan.changes.len(), plan.created.len()), (1, 1));
+        assert!(Arc::ptr_eq(&plan.created[&header.id], &twins[0]));
+    }
+}

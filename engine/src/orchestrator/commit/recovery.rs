@@ -1,0 +1,154 @@
+//! What follows a round that failed. An outage is waited out. If the round's own content may be at fault,
+//! the rounds that follow corner the item, so that it alone suffers.
+
+use std::mem;
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
+
+use super::committer::Committer;
+use super::pending::Job;
+use super::quarantine::Suspect;
+use super::rounds::Round;
+use super::work::Work;
+use crate::messaging::Hints;
+use crate::orchestrator::common;
+use crate::store::Error;
+use crate::workflow::{Failure, Report, TaskId};
+
+pub(super) const FIRST_RETRY: Duration = Duration::from_millis(10);
+const SLOWEST_RETRY: Duration = Duration::from_secs(1);
+
+/// How the next round is run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum IsolationMode {
+    Off,
+    /// It takes nothing from the queue or the timers, and the server times it. So if it is refused, or is too
+    /// slow, that can only be the batch's fault.
+    Bisecting,
+    /// The same, for one job that was too slow alone, and with more time.
+    FinalTry,
+}
+
+impl IsolationMode {
+    /// For [`Connection::begin_with_server_timeouts`](crate::store::Connection::begin_watched).
+    pub(super) fn timeout_factor(self) -> Option<u32> {
+        match self {
+            Self::Off => None,
+            Self::Bisecting => Some(1),
+            Self::FinalTry => Some(6),
+        }
+    }
+}
+
+impl Committer {
+    /// Sending a batch again is safe even if it did commit: ids and tokens were fixed before the first try.
+    pub(super) async fn recover(&mut self, mut batch: Vec<Job>, mut taken: Vec<TaskId>, error: Error) {
+        // Rounds that fail together count as one.
+        while let Some((round, result)) = self.rounds.next_stored().await {
+            match result {
+                Ok(result) => self.settle(round, result),
+                Err(_) => {
+                    let (jobs, tasks) = self.abandon(round);
+                    batch.extend(jobs);
+                    taken.extend(tasks);
+                }
+            }
+        }
+        if self.isolation == IsolationMode::Off {
+            self.taken = taken;
+        }
+        // What it searched for is still due. And if it did commit, nobody has heard of what it queued or finished.
+        self.context.wakeups.wake_all(Hints::EVERYTHING);
+        self.try_again(batch, error).await;
+    }
+
+    /// Takes back what was set aside for a round that failed. Returns its batch, and the tasks that it took.
+    pub(super) fn abandon(&mut self, round: Round) -> (Vec<Job>, Vec<TaskId>) {
+        round.plan.grants.iter().for_each(|(session, grant)| self.workers.release(*session, grant.claim));
+        (round.batch, round.taken)
+    }
+
+    async fn try_again(&mut self, batch: Vec<Job>, error: Error) {
+        if let Error::Revision(hash) = error
+            && !self.quarantine.contains(Suspect::Revision(hash))
+        {
+            tracing::error!(%error, "this process leaves the tasks of one revision to others");
+            self.quarantine.add(Suspect::Revision(hash), Instant::now(), rand::random());
+            return self.pending.put_back(batch);
+        }
+        let has_suspects = !batch.is_empty() || (!self.taken.is_empty() && self.quarantine.has_room());
+        if has_suspects && error.is_caused_by_data() {
+            return self.bisect(batch, &error);
+        }
+
+        tracing::warn!(%error, items = batch.len(), "a commit failed, and will be tried again");
+        if has_suspects && (error.is_too_slow() || matches!(error, Error::Deadline)) {
+            self.bisect(batch, &error);
+        } else {
+            self.taken.clear();
+            self.pending.put_back(batch);
+        }
+        self.pending.fail_overdue(&error);
+        if self.retry_delay == SLOWEST_RETRY {
+            self.context.health.set_commit_error(Some(&error));
+        }
+        sleep(self.retry_delay).await;
+        self.retry_delay = (self.retry_delay * 2).min(SLOWEST_RETRY);
+    }
+
+    /// If the batch went through once it was alone, the fault lay in what its round had taken besides.
+    pub(super) fn note_success(&mut self) {
+        self.retry_delay = FIRST_RETRY;
+        self.pending.widen();
+        self.context.health.set_commit_error(None);
+        let mut taken = mem::take(&mut self.taken);
+        if mem::replace(&mut self.isolation, IsolationMode::Off) != IsolationMode::Off && !taken.is_empty() {
+            taken.sort();
+            taken.dedup();
+            let (task_uuid, tasks) = (taken[0], taken.len());
+            tracing::warn!(%task_uuid, tasks, "the due steps that a failed commit had taken are left for later");
+            for task in taken {
+                self.quarantine.add(Suspect::Task(task), Instant::now(), rand::random());
+            }
+        }
+    }
+
+    fn bisect(&mut self, mut batch: Vec<Job>, error: &Error) {
+        let failed = mem::replace(&mut self.isolation, IsolationMode::Bisecting);
+        if failed == IsolationMode::Off {
+            if error.is_caused_by_data() {
+                tracing::warn!(%error, items = batch.len(), "a commit was refused, and its items will be tried apart");
+            }
+            return self.pending.put_back(batch);
+        }
+        self.taken.clear();
+        self.pending.narrow(batch.len());
+        if batch.len() == 1 {
+            match (failed, error.is_too_slow()) {
+                (IsolationMode::Bisecting, true) => self.isolation = IsolationMode::FinalTry,
+                // Silence proves nothing against the job: a server that is there would have said so.
+                _ if matches!(error, Error::Deadline) => {}
+                _ => batch = batch.into_iter().filter_map(|job| fail_alone(job, error)).collect(),
+            }
+        }
+        self.pending.put_back(batch);
+    }
+}
+
+/// Deals with the one job that the database will not take. Returns what to try in its place.
+fn fail_alone(mut job: Job, error: &Error) -> Option<Job> {
+    if let Work::Report { report, .. } = &mut job.work
+        && !report.failure().is_some_and(Failure::is_unstorable)
+        && !matches!(error, Error::Revision(_))
+    {
+        let reason = match error.is_too_slow() {
+            true => "took too long to store; make it smaller, or raise TASKER_DATABASE_TIMEOUT".into(),
+            false => format!("was refused by the database: {error}"),
+        };
+        *report = Report::Finished(Failure::unstorable(reason).into());
+        return Some(job);
+    }
+    job.work.fail(common::Error::Unstorable(error.to_string()));
+    None
+}

@@ -1,0 +1,103 @@
+//! The rounds that PostgreSQL is storing, and the connections that they go by.
+
+use std::collections::VecDeque;
+use std::future;
+use std::time::Duration;
+
+use tokio::time::Instant;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::load::DueSteps;
+use super::pending::Job;
+use super::plan::Plan;
+use super::work::Work;
+use crate::orchestrator::common::resume_panic;
+use crate::store::{CommitResult, Connection, Database, Error};
+use crate::workflow::TaskId;
+
+/// A connection that has rested this long goes first, so that no firewall takes the spare one for abandoned.
+const MAX_IDLE: Duration = Duration::from_secs(5);
+
+pub(super) struct Round {
+    pub batch: Vec<Job>,
+    /// The tasks that it took from the queue and the timers.
+    pub taken: Vec<TaskId>,
+    pub plan: Plan,
+    pub due: DueSteps,
+}
+
+type Storing = AbortOnDropHandle<Result<(CommitResult, Connection), Error>>;
+
+pub(super) struct Rounds {
+    /// How many may be under way at once.
+    limit: usize,
+    /// Oldest first.
+    in_flight: VecDeque<(Round, Storing)>,
+    /// Longest at rest first. Keeping them saves the round trips with which a pool tests its connections.
+    idle: VecDeque<(Connection, Instant)>,
+}
+
+impl Rounds {
+    pub(super) fn new(limit: usize) -> Self {
+        Self { limit, in_flight: VecDeque::new(), idle: VecDeque::new() }
+    }
+
+    pub(super) fn any_in_flight(&self) -> bool {
+        !self.in_flight.is_empty()
+    }
+
+    /// Not while one has ended, and its callers wait to hear of it.
+    pub(super) fn have_room(&self) -> bool {
+        let has_ended = self.in_flight.front().is_some_and(|(_, storing)| storing.is_finished());
+        !has_ended && !self.idle.is_empty() && self.are_connected()
+    }
+
+    /// Whether one of them is changing the task that `work` is for.
+    pub(super) fn are_changing_task_of(&self, work: &Work) -> bool {
+        self.in_flight.iter().any(|(round, _)| round.plan.changes_to(work.task()).is_some())
+    }
+
+    pub(super) fn are_connected(&self) -> bool {
+        self.in_flight.len() + self.idle.len() == self.limit
+            && !self.idle.iter().any(|(connection, _)| connection.is_retired())
+    }
+
+    /// Replaces every connection at once, so that all lead to one server. No round may be under way.
+    pub(super) async fn connect(&mut self, db: &Database) -> Result<(), Error> {
+        self.idle.clear();
+        for _ in 0..self.limit {
+            self.idle.push_back((db.connect_reserved().await?, Instant::now()));
+        }
+        Ok(())
+    }
+
+    /// As a rule the one that was used last, since its backend is warm.
+    pub(super) fn take_connection(&mut self) -> Connection {
+        let overdue = self.idle.pop_front_if(|(_, since)| since.elapsed() > MAX_IDLE);
+        overdue.or_else(|| self.idle.pop_back()).expect("a round begins only if there is room").0
+    }
+
+    /// On a task of its own, since the next round may wait for this one's locks.
+    pub(super) fn store(&mut self, round: Round, mut db: Connection) {
+        let mut rows = round.plan.rows();
+        rows.must_lock_queue = round.due.is_unlocked;
+        let storing = tokio::spawn(async move {
+            let result = db.write(rows).await?;
+            db.commit().await?;
+            Ok((result, db))
+        });
+        self.in_flight.push_back((round, AbortOnDropHandle::new(storing)));
+    }
+
+    /// The oldest round, once it has ended. Cancelling this loses nothing.
+    pub(super) async fn next_stored(&mut self) -> Option<(Round, Result<CommitResult, Error>)> {
+        let (_, storing) = self.in_flight.front_mut()?;
+        let Ok(outcome) = storing.await.map_err(resume_panic) else { return future::pending().await };
+        let (round, _) = self.in_flight.pop_front()?;
+        let result = outcome.map(|(result, db)| {
+            self.idle.push_back((db, Instant::now()));
+            result
+        });
+        Some((round, result))
+    }
+}

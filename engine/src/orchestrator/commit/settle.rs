@@ -1,0 +1,113 @@
+//! What follows a round that is durable: callers and workers hear of it, and the caches learn from it.
+
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+
+use super::committer::Committer;
+use super::pending::Job;
+use super::plan::Plan;
+use super::rounds::Round;
+use super::work::Work;
+use super::worker_registry::WorkerNotice;
+use crate::messaging::Hints;
+use crate::orchestrator::telemetry::log_changes;
+use crate::orchestrator::waiting::CachedHistory;
+use crate::store::{CommitConflict, CommitResult, InputKey, NewTask, QueuedStep};
+use crate::workflow::{ReportStatus, TaskChanges};
+
+impl Committer {
+    pub(super) fn settle(&mut self, Round { batch, mut plan, due, .. }: Round, result: CommitResult) {
+        self.note_success();
+        let was_refused = |row: &QueuedStep| result.refused.contains_key(&row.task_id);
+        if plan.leaves_steps_queued || due.queue_has_more || due.queued.iter().any(was_refused) {
+            self.workers.expect_queued_work();
+            self.context.wakeups.wake_others(Hints::QUEUE);
+        }
+
+        let unanswered = batch.into_iter().filter_map(|job| self.answer(job, &mut plan, &result)).collect();
+        self.pending.put_back(unanswered);
+        for changes in plan.changes {
+            if !result.refused.contains_key(&changes.task.header.id) {
+                self.after_commit(changes, result.at);
+            }
+        }
+        for (session, grant) in plan.grants {
+            if result.refused.contains_key(&grant.claim.task) {
+                self.workers.release(session, grant.claim);
+            } else {
+                self.workers.tell(session, WorkerNotice::Run(grant));
+            }
+        }
+    }
+
+    /// Tells a job's sender how it went. Returns the job if it must wait for another round.
+    fn answer(&mut self, job: Job, plan: &mut Plan, result: &CommitResult) -> Option<Job> {
+        let changed_elsewhere = |task| result.refused.get(&task) == Some(&CommitConflict::ChangedElsewhere);
+        let is_repeat = |task: &Arc<NewTask>| {
+            plan.created.get(&task.header.id).is_some_and(|first| !Arc::ptr_eq(first, task))
+        };
+        if job.work.claim().is_some_and(|claim| changed_elsewhere(claim.task))
+            || matches!(&job.work, Work::Create(task, _) if is_repeat(task))
+            || job.work.command().is_some_and(|request| !plan.answers.contains_key(&request.token))
+        {
+            return Some(job);
+        }
+        match job.work {
+            Work::Create(task, caller) if !plan.created.contains_key(&task.header.id) => {
+                caller.answer(Ok(Err(CommitConflict::AlreadyCreated)));
+            }
+            Work::Create(task, caller) => match result.refused.get(&task.header.id) {
+                Some(conflict) => caller.answer(Ok(Err(*conflict))),
+                None => {
+                    self.context
+                        .inputs
+                        .put(InputKey::Context(task.header.id), Some(task.context.clone().into()));
+                    self.context.metrics.count_creation(&task.header.revision, caller.waited());
+                    let changes = plan.changes_to(task.header.id).expect("the plan created it");
+                    caller.answer(Ok(Ok(CachedHistory::first(changes, result.at))));
+                }
+            },
+            Work::Command(request, caller) => caller.answer(plan.answers.remove(&request.token)?),
+            Work::Report { session, claim, report, arrived_at } => {
+                let status = plan.report_statuses.get(&claim).copied();
+                if let Some((status, changes)) = status.zip(plan.changes_to(claim.task)) {
+                    let revision = &changes.task.header.revision;
+                    self.context.metrics.count_report(revision, &report, status, arrived_at.elapsed());
+                }
+                self.workers
+                    .tell(session, WorkerNotice::Settled(claim, status.unwrap_or(ReportStatus::Stale)));
+            }
+            Work::ReleaseClaim(_) | Work::WorkerLost(_) => {}
+        }
+        None
+    }
+
+    fn after_commit(&mut self, changes: TaskChanges, at: DateTime<Utc>) {
+        self.context.metrics.count_changes(&changes);
+        log_changes(&changes);
+        self.context.inputs.remember(&changes);
+        self.context.waiters.record_commit(&changes, at);
+        if changes.event_sources().next().is_some() {
+            self.context.wakeups.outbox.notify_one();
+        }
+        let TaskChanges { task, from, steps, .. } = changes;
+        if let Some(soonest) = steps.values().filter_map(|change| change.timer).min() {
+            self.set_timer(soonest);
+            self.context.wakeups.wake_others(Hints::TIMERS);
+        }
+        if steps.values().any(|change| change.revokes_claim()) {
+            self.context.wakeups.wake_all(Hints::CLAIMS);
+        }
+        let (id, state) = (task.header.id, task.state());
+        if !state.is_stopped() {
+            self.tasks.put(id, task);
+        } else if state != from {
+            self.context.inputs.forget(&task.header);
+            // While its creator awaits the reply, a second waiter is too rare for a hint. It checks every second.
+            if !self.context.waiters.release(id) {
+                self.context.wakeups.wake_others(Hints::STOPPED);
+            }
+        }
+    }
+}

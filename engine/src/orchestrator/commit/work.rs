@@ -1,0 +1,124 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::oneshot;
+use tokio::time::Instant;
+
+use super::worker_registry::SessionId;
+use crate::orchestrator::common::Error;
+use crate::orchestrator::waiting::CachedHistory;
+use crate::store::{CommitConflict, NewTask};
+use crate::workflow::{Claim, Command, Report, TaskId};
+
+/// What an item weighs beside its payload, and what each step that it is known to write adds.
+pub(super) const ITEM_BYTES: usize = 4 << 10;
+const STEP_BYTES: usize = 256;
+
+/// Something that changes a task.
+pub(crate) enum Work {
+    Create(Arc<NewTask>, Caller<Result<CachedHistory, CommitConflict>>),
+    Command(CommandRequest, Caller<()>),
+    Report { session: SessionId, claim: Claim, report: Report, arrived_at: Instant },
+    ReleaseClaim(Claim),
+    WorkerLost(Claim),
+}
+
+pub(crate) struct CommandRequest {
+    pub task: TaskId,
+    /// Tells this command from any other, however many times it is tried.
+    pub token: i64,
+    pub command: Command,
+}
+
+/// Someone who waits to hear how their work went.
+pub(crate) struct Caller<T> {
+    reply: oneshot::Sender<Result<T, Error>>,
+    asked_at: Instant,
+}
+
+impl CommandRequest {
+    pub(crate) fn new(task: TaskId, command: Command) -> Self {
+        Self { task, token: rand::random(), command }
+    }
+}
+
+impl<T> Caller<T> {
+    pub(crate) fn new() -> (Self, impl Future<Output = Result<T, Error>>) {
+        let (reply, answer) = oneshot::channel();
+        let answer = async {
+            answer.await.unwrap_or_else(|_| Err(Error::Unavailable("the server is stopping".into())))
+        };
+        (Self { reply, asked_at: Instant::now() }, answer)
+    }
+
+    pub(super) fn waited(&self) -> Duration {
+        self.asked_at.elapsed()
+    }
+
+    /// A caller who has hung up undoes nothing.
+    pub(super) fn answer(self, answer: Result<T, Error>) {
+        let _ = self.reply.send(answer);
+    }
+}
+
+impl Work {
+    pub(crate) fn report(session: SessionId, claim: Claim, report: Report) -> Self {
+        Self::Report { session, claim, report, arrived_at: Instant::now() }
+    }
+
+    pub(super) fn weight(&self) -> usize {
+        let payload = match self {
+            Self::Create(task, _) => {
+                let tags: usize = task.labels.tags.iter().map(String::len).sum();
+                task.context.as_str().len() + tags + task.header.revision.roots().len() * STEP_BYTES
+            }
+            Self::Command(request, _) => request.command.bytes(),
+            Self::Report { report: Report::Finished(outcome), .. } => outcome.bytes(),
+            Self::Report { report: Report::Yielded(checkpoint), .. } => checkpoint.bytes(),
+            Self::ReleaseClaim(_) | Self::WorkerLost(_) => 0,
+        };
+        ITEM_BYTES + payload
+    }
+
+    pub(super) fn task(&self) -> TaskId {
+        match self {
+            Self::Create(task, _) => task.header.id,
+            Self::Command(request, _) => request.task,
+            Self::Report { claim, .. } | Self::ReleaseClaim(claim) | Self::WorkerLost(claim) => claim.task,
+        }
+    }
+
+    pub(super) fn claim(&self) -> Option<Claim> {
+        match self {
+            Self::Create(..) | Self::Command(..) => None,
+            Self::Report { claim, .. } | Self::ReleaseClaim(claim) | Self::WorkerLost(claim) => Some(*claim),
+        }
+    }
+
+    pub(super) fn command(&self) -> Option<&CommandRequest> {
+        if let Self::Command(request, _) = self { Some(request) } else { None }
+    }
+
+    pub(super) fn may_complete_its_step(&self) -> bool {
+        matches!(self, Self::Report { report: Report::Finished(outcome), .. } if outcome.result.is_ok())
+    }
+
+    /// `None` if nobody is waiting for it.
+    pub(super) fn asked_at(&self) -> Option<Instant> {
+        match self {
+            Self::Create(_, caller) => Some(caller.asked_at),
+            Self::Command(_, caller) => Some(caller.asked_at),
+            _ => None,
+        }
+    }
+
+    pub(super) fn fail(self, error: Error) {
+        match self {
+            Self::Create(_, caller) => caller.answer(Err(error)),
+            Self::Command(_, caller) => caller.answer(Err(error)),
+            Self::Report { claim, .. } | Self::ReleaseClaim(claim) | Self::WorkerLost(claim) => {
+                tracing::error!(%error, task_uuid = %claim.task, "the database takes no change to this step");
+            }
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! What all parts of the orchestrator may use: its settings, its error, its health, and its wake-up signals.
+
+mod error;
+mod health;
+mod intake_state;
+mod runtime;
+mod settings;
+mod wakeups;
+
+pub use self::error::Error;
+pub use self::health::Health;
+pub(super) use self::health::HealthReporter;
+pub(super) use self::intake_state::{IntakeState, RequestDepths};
+pub(super) use self::runtime::{jittered, resume_panic};
+pub use self::settings::{DeploymentMode, InvalidRetention, Retention, Settings, UnknownMode};
+pub(super) use self::wakeups::Wakeups;

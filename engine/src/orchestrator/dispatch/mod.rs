@@ -1,0 +1,17 @@
+//! The workers that are connected to this process: their sessions, the inputs of their steps, and their leases.
+
+mod dead_workers;
+mod handler_discovery;
+mod lease_renewal;
+mod session;
+mod step_inputs;
+mod worker_messages;
+
+pub(super) use self::dead_workers::DeadWorkerDetector;
+pub(super) use self::handler_discovery::HandlerDiscovery;
+pub use self::handler_discovery::{HandlerInquiries, WantedHandler};
+pub(super) use self::lease_renewal::{Heartbeats, LeaseRenewer};
+pub(super) use self::session::WorkerAcceptor;
+pub use self::session::{MAX_SLOTS, WorkerHello, WorkerSession};
+pub use self::step_inputs::{Ancestor, Assignment};
+pub use self::worker_messages::{WorkerMessage, WorkerMessages};

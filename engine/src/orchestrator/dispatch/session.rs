@@ -1,0 +1,100 @@
+//! One connection of one worker.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+use tokio::time::Instant;
+
+use super::lease_renewal::Heartbeats;
+use super::step_inputs::InputLoader;
+use super::worker_messages::WorkerMessages;
+use crate::orchestrator::cache::InputCache;
+use crate::orchestrator::commit::{ConnectedWorker, Inbox, Input, SessionId, Work};
+use crate::orchestrator::common::Error;
+use crate::store::Database;
+use crate::workflow::{Claim, Offer, Report, WorkerId};
+
+/// The most steps that one worker may hold.
+pub const MAX_SLOTS: u32 = 10_000;
+
+/// Each slot can have two notices waiting: the answer to its last report, and its next step. The rest is a margin.
+const MAX_NOTICES: usize = 4 * MAX_SLOTS as usize;
+
+/// What a worker says when it connects.
+#[derive(Debug)]
+pub struct WorkerHello {
+    pub worker: WorkerId,
+    /// Higher than on any earlier connection of this worker.
+    pub connection: i64,
+    /// The version of the worker's program.
+    pub version: String,
+    pub offer: Offer,
+    pub slots: u32,
+    /// Claims from earlier connections that it is still running, or whose reports are unanswered.
+    pub held: Vec<Claim>,
+}
+
+/// Takes the messages that a worker sends. Dropping it ends the connection, but not the lease.
+pub struct WorkerSession {
+    id: SessionId,
+    inbox: Arc<Inbox>,
+    heartbeats: Arc<Heartbeats>,
+}
+
+/// Opens sessions.
+pub(crate) struct WorkerAcceptor {
+    pub db: Database,
+    pub inbox: Arc<Inbox>,
+    pub inputs: Arc<InputCache>,
+    pub heartbeats: Arc<Heartbeats>,
+    pub lease: Duration,
+}
+
+impl WorkerAcceptor {
+    pub(crate) async fn accept(&self, hello: WorkerHello) -> Result<(WorkerSession, WorkerMessages), Error> {
+        let WorkerHello { worker, connection, version, offer, slots, held } = hello;
+        let (slots, until) = (slots.min(MAX_SLOTS), Instant::now() + self.lease);
+        if !self.db.grant_lease(worker, connection, &offer, &version, slots, self.lease).await? {
+            return Err(Error::Superseded);
+        }
+        let id = SessionId { worker, connection };
+        let (sender, notices) = mpsc::channel(MAX_NOTICES);
+        self.inbox.send(Input::Join(id, ConnectedWorker::new(offer, slots, &held, until, sender))).await;
+        self.heartbeats.record(id, held);
+
+        let inputs = InputLoader { db: self.db.clone(), cache: self.inputs.clone() };
+        let session = WorkerSession { id, inbox: self.inbox.clone(), heartbeats: self.heartbeats.clone() };
+        Ok((session, WorkerMessages::new(id, notices, inputs, self.inbox.clone())))
+    }
+}
+
+impl WorkerSession {
+    /// The answer comes through [`WorkerMessages`], once it is durable.
+    pub async fn report(&self, claim: Claim, report: Report) {
+        let report = match report {
+            Report::Finished(outcome) => Report::Finished(outcome.made_storable()),
+            yielded => yielded,
+        };
+        self.inbox.send(Input::Work(Work::report(self.id, claim, report))).await;
+    }
+
+    pub async fn set_slots(&self, slots: u32) {
+        self.inbox.send(Input::Credit(self.id, slots.min(MAX_SLOTS))).await;
+    }
+
+    pub fn heartbeat(&self, held: Vec<Claim>) {
+        self.heartbeats.record(self.id, held);
+    }
+
+    /// Ends the session, and puts back the steps that were still on their way to the worker.
+    pub fn goodbye(self) {
+        self.inbox.send_now(Input::Goodbye(self.id));
+    }
+}
+
+impl Drop for WorkerSession {
+    fn drop(&mut self) {
+        self.inbox.send_now(Input::Leave(self.id));
+    }
+}

@@ -1,0 +1,95 @@
+//! Turns the committer's notices into the messages for one worker.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use tokio::sync::mpsc;
+
+use super::step_inputs::{Assignment, InputError, InputLoader};
+use crate::orchestrator::commit::{GrantedClaim, Inbox, Input, SessionId, Work, WorkerNotice};
+use crate::store;
+use crate::workflow::{Claim, Failure, Report, ReportStatus};
+
+/// How many of the worker's next notices are looked at, so that one read can load their inputs too.
+const READ_AHEAD: usize = 256;
+
+#[derive(Debug)]
+pub enum WorkerMessage {
+    Run(Assignment),
+    /// The answer to a report, which the worker need not send again.
+    Settled(Claim, ReportStatus),
+    /// The worker must stop this step, and need not report on it.
+    Revoked(Claim),
+}
+
+/// The messages to send to one worker, with each step's inputs loaded.
+pub struct WorkerMessages {
+    session: SessionId,
+    notices: NoticeQueue,
+    inputs: InputLoader,
+    inbox: Arc<Inbox>,
+}
+
+/// A channel of notices that can be read ahead.
+struct NoticeQueue {
+    buffered: VecDeque<WorkerNotice>,
+    channel: mpsc::Receiver<WorkerNotice>,
+}
+
+impl WorkerMessages {
+    pub(super) fn new(
+        session: SessionId,
+        notices: mpsc::Receiver<WorkerNotice>,
+        inputs: InputLoader,
+        inbox: Arc<Inbox>,
+    ) -> Self {
+        Self { session, notices: NoticeQueue { buffered: VecDeque::new(), channel: notices }, inputs, inbox }
+    }
+
+    /// `None` when the session is over. After an error, end the session. Once the worker has connected again, the
+    /// next renewal of its lease finds that the step never arrived, and queues it again.
+    pub async fn next(&mut self) -> Result<Option<WorkerMessage>, store::Error> {
+        while let Some(notice) = self.notices.next().await {
+            let grant = match notice {
+                WorkerNotice::Settled(claim, status) => {
+                    return Ok(Some(WorkerMessage::Settled(claim, status)));
+                }
+                WorkerNotice::Revoked(claim) => return Ok(Some(WorkerMessage::Revoked(claim))),
+                WorkerNotice::Run(grant) => grant,
+            };
+            match self.inputs.load(&grant, || self.notices.upcoming_steps().cloned().collect()).await {
+                Ok(assignment) => return Ok(Some(WorkerMessage::Run(assignment))),
+                Err(InputError::Store(error)) if !error.is_caused_by_data() => return Err(error),
+                // Another try would fail the same way, so the step fails and the session goes on.
+                Err(error) => Box::pin(self.fail(grant.claim, error.into())).await,
+            }
+        }
+        Ok(None)
+    }
+
+    async fn fail(&self, claim: Claim, failure: Failure) {
+        let report = Report::Finished(failure.into());
+        self.inbox.send(Input::Work(Work::report(self.session, claim, report))).await;
+    }
+}
+
+impl NoticeQueue {
+    async fn next(&mut self) -> Option<WorkerNotice> {
+        match self.buffered.pop_front() {
+            Some(notice) => Some(notice),
+            None => self.channel.recv().await,
+        }
+    }
+
+    /// The steps that the worker will be sent next.
+    fn upcoming_steps(&mut self) -> impl Iterator<Item = &GrantedClaim> {
+        while self.buffered.len() < READ_AHEAD
+            && let Ok(notice) = self.channel.try_recv()
+        {
+            self.buffered.push_back(notice);
+        }
+        self.buffered
+            .iter()
+            .filter_map(|notice| if let WorkerNotice::Run(grant) = notice { Some(grant) } else { None })
+    }
+}

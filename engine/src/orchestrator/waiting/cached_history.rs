@@ -1,0 +1,95 @@
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+
+use crate::store::{NewTask, StoppedTask};
+use crate::template::{Revision, StepKind};
+use crate::workflow::{
+    HistoryEntry, Labels, Payload, StepCounts, TaskChanges, TaskId, TaskState, TaskView, step_views,
+};
+
+/// A longer history is read by each caller who wants it.
+pub(super) const MAX_ENTRIES: usize = 64;
+
+/// Every commit of a task so far. With the request, it shows the task with no further read.
+#[derive(Clone, Debug)]
+pub(crate) struct CachedHistory {
+    version: i64,
+    pub state: TaskState,
+    counts: StepCounts,
+    has_checkpoints: bool,
+    updated_at: DateTime<Utc>,
+    history: Vec<HistoryEntry>,
+}
+
+impl CachedHistory {
+    pub(crate) fn first(changes: &TaskChanges, at: DateTime<Utc>) -> Self {
+        let task = &changes.task;
+        Self {
+            version: task.version,
+            state: task.state(),
+            counts: task.counts,
+            has_checkpoints: task.flags.has_checkpoints,
+            updated_at: at,
+            history: changes.history(at),
+        }
+    }
+
+    /// `None` once it would lack a commit that was made elsewhere, or room.
+    pub(super) fn extend(before: Option<Self>, changes: &TaskChanges, at: DateTime<Utc>) -> Option<Self> {
+        let (version, entries) =
+            before.as_ref().map_or((0, 0), |cached| (cached.version, cached.history.len()));
+        if changes.task.version != version + 1 || entries + changes.steps.len() > MAX_ENTRIES {
+            return None;
+        }
+        let latest = Self::first(changes, at);
+        let Some(Self { updated_at, mut history, .. }) = before else { return Some(latest) };
+        let updated_at = if latest.history.is_empty() { updated_at } else { at };
+        history.extend(latest.history);
+        Some(Self { updated_at, history, ..latest })
+    }
+
+    /// `None` if the history is too long to have been read whole.
+    pub(super) fn stored(task: StoppedTask) -> Option<Self> {
+        let StoppedTask { version, state, counts, has_checkpoints, updated_at, history, .. } = task;
+        let is_whole = history.len() <= MAX_ENTRIES;
+        is_whole.then_some(Self { version, state, counts, has_checkpoints, updated_at, history })
+    }
+
+    /// The task as its first commit left it.
+    pub(crate) fn view_of_new(self, task: &NewTask) -> TaskView {
+        let NewTask { header, context, labels, .. } = task;
+        self.view(header.id, &header.revision, context, labels, self.updated_at)
+    }
+
+    /// What has become of a task since it looked like this. `None` for a batch, whose names no trail has.
+    pub(crate) fn update(&self, task: &TaskView) -> Option<TaskView> {
+        let has_batch = task.revision.steps().iter().any(|step| step.kind == StepKind::BatchWorker);
+        (!has_batch && self.updated_at >= task.updated_at)
+            .then(|| self.view(task.id, &task.revision, &task.context, &task.labels, task.created_at))
+    }
+
+    fn view(
+        &self,
+        id: TaskId,
+        revision: &Arc<Revision>,
+        context: &Payload,
+        labels: &Labels,
+        created_at: DateTime<Utc>,
+    ) -> TaskView {
+        let Self { state, counts, has_checkpoints, updated_at, .. } = *self;
+        TaskView {
+            id,
+            revision: revision.clone(),
+            context: context.clone(),
+            labels: labels.clone(),
+            state,
+            counts,
+            created_at,
+            updated_at,
+            steps: step_views(revision, created_at, Vec::new(), &self.history, updated_at),
+            has_checkpoints,
+            waiting_on: None,
+        }
+    }
+}

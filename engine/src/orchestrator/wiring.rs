@@ -1,0 +1,209 @@
+//! Builds the parts of a process, and hands each the others that it uses.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use futures::future::OptionFuture;
+use tokio::sync::watch;
+
+use super::api::{Engine, LastCount, PressureMeter, ProcessStatus, TaskReader, TaskWriter};
+use super::background::{
+    BreakerProber, HintListener, OutboxRelay, Poller, RetentionSweeper, StaleTaskSweeper, log_pressure,
+};
+use super::cache::{InputCache, TemplateCache};
+use super::commit::{Committer, CommitterContext, Inbox};
+use super::common::{HealthReporter, IntakeState, Settings, Wakeups};
+use super::dispatch::{DeadWorkerDetector, HandlerDiscovery, Heartbeats, LeaseRenewer, WorkerAcceptor};
+use super::intake::{QueueIntake, QueueMonitor, RequestProcessor, RequestPurger, SqlIntake};
+use super::protection::Breakers;
+use super::telemetry::Metrics;
+use super::waiting::{WaiterPoller, Waiters, Watchers};
+use crate::messaging::{self, Bus};
+use crate::store::Database;
+
+const CACHED_TEMPLATE_STEPS: usize = 200_000;
+
+/// Every loop of a process except its committer.
+pub(super) struct Loops {
+    pub bus: Arc<Bus>,
+    pub outbox: OutboxRelay,
+    listener: Option<HintListener>,
+    poller: Poller,
+    lease_renewer: LeaseRenewer,
+    dead_workers: DeadWorkerDetector,
+    handlers: Arc<HandlerDiscovery>,
+    waiters: WaiterPoller,
+    watchers: Arc<Watchers>,
+    queue_intake: QueueIntake,
+    sql_intake: SqlIntake,
+    queue_monitor: QueueMonitor,
+    request_purger: RequestPurger,
+    stale_tasks: StaleTaskSweeper,
+    retention: RetentionSweeper,
+    breaker_prober: BreakerProber,
+    pressure: PressureMeter,
+}
+
+impl Loops {
+    pub(super) async fn run(self: Arc<Self>) -> Infallible {
+        tokio::select! {
+            never = self.bus.keep_sending() => never,
+            never = self.outbox.run() => never,
+            Some(never) = OptionFuture::from(self.listener.as_ref().map(HintListener::run)) => never,
+            never = self.poller.run() => never,
+            never = self.lease_renewer.run() => never,
+            never = self.dead_workers.run() => never,
+            never = self.handlers.run() => never,
+            never = self.waiters.run() => never,
+            never = self.watchers.run() => never,
+            never = self.queue_intake.run() => never,
+            never = self.sql_intake.run() => never,
+            never = self.queue_monitor.run() => never,
+            never = self.request_purger.run() => never,
+            never = self.stale_tasks.run() => never,
+            never = self.retention.run() => never,
+            never = self.breaker_prober.run() => never,
+            never = log_pressure(&self.pressure) => never,
+        }
+    }
+}
+
+pub(super) fn build(
+    db: &Database,
+    settings: Settings,
+    health: &HealthReporter,
+) -> (Engine, Committer, Loops) {
+    let Settings { mode, lease, sweep_interval: interval, retention, inbound: limits, .. } = settings;
+    let settings = Arc::new(settings);
+    let (provider, bus) = messaging::open(db, &settings.messaging);
+    let bus = Arc::new(bus);
+    let wakeups = Arc::new(Wakeups::new(provider.clone(), bus.clone()));
+    let breakers = Arc::new(Breakers::new(settings.breakers));
+    let metrics = Arc::new(Metrics::new(mode));
+    let templates = Arc::new(TemplateCache::new(CACHED_TEMPLATE_STEPS));
+    let inputs = Arc::new(InputCache::new());
+    let waiters = Arc::new(Waiters::new(mode.listens()));
+    let watchers = Arc::new(Watchers::new(db.clone(), templates.clone()));
+    let heartbeats = Arc::new(Heartbeats::default());
+    let intake = Arc::new(IntakeState::default());
+    let (inbox, inbox_receiver) = Inbox::new();
+    let inbox = Arc::new(inbox);
+    let (last_error, last_receive_error) = watch::channel(None);
+
+    let reader = Arc::new(TaskReader { db: db.clone(), templates: templates.clone() });
+    let writer =
+        Arc::new(TaskWriter { inbox: inbox.clone(), reader: reader.clone(), templates: templates.clone() });
+    let pressure =
+        PressureMeter { breakers: breakers.clone(), inbox: inbox.clone(), intake: intake.clone(), limits };
+    let processor = RequestProcessor {
+        writer: writer.clone(),
+        inbox: inbox.clone(),
+        state: intake.clone(),
+        max_backlog: limits.critical,
+    };
+    let handlers = Arc::new(HandlerDiscovery {
+        db: db.clone(),
+        settings: settings.clone(),
+        templates: templates.clone(),
+        wakeups: wakeups.clone(),
+        wanted: watch::Sender::default(),
+    });
+
+    let engine = Engine {
+        settings: settings.clone(),
+        db: Arc::new(db.clone()),
+        reader: reader.clone(),
+        writer: writer.clone(),
+        waiters: waiters.clone(),
+        watchers: watchers.clone(),
+        workers: Arc::new(WorkerAcceptor {
+            db: db.clone(),
+            inbox: inbox.clone(),
+            inputs: inputs.clone(),
+            heartbeats: heartbeats.clone(),
+            lease,
+        }),
+        handlers: handlers.clone(),
+        status: Arc::new(ProcessStatus {
+            db: db.clone(),
+            provider: provider.clone(),
+            health: health.clone(),
+            pressure: pressure.clone(),
+            metrics: metrics.clone(),
+            retention,
+            last_count: LastCount::default(),
+        }),
+        breakers: breakers.clone(),
+        intake: intake.clone(),
+    };
+    let context = CommitterContext {
+        db: db.clone(),
+        templates,
+        inputs,
+        waiters: waiters.clone(),
+        wakeups: wakeups.clone(),
+        metrics: metrics.clone(),
+        health: health.clone(),
+    };
+    let loops = Loops {
+        outbox: OutboxRelay {
+            db: db.clone(),
+            settings: settings.clone(),
+            provider: provider.clone(),
+            breakers: breakers.clone(),
+            wakeups: wakeups.clone(),
+        },
+        listener: mode.listens().then(|| HintListener {
+            bus: bus.clone(),
+            wakeups: wakeups.clone(),
+            metrics: metrics.clone(),
+            health: health.clone(),
+        }),
+        poller: Poller {
+            db: db.clone(),
+            settings: settings.clone(),
+            breakers: breakers.clone(),
+            wakeups: wakeups.clone(),
+            intake: intake.clone(),
+            metrics,
+        },
+        lease_renewer: LeaseRenewer {
+            db: db.clone(),
+            settings: settings.clone(),
+            heartbeats,
+            inbox: inbox.clone(),
+        },
+        dead_workers: DeadWorkerDetector {
+            db: db.clone(),
+            settings: settings.clone(),
+            inbox,
+            health: health.clone(),
+        },
+        waiters: WaiterPoller { db: db.clone(), waiters, wakeups: wakeups.clone() },
+        queue_intake: QueueIntake {
+            db: db.clone(),
+            provider: provider.clone(),
+            breakers: breakers.clone(),
+            processor: processor.clone(),
+            last_error,
+        },
+        sql_intake: SqlIntake { db: db.clone(), wakeups, processor, lease },
+        queue_monitor: QueueMonitor {
+            settings,
+            provider: provider.clone(),
+            breakers: breakers.clone(),
+            state: intake,
+            health: health.clone(),
+            last_receive_error,
+        },
+        request_purger: RequestPurger { db: db.clone(), provider: provider.clone(), interval },
+        stale_tasks: StaleTaskSweeper { db: db.clone(), reader, writer, interval },
+        retention: RetentionSweeper { db: db.clone(), retention, interval },
+        breaker_prober: BreakerProber { db: db.clone(), provider, breakers, health: health.clone() },
+        bus,
+        handlers,
+        watchers,
+        pressure,
+    };
+    (engine, Committer::new(context, inbox_receiver), loops)
+}

@@ -1,0 +1,112 @@
+//! The read half of the commit path. Call these inside [`Connection::begin`]. Steps are read after their
+//! tasks are locked, and in a statement of their own, so they miss nothing that was committed before.
+
+use chrono::{DateTime, Utc};
+use sqlx::query_as;
+use sqlx::types::Json;
+use uuid::Uuid;
+
+use crate::store::connection::{Connection, Error, RawJson};
+use crate::workflow::{Batch, Payload, Step, StepCounts, StepId, TaskFlags, TaskId};
+
+#[derive(Debug, sqlx::FromRow)]
+pub(crate) struct StoredTask {
+    pub id: TaskId,
+    pub correlation_id: Uuid,
+    pub revision: [u8; 32],
+    pub rank: i64,
+    pub created_at: DateTime<Utc>,
+    pub traceparent: Option<String>,
+    /// If it is small enough to be worth bringing unasked.
+    pub context: Option<RawJson>,
+    pub version: i64,
+    #[sqlx(flatten)]
+    pub counts: StepCounts,
+    #[sqlx(flatten)]
+    pub flags: TaskFlags,
+}
+
+#[derive(Debug, sqlx::FromRow)]
+pub(crate) struct StoredStep {
+    pub task_id: TaskId,
+    #[sqlx(rename = "step")]
+    pub id: StepId,
+    #[sqlx(flatten)]
+    pub step: Step,
+    #[sqlx(json(nullable))]
+    pub batch: Option<Batch>,
+}
+
+/// What a [`StoredTask`] takes from `task_progress`.
+macro_rules! progress_columns {
+    () => {
+        " version, total, enqueued, running, waiting, retrying, done, failed, cancelled,
+          state = 'error' AS given_up, stalled, overran, has_checkpoints, has_dead_letters, last_command "
+    };
+}
+
+pub(super) use progress_columns;
+
+macro_rules! step_columns {
+    () => {
+        "task_id, step, version, state, attempts, unmet, unsettled, chosen, signalled, worker_id, token, batch"
+    };
+}
+
+impl Connection {
+    /// Locks tasks in the order given, which must be by id. One that does not exist is left out.
+    pub(crate) async fn lock_tasks(&mut self, ids: &[TaskId]) -> Result<Vec<StoredTask>, Error> {
+        if ids.is_empty() {
+            return Ok(Vec::new());
+        }
+        let lock = query_as(concat!(
+            "SELECT wanted.id, task.*, progress.* FROM unnest($1) AS wanted (id),
+             LATERAL (
+                 SELECT",
+            progress_columns!(),
+            "    FROM tasker.task_progress WHERE task_id = wanted.id FOR NO KEY UPDATE
+             ) AS progress,
+             LATERAL (
+                 SELECT correlation_id, revision, rank, created_at, traceparent, CASE
+                     WHEN pg_column_size(context) <= 1024 AND pg_column_compression(context) IS NULL THEN context
+                 END AS context
+                 FROM tasker.tasks WHERE id = wanted.id LIMIT 1
+             ) AS task",
+        ));
+        self.all(lock.bind(ids)).await
+    }
+
+    /// The state of each of these steps that has a history.
+    pub(crate) async fn steps(&mut self, keys: &[(TaskId, StepId)]) -> Result<Vec<StoredStep>, Error> {
+        if keys.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (tasks, steps): (Vec<_>, Vec<_>) = keys.iter().copied().unzip();
+        let newest = query_as(concat!(
+            "SELECT newest.* FROM unnest($1, $2) AS wanted (task_id, step), LATERAL (SELECT ",
+            step_columns!(),
+            " FROM tasker.step_history WHERE task_id = wanted.task_id AND step = wanted.step
+              ORDER BY version DESC LIMIT 1) AS newest",
+        ));
+        self.all(newest.bind(tasks).bind(steps)).await
+    }
+
+    /// The state of every step that has a history, in each of these tasks.
+    pub(crate) async fn all_steps(&mut self, tasks: &[TaskId]) -> Result<Vec<StoredStep>, Error> {
+        if tasks.is_empty() {
+            return Ok(Vec::new());
+        }
+        let newest = query_as(concat!(
+            "SELECT newest.* FROM unnest($1) AS wanted (id), LATERAL (SELECT DISTINCT ON (step) ",
+            step_columns!(),
+            " FROM tasker.step_history WHERE task_id = wanted.id ORDER BY step DESC, version DESC) AS newest",
+        ));
+        self.all(newest.bind(tasks)).await
+    }
+
+    pub(crate) async fn early_signal(&mut self, task: TaskId, step: StepId) -> Result<Payload, Error> {
+        let signal = query_as("SELECT value FROM tasker.step_data WHERE task_id = $1 AND step = $2");
+        let (Json(body),): (RawJson,) = self.one(signal.bind(task).bind(step)).await?;
+        Ok(Payload::stored(body))
+    }
+}

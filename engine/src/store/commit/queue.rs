@@ -1,0 +1,189 @@
+//! Finding steps that are due. Nobody ever waits for the lock on a queue or timer row, so taking those
+//! before the tasks' locks cannot deadlock. The price is that a row can outlive its step's state, so
+//! whoever finds one checks the step.
+
+use std::time::Duration;
+
+use sqlx::{query, query_as};
+
+use crate::store::connection::{Connection, Database, Error};
+use crate::template::RevisionHash;
+use crate::workflow::{Offer, StepId, TaskId};
+
+#[derive(Debug, sqlx::FromRow)]
+pub(crate) struct QueuedStep {
+    pub task_id: TaskId,
+    pub step: StepId,
+    /// Where the row is, which holds for as long as its lock.
+    address: String,
+}
+
+#[derive(Debug, sqlx::FromRow)]
+pub(crate) struct DueTimer {
+    pub task_id: TaskId,
+    pub step: StepId,
+    pub version: i64,
+}
+
+/// The tasks whose steps a search passes over.
+#[derive(Debug, Default)]
+pub(crate) struct SkippedTasks {
+    pub tasks: Vec<TaskId>,
+    pub revisions: Vec<[u8; 32]>,
+}
+
+impl SkippedTasks {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.tasks.is_empty() && self.revisions.is_empty()
+    }
+}
+
+/// What is waiting, as of now.
+#[derive(Debug)]
+pub(crate) struct DueWork {
+    pub has_queued_steps: bool,
+    /// Zero if one is overdue.
+    pub next_timer: Option<Duration>,
+    pub has_due_events: bool,
+    /// Those of `tasker.create_task`, up to 100,000.
+    pub sql_requests: usize,
+    /// Of the catalog of templates.
+    pub generation: i64,
+}
+
+/// The template revisions whose handlers are wanted.
+pub(crate) struct RevisionsInUse {
+    pub generation: i64,
+    /// `None` if they are as they were.
+    pub registered: Option<Vec<RevisionHash>>,
+    /// That of the first step in each lane.
+    pub queued: Vec<RevisionHash>,
+}
+
+/// A lane is the steps of one callable in one namespace. The index is hopped from lane to lane, so a lane costs
+/// one probe, however many steps it has.
+macro_rules! with_lanes {
+    () => {
+        "WITH RECURSIVE lanes AS (
+             (SELECT callable, namespace, task_id AS first_task FROM tasker.queue ORDER BY callable, namespace LIMIT 1)
+             UNION ALL
+             SELECT next.* FROM lanes, LATERAL (
+                 SELECT callable, namespace, task_id FROM tasker.queue
+                 WHERE (callable, namespace) > (lanes.callable, lanes.namespace)
+                 ORDER BY callable, namespace LIMIT 1
+             ) AS next
+         )"
+    };
+}
+
+/// A condition on `task_id`, with a [`SkippedTasks`] as `$1` and `$2`. While that is empty, it reads nothing.
+macro_rules! not_skipped {
+    () => {
+        " task_id <> ALL ($1) AND (cardinality($2) = 0
+              OR (SELECT revision = ANY ($2) FROM tasker.tasks WHERE id = task_id) IS NOT TRUE) "
+    };
+}
+
+impl Database {
+    pub(crate) async fn revisions_in_use(
+        &self,
+        known_generation: Option<i64>,
+    ) -> Result<RevisionsInUse, Error> {
+        let in_use = query_as(concat!(
+            with_lanes!(),
+            "SELECT generation,
+                    CASE WHEN generation IS DISTINCT FROM $1 THEN
+                        ARRAY(SELECT revision FROM tasker.templates)
+                    END,
+                    ARRAY(SELECT DISTINCT revision FROM lanes JOIN tasker.tasks ON id = first_task)
+             FROM tasker.catalog WHERE singleton"
+        ));
+        let mut db = self.snapshot().await?;
+        let (generation, registered, queued): (_, Option<_>, _) =
+            db.one(in_use.bind(known_generation)).await?;
+        db.commit().await?;
+        let hashes = |hashes: Vec<[u8; 32]>| hashes.into_iter().map(RevisionHash).collect();
+        Ok(RevisionsInUse { generation, registered: registered.map(hashes), queued: hashes(queued) })
+    }
+
+    pub(crate) async fn due_work(&self) -> Result<DueWork, Error> {
+        let due_work = query_as(
+            "SELECT EXISTS (SELECT FROM tasker.queue),
+                    (SELECT extract(epoch FROM min(due_at) - now())::float8 FROM tasker.timers),
+                    (SELECT min(due_at) <= now() FROM tasker.outbox) IS TRUE,
+                    (SELECT count(*) FROM (SELECT FROM tasker.sql_requests WHERE due_at <= now() LIMIT 100000) AS due),
+                    (SELECT generation FROM tasker.catalog)",
+        );
+        let (has_queued_steps, seconds, has_due_events, requests, generation): (_, Option<f64>, _, i64, _) =
+            self.connect().await?.one(due_work).await?;
+        let (next_timer, sql_requests) = (seconds.map(from_seconds), requests as usize);
+        Ok(DueWork { has_queued_steps, next_timer, has_due_events, sql_requests, generation })
+    }
+}
+
+impl Connection {
+    /// The most urgent steps that `offer` can run. Those that it cannot are never read.
+    pub(crate) async fn lock_queued(
+        &mut self,
+        offer: &Offer,
+        limit: usize,
+        skipped: &SkippedTasks,
+    ) -> Result<Vec<QueuedStep>, Error> {
+        let heads = query_as(concat!(
+            with_lanes!(),
+            ", offered AS MATERIALIZED (
+                 SELECT callable, namespace FROM lanes
+                 WHERE callable = ANY ($4) AND (cardinality($5) = 0 OR namespace = ANY ($5))
+             )
+             SELECT task_id, step, ctid::text AS address FROM offered, LATERAL (
+                 SELECT ctid, rank, task_id, step FROM tasker.queue
+                 WHERE callable = offered.callable AND namespace = offered.namespace AND",
+            not_skipped!(),
+            "    ORDER BY rank, task_id, step LIMIT $3 FOR UPDATE SKIP LOCKED
+             ) AS head
+             ORDER BY rank, task_id, step LIMIT $3",
+        ));
+        let heads = heads.bind(&skipped.tasks).bind(&skipped.revisions).bind(limit as i64);
+        self.all(heads.bind(offer.callables()).bind(offer.namespaces())).await
+    }
+
+    /// Removes rows that this transaction has locked, and whose steps are no longer queued.
+    pub(crate) async fn discard_queued(&mut self, rows: &[QueuedStep]) -> Result<(), Error> {
+        if !rows.is_empty() {
+            let addresses: Vec<_> = rows.iter().map(|row| row.address.as_str()).collect();
+            self.execute(query("DELETE FROM tasker.queue WHERE ctid = ANY ($1::tid[])").bind(addresses))
+                .await?;
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn take_due_timers(
+        &mut self,
+        limit: usize,
+        skipped: &SkippedTasks,
+    ) -> Result<Vec<DueTimer>, Error> {
+        let due = query_as(concat!(
+            "DELETE FROM tasker.timers WHERE ctid = ANY (ARRAY(
+                 SELECT ctid FROM tasker.timers WHERE due_at <= now() AND",
+            not_skipped!(),
+            "    ORDER BY due_at LIMIT $3 FOR UPDATE SKIP LOCKED
+             ))
+             RETURNING task_id, step, version",
+        ));
+        self.all(due.bind(&skipped.tasks).bind(&skipped.revisions).bind(limit as i64)).await
+    }
+
+    /// How long until the first timer that [`Self::take_due_timers`] left for later, in this transaction.
+    pub(crate) async fn next_timer(&mut self) -> Result<Option<Duration>, Error> {
+        let next = query_as(
+            "SELECT extract(epoch FROM min(due_at) - clock_timestamp())::float8 FROM tasker.timers
+             WHERE due_at > now()",
+        );
+        let (seconds,): (Option<f64>,) = self.one(next).await?;
+        Ok(seconds.map(from_seconds))
+    }
+}
+
+fn from_seconds(seconds: f64) -> Duration {
+    Duration::try_from_secs_f64(seconds).unwrap_or_default()
+}

@@ -1,0 +1,136 @@
+use std::borrow::Cow;
+
+use super::url::DatabaseUrl;
+use crate::template::RevisionHash;
+
+/// No message here holds a password, so any may go to a log or a resource's status.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(
+        "PostgreSQL at {address} gave no connection in time; \
+         check that it is running, and the host and port in the database URL"
+    )]
+    Unreachable { address: String },
+    #[error("cannot connect to PostgreSQL at {address}: {}; {}", describe(.cause), advice_on_connecting(.cause))]
+    Connect { address: String, cause: sqlx::Error },
+    #[error(
+        "PostgreSQL at {address} is read-only, as a standby is; \
+         promote it, or point the database URL at the primary"
+    )]
+    ReadOnly { address: String },
+    #[error(
+        "LISTEN does not work through a pooler in transaction mode, such as PgBouncer; \
+         set TASKER_DATABASE_LISTEN_URL to a direct URL, or use PollingOnly"
+    )]
+    ListenThroughPooler,
+    #[error("PostgreSQL did not answer in time")]
+    Deadline,
+    #[error("a statement failed: {}", describe(.0))]
+    Statement(sqlx::Error),
+    #[error("cannot migrate the database: {0}")]
+    Migration(sqlx::migrate::MigrateError),
+    #[error("cannot install PGMQ: {0}")]
+    Pgmq(pgmq::PgmqError),
+    #[error("Tasker needs PostgreSQL 15 or later, and this server is version {0}")]
+    OldServer(i32),
+    #[error("the database's schema needs Tasker {needed} or later, and this is {this}; upgrade it")]
+    OldRelease { needed: String, this: &'static str },
+    #[error(
+        "cannot migrate the database, because a long transaction is using one of Tasker's tables; \
+         find it in pg_stat_activity, and end it"
+    )]
+    TableInUse,
+    #[error("the stored template revision {0} is missing or cannot be read")]
+    Revision(RevisionHash),
+}
+
+impl Error {
+    pub(in crate::store) fn connecting(url: &DatabaseUrl, cause: sqlx::Error) -> Self {
+        match cause {
+            sqlx::Error::PoolTimedOut => Self::Unreachable { address: url.to_string() },
+            cause => Self::Connect { address: url.to_string(), cause },
+        }
+    }
+
+    pub(crate) fn is_unique_violation(&self) -> bool {
+        matches!(self, Self::Statement(sqlx::Error::Database(error)) if error.is_unique_violation())
+    }
+
+    /// The database could not serve anybody. One query that ran out of time, or was refused, is not that.
+    pub(crate) fn is_outage(&self) -> bool {
+        // A lost connection, a node that is read-only, a lack of resources, a shutdown, and a system error.
+        const CODES: [&str; 5] = ["08", "25006", "53", "57P", "58"];
+        match self {
+            Self::Unreachable { .. } | Self::Connect { .. } | Self::ReadOnly { .. } | Self::Deadline => true,
+            Self::Statement(sqlx::Error::Database(error)) => {
+                error.code().is_some_and(|code| CODES.iter().any(|start| code.starts_with(start)))
+            }
+            Self::Statement(error) => matches!(error, sqlx::Error::Io(_) | sqlx::Error::Tls(_)),
+            _ => false,
+        }
+    }
+
+    /// The server has become a standby.
+    pub(super) fn is_refused_write(&self) -> bool {
+        self.has_code("25006")
+    }
+
+    /// The server itself ended a statement that ran for too long.
+    pub(crate) fn is_too_slow(&self) -> bool {
+        self.has_code("57014")
+    }
+
+    fn has_code(&self, wanted: &str) -> bool {
+        matches!(self, Self::Statement(error) if code(error).as_deref() == Some(wanted))
+    }
+
+    /// The fault lies in what was sent or read, so sending the same again would not help.
+    pub fn is_caused_by_data(&self) -> bool {
+        // Data exception, integrity violation, program limit, and an error raised by a trigger.
+        const CLASSES: [&str; 4] = ["22", "23", "54", "P0"];
+        match self {
+            Self::Statement(sqlx::Error::Database(error)) => {
+                error.code().is_some_and(|code| CLASSES.iter().any(|class| code.starts_with(class)))
+            }
+            Self::Statement(sqlx::Error::Encode(_) | sqlx::Error::ColumnDecode { .. })
+            | Self::Revision(_) => true,
+            _ => false,
+        }
+    }
+}
+
+pub(in crate::store) fn code(error: &sqlx::Error) -> Option<Cow<'_, str>> {
+    error.as_database_error()?.code()
+}
+
+/// PostgreSQL's own words, without the detail, which can quote a row.
+fn describe(error: &sqlx::Error) -> String {
+    let words =
+        error.as_database_error().map_or_else(|| error.to_string(), |error| error.message().to_owned());
+    match code(error).as_deref() {
+        // A prepared statement is there already, or is missing.
+        Some("42P05" | "26000") => format!(
+            "{words}; behind a pooler in transaction mode, add pgbouncer=true to the database URL, \
+             or use PgBouncer 1.21 or later with max_prepared_statements above 0"
+        ),
+        _ => words,
+    }
+}
+
+/// The driver passes on what rustls says only as text.
+fn advice_on_connecting(error: &sqlx::Error) -> &'static str {
+    const ADVICE: [(&str, &str); 5] = [
+        ("does not support TLS", "turn on `ssl` in PostgreSQL, or lower sslmode in the database URL"),
+        ("not valid for name", "connect by a name that the certificate has, or use sslmode=verify-ca"),
+        ("UnknownIssuer", NO_AUTHORITY),
+        ("BadSignature", NO_AUTHORITY),
+        ("No such file", "check the socket and the certificate files that the database URL or PGSSL* names"),
+    ];
+    const NO_AUTHORITY: &str = "its certificate is from an authority that is not trusted, so give that \
+        authority's certificate as sslrootcert, or as a WorkerPool's database.caSecretRef";
+    let words = error.to_string();
+    ADVICE
+        .iter()
+        .find(|(sign, _)| words.contains(sign))
+        .map_or("check the database URL", |(_, advice)| advice)
+}

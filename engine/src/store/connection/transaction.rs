@@ -1,0 +1,238 @@
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use sqlx::pool::PoolConnection;
+use sqlx::postgres::{PgArguments, PgRow};
+use sqlx::query::{Query, QueryAs};
+use sqlx::{AssertSqlSafe, Executor, FromRow, PgConnection, Postgres};
+
+use super::database::Database;
+use super::error::Error;
+use super::failover::{FailoverGuard, return_to_pool_soon};
+use super::last_used::LastUsed;
+
+/// A `json` column, read without being parsed.
+pub(in crate::store) type RawJson = sqlx::types::Json<Box<serde_json::value::RawValue>>;
+
+/// A server that has vanished enforces no timeout, and its socket can stay open for ever.
+pub(in crate::store) const DEADLINE: Duration = Duration::from_secs(15);
+
+const WRITING: &str = "READ COMMITTED";
+const READING: &str = "REPEATABLE READ READ ONLY";
+
+/// Statements find their rows by index, even if they were planned when the tables were empty.
+const BY_INDEX: &str = "SET LOCAL plan_cache_mode = force_generic_plan; \
+    SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off; SET LOCAL jit = off";
+
+/// Statements are planned afresh for their filters.
+const BY_VALUES: &str = "SET LOCAL plan_cache_mode = force_custom_plan; SET LOCAL jit = off";
+
+/// A connection that goes back to the pool only if it is known to be clean. After an error, a missed
+/// deadline, a cancelled future or an unfinished transaction it is closed, which rolls back.
+#[derive(Debug)]
+pub(crate) struct Connection {
+    pooled: Option<PoolConnection<Postgres>>,
+    last_used: Option<Arc<LastUsed>>,
+    failover: Arc<FailoverGuard>,
+    taken_at: Instant,
+    is_behind_pooler: bool,
+    timeout: Duration,
+    /// How much longer than that each call of the open transaction may take.
+    extension: Duration,
+    in_statement: bool,
+    in_transaction: bool,
+    only_reads: bool,
+}
+
+impl Connection {
+    pub(super) fn new(pooled: PoolConnection<Postgres>, taken_at: Instant, of: &Database) -> Self {
+        Self {
+            pooled: Some(pooled),
+            last_used: None,
+            failover: of.failover.clone(),
+            taken_at,
+            is_behind_pooler: of.url.is_pooler(),
+            timeout: of.timeout,
+            extension: Duration::ZERO,
+            in_statement: false,
+            in_transaction: false,
+            only_reads: false,
+        }
+    }
+
+    pub(super) fn returning_to(mut self, last_used: &Arc<LastUsed>) -> Self {
+        self.last_used = Some(last_used.clone());
+        self
+    }
+
+    /// Whether there has been an outage since it was taken from the pool.
+    pub(crate) fn is_retired(&self) -> bool {
+        self.failover.has_retired(self.taken_at.elapsed())
+    }
+
+    /// Starts a transaction, unless one is open.
+    pub(crate) async fn begin(&mut self) -> Result<(), Error> {
+        if self.in_transaction {
+            return Ok(());
+        }
+        self.begin_with(WRITING, self.timeout, BY_INDEX).await
+    }
+
+    /// Starts a transaction in which the server gives up before we do, and so tells a statement that is slow
+    /// from one that waits for a lock, and both from an outage. `timeout_factor` multiplies a statement's time.
+    pub(crate) async fn begin_with_server_timeouts(&mut self, timeout_factor: u32) -> Result<(), Error> {
+        let (limit, lock_limit) = (self.timeout * 2 / 3 * timeout_factor, self.timeout / 3);
+        let settings = format!("{BY_INDEX}; SET LOCAL lock_timeout = {}", lock_limit.as_millis());
+        self.begin_with(WRITING, limit, &settings).await?;
+        self.extension = limit - self.timeout * 2 / 3;
+        Ok(())
+    }
+
+    pub(super) async fn begin_snapshot(&mut self) -> Result<(), Error> {
+        self.begin_with(READING, self.timeout, BY_INDEX).await
+    }
+
+    /// Starts a transaction that may scan history. One that takes too long is not mistaken for an outage.
+    pub(super) async fn begin_search(&mut self) -> Result<(), Error> {
+        self.begin_with(READING, self.timeout * 2 / 3, BY_VALUES).await
+    }
+
+    /// Commits the open transaction, if there is one.
+    pub(crate) async fn commit(&mut self) -> Result<(), Error> {
+        if self.in_transaction {
+            self.call(|raw| raw.execute("COMMIT")).await?;
+            (self.in_transaction, self.extension) = (false, Duration::ZERO);
+        }
+        Ok(())
+    }
+
+    pub(in crate::store) async fn execute(
+        &mut self,
+        query: Query<'_, Postgres, PgArguments>,
+    ) -> Result<u64, Error> {
+        let (query, is_wrapped) = (query.persistent(!self.is_behind_pooler), self.wrap().await?);
+        let done = self.call(|raw| query.execute(raw)).await?;
+        if is_wrapped {
+            self.commit().await?;
+        }
+        Ok(done.rows_affected())
+    }
+
+    pub(in crate::store) async fn all<T>(
+        &mut self,
+        query: QueryAs<'_, Postgres, T, PgArguments>,
+    ) -> Result<Vec<T>, Error>
+    where
+        T: for<'r> FromRow<'r, PgRow> + Send + Unpin,
+    {
+        let (query, is_wrapped) = (query.persistent(!self.is_behind_pooler), self.wrap().await?);
+        let rows = self.call(|raw| query.fetch_all(raw)).await?;
+        if is_wrapped {
+            self.commit().await?;
+        }
+        Ok(rows)
+    }
+
+    /// Reads to the end of the reply: outside a transaction, a row can arrive before its commit is durable.
+    pub(in crate::store) async fn one<T>(
+        &mut self,
+        query: QueryAs<'_, Postgres, T, PgArguments>,
+    ) -> Result<T, Error>
+    where
+        T: for<'r> FromRow<'r, PgRow> + Send + Unpin,
+    {
+        self.all(query).await?.pop().ok_or(Error::Statement(sqlx::Error::RowNotFound))
+    }
+
+    /// Runs a transaction's last query, and commits. A reader need not wait for that.
+    pub(in crate::store) async fn last<T>(
+        mut self,
+        query: QueryAs<'_, Postgres, T, PgArguments>,
+    ) -> Result<Vec<T>, Error>
+    where
+        T: for<'r> FromRow<'r, PgRow> + Send + Unpin,
+    {
+        let rows = self.all(query).await?;
+        if self.only_reads {
+            tokio::spawn(async move { self.commit().await });
+        } else {
+            self.commit().await?;
+        }
+        Ok(rows)
+    }
+
+    /// For a search that stops early. Left alone, the planner would read a table from one end, in the hope that
+    /// what it seeks is spread evenly.
+    pub(in crate::store) async fn prefer_indexes(&mut self) -> Result<(), Error> {
+        let prefer = sqlx::query(
+            "SELECT set_config('enable_seqscan', 'off', true), set_config('enable_mergejoin', 'off', true),
+                    set_config('enable_hashjoin', 'off', true), set_config('random_page_cost', '1', true),
+                    set_config('max_parallel_workers_per_gather', '0', true)",
+        );
+        self.execute(prefer).await.map(drop)
+    }
+
+    /// Takes the connection out of the pool for good.
+    pub(in crate::store) fn detach(mut self) -> PgConnection {
+        self.pooled.take().expect("present until dropped").detach()
+    }
+
+    /// Gives a lone statement a transaction, if it needs one: outside one, a pooler may change backends
+    /// between Parse and Bind.
+    async fn wrap(&mut self) -> Result<bool, Error> {
+        let needs_one = self.is_behind_pooler && !self.in_transaction;
+        if needs_one {
+            self.begin_with(WRITING, self.timeout, "").await?;
+        }
+        Ok(needs_one)
+    }
+
+    /// If this process freezes or gives up, the server's own limits end the transaction and free its locks.
+    async fn begin_with(&mut self, isolation: &str, limit: Duration, settings: &str) -> Result<(), Error> {
+        let begin = format!(
+            "BEGIN ISOLATION LEVEL {isolation}; SET LOCAL idle_in_transaction_session_timeout = '10s'; \
+             SET LOCAL statement_timeout = {}; {settings}",
+            limit.as_millis()
+        );
+        (self.in_transaction, self.only_reads) = (true, isolation == READING);
+        self.call(|raw| raw.execute(AssertSqlSafe(begin))).await.map(drop)
+    }
+
+    async fn call<'c, T, F>(
+        &'c mut self,
+        statement: impl FnOnce(&'c mut PgConnection) -> F,
+    ) -> Result<T, Error>
+    where
+        F: Future<Output = sqlx::Result<T>>,
+    {
+        self.in_statement = true;
+        let call = statement(self.pooled.as_mut().expect("present until dropped"));
+        let answer = within(self.timeout + self.extension, call).await;
+        let value = answer.inspect_err(|error| self.failover.note(error))?;
+        self.in_statement = false;
+        Ok(value)
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        match self.pooled.take() {
+            Some(pooled) if self.in_statement || self.in_transaction || self.is_retired() => {
+                drop(pooled.detach());
+            }
+            Some(pooled) => match self.last_used.take() {
+                Some(last_used) => last_used.keep((pooled, self.taken_at)),
+                None => return_to_pool_soon(pooled),
+            },
+            None => {}
+        }
+    }
+}
+
+pub(in crate::store) async fn in_time<T>(call: impl Future<Output = sqlx::Result<T>>) -> Result<T, Error> {
+    within(DEADLINE, call).await
+}
+
+async fn within<T>(limit: Duration, call: impl Future<Output = sqlx::Result<T>>) -> Result<T, Error> {
+    tokio::time::timeout(limit, call).await.map_err(|_| Error::Deadline)?.map_err(Error::Statement)
+}

@@ -1,0 +1,9 @@
+//! Messages that pass through PostgreSQL: notifications, the outbox, task requests, and PGMQ.
+
+mod notify;
+mod outbox;
+mod pgmq;
+mod requests;
+
+pub(crate) use self::outbox::OutboxRow;
+pub(crate) use self::requests::{RefusedRequest, RequestAttempt, SqlRequest};

@@ -1,0 +1,164 @@
+//! Reading and editing dead-letter entries. Only `tasker.commit` makes one.
+
+use chrono::{DateTime, Utc};
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use sqlx::{query, query_as};
+use uuid::Uuid;
+
+use crate::store::connection::{Database, Error, RawJson};
+use crate::workflow::{DeadLetterReason, DeadLetterStatus, Labels, Payload, StepId, TaskId, TaskState};
+
+#[derive(Clone, Copy, Debug)]
+pub enum DeadLetterQuery {
+    /// Newest first.
+    Page {
+        status: Option<DeadLetterStatus>,
+        offset: i64,
+        limit: i64,
+    },
+    NewestOf(TaskId),
+    /// Those that are pending, by their reason's weight plus their age.
+    MostPressing {
+        limit: i64,
+    },
+}
+
+/// What is `None` stays as it is.
+#[derive(Clone, Debug)]
+pub struct DeadLetterEdit {
+    pub status: Option<DeadLetterStatus>,
+    pub notes: Option<String>,
+    pub resolved_by: Option<String>,
+    pub metadata: Option<Payload>,
+}
+
+#[derive(Clone, Debug, sqlx::FromRow)]
+pub struct DeadLetterStats {
+    pub reason: DeadLetterReason,
+    pub total: i64,
+    pub pending: i64,
+    pub manually_resolved: i64,
+    pub permanently_failed: i64,
+    pub cancelled: i64,
+    pub oldest: DateTime<Utc>,
+    pub newest: DateTime<Utc>,
+    pub mean_minutes_to_resolve: Option<f64>,
+}
+
+#[derive(Debug, sqlx::FromRow)]
+pub(crate) struct DeadLetterRow {
+    pub id: Uuid,
+    pub task_id: TaskId,
+    pub cause: DeadLetterReason,
+    pub status: DeadLetterStatus,
+    pub created_at: DateTime<Utc>,
+    pub updated_at: DateTime<Utc>,
+    pub resolved_at: Option<DateTime<Utc>>,
+    pub resolved_by: Option<String>,
+    pub notes: Option<String>,
+    pub metadata: Option<RawJson>,
+    pub minutes_open: f64,
+    pub revision: [u8; 32],
+    #[sqlx(flatten)]
+    pub labels: Labels,
+    pub task_created_at: DateTime<Utc>,
+    pub original_state: TaskState,
+    pub minutes_in_state: i32,
+    pub threshold_minutes: i32,
+    #[sqlx(json)]
+    pub failed_steps: Vec<StoredStepFailure>,
+    pub current_state: TaskState,
+    pub minutes_in_current_state: i32,
+}
+
+#[derive(Debug, Deserialize)]
+pub(crate) struct StoredStepFailure {
+    pub step: StepId,
+    pub batch_id: Option<String>,
+    pub attempts: u32,
+    pub error: Box<RawValue>,
+}
+
+/// The entries that `$filter` picks, in its `$order`, with their tasks.
+macro_rules! entries {
+    ($filter:literal, $order:literal, $limit:literal) => {
+        query_as(concat!(
+            "SELECT entry.id, entry.task_id, entry.reason AS cause, status, entry.created_at, entry.updated_at,
+                    resolved_at, resolved_by, notes, metadata, original_state, minutes_in_state, threshold_minutes,
+                    failed_steps, extract(epoch FROM now() - entry.created_at)::float8 / 60 AS minutes_open,
+                    revision, correlation_id, parent_correlation_id, priority, initiator, source_system, task.reason,
+                    tags, task.created_at AS task_created_at, state AS current_state,
+                    floor(extract(epoch FROM now() - progress.updated_at) / 60)::integer AS minutes_in_current_state
+             FROM (SELECT * FROM tasker.dead_letters AS entry WHERE ",
+            $filter, " ORDER BY ", $order, " ", $limit, ") AS entry
+             JOIN tasker.tasks AS task ON task.id = entry.task_id
+             JOIN tasker.task_progress AS progress ON progress.task_id = entry.task_id
+             ORDER BY ",
+            $order
+        ))
+    };
+}
+
+impl Database {
+    pub(crate) async fn dead_letters(&self, wanted: DeadLetterQuery) -> Result<Vec<DeadLetterRow>, Error> {
+        let entries = match wanted {
+            DeadLetterQuery::Page { status, offset, limit } => {
+                let page = entries!(
+                    "$1 IS NULL OR status = $1",
+                    "entry.created_at DESC, entry.id DESC",
+                    "OFFSET $2 LIMIT $3"
+                );
+                page.bind(status).bind(offset).bind(limit)
+            }
+            DeadLetterQuery::NewestOf(task) => {
+                entries!("task_id = $1", "entry.created_at DESC", "LIMIT 1").bind(task)
+            }
+            DeadLetterQuery::MostPressing { limit } => {
+                let pressing = entries!(
+                    "status = 'pending'",
+                    "entry.created_at - make_interval(secs => 60 * ($2)[array_position($1, entry.reason)]), entry.id",
+                    "LIMIT $3"
+                );
+                pressing
+                    .bind(DeadLetterReason::ALL)
+                    .bind(DeadLetterReason::ALL.map(DeadLetterReason::weight))
+                    .bind(limit)
+            }
+        };
+        self.search(entries).await
+    }
+
+    /// Returns whether there is such an entry.
+    pub(crate) async fn edit_dead_letter(&self, id: Uuid, edit: &DeadLetterEdit) -> Result<bool, Error> {
+        let update = query(
+            "UPDATE tasker.dead_letters
+             SET status = coalesce($2, status), notes = coalesce($3, notes), resolved_by = coalesce($4, resolved_by),
+                 metadata = coalesce($5::json, metadata), updated_at = now(),
+                 resolved_at = CASE WHEN $2 IS NULL THEN resolved_at ELSE now() END
+             WHERE id = $1",
+        );
+        let DeadLetterEdit { status, notes, resolved_by, metadata } = edit;
+        let update = update
+            .bind(id)
+            .bind(status)
+            .bind(notes)
+            .bind(resolved_by)
+            .bind(metadata.as_ref().map(Payload::as_str));
+        Ok(self.connect().await?.execute(update).await? == 1)
+    }
+
+    pub(crate) async fn dead_letter_stats(&self) -> Result<Vec<DeadLetterStats>, Error> {
+        let stats = query_as(
+            "SELECT reason, count(*) AS total, min(created_at) AS oldest, max(created_at) AS newest,
+                    count(*) FILTER (WHERE status = 'pending') AS pending,
+                    count(*) FILTER (WHERE status = 'manually_resolved') AS manually_resolved,
+                    count(*) FILTER (WHERE status = 'permanently_failed') AS permanently_failed,
+                    count(*) FILTER (WHERE status = 'cancelled') AS cancelled,
+                    avg(extract(epoch FROM resolved_at - created_at)::float8 / 60)
+                        FILTER (WHERE status <> 'pending') AS mean_minutes_to_resolve
+             FROM tasker.dead_letters GROUP BY reason ORDER BY reason",
+        );
+        self.search(stats).await
+    }
+}

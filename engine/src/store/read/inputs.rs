@@ -1,0 +1,119 @@
+use sqlx::query_as;
+
+use crate::store::connection::{Database, Error, RawJson};
+use crate::workflow::{Claim, Payload, SMALL_BATCH, StepId, TaskId};
+
+const MAX_BYTES: i64 = 8 << 20;
+
+/// Something that a handler is given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum InputKey {
+    Context(TaskId),
+    Result(TaskId, StepId),
+    /// An instance's cursor, or under a batch worker's own id, the input that its instances share.
+    Data(TaskId, StepId),
+    /// The `batch_id` of each of a batch worker's instances, in order.
+    BatchIds(TaskId, StepId),
+    /// The same, if the batch is small.
+    FewBatchIds(TaskId, StepId),
+    /// How the attempt before this claim failed.
+    FailureBefore(Claim),
+    CheckpointBefore(Claim),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct InputValue {
+    pub json: Payload,
+    /// For a result, what its handler said beside it.
+    pub metadata: Option<Payload>,
+}
+
+pub(crate) struct Input {
+    pub value: Option<InputValue>,
+    /// It will never be otherwise. A result that is absent may only be still to come.
+    pub is_final: bool,
+}
+
+impl InputValue {
+    pub(crate) fn bytes(&self) -> usize {
+        self.json.as_str().len() + self.metadata.as_ref().map_or(0, |metadata| metadata.as_str().len())
+    }
+}
+
+impl From<Payload> for InputValue {
+    fn from(json: Payload) -> Self {
+        Self { json, metadata: None }
+    }
+}
+
+/// A step's checkpoint as handlers and the API show it, from a row of `tasker.checkpoints`.
+macro_rules! checkpoint_json {
+    () => {
+        "json_build_object('cursor', cursor, 'items_processed', items_processed,
+             'accumulated_results', accumulated_results,
+             'timestamp', (to_json(at AT TIME ZONE 'UTC') #>> '{}') || '+00:00', 'history', history)"
+    };
+}
+pub(super) use checkpoint_json;
+
+impl Database {
+    /// Reads the first of `keys`, in order: at least one, and no more than a few megabytes.
+    pub(crate) async fn inputs(&self, keys: &[InputKey]) -> Result<Vec<Input>, Error> {
+        let (kinds, tasks, steps): (Vec<_>, Vec<_>, Vec<_>) = (keys.iter())
+            .map(|key| match *key {
+                InputKey::Context(task) => ("context", task, None),
+                InputKey::Result(task, step) => ("result", task, Some(step)),
+                InputKey::Data(task, step) => ("data", task, Some(step)),
+                InputKey::BatchIds(task, step) => ("batch_ids", task, Some(step)),
+                InputKey::FewBatchIds(task, step) => ("few_batch_ids", task, Some(step)),
+                InputKey::FailureBefore(claim) => ("failure", claim.task, Some(claim.step)),
+                InputKey::CheckpointBefore(claim) => ("checkpoint", claim.task, Some(claim.step)),
+            })
+            .collect();
+        let read = query_as(concat!(
+            "WITH found AS MATERIALIZED (
+                 SELECT position, newest.state, CASE
+                     WHEN kind = 'context' THEN (SELECT context FROM tasker.tasks WHERE id = wanted.task_id)
+                     WHEN kind = 'result' THEN newest.result
+                     WHEN kind = 'data' THEN (
+                         SELECT value FROM tasker.step_data WHERE task_id = wanted.task_id AND step = wanted.step)
+                     WHEN kind IN ('batch_ids', 'few_batch_ids') THEN (
+                         SELECT json_agg(batch_id ORDER BY step) FROM tasker.step_data
+                         WHERE task_id = wanted.task_id AND step > wanted.step AND step < wanted.step + 65536
+                         HAVING kind = 'batch_ids' OR count(*) <= $5)
+                     WHEN kind = 'failure' THEN (
+                         SELECT error FROM tasker.step_history
+                         WHERE task_id = wanted.task_id AND step = wanted.step AND error IS NOT NULL
+                         ORDER BY version DESC LIMIT 1)
+                     WHEN kind = 'checkpoint' THEN (SELECT ",
+            checkpoint_json!(),
+            "            FROM tasker.checkpoints WHERE task_id = wanted.task_id AND step = wanted.step)
+                 END AS value, CASE WHEN kind = 'result' THEN newest.result_bytes END AS known_bytes,
+                 CASE WHEN kind = 'result' THEN newest.metadata END AS metadata,
+                 kind IN ('failure', 'checkpoint') AS is_of_a_claim
+                 FROM unnest($1, $2, $3) WITH ORDINALITY AS wanted (kind, task_id, step, position)
+                 LEFT JOIN LATERAL (
+                     SELECT state, result, result_bytes, metadata FROM tasker.step_history
+                     WHERE task_id = wanted.task_id AND step = wanted.step ORDER BY version DESC LIMIT 1
+                 ) AS newest ON true
+             )
+             SELECT value, metadata,
+                    (value IS NOT NULL OR is_of_a_claim OR state IN ('resolved_manually', 'dropped', 'batched')) IS TRUE
+             FROM (
+                 SELECT *, sum(
+                     coalesce(known_bytes, octet_length(value::text), 0) + coalesce(octet_length(metadata::text), 0)
+                 ) OVER (ORDER BY position) AS bytes
+                 FROM found
+             ) AS sized
+             WHERE position = 1 OR bytes <= $4 ORDER BY position",
+        ));
+        let read = read.bind(kinds).bind(tasks).bind(steps).bind(MAX_BYTES).bind(SMALL_BATCH as i64);
+        let rows = self.snapshot().await?.last(read).await?;
+        let stored = |json: RawJson| Payload::stored(json.0);
+        let input = |(value, metadata, is_final): (Option<RawJson>, Option<RawJson>, bool)| Input {
+            value: value.map(|json| InputValue { json: stored(json), metadata: metadata.map(stored) }),
+            is_final,
+        };
+        Ok(rows.into_iter().map(input).collect())
+    }
+}

@@ -1,0 +1,117 @@
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::time::Duration;
+
+use sqlx::{query, query_as};
+
+use crate::store::connection::{Connection, Database, Error};
+use crate::store::read::PoolEdition;
+use crate::workflow::{Claim, ClaimToken, Offer, StepId, TaskId, WorkerId};
+
+impl Database {
+    /// What the workers that hold a lease can run in a workflow namespace.
+    pub async fn offered_callables(&self, namespace: &str) -> Result<BTreeSet<String>, Error> {
+        let offered = query_as(
+            "SELECT DISTINCT unnest(callables) FROM tasker.workers
+             WHERE lease_ends_at > now() AND (cardinality(namespaces) = 0 OR $1 = ANY (namespaces))",
+        );
+        Ok(self
+            .connect()
+            .await?
+            .all(offered.bind(namespace))
+            .await?
+            .into_iter()
+            .map(|(name,)| name)
+            .collect())
+    }
+
+    /// Grants a lease, unless a newer connection of the same worker holds it.
+    pub(crate) async fn grant_lease(
+        &self,
+        worker: WorkerId,
+        connection: i64,
+        offer: &Offer,
+        version: &str,
+        slots: u32,
+        lease: Duration,
+    ) -> Result<bool, Error> {
+        let grant = query(
+            "INSERT INTO tasker.workers AS worker
+                 (id, connection, lease_ends_at, namespaces, callables, pool, edition, version, slots)
+             VALUES ($1, $2, now() + make_interval(secs => $3), $4, $5, $6, $7, $8, $9)
+             ON CONFLICT (id) DO UPDATE
+             SET connection = $2, lease_ends_at = excluded.lease_ends_at, namespaces = $4, callables = $5,
+                 slots = $9, seen_at = now()
+             WHERE worker.connection < $2",
+        );
+        let (pool, edition) = offer.pool().map(PoolEdition::parse).map(|of| (of.pool, of.edition)).unzip();
+        let grant = grant.bind(worker).bind(connection).bind(lease.as_secs_f64());
+        let grant = grant.bind(offer.namespaces()).bind(offer.callables()).bind(pool).bind(edition);
+        Ok(self.connect().await?.execute(grant.bind(version).bind(slots as i32)).await? == 1)
+    }
+
+    /// Returns the claims of each worker renewed. One left out has lost its lease, or connected elsewhere.
+    ///
+    /// Both halves see one snapshot, so no claim that was made for a newer connection can be listed.
+    pub(crate) async fn renew_leases(
+        &self,
+        connections: &[(WorkerId, i64)],
+        lease: Duration,
+    ) -> Result<HashMap<WorkerId, Vec<Claim>>, Error> {
+        type Row = (WorkerId, Option<TaskId>, Option<StepId>, Option<ClaimToken>);
+        let (workers, connections): (Vec<_>, Vec<_>) = connections.iter().copied().unzip();
+        let renew = query_as(
+            "WITH renewed AS (
+                 UPDATE tasker.workers SET lease_ends_at = now() + make_interval(secs => $3), seen_at = now()
+                 WHERE (id, connection) IN (SELECT * FROM unnest($1, $2))
+                 RETURNING id
+             )
+             SELECT id, task_id, step, token FROM renewed LEFT JOIN tasker.claims ON worker_id = id",
+        );
+        let renew = renew.bind(workers).bind(connections).bind(lease.as_secs_f64());
+        let rows: Vec<Row> = self.connect_reserved().await?.all(renew).await?;
+
+        let mut claims = HashMap::<_, Vec<_>>::new();
+        for (worker, task, step, token) in rows {
+            let held = task.zip(step).zip(token).map(|((task, step), token)| claim((task, step, token)));
+            claims.entry(worker).or_default().extend(held);
+        }
+        Ok(claims)
+    }
+
+    /// Removes workers whose lease has ended, unless `in_grace`, and lists up to `limit` claims that no
+    /// remaining worker holds. Being a write, it also fails on a server that has become a standby.
+    ///
+    /// A pool keeps the offer of its last worker, for [`Self::backlog`].
+    pub(crate) async fn expire_leases(&self, in_grace: bool, limit: usize) -> Result<Vec<Claim>, Error> {
+        let expire = query_as(
+            "WITH expired AS (
+                 DELETE FROM tasker.workers WHERE id IN (
+                     SELECT id FROM tasker.workers WHERE lease_ends_at < now() AND NOT $1 FOR UPDATE SKIP LOCKED
+                 )
+                 RETURNING *
+             ), remembered AS (
+                 INSERT INTO tasker.pools (name, edition, namespaces, callables)
+                 SELECT DISTINCT ON (pool) pool, edition, namespaces, callables FROM expired
+                 WHERE pool IS NOT NULL ORDER BY pool, lease_ends_at DESC
+                 ON CONFLICT (name) DO UPDATE
+                 SET edition = excluded.edition, namespaces = excluded.namespaces, callables = excluded.callables
+             )
+             SELECT task_id, step, token FROM tasker.claims
+             WHERE worker_id NOT IN (SELECT id FROM tasker.workers EXCEPT SELECT id FROM expired)
+             LIMIT $2",
+        );
+        let lost = self.connect_reserved().await?.all(expire.bind(in_grace).bind(limit as i64)).await?;
+        Ok(lost.into_iter().map(claim).collect())
+    }
+}
+
+impl Connection {
+    pub(crate) async fn claims_of(&mut self, workers: &[WorkerId]) -> Result<HashSet<Claim>, Error> {
+        let claims = query_as("SELECT task_id, step, token FROM tasker.claims WHERE worker_id = ANY ($1)");
+        Ok(self.all(claims.bind(workers)).await?.into_iter().map(claim).collect())
+    }
+}
+
+fn claim((task, step, token): (TaskId, StepId, ClaimToken)) -> Claim {
+    Claim { task, step, token }
+}

@@ -1,0 +1,53 @@
+//! The events that a step declares.
+
+use std::sync::OnceLock;
+
+use serde::Serialize;
+use serde_json::Value;
+
+use super::schema::CompiledSchema;
+use crate::template::model::{DeliveryMode, EventCondition, Step};
+
+/// It serializes as workers are told of it.
+#[derive(Debug, Serialize)]
+pub struct CompiledEvent {
+    pub name: String,
+    description: Option<String>,
+    schema: Option<Value>,
+    pub condition: EventCondition,
+    delivery_mode: DeliveryMode,
+    publisher: Option<String>,
+    #[serde(skip)]
+    compiled_schema: OnceLock<Option<CompiledSchema>>,
+}
+
+impl CompiledEvent {
+    /// Of those that share a name, only the last.
+    pub(crate) fn all(step: &Step) -> Vec<Self> {
+        let mut events = Vec::<Self>::new();
+        for event in &step.publishes_events {
+            events.retain(|earlier| earlier.name != event.name);
+            events.push(Self {
+                name: event.name.clone(),
+                description: event.description.clone(),
+                schema: event.schema.clone(),
+                condition: event.condition.unwrap_or_default(),
+                delivery_mode: event.delivery_mode.unwrap_or_default(),
+                publisher: event.publisher.clone(),
+                compiled_schema: OnceLock::new(),
+            });
+        }
+        events
+    }
+
+    pub fn is_durable(&self) -> bool {
+        self.delivery_mode != DeliveryMode::Fast
+    }
+
+    pub fn admits(&self, payload: &Value) -> bool {
+        self.schema.as_ref().is_none_or(|schema| {
+            let compiled = self.compiled_schema.get_or_init(|| CompiledSchema::new(schema).ok());
+            compiled.as_ref().is_some_and(|schema| schema.check(payload).is_ok())
+        })
+    }
+}

@@ -1,0 +1,190 @@
+//! A template as tasks run it: immutable, named by its content, and indexed.
+
+use std::collections::{BTreeSet, HashMap};
+use std::fmt;
+use std::sync::OnceLock;
+
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+
+use super::resolve::resolve;
+use super::schema::{BadSchema, CompiledSchema};
+use super::step::CompiledStep;
+use crate::template::model::{IdentityStrategy, Template};
+
+/// A template that passed validation.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ValidTemplate(pub(crate) Template);
+
+impl ValidTemplate {
+    pub fn namespace(&self) -> &str {
+        self.0.id()[0]
+    }
+
+    pub fn name(&self) -> &str {
+        self.0.id()[1]
+    }
+
+    pub fn version(&self) -> &str {
+        self.0.id()[2]
+    }
+
+    /// The template as written, in canonical spelling, with its namespace, name and version filled in.
+    pub fn template(&self) -> &Template {
+        &self.0
+    }
+
+    /// What tasks run in `environment`, which need not be one that the template has overrides for.
+    pub fn revision(&self, environment: &str) -> Revision {
+        let template = resolve(self.0.clone(), environment);
+        Revision::compile(RevisionHash::of(&mut template.to_json()), template)
+    }
+}
+
+/// The SHA-256 of a revision's stored form.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct RevisionHash(pub [u8; 32]);
+
+impl RevisionHash {
+    fn of(template: &mut Value) -> Self {
+        Self(Sha256::digest(canonical(template)).into())
+    }
+}
+
+impl fmt::Display for RevisionHash {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+    }
+}
+
+impl fmt::Debug for RevisionHash {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "RevisionHash({self})")
+    }
+}
+
+/// Sorts explicitly, since any crate in the build can switch `serde_json` to insertion order.
+fn canonical(json: &mut Value) -> String {
+    json.sort_all_objects();
+    json.to_string()
+}
+
+/// A step's position in its revision.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct StepIndex(pub u32);
+
+/// Text that [`Revision::to_stored`] did not write.
+#[derive(Debug, thiserror::Error)]
+#[error("the stored template revision is damaged")]
+pub struct DamagedRevision(#[from] serde_json::Error);
+
+/// A template with one environment applied and every default filled in.
+#[derive(Debug)]
+pub struct Revision {
+    hash: RevisionHash,
+    template: Template,
+    steps: Vec<CompiledStep>,
+    by_name: HashMap<String, StepIndex>,
+    static_steps: usize,
+    roots: Vec<StepIndex>,
+    /// Compiled on first use: only creating a task needs it, so running tasks never depend on it.
+    input_schema: OnceLock<Result<CompiledSchema, BadSchema>>,
+}
+
+impl Revision {
+    fn compile(hash: RevisionHash, template: Template) -> Self {
+        let steps = CompiledStep::all(&template.steps);
+        let by_name = (0..).zip(&steps).map(|(index, step)| (step.name.clone(), StepIndex(index))).collect();
+        let static_steps = steps.iter().filter(|step| !step.dynamic).count();
+        let roots = (0..).zip(&steps).filter(|(_, step)| step.dependencies.is_empty());
+        let roots = roots.map(|(index, _)| StepIndex(index)).collect();
+        Self { hash, template, steps, by_name, static_steps, roots, input_schema: OnceLock::new() }
+    }
+
+    /// Opens a stored revision without validating it again, so that a stricter validator strands no task.
+    pub fn from_stored(stored: &str) -> Result<Self, DamagedRevision> {
+        let mut json = serde_json::from_str(stored)?;
+        Ok(Self::compile(RevisionHash::of(&mut json), serde_json::from_value(json)?))
+    }
+
+    /// Compact JSON with sorted keys. It holds no NUL, which PostgreSQL cannot store.
+    pub fn to_stored(&self) -> String {
+        canonical(&mut self.template.to_json())
+    }
+
+    pub fn hash(&self) -> RevisionHash {
+        self.hash
+    }
+
+    pub fn namespace(&self) -> &str {
+        self.template.id()[0]
+    }
+
+    pub fn name(&self) -> &str {
+        self.template.id()[1]
+    }
+
+    pub fn version(&self) -> &str {
+        self.template.id()[2]
+    }
+
+    pub fn description(&self) -> Option<&str> {
+        self.template.description.as_deref()
+    }
+
+    /// Its steps are in the order of [`steps`](Self::steps), and it has no `environments`.
+    pub fn template(&self) -> &Template {
+        &self.template
+    }
+
+    pub fn identity_strategy(&self) -> IdentityStrategy {
+        self.template.identity_strategy.unwrap_or_default()
+    }
+
+    pub fn has_input_schema(&self) -> bool {
+        self.template.input_schema.is_some()
+    }
+
+    /// Checks a task's context. Each fault reads like `context/items/0: "sku" is a required property`.
+    pub fn check_input(&self, context: &Value) -> Result<(), Vec<String>> {
+        let Some(schema) = &self.template.input_schema else { return Ok(()) };
+        match self.input_schema.get_or_init(|| CompiledSchema::new(schema)) {
+            Ok(schema) => schema.check(context),
+            Err(fault) => Err(vec![format!("cannot check the context, because {fault}")]),
+        }
+    }
+
+    /// The steps, in file order.
+    pub fn steps(&self) -> &[CompiledStep] {
+        &self.steps
+    }
+
+    /// Panics if `index` is from another revision and out of range.
+    pub fn step(&self, index: StepIndex) -> &CompiledStep {
+        &self.steps[index.0 as usize]
+    }
+
+    pub fn find(&self, name: &str) -> Option<StepIndex> {
+        self.by_name.get(name).copied()
+    }
+
+    /// The batch workers that belong to a batchable step.
+    pub fn workers_of(&self, batchable: StepIndex) -> impl Iterator<Item = StepIndex> {
+        self.step(batchable).dependents.iter().copied().filter(|step| self.step(*step).batch.is_some())
+    }
+
+    /// How many steps a new task has: all that are not [dynamic](CompiledStep::dynamic).
+    pub fn static_steps(&self) -> usize {
+        self.static_steps
+    }
+
+    /// The callables that workers must offer.
+    pub fn callables(&self) -> BTreeSet<&str> {
+        self.steps.iter().filter(|step| step.wait.is_none()).map(|step| step.callable.as_str()).collect()
+    }
+
+    /// The steps that wait for nothing.
+    pub fn roots(&self) -> &[StepIndex] {
+        &self.roots
+    }
+}

@@ -1,0 +1,147 @@
+//! The JSON Schemas inside a template: compiling them, and checking a context against one.
+
+use std::collections::HashSet;
+
+use jsonschema::error::ValidationErrorKind;
+use jsonschema::{ReferencingError, ValidationError, Validator};
+use serde_json::Value;
+
+use crate::template::findings::{excerpt, quoted};
+use crate::template::model::MAX_SCHEMA_TARGETS;
+
+/// Enough to mend a request by; a context can break a schema once for each of its values.
+const MAX_FAULTS: usize = 20;
+const MAX_FAULT_LENGTH: usize = 300;
+/// A longer value would crowd the reason out of its message.
+const MAX_SHOWN_VALUE: usize = 80;
+
+#[derive(Debug)]
+pub(crate) struct CompiledSchema(Validator);
+
+/// Why a schema does not compile.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum BadSchema {
+    #[error("the schema is not valid at #{pointer}: {reason}")]
+    Invalid { pointer: String, reason: String },
+    #[error("the schema refers to {0} different places, and the limit is {MAX_SCHEMA_TARGETS}; simplify it")]
+    TooManyTargets(usize),
+}
+
+impl CompiledSchema {
+    pub(crate) fn new(schema: &Value) -> Result<Self, BadSchema> {
+        let mut links = Vec::new();
+        collect_links(schema, "", &mut links);
+        let references = || links.iter().filter(|link| link.is_reference());
+        let targets = references().map(|link| link.target).collect::<HashSet<_>>().len();
+        if targets > MAX_SCHEMA_TARGETS {
+            return Err(BadSchema::TooManyTargets(targets));
+        }
+        // The library has the meta-schemas built in, so it would follow these even offline.
+        if let Some(link) = references().find(|link| link.target.contains("://json-schema.org/")) {
+            return Err(link.leads_outside());
+        }
+        let options = jsonschema::options().offline().should_validate_formats(false);
+        options.build(schema).map(Self).map_err(|error| explain(&error, &links))
+    }
+
+    pub(crate) fn check(&self, context: &Value) -> Result<(), Vec<String>> {
+        if self.0.is_valid(context) {
+            return Ok(());
+        }
+        let mut errors = self.0.iter_errors(context);
+        let describe = |error| format!("context{}: {}", pointer(&error), reason(&error));
+        let mut faults: Vec<_> = errors.by_ref().take(MAX_FAULTS).map(describe).collect();
+        match errors.count() {
+            0 => {}
+            omitted => faults.push(format!("and {omitted} more")),
+        }
+        Err(faults)
+    }
+}
+
+/// A keyword whose value is a URI.
+struct Link<'a> {
+    pointer: String,
+    keyword: &'a str,
+    target: &'a str,
+}
+
+impl Link<'_> {
+    fn is_reference(&self) -> bool {
+        self.keyword != "$schema"
+    }
+
+    fn fault(&self, problem: &str) -> BadSchema {
+        BadSchema::Invalid {
+            pointer: self.pointer.clone(),
+            reason: format!("{} {problem}", quoted(self.target)),
+        }
+    }
+
+    fn leads_outside(&self) -> BadSchema {
+        self.fault(if self.is_reference() {
+            "is never fetched; refer only to places inside the same schema"
+        } else {
+            "is not a known draft; name draft 4, 6, 7, 2019-09 or 2020-12 by its URL"
+        })
+    }
+}
+
+fn collect_links<'a>(value: &'a Value, pointer: &str, links: &mut Vec<Link<'a>>) {
+    let below = |key: &str| {
+        let segment = key.replace('~', "~0").replace('/', "~1");
+        excerpt(&format!("{pointer}/{segment}"), MAX_FAULT_LENGTH).into_owned()
+    };
+    for (index, item) in value.as_array().into_iter().flatten().enumerate() {
+        collect_links(item, &below(&index.to_string()), links);
+    }
+    for (key, value) in value.as_object().into_iter().flatten() {
+        match (key.as_str(), value) {
+            (keyword @ ("$ref" | "$dynamicRef" | "$schema"), Value::String(target)) => {
+                links.push(Link { pointer: below(key), keyword, target });
+            }
+            _ => collect_links(value, &below(key), links),
+        }
+    }
+}
+
+/// The library says where a bad keyword is, but of a bad link it gives only the target.
+fn explain(error: &ValidationError, links: &[Link]) -> BadSchema {
+    let to_place = |fragment: &str| {
+        let link =
+            links.iter().find(|link| link.target.split_once('#').is_some_and(|(_, rest)| rest == fragment));
+        link.map(|link| link.fault("does not exist; define it, or correct the reference"))
+    };
+    let to_resource = |uri: &str| {
+        let leads_there = |link: &&Link| {
+            let resource = link.target.split('#').next().unwrap_or_default().trim_start_matches(['.', '/']);
+            !resource.is_empty() && uri.trim_end_matches('#').ends_with(resource)
+        };
+        links.iter().find(leads_there).map(Link::leads_outside)
+    };
+    let bad_link = match error.kind() {
+        ValidationErrorKind::Referencing(cause) => match cause {
+            ReferencingError::PointerToNowhere { pointer } => to_place(pointer),
+            ReferencingError::NoSuchAnchor { anchor } => to_place(anchor),
+            ReferencingError::Unretrievable { uri, .. } => to_resource(uri),
+            ReferencingError::UnknownSpecification { specification } => to_resource(specification),
+            _ => None,
+        },
+        _ => None,
+    };
+    bad_link.unwrap_or_else(|| BadSchema::Invalid { pointer: pointer(error), reason: reason(error) })
+}
+
+fn pointer(error: &ValidationError) -> String {
+    excerpt(error.instance_path().as_str(), MAX_FAULT_LENGTH).into_owned()
+}
+
+fn reason(error: &ValidationError) -> String {
+    let value = error.instance().to_string();
+    let reason = if value.len() <= MAX_SHOWN_VALUE {
+        error.to_string()
+    } else {
+        error.masked_with("the value").to_string()
+    };
+    excerpt(&reason, MAX_FAULT_LENGTH).into_owned()
+}
