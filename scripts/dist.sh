@@ -17,7 +17,7 @@ tar -czf "dist/$name.tar.gz" -C dist "$name"
 rm -r "dist/$name"
 
 "$(tests/cluster/cluster.sh helm)" package charts/tasker-operator --destination dist
-for sdk in sdks/*/; do
-  make -C "$sdk" package OUT="$PWD/dist"
+for sdk in sdks/*/Makefile; do
+  make -C "${sdk%/Makefile}" package OUT="$PWD/dist"
 done
 (cd dist && sha256sum -- * | tee SHA256SUMS)

@@ -10,12 +10,12 @@ use crate::serve::{duration_within, given};
 #[group(skip)]
 pub(crate) struct Arguments {
     /// The PostgreSQL database, as postgres://USER:PASSWORD@HOST:PORT/DATABASE
-    // Taken as text, because clap would quote a value that it refused, password and all.
+    // A string and not a URL, because clap's error would quote an invalid value, with any password in it.
     #[arg(long, value_name = "URL", env = "DATABASE_URL", hide_env_values = true)]
     database_url: Option<String>,
 }
 
-/// What a process that keeps running takes besides.
+/// The extra flags of a long-running process.
 #[derive(clap::Args)]
 #[group(skip)]
 pub(crate) struct ServingArguments {
@@ -26,7 +26,7 @@ pub(crate) struct ServingArguments {
     #[arg(long, value_name = "URL", env = "TASKER_DATABASE_LISTEN_URL", hide_env_values = true)]
     database_listen_url: Option<String>,
 
-    /// How long a statement may go unanswered before its connection is given up [default: 15s]
+    /// How long a statement may go unanswered before its connection is closed [default: 15s]
     #[arg(long, value_name = "DURATION", env = "TASKER_DATABASE_TIMEOUT")]
     #[arg(value_parser = duration_within(Duration::from_secs(1)..=Duration::from_secs(3600)))]
     database_timeout: Option<Duration>,

@@ -2,22 +2,22 @@
 
 use std::process::ExitCode;
 
-use crate::client::Fault;
+use tasker_rest_client::Error;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Exit {
     Success = 0,
-    /// Bad input, a refusal, or a task that came to rest without completing.
+    /// Bad input, an error from the server, or a task that failed, blocked or was cancelled.
     Failure = 1,
-    /// The wait ended before the task came to rest.
+    /// The wait ended before the task finished or blocked.
     StillRunning = 3,
-    /// The server did not answer, or cannot serve for now.
+    /// The server did not answer, or is temporarily unavailable.
     Unavailable = 4,
 }
 
 impl Exit {
     pub(crate) fn after(error: &anyhow::Error) -> Self {
-        if error.downcast_ref().is_some_and(Fault::may_pass) { Self::Unavailable } else { Self::Failure }
+        if error.downcast_ref().is_some_and(Error::is_retryable) { Self::Unavailable } else { Self::Failure }
     }
 }
 

@@ -1,5 +1,5 @@
-//! What a container's first process owes the others. Programs that a killed handler started are left to it,
-//! and stay in the process table until it waits for them.
+//! Reaps orphans when this is a container's first process (PID 1). The children of a killed handler are handed to
+//! PID 1, and stay in the process table as zombies until it waits for them.
 
 use std::env;
 use std::process::{Command, ExitCode};
@@ -13,8 +13,8 @@ pub(crate) fn is_first_process() -> bool {
     std::process::id() == 1
 }
 
-/// Runs this same command as a child. Were the worker itself to wait for any child, it would take the exit
-/// statuses of its own handlers.
+/// Runs this same command as a child. If the worker itself waited for any child, it would consume the exit
+/// statuses of its own handler processes.
 pub(crate) async fn run() -> anyhow::Result<ExitCode> {
     let mut ended = signal(SignalKind::child())?;
     let mut stop = std::pin::pin!(tasker_worker::termination()?);
@@ -23,7 +23,7 @@ pub(crate) async fn run() -> anyhow::Result<ExitCode> {
     loop {
         match waitpid(None, Some(WaitPidFlag::WNOHANG))? {
             WaitStatus::Exited(child, code) if child == worker => return Ok(ExitCode::from(code as u8)),
-            // As a shell reports it.
+            // 128 plus the signal, as a shell reports it.
             WaitStatus::Signaled(child, by, _) if child == worker => {
                 return Ok(ExitCode::from(128 + by as u8));
             }

@@ -1,4 +1,4 @@
-//! JSON that a flag is given: a task's context, a signal's body, a step's result.
+//! Reads the JSON that a flag takes: a task's context, a signal's body, a step's result.
 
 use std::collections::HashSet;
 use std::fmt;
@@ -14,12 +14,12 @@ use tasker_engine::workflow::Payload;
 
 use crate::output::{json, one_line};
 
-/// Reads JSON, `@FILE`, or `@-` for stdin. The value is kept as written, less the space between its tokens.
+/// Reads JSON, `@FILE`, or `@-` for stdin. The value is kept as written, except for white space between tokens.
 pub(crate) fn read(flag: &str, argument: &str) -> anyhow::Result<Box<RawValue>> {
     let Some(path) = argument.strip_prefix('@') else {
-        return parse(argument).map_err(|fault| match argument.trim_start().starts_with(['{', '[']) {
-            true => anyhow!("{flag} {fault}"),
-            false => anyhow!("{flag} {fault}; to read a file, write {flag} @FILE"),
+        return parse(argument).map_err(|error| match argument.trim_start().starts_with(['{', '[']) {
+            true => anyhow!("{flag} {error}"),
+            false => anyhow!("{flag} {error}; to read a file, write {flag} @FILE"),
         });
     };
     let (name, bytes) = match path {
@@ -28,7 +28,7 @@ pub(crate) fn read(flag: &str, argument: &str) -> anyhow::Result<Box<RawValue>> 
     };
     let unreadable = || format!("cannot read {name}");
     parse(&decode(&bytes.with_context(unreadable)?).with_context(unreadable)?)
-        .map_err(|fault| anyhow!("{name} {fault}"))
+        .map_err(|error| anyhow!("{name} {error}"))
 }
 
 fn read_bytes(source: impl Read) -> anyhow::Result<Vec<u8>> {
@@ -42,9 +42,9 @@ fn read_bytes(source: impl Read) -> anyhow::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// An error reads on from the name of its source.
+/// An error's text continues a sentence that starts with the flag's or the file's name.
 fn parse(text: &str) -> anyhow::Result<Box<RawValue>> {
-    let mut documents = serde_json::Deserializer::from_str(text).into_iter::<Unambiguous>();
+    let mut documents = serde_json::Deserializer::from_str(text).into_iter::<UniqueKeys>();
     match documents.next() {
         None => bail!("is empty; write {{}} for an empty object"),
         Some(first) => first.map_err(|error| explain(&error, text))?,
@@ -66,13 +66,13 @@ fn explain(error: &serde_json::Error, text: &str) -> anyhow::Error {
         return anyhow!("has objects and lists nested past the limit of 127, at line {}", error.line());
     }
     let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
-    let from_the_fault = &line[line.floor_char_boundary(error.column().saturating_sub(1))..];
-    let hint = match from_the_fault.chars().next() {
+    let from_the_error = &line[line.floor_char_boundary(error.column().saturating_sub(1))..];
+    let hint = match from_the_error.chars().next() {
         Some('/' | '#') => "; JSON has no comments",
         Some('\'' | '‘' | '’' | '“' | '”') => "; JSON's quotes are straight and double",
         Some('\u{a0}') => "; that is a no-break space, which JSON does not take for a space",
         Some('`') => "; remove Markdown's ``` lines",
-        _ if from_the_fault.starts_with("NaN") || from_the_fault.starts_with("Infinity") => {
+        _ if from_the_error.starts_with("NaN") || from_the_error.starts_with("Infinity") => {
             "; JSON has no NaN or Infinity, so write null"
         }
         _ => "",
@@ -80,10 +80,10 @@ fn explain(error: &serde_json::Error, text: &str) -> anyhow::Error {
     anyhow!("is not JSON: {error}{hint}")
 }
 
-/// Any JSON in which no object has a key twice, since handlers' languages differ on which counts. It keeps nothing.
-struct Unambiguous;
+/// Checks that no object repeats a key, since languages differ on which value wins. It stores nothing.
+struct UniqueKeys;
 
-impl<'de> Deserialize<'de> for Unambiguous {
+impl<'de> Deserialize<'de> for UniqueKeys {
     fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(Self)
     }
@@ -97,7 +97,7 @@ macro_rules! any {
     )+};
 }
 
-impl<'de> Visitor<'de> for Unambiguous {
+impl<'de> Visitor<'de> for UniqueKeys {
     type Value = Self;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -138,7 +138,7 @@ mod tests {
     }
 
     #[test]
-    fn a_refusal_names_its_cause() {
+    fn an_error_names_its_cause() {
         let nested = |depth| "[".repeat(depth) + &"]".repeat(depth);
         assert!(parse(&nested(127)).is_ok());
         for (text, cause) in [
@@ -155,8 +155,8 @@ mod tests {
             ("[-Infinity]", "no NaN or Infinity"),
             (&nested(128), "nested past the limit of 127"),
         ] {
-            let refusal = parse(text).unwrap_err().to_string();
-            assert!(refusal.contains(cause), "{refusal}");
+            let message = parse(text).unwrap_err().to_string();
+            assert!(message.contains(cause), "{message}");
         }
     }
 }

@@ -1,4 +1,4 @@
-mod client;
+mod connection;
 mod database;
 mod dev;
 mod dlq;
@@ -21,11 +21,11 @@ use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 use clap_complete::Shell;
 use tasker_serving::config::Ignored;
 
-use self::client::Connection;
+use self::connection::Connection;
 use self::exit::Exit;
 use self::output::Output;
 
-/// Faster than the C library's, and it gives freed memory back.
+/// Faster than the C library's allocator, and it returns freed memory to the system.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
@@ -73,10 +73,10 @@ struct Remote<C: Subcommand> {
 }
 
 impl Command {
-    /// Each message wakes a thread that is idle, so threads that the load does not need only add latency.
+    /// The number of runtime threads. Each message wakes an idle thread, so extra threads only add latency.
     fn threads(&self) -> Option<usize> {
         match self {
-            // It only relays, or waits for I/O.
+            // A worker only relays messages and waits for I/O.
             Self::Worker(_) => Some(1),
             Self::Serve(_) => Some(thread::available_parallelism().ok()?.get().div_ceil(2)),
             _ => None,
@@ -87,7 +87,7 @@ impl Command {
 fn main() -> ExitCode {
     tasker_serving::install_crypto();
     start().unwrap_or_else(|error| {
-        output::note(format_args!("error: {error:#}"));
+        output::note(format_args!("error: {}", connection::describe_error(&error)));
         Exit::after(&error).into()
     })
 }

@@ -211,7 +211,8 @@ impl Arguments {
     }
 }
 
-/// Waits for the database for as long as it takes. Queued requests wait meanwhile, since they may name these.
+/// Registers the templates, retrying until the database is up. Until `_hold` is dropped, queued task requests are
+/// not read, since they may name these templates.
 async fn register(_hold: impl Send, engine: Engine, revisions: Vec<Revision>) {
     let _ = engine.health().wait_for(|health| health.database_fault.is_none()).await;
     for revision in revisions {

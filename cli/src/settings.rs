@@ -7,7 +7,8 @@ use tasker_serving::config::{self, Ignored};
 const READERS: [(&str, Role); 3] =
     [("serve", Role::Orchestration), ("worker", Role::Worker), ("migrate", Role::Orchestration)];
 
-/// Gives the file's values to the command that is about to run, and to no other, whose variables may be unset.
+/// Applies the file only to the command that is about to run. Another command's settings may name variables that
+/// are not set.
 pub(crate) fn apply(tasker: Command) -> anyhow::Result<(Command, Ignored)> {
     let chosen = std::env::args_os().nth(1).unwrap_or_default();
     let Some((name, role)) = READERS.into_iter().find(|(name, _)| chosen == *name) else {

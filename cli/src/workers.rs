@@ -1,10 +1,11 @@
-//! `tasker workers`: who is connected, and what is waiting for them.
+//! `tasker workers`: the connected workers, and the steps that are queued for them.
 
 use std::io;
 
-use serde::Deserialize;
+use tasker_rest_client::types::NamespaceQuery;
+use tasker_rest_client::types::workers::{Backlog, Worker, Workers};
 
-use crate::client::Connection;
+use crate::connection::Connection;
 use crate::output::{self, Output, Table, Time, cell, state};
 
 #[derive(clap::Args)]
@@ -18,45 +19,18 @@ pub(crate) struct Arguments {
     connection: Connection,
 }
 
-#[derive(Deserialize)]
-struct Fleet {
-    workers: Vec<Worker>,
-    backlog: Vec<Backlog>,
-    backlog_is_partial: bool,
-}
-
-#[derive(Deserialize)]
-struct Worker {
-    worker_id: String,
-    pool: Option<String>,
-    /// Empty for all.
-    namespaces: Vec<String>,
-    callables: Vec<String>,
-    concurrency: u32,
-    running_steps: u32,
-    connected_at: Time,
-}
-
-#[derive(Deserialize)]
-struct Backlog {
-    namespace: String,
-    callable: String,
-    ready_steps: u64,
-    workers: u32,
-}
-
 pub(crate) async fn run(Arguments { namespace, output, connection }: Arguments) -> anyhow::Result<()> {
-    let reply = connection.client()?.get(&["workers"]).query(&[("namespace", namespace)]).send().await?;
+    let reply = connection.client()?.list_workers(&NamespaceQuery { namespace }).await?;
     Ok(output.show(&reply, print)?)
 }
 
-fn print(Fleet { workers, backlog, backlog_is_partial }: &Fleet) -> io::Result<()> {
+fn print(Workers { workers, backlog, backlog_is_partial }: &Workers) -> io::Result<()> {
     let row = |worker: &Worker| {
         [
-            cell(&worker.worker_id),
+            cell(worker.worker_id),
             cell(worker.pool.as_deref().unwrap_or("-")),
             cell(format_args!("{}/{}", worker.running_steps, worker.concurrency)),
-            cell(worker.connected_at.age()),
+            cell(Time::from(worker.connected_at).age()),
             if worker.namespaces.is_empty() { cell("all") } else { cell(worker.namespaces.join(",")) },
             cell(worker.callables.join(",")),
         ]

@@ -1,6 +1,7 @@
-//! What orchestration and workers say to each other, and the limits that both must agree on.
+//! The wire types: [`rest`] for the REST API, [`v1`] for gRPC, and the limits that orchestration and workers share.
 
 pub mod probes;
+pub mod rest;
 
 pub mod v1 {
     tonic::include_proto!("tasker.v1");
@@ -15,16 +16,16 @@ pub const API_KEY: &str = "x-api-key";
 /// The largest result that orchestration stores.
 pub const MAX_RESULT_BYTES: usize = 8 << 20;
 
-/// The most that a handler's metadata may have, and so may a failure's context.
+/// The size limit of a handler's metadata, and of a failure's context.
 pub const MAX_METADATA_BYTES: usize = 1 << 20;
 
-/// The most that the durable events of one outcome may come to. Each is held to the limit of a result.
+/// The size limit of one outcome's durable events together. Each event is also limited to [`MAX_RESULT_BYTES`].
 pub const MAX_EVENTS_BYTES: usize = 16 << 20;
 
-/// The version of a handler that names none.
+/// The version of a handler that does not declare one.
 pub const DEFAULT_HANDLER_VERSION: &str = "1.0.0";
 
-/// The largest message from a worker: all of the above at once.
+/// The largest message from a worker: room for a result, its metadata and its events.
 pub const MAX_REQUEST_BYTES: usize = 32 << 20;
 
 /// The largest message to a worker: 64 MiB of inputs, with their steps' names and the handler's settings.

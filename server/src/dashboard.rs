@@ -72,7 +72,7 @@ const FILES: &[(&str, &[u8])] = embed![
     "vendor/lit-html/lit-html.js",
 ];
 
-/// Nothing inline, nothing from elsewhere, and no markup made from a string but by the renderer's own templates.
+/// Forbids inline code and other origins. Only lit-html's templates may turn a string into markup.
 const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
     connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; \
     require-trusted-types-for 'script'; trusted-types lit-html";
@@ -98,7 +98,7 @@ pub(crate) fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
     FILES.iter().fold(Router::new(), |routes, &(name, content)| {
         let file = File::new(name, content);
         let path = if name == "index.html" { "/".into() } else { format!("/dashboard/{name}") };
-        routes.route(&path, get(move |request: HeaderMap| async move { file.answer(&request) }))
+        routes.route(&path, get(move |request: HeaderMap| async move { file.respond(&request) }))
     })
 }
 
@@ -116,12 +116,12 @@ impl File {
         Self { content_type, etag: format!("\"{:016x}\"", hasher.finish()), content }
     }
 
-    fn answer(self, request: &HeaderMap) -> Response {
-        // It may be a list, and a proxy that compresses puts `W/` before each tag.
-        let held = request.get(header::IF_NONE_MATCH).map(HeaderValue::to_str);
-        let is_held = matches!(held, Some(Ok(tags)) if tags.contains(&self.etag));
+    fn respond(self, request: &HeaderMap) -> Response {
+        // The header may list several tags, and a proxy that compresses puts `W/` before each.
+        let cached_tags = request.get(header::IF_NONE_MATCH).map(HeaderValue::to_str);
+        let is_cached = matches!(cached_tags, Some(Ok(tags)) if tags.contains(&self.etag));
         let etag = [(header::ETAG, self.etag)];
-        if is_held {
+        if is_cached {
             (StatusCode::NOT_MODIFIED, HEADERS, etag).into_response()
         } else {
             (HEADERS, etag, [(header::CONTENT_TYPE, self.content_type)], self.content).into_response()

@@ -48,12 +48,12 @@ pub(crate) struct CacheOptions {
 
     /// How long a report is kept [default: 120s in `production`, else 60s]
     #[arg(id = "common.cache.analytics_ttl_seconds", long = "analytics-ttl", env = "TASKER_ANALYTICS_TTL")]
-    #[arg(value_name = "DURATION", value_parser = span, help_heading = CACHE)]
+    #[arg(value_name = "DURATION", value_parser = parse_ttl, help_heading = CACHE)]
     pub ttl: Option<Duration>,
 }
 
-fn span(text: &str) -> Result<Duration, String> {
-    let duration = parse_duration(text).map_err(|fault| fault.to_string())?;
+fn parse_ttl(text: &str) -> Result<Duration, String> {
+    let duration = parse_duration(text).map_err(|error| error.to_string())?;
     let range = Duration::from_millis(1)..=Duration::from_secs(86_400);
     if range.contains(&duration) { Ok(duration) } else { Err("it must be from 1ms to 1d".into()) }
 }

@@ -12,23 +12,23 @@ use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use crate::service::Service;
-use crate::{ApiOptions, grpc, rest};
+use crate::{ApiOptions, resources, rest};
 
 pub struct Config {
     pub listen: SocketAddr,
     pub grpc_listen: SocketAddr,
-    /// For gRPC health checks without TLS, which the kubelet's cannot use.
+    /// A port for gRPC health checks without TLS, since the kubelet's gRPC probes cannot use TLS.
     pub health_listen: Option<SocketAddr>,
     pub tls: Option<Tls>,
     pub auth: Auth,
     pub api: ApiOptions,
-    /// Refuse a `Host` that is not loopback, so that a web page cannot reach this server through DNS.
+    /// Reject a `Host` that is not loopback, which stops DNS rebinding attacks from web pages.
     pub local_only: bool,
     /// How long to go on serving, unready, after being told to stop, while load balancers catch up.
     pub shutdown_delay: Duration,
     /// After that, open requests get half of this to finish, and the last commits the other half.
     pub shutdown_timeout: Duration,
-    /// About how long a worker's stream lasts. Workers then choose again, and so find processes that are new.
+    /// About how long a worker's stream lasts. Workers then reconnect, which spreads them over new processes.
     pub stream_age: Duration,
 }
 
@@ -72,11 +72,14 @@ impl Server {
         let service = Service::new(orchestrator.engine(), auth, api.cache.clone(), stream_age);
 
         let (ready, readiness) = watch::channel(false);
-        let (standard, report_health) = standard_services(grpc::SERVICES, readiness).await;
+        let grpc_services = resources::grpc_services(&service);
+        let (standard, report_health) = standard_services(grpc_services.names().leak(), readiness).await;
         let serve = async {
             let closing = || service.closing.clone();
-            let rest = rest.serve_http(rest::router(service.clone(), api, config.local_only), closing());
-            let grpc = grpc.serve_grpc(grpc::add_to(standard.clone(), service.clone()), closing());
+            let router = rest::router(resources::rest_routes(&api), service.clone(), api, config.local_only);
+            let rest = rest.serve_http(router, closing());
+            let grpc =
+                grpc.serve_grpc(grpc_services.into_routes(standard.clone(), service.auth.clone()), closing());
             let health = try_join_all(health.map(|port| port.serve_grpc(standard, closing())));
             Ok(tokio::try_join!(rest, grpc, health).map(drop)?)
         };
@@ -109,7 +112,7 @@ async fn follow_readiness(service: &Service, ready: watch::Sender<bool>) -> Infa
     let mut health = service.engine.health();
     loop {
         let stopping = service.stopping.is_cancelled();
-        ready.send_replace(service.unready_because().is_none());
+        ready.send_replace(service.unready_reason().is_none());
         tokio::select! {
             _ = health.changed() => {}
             () = service.stopping.cancelled(), if !stopping => {}

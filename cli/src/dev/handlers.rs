@@ -11,11 +11,11 @@ use tasker_worker::HandlerProcesses;
 use super::watch::Fingerprint;
 use crate::output::note;
 
-/// Only source counts, or a handler that writes a file would restart itself.
+/// Only source files are watched. Otherwise a handler that writes a file would restart itself.
 const SOURCE: [&str; 8] = ["py", "js", "mjs", "cjs", "ts", "mts", "cts", "rb"];
 const NOT_SOURCE: [&str; 6] = ["node_modules", "__pycache__", "venv", "site-packages", "vendor", "target"];
 
-/// The command may name a file in a home folder.
+/// Bounds the search, since the command may name a file in a large folder such as a home directory.
 const MAX_ENTRIES: usize = 10_000;
 
 pub(super) struct Handlers {
@@ -43,8 +43,8 @@ impl Handlers {
     }
 }
 
-/// The files that the command names, and the source beside or under what it names, since one file imports the
-/// next. If it names nothing, the source under the working folder.
+/// The files to watch: those that the command names, and the source files in or under their folders, which they may
+/// import. If the command names no path, the source files under the working folder.
 fn files(command: &[OsString]) -> Vec<PathBuf> {
     let named =
         || command.iter().skip(1).map(|argument| Path::new(".").join(argument)).filter(|path| path.exists());

@@ -1,7 +1,7 @@
 //! `tasker dev`: a database, orchestration and a worker, in one process.
 
+mod available;
 mod handlers;
-mod offer;
 mod one_task;
 mod templates;
 mod watch;
@@ -17,6 +17,7 @@ use anyhow::ensure;
 use tasker_cli::Postgres;
 use tasker_engine::orchestrator::{Orchestrator, Settings};
 use tasker_engine::store::{Database, DatabaseUrl};
+use tasker_rest_client::Client;
 use tasker_server::{ApiOptions, Config, Server};
 use tasker_serving::Role;
 use tasker_serving::auth::Auth;
@@ -24,11 +25,10 @@ use tasker_serving::telemetry::TelemetryOptions;
 use tasker_worker::{Builtin, Options, Worker, termination};
 use tokio_util::sync::CancellationToken;
 
+use self::available::AvailableHandlers;
 use self::handlers::Handlers;
-use self::offer::Offer;
 use self::one_task::OneTask;
 use self::templates::Templates;
-use crate::client::Client;
 use crate::{database, output, serve};
 
 /// Ctrl-C should be quick. A step that it interrupts is retried on the next run.
@@ -83,7 +83,7 @@ pub(crate) struct Arguments {
 
 pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let _telemetry = arguments.telemetry.start(Role::Orchestration, "warn")?;
-    // Whatever can be wrong with the arguments is found before a database is started for them.
+    // The arguments are checked first, so that a mistake does not wait for a database to start.
     let templates = Templates::load(&arguments.paths)?;
     ensure!(
         !templates.has_errors,
@@ -146,12 +146,12 @@ impl Session {
             if let Some(processes) = processes {
                 callables.extend(processes.callables().await);
             }
-            let offer = Offer { db: &db, callables, processes };
+            let available = AvailableHandlers { db: &db, callables, processes };
             if let Some(task) = &task {
                 output::note(format_args!("API       {rest}\nDashboard {rest}/"));
-                return task.run(&client, &offer).await;
+                return task.run(&client, &available).await;
             }
-            templates.warn_of_missing_handlers(&offer).await?;
+            templates.warn_of_missing_handlers(&available).await?;
             output::note(format_args!(
                 "Workers   http://{grpc}\nAPI       {rest}\nDashboard {rest}/\nReady. Press Ctrl-C to stop."
             ));
@@ -161,11 +161,11 @@ impl Session {
                     None => future::pending().await,
                 }
             };
-            match tokio::join!(templates.keep_reloading(&client, &offer), reload_handlers).0 {}
+            match tokio::join!(templates.keep_reloading(&client, &available), reload_handlers).0 {}
         };
         let on_interrupt = if task.is_some() { ExitCode::FAILURE } else { ExitCode::SUCCESS };
 
-        // Each part stops the next, so that the worker's last results still find a server.
+        // They stop in order (the work, the worker, the server), so that the worker can still send its last results.
         let (work_ended, worker_ended) = (CancellationToken::new(), CancellationToken::new());
         let (outcome, worked, served) = tokio::join!(
             async {

@@ -6,11 +6,12 @@ use std::process::ExitCode;
 use anyhow::{bail, ensure};
 use serde_json::value::RawValue;
 use tasker_engine::template::{Checked, Revision};
-use tasker_engine::workflow::{TaskState, version_order};
+use tasker_engine::workflow::version_order;
+use tasker_rest_client::Client;
+use tasker_rest_client::types::tasks::{TaskRequest, TaskState};
 use uuid::Uuid;
 
-use super::{Offer, Templates};
-use crate::client::{Client, Labels, NewTask};
+use super::{AvailableHandlers, Templates};
 use crate::input;
 use crate::output::{self, note};
 use crate::task::follow::follow;
@@ -28,31 +29,43 @@ impl OneTask {
         Ok(Self { revision, context: input::read("--input", input.unwrap_or("{}"))? })
     }
 
-    pub(super) async fn run(&self, client: &Client, offer: &Offer<'_>) -> anyhow::Result<ExitCode> {
+    pub(super) async fn run(
+        &self,
+        client: &Client,
+        available: &AvailableHandlers<'_>,
+    ) -> anyhow::Result<ExitCode> {
         let Self { revision, context } = self;
-        let (missing, offered_here) = (offer.lacks(revision).await?, &offer.callables);
+        let (missing, offered_here) = (available.missing_for(revision).await?, &available.callables);
         ensure!(
             missing.is_empty(),
             "no worker offers {missing:?}, so the task would wait for ever; this one offers {offered_here:?}. \
              For handlers of your own, give their command after `--`, or leave out --run and connect their worker"
         );
 
-        let (namespace, name, version) = (revision.namespace(), revision.name(), Some(revision.version()));
-        let key = Uuid::now_v7().to_string();
-        let labels = &Labels::default();
-        let request = NewTask { namespace, name, version, context, idempotency_key: Some(&key), labels };
+        let request = TaskRequest {
+            namespace: Some(revision.namespace().into()),
+            name: Some(revision.name().into()),
+            version: Some(revision.version().into()),
+            context: Some(context.clone()),
+            idempotency_key: Some(Uuid::now_v7().to_string()),
+            ..Default::default()
+        };
         let task = follow(client, client.create_task(&request).await?, None, Some(Progress::log())).await?;
-        let steps = client.steps(task.value.task_uuid).await?;
-        note(format_args!("Status    {}", task.value.status));
+        let steps = client.list_steps(task.value.heading.task_uuid).await?;
+        note(format_args!("Status    {}", task.value.heading.status));
 
         let mut document: BTreeMap<String, &RawValue> = serde_json::from_str(task.json.get())?;
         document.insert("steps".into(), &steps.json);
         output::print_json(&document)?;
-        Ok(if task.value.status == TaskState::Complete { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+        Ok(if task.value.heading.status == TaskState::Complete {
+            ExitCode::SUCCESS
+        } else {
+            ExitCode::FAILURE
+        })
     }
 }
 
-/// The highest version of the one template that goes by this name.
+/// The highest version of the one template with this name.
 fn choose<'a>(name: &str, templates: &'a [Checked]) -> anyhow::Result<&'a Checked> {
     let full_name = |template: &Checked| format!("{}/{}", template.namespace(), template.name());
     let matching =

@@ -3,10 +3,11 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use tasker_engine::template::{Checked, Loaded, find_files, load_paths};
+use tasker_rest_client::Client;
 
-use super::Offer;
+use super::AvailableHandlers;
 use super::watch::Fingerprint;
-use crate::client::Client;
+use crate::connection::describe_error;
 use crate::output::note;
 use crate::template::note_findings;
 
@@ -20,7 +21,7 @@ pub(super) struct Templates {
 
 impl Templates {
     pub(super) fn load(paths: &[PathBuf]) -> anyhow::Result<Self> {
-        // Taken first, so that an edit made during the load is seen as one.
+        // Taken first, so that an edit made during the load triggers a reload.
         let fingerprint = Fingerprint::of(files(paths));
         let Loaded { templates, findings } = load_paths(paths)?;
         note_findings(&findings);
@@ -31,17 +32,20 @@ impl Templates {
         for template in &self.valid {
             let name = format!("{}/{} {}", template.namespace(), template.name(), template.version());
             let registered = client.register_template(template.template()).await;
-            let registered = registered.with_context(|| format!("cannot register {name}"))?;
+            let registered = registered.with_context(|| format!("cannot register {name}"))?.value;
             note(format_args!("Template  {name} ({:.12})", registered.revision));
             registered.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
         }
         Ok(())
     }
 
-    pub(super) async fn warn_of_missing_handlers(&self, offer: &Offer<'_>) -> anyhow::Result<()> {
+    pub(super) async fn warn_of_missing_handlers(
+        &self,
+        available: &AvailableHandlers<'_>,
+    ) -> anyhow::Result<()> {
         for template in &self.valid {
             // No environment changes a step's callable.
-            for callable in offer.lacks(&template.revision("")).await? {
+            for callable in available.missing_for(&template.revision("")).await? {
                 let name = template.name();
                 note(format_args!(
                     "warning: no worker offers {callable:?} yet, so tasks of {name} will wait"
@@ -52,17 +56,21 @@ impl Templates {
     }
 
     /// A bad edit is reported, and its template stays as it was registered before.
-    pub(super) async fn keep_reloading(&self, client: &Client, offer: &Offer<'_>) -> Infallible {
+    pub(super) async fn keep_reloading(
+        &self,
+        client: &Client,
+        available: &AvailableHandlers<'_>,
+    ) -> Infallible {
         let mut seen = self.fingerprint.clone();
         loop {
             seen.changed(|| files(&self.paths)).await;
             let reload = async {
                 let edited = Self::load(&self.paths)?;
                 edited.register(client).await?;
-                edited.warn_of_missing_handlers(offer).await
+                edited.warn_of_missing_handlers(available).await
             };
             if let Err(error) = reload.await {
-                note(format_args!("error: {error:#}"));
+                note(format_args!("error: {}", describe_error(&error)));
             }
         }
     }

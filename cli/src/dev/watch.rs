@@ -1,12 +1,12 @@
-//! Noticing that files have changed. Looking, unlike a file-system watch, works on network and container mounts
-//! and with every editor.
+//! Polls files for changes. Unlike file-system notifications, polling works on network and container mounts, and
+//! with every editor.
 
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
-const LOOK_EVERY: Duration = Duration::from_millis(300);
+const POLL_INTERVAL: Duration = Duration::from_millis(300);
 
-/// Each file with its size and time.
+/// Each file with its size and modification time.
 #[derive(Clone, PartialEq)]
 pub(super) struct Fingerprint(Vec<(PathBuf, Option<(u64, SystemTime)>)>);
 
@@ -16,10 +16,10 @@ impl Fingerprint {
         Self(files.into_iter().map(|file| (file.clone(), stamp(&file))).collect())
     }
 
-    /// Returns when the files differ from this, which then describes them.
+    /// Returns when the files have changed, and updates the fingerprint.
     pub(super) async fn changed(&mut self, files: impl Fn() -> Vec<PathBuf>) {
         loop {
-            tokio::time::sleep(LOOK_EVERY).await;
+            tokio::time::sleep(POLL_INTERVAL).await;
             let current = Self::of(files());
             if current != *self {
                 *self = current;

@@ -1,17 +1,18 @@
-//! `tasker dlq`: the tasks that need a person. A task has at most one open entry, so its UUID names both.
+//! `tasker dlq`: the tasks that need a person. A task has at most one open entry, so the commands take the
+//! task's UUID.
 
 mod view;
 
-use std::env;
+use std::{env, io};
 
+use anyhow::Context;
 use clap::{ArgGroup, Args, Subcommand, ValueEnum};
-use reqwest::Method;
-use serde::Serialize;
-use serde::de::{DeserializeOwned, IgnoredAny};
-use serde_json::value::RawValue;
+use tasker_rest_client::types::dead_letters::{
+    DeadLetter, DeadLetterEdit, DeadLetterQuery, LimitQuery, Resolution,
+};
+use tasker_rest_client::{Client, Reply};
 use uuid::Uuid;
 
-use crate::client::{Call, Client, Fault, Reply};
 use crate::input;
 use crate::output::{Output, Table};
 
@@ -31,20 +32,19 @@ pub(crate) enum Command {
     Stale(Limit),
 }
 
-#[derive(Args, Serialize)]
+#[derive(Args)]
 pub(crate) struct Filter {
     /// Only those with this status
     #[arg(short = 's', long = "status", value_name = "STATUS", ignore_case = true)]
-    resolution_status: Option<Resolution>,
+    resolution_status: Option<Status>,
     /// How many to skip
     #[arg(long, value_name = "N", default_value_t = 0)]
     offset: u32,
     #[command(flatten)]
-    #[serde(flatten)]
     limit: Limit,
 }
 
-#[derive(Args, Serialize)]
+#[derive(Args)]
 pub(crate) struct Limit {
     /// How many to show, up to 1000
     #[arg(long, value_name = "N", default_value_t = 50, value_parser = clap::value_parser!(u16).range(1..=1000))]
@@ -57,7 +57,7 @@ pub(crate) struct Update {
     task: Uuid,
     /// The entry's new status
     #[arg(short, long, group = "change", ignore_case = true)]
-    status: Option<Resolution>,
+    status: Option<Status>,
     /// What was found
     #[arg(long, value_name = "TEXT", group = "change")]
     notes: Option<String>,
@@ -69,63 +69,66 @@ pub(crate) struct Update {
     by: Option<String>,
 }
 
-#[derive(Clone, Copy, ValueEnum, Serialize)]
+#[derive(Clone, Copy, ValueEnum)]
 #[value(rename_all = "snake_case")]
-enum Resolution {
+enum Status {
     Pending,
     ManuallyResolved,
     PermanentlyFailed,
     Cancelled,
 }
 
-#[derive(Serialize)]
-struct Edit<'a> {
-    resolution_status: Option<Resolution>,
-    resolution_notes: Option<&'a str>,
-    resolved_by: Option<String>,
-    metadata: Option<Box<RawValue>>,
-}
-
-pub(crate) async fn run(command: Command, client: &Client, output: Output) -> anyhow::Result<()> {
-    match command {
-        Command::List(filter) => list(client.get(&["dlq"]).query(&filter), view::entries, output).await,
-        Command::Queue(limit) => {
-            list(client.get(&["dlq", "investigation-queue"]).query(&limit), view::queue, output).await
+impl From<Status> for Resolution {
+    fn from(status: Status) -> Self {
+        match status {
+            Status::Pending => Self::Pending,
+            Status::ManuallyResolved => Self::ManuallyResolved,
+            Status::PermanentlyFailed => Self::PermanentlyFailed,
+            Status::Cancelled => Self::Cancelled,
         }
-        Command::Stale(limit) => {
-            list(client.get(&["dlq", "staleness"]).query(&limit), view::staleness, output).await
-        }
-        Command::Stats => list(client.get(&["dlq", "stats"]), view::stats, output).await,
-        Command::Get { task } => Ok(output.show(&newest(task, client).await?, view::entry)?),
-        Command::Update(update) => Ok(output.show(&edit(&update, client).await?, view::entry)?),
     }
 }
 
-async fn list<T: DeserializeOwned>(
-    call: Call<'_>,
-    table: fn(&[T]) -> Table,
-    output: Output,
-) -> anyhow::Result<()> {
-    Ok(output
-        .show(&call.send().await?, |items: &Vec<T>| table(items).print_or("There is nothing to list."))?)
+impl From<Limit> for LimitQuery {
+    fn from(Limit { limit }: Limit) -> Self {
+        Self { limit: Some(limit.into()) }
+    }
 }
 
-async fn newest(task: Uuid, client: &Client) -> Result<Reply<view::Entry>, Fault> {
-    client.get(&["dlq", "task", &task.to_string()]).send().await
+pub(crate) async fn run(command: Command, client: &Client, output: Output) -> anyhow::Result<()> {
+    Ok(match command {
+        Command::List(Filter { resolution_status, offset, limit }) => {
+            let query = DeadLetterQuery {
+                resolution_status: resolution_status.map(Into::into),
+                offset: Some(offset.try_into().context("--offset is too large")?),
+                limit: Some(limit.limit.into()),
+            };
+            show_list(&client.list_dead_letters(&query).await?, view::entries, output)
+        }
+        Command::Queue(limit) => {
+            show_list(&client.list_investigations(&limit.into()).await?, view::queue, output)
+        }
+        Command::Stale(limit) => {
+            show_list(&client.list_staleness(&limit.into()).await?, view::staleness, output)
+        }
+        Command::Stats => show_list(&client.get_dead_letter_stats().await?, view::stats, output),
+        Command::Get { task } => output.show(&client.get_dead_letter(task).await?, view::entry),
+        Command::Update(update) => output.show(&edit(update, client).await?, view::entry),
+    }?)
 }
 
-async fn edit(update: &Update, client: &Client) -> anyhow::Result<Reply<view::Entry>> {
-    let edit = Edit {
-        resolution_status: update.status,
-        resolution_notes: update.notes.as_deref(),
-        resolved_by: update.by.clone().or_else(|| update.status.and(env::var("USER").ok())),
-        metadata: update
-            .metadata
-            .as_deref()
-            .map(|metadata| input::read("--metadata", metadata))
-            .transpose()?,
+fn show_list<T>(reply: &Reply<Vec<T>>, table: fn(&[T]) -> Table, output: Output) -> io::Result<()> {
+    output.show(reply, |items| table(items).print_or("There is nothing to list."))
+}
+
+async fn edit(update: Update, client: &Client) -> anyhow::Result<Reply<DeadLetter>> {
+    let edit = DeadLetterEdit {
+        resolution_status: update.status.map(Into::into),
+        resolution_notes: update.notes,
+        resolved_by: update.by.or_else(|| update.status.and(env::var("USER").ok())),
+        metadata: update.metadata.map(|metadata| input::read("--metadata", &metadata)).transpose()?,
     };
-    let entry = newest(update.task, client).await?.value.dlq_entry_uuid.to_string();
-    client.call(Method::PATCH, &["dlq", "entry", &entry]).body(&edit).send::<IgnoredAny>().await?;
-    Ok(newest(update.task, client).await?)
+    let entry = client.get_dead_letter(update.task).await?.value.heading.dlq_entry_uuid;
+    client.edit_dead_letter(entry, &edit).await?;
+    Ok(client.get_dead_letter(update.task).await?)
 }

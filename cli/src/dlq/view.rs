@@ -2,82 +2,21 @@
 
 use std::io;
 
-use serde::Deserialize;
-use serde_json::value::RawValue;
-use uuid::Uuid;
+use tasker_rest_client::types::dead_letters::{
+    DeadLetter, DeadLetterStats, FailedStep, Investigation, Snapshot, Staleness,
+};
 
-use crate::client::Message;
 use crate::output::{self, Cell, Span, Table, Time, cell, optional, state};
 
-#[derive(Deserialize)]
-pub(super) struct Entry {
-    pub dlq_entry_uuid: Uuid,
-    task_uuid: Uuid,
-    dlq_reason: String,
-    dlq_timestamp: Time,
-    resolution_status: String,
-    resolution_timestamp: Option<Time>,
-    resolution_notes: Option<String>,
-    resolved_by: Option<String>,
-    metadata: Option<Box<RawValue>>,
-    task_snapshot: Snapshot,
-}
-
-#[derive(Deserialize)]
-struct Snapshot {
-    namespace: String,
-    task_name: String,
-    failed_steps: Vec<FailedStep>,
-}
-
-#[derive(Deserialize)]
-struct FailedStep {
-    name: String,
-    attempts: u32,
-    error: Message,
-}
-
-#[derive(Deserialize)]
-pub(super) struct Pressing {
-    task_uuid: Uuid,
-    dlq_reason: String,
-    dlq_timestamp: Time,
-    namespace_name: String,
-    task_name: String,
-    priority_score: f64,
-}
-
-#[derive(Deserialize)]
-pub(super) struct Stats {
-    dlq_reason: String,
-    total_entries: u64,
-    pending: u64,
-    manually_resolved: u64,
-    permanent_failures: u64,
-    cancelled: u64,
-    avg_resolution_time_minutes: Option<f64>,
-}
-
-#[derive(Deserialize)]
-pub(super) struct OpenTask {
-    task_uuid: Uuid,
-    namespace_name: String,
-    task_name: String,
-    current_state: String,
-    time_in_state_minutes: i32,
-    staleness_threshold_minutes: i32,
-    health_status: String,
-}
-
-pub(super) fn entry(entry: &Entry) -> io::Result<()> {
-    let Snapshot { namespace, task_name, failed_steps } = &entry.task_snapshot;
+pub(super) fn entry(entry: &DeadLetter) -> io::Result<()> {
+    let Snapshot { namespace, task_name, failed_steps, .. } = &entry.task_snapshot;
     Table::of_fields([
-        ("Task", cell(entry.task_uuid)),
+        ("Task", cell(entry.heading.task_uuid)),
         ("Template", template(namespace, task_name)),
-        ("Reason", word(&entry.dlq_reason)),
-        ("Opened", cell(entry.dlq_timestamp)),
-        ("Status", word(&entry.resolution_status)),
-        ("Resolved", optional(entry.resolution_timestamp)),
+        ("Reason", snake_case_cell(entry.heading.dlq_reason.as_str())),
+        ("Opened", cell(Time::from(entry.heading.dlq_timestamp))),
+        ("Status", snake_case_cell(entry.resolution_status.as_str())),
+        ("Resolved", optional(entry.resolution_timestamp.map(Time::from))),
         ("By", optional(entry.resolved_by.as_ref())),
         ("Notes", optional(entry.resolution_notes.as_ref())),
         ("Metadata", optional(entry.metadata.as_ref())),
@@ -86,41 +25,41 @@ pub(super) fn entry(entry: &Entry) -> io::Result<()> {
     if failed_steps.is_empty() {
         return Ok(());
     }
-    let row = |step: &FailedStep| [cell(&step.name), cell(step.attempts), cell(&step.error.message)];
+    let row = |step: &FailedStep| [cell(&step.name), cell(step.attempts), optional(step.error_message())];
     output::print("")?;
     Table::new(["FAILED STEP", "ATTEMPTS", "ERROR"], failed_steps.iter().map(row)).print()
 }
 
-pub(super) fn entries(entries: &[Entry]) -> Table {
-    let row = |entry: &Entry| {
+pub(super) fn entries(entries: &[DeadLetter]) -> Table {
+    let row = |entry: &DeadLetter| {
         [
-            cell(entry.task_uuid),
-            word(&entry.dlq_reason),
-            word(&entry.resolution_status),
-            cell(entry.dlq_timestamp.age()),
+            cell(entry.heading.task_uuid),
+            snake_case_cell(entry.heading.dlq_reason.as_str()),
+            snake_case_cell(entry.resolution_status.as_str()),
+            cell(Time::from(entry.heading.dlq_timestamp).age()),
             template(&entry.task_snapshot.namespace, &entry.task_snapshot.task_name),
         ]
     };
     Table::new(["TASK", "REASON", "STATUS", "AGE", "TEMPLATE"], entries.iter().map(row))
 }
 
-pub(super) fn queue(entries: &[Pressing]) -> Table {
-    let row = |entry: &Pressing| {
+pub(super) fn queue(entries: &[Investigation]) -> Table {
+    let row = |entry: &Investigation| {
         [
-            cell(entry.task_uuid),
-            word(&entry.dlq_reason),
+            cell(entry.heading.task_uuid),
+            snake_case_cell(entry.heading.dlq_reason.as_str()),
             cell(entry.priority_score.round()),
-            cell(entry.dlq_timestamp.age()),
+            cell(Time::from(entry.heading.dlq_timestamp).age()),
             template(&entry.namespace_name, &entry.task_name),
         ]
     };
     Table::new(["TASK", "REASON", "SCORE", "AGE", "TEMPLATE"], entries.iter().map(row))
 }
 
-pub(super) fn stats(reasons: &[Stats]) -> Table {
-    let row = |stats: &Stats| {
+pub(super) fn stats(reasons: &[DeadLetterStats]) -> Table {
+    let row = |stats: &DeadLetterStats| {
         [
-            word(&stats.dlq_reason),
+            snake_case_cell(stats.dlq_reason.as_str()),
             cell(stats.total_entries),
             cell(stats.pending),
             cell(stats.manually_resolved),
@@ -135,8 +74,8 @@ pub(super) fn stats(reasons: &[Stats]) -> Table {
     )
 }
 
-pub(super) fn staleness(tasks: &[OpenTask]) -> Table {
-    let row = |task: &OpenTask| {
+pub(super) fn staleness(tasks: &[Staleness]) -> Table {
+    let row = |task: &Staleness| {
         [
             cell(task.task_uuid),
             state(&task.health_status),
@@ -152,8 +91,8 @@ fn template(namespace: &str, name: &str) -> Cell {
     cell(format_args!("{namespace}/{name}"))
 }
 
-/// The API's `ManuallyResolved` as the flags spell it, `manually_resolved`.
-fn word(pascal_case: &str) -> Cell {
+/// Shows the API's `ManuallyResolved` as `manually_resolved`, which is how the flags spell it.
+fn snake_case_cell(pascal_case: &str) -> Cell {
     let letter = |letter: char| letter.is_uppercase().then_some('_').into_iter().chain(letter.to_lowercase());
     state(pascal_case.chars().flat_map(letter).collect::<String>().trim_start_matches('_'))
 }

@@ -1,36 +1,37 @@
-//! Lays out valid JSON without parsing it. The usual way would leave raw values flat, or round their numbers.
+//! Formats valid JSON without parsing it. serde_json's printer does not indent a raw value, and parsing one would
+//! round its numbers.
 
 use std::fmt::Write;
 
-use super::is_obeyed;
+use super::is_terminal_control;
 
 pub(crate) fn compact(json: &str) -> String {
     significant(json).map(|(character, _)| character).collect()
 }
 
-/// JSON lets some of what a terminal obeys stand bare in a string. This escapes it, which changes no value.
+/// Also escapes the terminal control characters that JSON allows inside a string. That changes no value.
 pub(crate) fn indent(json: &str) -> String {
-    let mut laid_out = String::with_capacity(2 * json.len());
+    let mut indented = String::with_capacity(2 * json.len());
     let (mut depth, mut previous) = (0, ' ');
     for (character, in_string) in significant(json) {
         if !in_string {
             let (after_opening, closing) = (matches!(previous, '{' | '['), matches!(character, '}' | ']'));
             depth = depth + usize::from(after_opening) - usize::from(closing);
             if previous == ',' || after_opening != closing {
-                laid_out.push('\n');
-                laid_out.push_str(&"  ".repeat(depth));
+                indented.push('\n');
+                indented.push_str(&"  ".repeat(depth));
             } else if previous == ':' {
-                laid_out.push(' ');
+                indented.push(' ');
             }
             previous = character;
         }
-        if is_obeyed(character) {
-            let _ = write!(laid_out, "\\u{:04x}", u32::from(character));
+        if is_terminal_control(character) {
+            let _ = write!(indented, "\\u{:04x}", u32::from(character));
         } else {
-            laid_out.push(character);
+            indented.push(character);
         }
     }
-    laid_out
+    indented
 }
 
 /// Each character but the white space between tokens, and whether it comes after a string's opening quote.

@@ -1,7 +1,7 @@
-//! Everything that a command prints: results on stdout, and progress and faults on stderr.
+//! Everything that a command prints: results on stdout, and progress and errors on stderr.
 //!
-//! Names, results and errors are users' text. Whatever passes through here is rid of the characters that a
-//! terminal would obey, so the only escape sequences are those of this module.
+//! Names, results and errors are users' text. This module removes terminal control characters from them, so the
+//! only escape sequences printed are its own.
 
 pub(crate) mod json;
 mod screen;
@@ -12,11 +12,11 @@ use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 
 use serde::Serialize;
+use tasker_rest_client::Reply;
 
 pub(crate) use self::screen::{LiveArea, Screen};
 pub(crate) use self::table::{Cell, Table, cell, optional, state};
 pub(crate) use self::time::{Span, Time};
-use crate::client::Reply;
 
 #[derive(Clone, Copy, clap::Args)]
 pub(crate) struct Output {
@@ -32,7 +32,7 @@ pub(crate) enum Format {
 }
 
 impl Output {
-    /// Prints the reply as the server sent it, or else as `text` does.
+    /// With `-o json`, prints the reply as the server sent it. Otherwise calls `text`.
     pub(crate) fn show<T>(self, reply: &Reply<T>, text: impl FnOnce(&T) -> io::Result<()>) -> io::Result<()> {
         match self.format {
             Format::Json => print_json(&reply.json),
@@ -42,16 +42,16 @@ impl Output {
 }
 
 pub(crate) fn print(text: impl Display) -> io::Result<()> {
-    print_exactly(harmless(&text.to_string()))
+    print_exactly(sanitize(&text.to_string()))
 }
 
 pub(crate) fn print_json(value: &impl Serialize) -> io::Result<()> {
     print_exactly(json::indent(&serde_json::to_string(value)?))
 }
 
-/// For a format that has escaped users' text in its own way.
+/// Prints without sanitizing, for a format that has already escaped users' text.
 ///
-/// A reader that leaves early, as `head` does, changes neither what a command does nor its exit status.
+/// A closed pipe, as with `| head`, is not an error: the command goes on, and its exit status is unchanged.
 pub(crate) fn print_exactly(mut text: String) -> io::Result<()> {
     text.push('\n');
     let written = io::stdout().write_all(text.as_bytes());
@@ -60,26 +60,26 @@ pub(crate) fn print_exactly(mut text: String) -> io::Result<()> {
 
 /// A failure to write to stderr has nowhere to be reported.
 pub(crate) fn note(text: impl Display) {
-    let _ = writeln!(io::stderr(), "{}", harmless(&text.to_string()));
+    let _ = writeln!(io::stderr(), "{}", sanitize(&text.to_string()));
 }
 
 /// Users' text on one line, cut to `limit` characters.
 pub(crate) fn one_line(text: &str, limit: usize) -> String {
-    let parts = text.split(is_obeyed).filter(|part| !part.is_empty());
+    let parts = text.split(is_terminal_control).filter(|part| !part.is_empty());
     let mut characters = parts.flat_map(|part| [" ", part]).skip(1).flat_map(str::chars);
     let mut line: String = characters.by_ref().take(limit).collect();
     line.extend(characters.next().map(|_| '…'));
     line
 }
 
-/// Keeps the lines and the tabs.
-fn harmless(text: &str) -> String {
+/// Replaces control characters, except newlines and tabs.
+fn sanitize(text: &str) -> String {
     text.replace("\r\n", "\n")
-        .replace(|character| is_obeyed(character) && !"\n\t".contains(character), "\u{fffd}")
+        .replace(|character| is_terminal_control(character) && !"\n\t".contains(character), "\u{fffd}")
 }
 
-/// Control characters, and those that reverse the text after them.
-fn is_obeyed(character: char) -> bool {
+/// Control characters, and the Unicode marks that change the direction of text.
+fn is_terminal_control(character: char) -> bool {
     character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
@@ -88,10 +88,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn nothing_that_a_terminal_obeys_gets_through() {
+    fn no_control_character_reaches_the_terminal() {
         let text = "a\x1b[2J\u{9b}b\r\n\tc\rd\u{202e}";
         assert_eq!(one_line(text, 100), "a [2J b c d");
-        assert_eq!(harmless(text), "a\u{fffd}[2J\u{fffd}b\n\tc\u{fffd}d\u{fffd}");
+        assert_eq!(sanitize(text), "a\u{fffd}[2J\u{fffd}b\n\tc\u{fffd}d\u{fffd}");
     }
 
     #[test]

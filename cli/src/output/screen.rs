@@ -1,4 +1,4 @@
-//! What a stream is connected to, and the part of a terminal that is drawn again and again.
+//! The terminal's size and colours, and an area of it that is redrawn in place.
 
 use std::env;
 use std::io::{self, IsTerminal, Write};
@@ -8,8 +8,8 @@ use terminal_size::{Height, Width, terminal_size_of};
 
 use super::Table;
 
-/// For a terminal that does not tell its size.
-const CLASSIC_SIZE: (Width, Height) = (Width(80), Height(24));
+/// For a terminal that does not report its size.
+const DEFAULT_SIZE: (Width, Height) = (Width(80), Height(24));
 
 #[derive(Clone, Copy)]
 pub(crate) struct Screen {
@@ -24,12 +24,12 @@ impl Screen {
         if !stream.is_terminal() || env::var_os("TERM").is_some_and(|term| term == "dumb") {
             return None;
         }
-        let (Width(columns), Height(rows)) = terminal_size_of(stream).unwrap_or(CLASSIC_SIZE);
+        let (Width(columns), Height(rows)) = terminal_size_of(stream).unwrap_or(DEFAULT_SIZE);
         Some(Self { columns, rows, colour: env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()) })
     }
 }
 
-/// The last lines of stderr's terminal. It leaves no mode changed, so Ctrl-C needs no cleaning up after.
+/// The last lines of stderr's terminal. Each draw restores the terminal's modes, so Ctrl-C needs no cleanup.
 #[derive(Default)]
 pub(crate) struct LiveArea {
     lines: usize,

@@ -8,10 +8,10 @@ use comfy_table::{Attribute, Color, ColumnConstraint, Row, Width};
 
 use super::{Screen, note, one_line, print_exactly};
 
-/// `-o json` has the rest.
+/// Longer text is cut. `-o json` shows all of it.
 const CELL_CHARACTERS: usize = 1_000;
 
-/// The last column gives way to a narrow terminal, down to this.
+/// The last column shrinks to fit a narrow terminal, but not below this width.
 const LAST_COLUMN_WIDTH: u16 = 16;
 
 #[derive(Clone)]
@@ -34,7 +34,7 @@ pub(crate) fn optional(text: Option<impl Display>) -> Cell {
     text.map_or_else(|| cell(""), cell)
 }
 
-/// The state of a task, a step or a dead letter, in the colour of what it means for the reader.
+/// The state of a task, a step or a dead letter, coloured by whether it is good, bad or in progress.
 pub(crate) fn state(word: impl Display) -> Cell {
     let plain = cell(word);
     let colour = match &*plain.text {
@@ -70,7 +70,7 @@ impl Table {
         print_exactly(self.render(Screen::of(io::stdout())))
     }
 
-    /// With no rows, it says `if_empty` on stderr, and a script reads nothing.
+    /// With no rows, it prints `if_empty` on stderr and nothing on stdout.
     pub(crate) fn print_or(&self, if_empty: &str) -> io::Result<()> {
         if self.rows.is_empty() {
             note(if_empty);

@@ -1,14 +1,12 @@
 use std::fmt;
 
 use chrono::{DateTime, NaiveDateTime, TimeDelta, Utc};
-use serde::Deserialize;
 
-/// A time from the API, which is in UTC whether or not it says so.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(try_from = "String")]
+/// A time, shown in UTC to the second.
+#[derive(Clone, Copy)]
 pub(crate) struct Time(DateTime<Utc>);
 
-/// A length of time, shown in one unit that leaves it two digits or so.
+/// A length of time, shown in a single unit, as in `90s` or `3h`.
 #[derive(Clone, Copy)]
 pub(crate) struct Span(TimeDelta);
 
@@ -32,11 +30,16 @@ impl Span {
     }
 }
 
-impl TryFrom<String> for Time {
-    type Error = chrono::ParseError;
+impl From<DateTime<Utc>> for Time {
+    fn from(time: DateTime<Utc>) -> Self {
+        Self(time)
+    }
+}
 
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        text.parse().or_else(|_| text.parse().map(|naive: NaiveDateTime| naive.and_utc())).map(Self)
+/// A time from the API is in UTC, even without a zone.
+impl From<NaiveDateTime> for Time {
+    fn from(time: NaiveDateTime) -> Self {
+        Self(time.and_utc())
     }
 }
 
@@ -67,8 +70,14 @@ mod tests {
 
     #[test]
     fn a_time_with_no_zone_is_in_utc() {
-        for text in ["2026-01-02T03:04:05.123456", "2026-01-02T03:04:05Z", "2026-01-02T05:04:05+02:00"] {
-            assert_eq!(Time::try_from(text.to_owned()).unwrap().to_string(), "2026-01-02T03:04:05Z");
+        let naive = |text: &str| Time::from(text.parse::<NaiveDateTime>().unwrap());
+        let zoned = |text: &str| Time::from(text.parse::<DateTime<Utc>>().unwrap());
+        for time in [
+            naive("2026-01-02T03:04:05.123456"),
+            zoned("2026-01-02T03:04:05Z"),
+            zoned("2026-01-02T05:04:05+02:00"),
+        ] {
+            assert_eq!(time.to_string(), "2026-01-02T03:04:05Z");
         }
     }
 

@@ -18,7 +18,7 @@ use tokio::process::{Child, Command};
 use tokio::time::sleep;
 
 const NOBODY: u32 = 65534;
-const CHECK_EVERY: Duration = Duration::from_millis(20);
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 const START_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// Long enough for the server of a `tasker dev` that was just killed to finish stopping.
@@ -26,45 +26,45 @@ const LOCK_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub struct Postgres {
     server: Child,
-    /// Stops the server when its stdin closes, which it does however this process ends.
+    /// Stops the server when the watchdog's stdin closes, which happens however this process ends.
     watchdog: Child,
     sockets: TempDir,
 }
 
-/// The data folder, locked, and who runs PostgreSQL in it.
-struct Home {
+/// The locked data folder, and the user who runs PostgreSQL in it.
+struct DataFolder {
     path: PathBuf,
-    /// Inherited by the server, so the lock lasts until that has stopped too.
+    /// Inherited by the server, so the lock is held until the server has stopped too.
     handle: File,
     /// PostgreSQL refuses to run as root, so root runs it as this user and group.
-    stand_in: Option<(u32, u32)>,
+    run_as: Option<(u32, u32)>,
     programs: PathBuf,
 }
 
 impl Postgres {
     pub async fn start(data_dir: &Path) -> anyhow::Result<Self> {
-        let home = Home::open(data_dir)
+        let folder = DataFolder::open(data_dir)
             .await
             .with_context(|| format!("cannot keep a database in {} (see --data-dir)", data_dir.display()))?;
-        if !home.path.join("data").exists() {
-            home.initialize().await?;
+        if !folder.path.join("data").exists() {
+            folder.initialize().await?;
         }
         // Not in the data folder or TMPDIR, since a socket's path may have only a hundred bytes.
         let sockets = tempfile::Builder::new()
             .prefix("tasker-")
             .permissions(PermissionsExt::from_mode(0o700))
             .tempdir_in("/tmp")?;
-        home.hand_over(sockets.path())?;
+        folder.change_owner(sockets.path())?;
 
-        let log = home.path.join("postgres.log");
-        let mut server = home.command("postgres", "data");
+        let log = folder.path.join("postgres.log");
+        let mut server = folder.command("postgres", "data");
         server.args(["-c", "listen_addresses=", "-p", "5432", "-k"]).arg(sockets.path());
         let server = server
             .stdout(Stdio::null())
             .stderr(File::create(&log)?)
             .spawn()
             .context("cannot start postgres")?;
-        drop(home.handle);
+        drop(folder.handle);
 
         let pid = server.id().context("postgres ended at once")?.to_string();
         let mut watchdog = Command::new("/bin/sh");
@@ -72,7 +72,7 @@ impl Postgres {
         let watchdog = watchdog.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?;
 
         let mut postgres = Self { server, watchdog, sockets };
-        if let Err(error) = postgres.until_ready(&home.path.join("data/postmaster.pid"), &pid).await {
+        if let Err(error) = postgres.until_ready(&folder.path.join("data/postmaster.pid"), &pid).await {
             postgres.stop().await;
             bail!("{error}:\n{}", fs::read_to_string(log)?.trim_end());
         }
@@ -105,12 +105,12 @@ impl Postgres {
             }
             ensure!(self.server.try_wait()?.is_none(), "PostgreSQL stopped as it was starting");
             ensure!(started.elapsed() < START_TIMEOUT, "PostgreSQL did not start within {START_TIMEOUT:?}");
-            sleep(CHECK_EVERY).await;
+            sleep(POLL_INTERVAL).await;
         }
     }
 }
 
-impl Home {
+impl DataFolder {
     async fn open(data_dir: &Path) -> anyhow::Result<Self> {
         // A folder of our own within the user's, since its owner may have to change.
         let path = std::path::absolute(data_dir)?.join("postgres");
@@ -123,7 +123,7 @@ impl Home {
         let (handle, started) = (File::open(&path)?, Instant::now());
         while let Err(error) = handle.try_lock() {
             match error {
-                TryLockError::WouldBlock if started.elapsed() < LOCK_TIMEOUT => sleep(CHECK_EVERY).await,
+                TryLockError::WouldBlock if started.elapsed() < LOCK_TIMEOUT => sleep(POLL_INTERVAL).await,
                 TryLockError::WouldBlock => {
                     bail!("another `tasker dev` is using it; stop that one, or choose another --data-dir")
                 }
@@ -133,17 +133,17 @@ impl Home {
         fcntl(&handle, FcntlArg::F_SETFD(FdFlag::empty()))?;
 
         let owner = path.join("data").metadata().map_or((NOBODY, NOBODY), |data| (data.uid(), data.gid()));
-        let home = Self { path, handle, stand_in: geteuid().is_root().then_some(owner), programs };
-        home.hand_over(&home.path)?;
-        Ok(home)
+        let folder = Self { path, handle, run_as: geteuid().is_root().then_some(owner), programs };
+        folder.change_owner(&folder.path)?;
+        Ok(folder)
     }
 
-    /// Works under another name, so that a run which is interrupted leaves nothing half made.
+    /// Runs `initdb` in a temporary folder and then renames it, so that an interruption leaves no partial database.
     async fn initialize(&self) -> anyhow::Result<()> {
         let draft = self.path.join("draft");
         let _ = fs::remove_dir_all(&draft);
         fs::create_dir(&draft)?;
-        self.hand_over(&draft)?;
+        self.change_owner(&draft)?;
         let mut initdb = self.command("initdb", "draft");
         initdb.args(["--username=tasker", "--auth=trust", "--encoding=UTF8", "--no-locale"]);
         let output = initdb.output().await.context("cannot run initdb")?;
@@ -157,22 +157,22 @@ impl Home {
 
     fn command(&self, program: &str, data: &str) -> Command {
         let mut command = Command::new(self.programs.join(program));
-        // In a group of its own, Ctrl-C does not reach it before the work that needs it has stopped.
+        // Its own process group keeps Ctrl-C from stopping PostgreSQL before the work that uses it.
         command.process_group(0).current_dir("/").stdin(Stdio::null()).env("LC_ALL", "C").arg("-D");
-        match self.stand_in {
-            // The stand-in may not enter the folders above, such as root's home. The open handle skips them.
+        match self.run_as {
+            // That user may have no access to a parent folder, such as root's home. The open handle bypasses the parents.
             Some(_) if cfg!(target_os = "linux") => {
                 command.arg(format!("/proc/self/fd/{}/{data}", self.handle.as_raw_fd()))
             }
             _ => command.arg(self.path.join(data)),
         };
-        if let Some((user, group)) = self.stand_in {
+        if let Some((user, group)) = self.run_as {
             command.uid(user).gid(group);
         }
         command
     }
 
-    fn hand_over(&self, folder: &Path) -> std::io::Result<()> {
-        self.stand_in.map_or(Ok(()), |(user, group)| chown(folder, Some(user), Some(group)))
+    fn change_owner(&self, folder: &Path) -> std::io::Result<()> {
+        self.run_as.map_or(Ok(()), |(user, group)| chown(folder, Some(user), Some(group)))
     }
 }

@@ -18,7 +18,7 @@ enum MessagingBackend {
     Rabbitmq,
 }
 
-// URLs are taken as text, because clap would quote a value that it refused, password and all.
+// URLs are strings here, because clap's error would quote an invalid value, with any password in it.
 #[derive(clap::Args)]
 #[group(skip)]
 #[command(next_help_heading = "Messaging")]
@@ -63,7 +63,7 @@ pub(super) struct Arguments {
     #[arg(env = "RABBITMQ_PREFETCH", default_value_t = 100, value_parser = value_parser!(u16).range(1..=1000))]
     prefetch: u16,
 
-    /// A connection to the broker is given up after two of these in silence
+    /// The heartbeat interval. A connection to the broker that is silent for two of them is closed
     #[arg(
         id = "common.queues.rabbitmq.heartbeat_seconds",
         long = "rabbitmq-heartbeat",

@@ -10,7 +10,7 @@ use tasker_engine::store::PoolSettings;
 use super::duration_within;
 
 const POOL: &str = "Database pool";
-const SPANS: RangeInclusive<Duration> = Duration::from_millis(1)..=Duration::from_secs(86_400);
+const DURATION_RANGE: RangeInclusive<Duration> = Duration::from_millis(1)..=Duration::from_secs(86_400);
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -32,7 +32,7 @@ pub(super) struct Arguments {
         long = "acquire-timeout",
         value_name = "DURATION"
     )]
-    #[arg(env = "TASKER_DATABASE_ACQUIRE_TIMEOUT", value_parser = duration_within(SPANS), help_heading = POOL)]
+    #[arg(env = "TASKER_DATABASE_ACQUIRE_TIMEOUT", value_parser = duration_within(DURATION_RANGE), help_heading = POOL)]
     acquire_timeout: Option<Duration>,
 
     /// The wait that /health/detailed counts as slow [default: 100ms]
@@ -41,17 +41,17 @@ pub(super) struct Arguments {
         long = "slow-acquire",
         value_name = "DURATION"
     )]
-    #[arg(env = "TASKER_DATABASE_SLOW_ACQUIRE", value_parser = duration_within(SPANS), help_heading = POOL)]
+    #[arg(env = "TASKER_DATABASE_SLOW_ACQUIRE", value_parser = duration_within(DURATION_RANGE), help_heading = POOL)]
     slow_acquire: Option<Duration>,
 
     /// How long a connection may be idle before it is closed [default: 5m]
     #[arg(id = "common.database.pool.idle_timeout_seconds", long = "idle-timeout", value_name = "DURATION")]
-    #[arg(env = "TASKER_DATABASE_IDLE_TIMEOUT", value_parser = duration_within(SPANS), help_heading = POOL)]
+    #[arg(env = "TASKER_DATABASE_IDLE_TIMEOUT", value_parser = duration_within(DURATION_RANGE), help_heading = POOL)]
     idle_timeout: Option<Duration>,
 
     /// How old a connection may get before it is replaced [default: 30m]
     #[arg(id = "common.database.pool.max_lifetime_seconds", long = "max-lifetime", value_name = "DURATION")]
-    #[arg(env = "TASKER_DATABASE_MAX_LIFETIME", value_parser = duration_within(SPANS), help_heading = POOL)]
+    #[arg(env = "TASKER_DATABASE_MAX_LIFETIME", value_parser = duration_within(DURATION_RANGE), help_heading = POOL)]
     max_lifetime: Option<Duration>,
 }
 

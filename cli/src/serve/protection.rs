@@ -67,7 +67,7 @@ impl FromArgMatches for Arguments {
     }
 }
 
-/// Those of one breaker, or with no name, those of every breaker that lacks its own.
+/// The flags of the named breaker. With no name, the flags that set the defaults for all breakers.
 fn breaker_flags(name: Option<&str>) -> [Arg; 3] {
     let make = |key, long: &str, value_name, help: &str| {
         let flag = |long: &str| flag(breaker_key(name, key), long, value_name);

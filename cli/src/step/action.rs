@@ -1,11 +1,6 @@
-//! What a person does to a step by hand.
+//! The flags of an action by hand on a step.
 
-use reqwest::Method;
-use serde::Serialize;
-use serde_json::value::RawValue;
-use uuid::Uuid;
-
-use crate::client::{Client, Fault, Reply, Step};
+use tasker_rest_client::types::steps::{CompletionData, ManualAction};
 
 #[derive(clap::Args)]
 pub(crate) struct Note {
@@ -17,36 +12,16 @@ pub(crate) struct Note {
     by: String,
 }
 
-#[derive(Serialize)]
-#[serde(tag = "action_type", rename_all = "snake_case")]
-pub(crate) enum Action<'a> {
-    ResetForRetry { reason: &'a str, reset_by: &'a str },
-    ResolveManually { reason: &'a str, resolved_by: &'a str },
-    CompleteManually { reason: &'a str, completed_by: &'a str, completion_data: Completion },
-}
-
-#[derive(Serialize)]
-pub(crate) struct Completion {
-    pub result: Box<RawValue>,
-    pub metadata: Option<Box<RawValue>>,
-}
-
 impl Note {
-    pub(crate) fn retry(&self) -> Action<'_> {
-        Action::ResetForRetry { reason: &self.reason, reset_by: &self.by }
+    pub(crate) fn retry(&self) -> ManualAction {
+        ManualAction::retry(&self.by, &self.reason)
     }
 
-    pub(super) fn resolve(&self) -> Action<'_> {
-        Action::ResolveManually { reason: &self.reason, resolved_by: &self.by }
+    pub(super) fn resolve(&self) -> ManualAction {
+        ManualAction::resolve(&self.by, &self.reason)
     }
 
-    pub(super) fn complete(&self, completion_data: Completion) -> Action<'_> {
-        Action::CompleteManually { reason: &self.reason, completed_by: &self.by, completion_data }
-    }
-}
-
-impl Action<'_> {
-    pub(crate) async fn send(&self, client: &Client, task: Uuid, step: Uuid) -> Result<Reply<Step>, Fault> {
-        client.call_step(Method::PATCH, task, step, &[]).body(self).send().await
+    pub(super) fn complete(&self, data: CompletionData) -> ManualAction {
+        ManualAction::complete(&self.by, &self.reason, data)
     }
 }

@@ -1,74 +1,57 @@
-use serde::Deserialize;
-use serde_json::value::RawValue;
+//! A step's audit trail as text.
 
-use crate::client::Results;
+use tasker_rest_client::types::steps::{AuditData, AuditRecord, RawObject, StepState};
+
 use crate::output::{Span, Table, Time, cell, optional, state};
-use crate::task::view;
+use crate::task::step_row::describe_outcome;
 
-/// The end of an attempt, or an action by hand.
-#[derive(Deserialize)]
-pub(super) struct Record {
-    recorded_at: Time,
-    success: bool,
-    to_state: String,
-    execution_time_ms: Option<i64>,
-    result: Option<Event>,
-}
-
-#[derive(Deserialize)]
-struct Event {
-    data: Box<RawValue>,
-}
-
-#[derive(Deserialize)]
-struct ByHand {
-    #[serde(alias = "completion_reason")]
-    reason: String,
-    #[serde(rename = "reset_by", alias = "resolved_by", alias = "completed_by")]
-    by: String,
-}
-
-/// A completion by hand has the form of any result, with who and why in its metadata.
-#[derive(Deserialize)]
-struct Completed {
-    metadata: Metadata,
-}
-
-#[derive(Deserialize)]
-struct Metadata {
-    custom: ByHand,
-}
-
-/// Oldest first, as a story is told.
-pub(super) fn table(newest_first: &[Record]) -> Table {
-    let row = |record: &Record| {
-        let took = record.execution_time_ms.map(Span::of_millis);
-        [cell(record.recorded_at), state(record.outcome()), optional(took), optional(record.detail())]
+/// The rows are oldest first.
+pub(super) fn table(newest_first: &[AuditRecord]) -> Table {
+    let row = |record: &AuditRecord| {
+        let took = record.execution_time_ms.map(|millis| Span::of_millis(millis as i64));
+        [
+            cell(Time::from(record.recorded_at)),
+            state(outcome(record)),
+            optional(took),
+            optional(detail(record)),
+        ]
     };
     Table::new(["TIME", "OUTCOME", "TOOK", "DETAIL"], newest_first.iter().rev().map(row))
 }
 
-impl Record {
-    fn is_attempt(&self) -> bool {
-        self.to_state.ends_with("for_orchestration")
-    }
+/// Whether the record is the end of an attempt on a worker.
+fn is_attempt(record: &AuditRecord) -> bool {
+    matches!(
+        record.to_state,
+        StepState::EnqueuedForOrchestration | StepState::EnqueuedAsErrorForOrchestration
+    )
+}
 
-    fn outcome(&self) -> &str {
-        match &*self.to_state {
-            _ if !self.success => "error",
-            _ if self.is_attempt() => "complete",
-            "pending" => "reset",
-            state => state,
+fn outcome(record: &AuditRecord) -> &str {
+    match &record.to_state {
+        _ if !record.success => "error",
+        _ if is_attempt(record) => "complete",
+        StepState::Pending => "reset",
+        state => state.as_str(),
+    }
+}
+
+fn detail(record: &AuditRecord) -> Option<String> {
+    match &record.result.as_ref()?.data {
+        AuditData::Action(action) => who_and_why(action),
+        AuditData::Outcome(outcome) if is_attempt(record) => Some(describe_outcome(outcome)),
+        // A completion by hand is stored like any result, with who and why in its metadata.
+        AuditData::Outcome(outcome) => {
+            who_and_why(&outcome.metadata.custom).or_else(|| Some(describe_outcome(outcome)))
         }
     }
+}
 
-    fn detail(&self) -> Option<String> {
-        let data = self.result.as_ref()?.data.get();
-        let by_hand = serde_json::from_str(data)
-            .or_else(|_| serde_json::from_str(data).map(|it: Completed| it.metadata.custom));
-        match by_hand {
-            Ok(ByHand { reason, by }) if !self.is_attempt() => Some(format!("by {by}: {reason}")),
-            _ => serde_json::from_str::<Results>(data).ok().map(|results| view::outcome(&results)),
-        }
-    }
+fn who_and_why(action: &RawObject) -> Option<String> {
+    let text = |keys: &[&str]| {
+        let json = keys.iter().find_map(|key| action.get(*key))?;
+        serde_json::from_str::<String>(json.get()).ok()
+    };
+    let by = text(&["completed_by", "reset_by", "resolved_by"])?;
+    Some(format!("by {by}: {}", text(&["completion_reason", "reason"])?))
 }

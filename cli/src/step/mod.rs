@@ -7,16 +7,15 @@ use std::io;
 
 use anyhow::Context;
 use clap::{Args, Subcommand};
-use reqwest::{Method, StatusCode};
-use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
+use tasker_rest_client::Client;
+use tasker_rest_client::types::steps::{CompletionData, Step};
 use uuid::Uuid;
 
-use self::action::Completion;
 pub(crate) use self::action::Note;
-use crate::client::{Client, Step};
 use crate::input;
-use crate::output::{self, Format, Output, Table, cell, json, optional, state};
+use crate::output::{self, Format, Output, Table, Time, cell, json, optional, state};
+use crate::task::step_row::{self, StepRow};
 use crate::task::view;
 
 #[derive(Subcommand)]
@@ -82,25 +81,24 @@ pub(crate) async fn run(command: Command, client: &Client, output: Output) -> an
         Command::List { task, state } => return list(*task, state.as_deref(), client, output).await,
         Command::Signal { task, step, input } => return signal(*task, step, input, client, output).await,
         Command::Get(target) => {
-            let step =
-                client.call_step(Method::GET, target.task, target.find(client).await?, &[]).send().await?;
+            let step = client.get_step(target.task, target.find(client).await?).await?;
             return Ok(output.show(&step, print)?);
         }
         Command::Audit(target) => {
-            let records = client.call_step(Method::GET, target.task, target.find(client).await?, &["audit"]);
+            let records = client.get_step_audit(target.task, target.find(client).await?).await?;
             let print = |records: &Vec<_>| audit::table(records).print_or("No attempt has ended yet.");
-            return Ok(output.show(&records.send().await?, print)?);
+            return Ok(output.show(&records, print)?);
         }
         Command::Retry { target, note } => (target, note.retry()),
         Command::Resolve { target, note } => (target, note.resolve()),
         Command::Complete { target, result, metadata, note } => {
             let metadata =
                 metadata.as_deref().map(|metadata| input::read("--metadata", metadata)).transpose()?;
-            (target, note.complete(Completion { result: input::read("--result", result)?, metadata }))
+            (target, note.complete(CompletionData { result: input::read("--result", result)?, metadata }))
         }
     };
-    let step = action.send(client, target.task, target.find(client).await?).await?;
-    Ok(output.show(&step, |step| view::steps([step]).print())?)
+    let step = client.act_on_step(target.task, target.find(client).await?, &action).await?;
+    Ok(output.show(&step, |step| step_row::table([&StepRow::from(step)]).print())?)
 }
 
 impl Target {
@@ -108,8 +106,8 @@ impl Target {
         if let Ok(id) = self.step.parse() {
             return Ok(id);
         }
-        let (Self { task, step: name }, steps) = (self, client.task(self.task).await?.value.steps);
-        let step = steps.iter().find(|step| step.name == *name).map(|step| step.step_uuid);
+        let (Self { task, step: name }, steps) = (self, client.get_task(self.task).await?.value.steps);
+        let step = steps.iter().find(|step| step.progress.name == *name).map(|step| step.workflow_step_uuid);
         step.with_context(|| {
             format!("the task has no step {name:?}; `tasker step list {task}` shows those it has")
         })
@@ -117,36 +115,37 @@ impl Target {
 }
 
 async fn list(task: Uuid, state: Option<&str>, client: &Client, output: Output) -> anyhow::Result<()> {
-    let reply = client.steps(task).await?;
+    let reply = client.list_steps(task).await?;
     let as_sent: Vec<&RawValue> = serde_json::from_str(reply.json.get())?;
-    let is_wanted = |step: &Step| state.is_none_or(|state| state.eq_ignore_ascii_case(&step.current_state));
+    let is_wanted = |step: &Step| {
+        state.is_none_or(|state| state.eq_ignore_ascii_case(step.progress.current_state.as_str()))
+    };
     let wanted = reply.value.iter().zip(as_sent).filter(|(step, _)| is_wanted(step));
-    let (steps, as_sent): (Vec<_>, Vec<_>) = wanted.unzip();
+    let (steps, as_sent): (Vec<_>, Vec<_>) = wanted.map(|(step, json)| (StepRow::from(step), json)).unzip();
     Ok(match output.format {
         Format::Json => output::print_json(&as_sent),
-        Format::Text => view::steps(steps).print_or("No step is in that state."),
+        Format::Text => step_row::table(&steps).print_or("No step is in that state."),
     }?)
 }
 
 async fn signal(task: Uuid, step: &str, input: &str, client: &Client, output: Output) -> anyhow::Result<()> {
     let body = input::read("--input", input)?;
-    let call = client.call(Method::POST, &["tasks", &task.to_string(), "signals", step]).body(&body);
-    let reply = call.send::<IgnoredAny>().await?;
-    let outcome = match reply.status {
-        StatusCode::ACCEPTED => "is not waiting yet, so the signal is stored until it is",
-        _ => "has its signal, and is complete",
+    let reply = client.send_signal(task, step, &body).await?;
+    let outcome = match reply.value {
+        None => "is not waiting yet, so the signal is stored until it is",
+        Some(_) => "has its signal, and is complete",
     };
     Ok(output.show(&reply, |_| output::print(format_args!("{step} {outcome}")))?)
 }
 
 fn print(step: &Step) -> io::Result<()> {
     Table::of_fields([
-        ("Step", cell(&step.name)),
+        ("Step", cell(&step.progress.name)),
         ("UUID", cell(step.step_uuid)),
-        ("State", state(&step.current_state)),
-        ("Attempts", cell(format_args!("{} of {}", step.attempts, step.max_attempts))),
-        ("Last started", optional(step.last_attempted_at)),
-        ("Next retry", optional(step.next_retry_at)),
+        ("State", state(&step.progress.current_state)),
+        ("Attempts", cell(format_args!("{} of {}", step.progress.attempts, step.progress.max_attempts))),
+        ("Last started", optional(step.last_attempted_at.map(Time::from))),
+        ("Next retry", optional(step.next_retry_at.map(Time::from))),
     ])
     .print()?;
     let Some(latest) = &step.results else { return Ok(()) };

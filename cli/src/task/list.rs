@@ -1,10 +1,12 @@
-use serde::{Deserialize, Serialize};
+use anyhow::Context;
+use tasker_rest_client::Client;
+use tasker_rest_client::types::tasks::{Task, TaskList, TaskQuery};
 
-use crate::client::{Client, Task};
+use super::view;
 use crate::exit::Exit;
-use crate::output::{Output, Table, cell, note, state};
+use crate::output::{Output, Table, Time, cell, note, state};
 
-#[derive(clap::Args, Serialize)]
+#[derive(clap::Args)]
 pub(crate) struct Query {
     /// Only those in this workflow namespace
     #[arg(short, long)]
@@ -29,38 +31,37 @@ pub(crate) struct Query {
     page: u32,
 }
 
-#[derive(Deserialize)]
-struct Page {
-    tasks: Vec<Task>,
-    pagination: Pagination,
-}
-
-#[derive(Deserialize)]
-struct Pagination {
-    total_count: u64,
-    #[serde(default)]
-    total_is_estimate: bool,
-    has_next: bool,
-}
-
-pub(super) async fn run(query: &Query, client: &Client, output: Output) -> anyhow::Result<Exit> {
-    let reply = client.get(&["tasks"]).query(query).send().await?;
-    output.show(&reply, |Page { tasks, pagination }| {
-        let row = |task: &Task| {
+pub(super) async fn run(query: Query, client: &Client, output: Output) -> anyhow::Result<Exit> {
+    let Query { namespace, name, status, tag, initiator, per_page, page } = query;
+    let (page_number, per_page) =
+        (Some(page.try_into().context("--page is too large")?), Some(per_page as i32));
+    let query = TaskQuery {
+        namespace,
+        name,
+        status,
+        tag,
+        initiator,
+        per_page,
+        page: page_number,
+        ..Default::default()
+    };
+    let reply = client.list_tasks(&query).await?;
+    output.show(&reply, |TaskList { tasks, pagination, .. }| {
+        let row = |Task { heading: task, .. }: &Task| {
             let steps = format!("{}/{}", task.completed_steps, task.total_steps);
             [
                 cell(task.task_uuid),
-                state(task.status),
+                state(&task.status),
                 cell(steps),
-                cell(task.created_at.age()),
-                cell(task.template()),
+                cell(Time::from(task.created_at).age()),
+                cell(view::template(task)),
             ]
         };
         Table::new(["TASK", "STATUS", "STEPS", "AGE", "TEMPLATE"], tasks.iter().map(row))
             .print_or("No task matches.")?;
         if pagination.has_next {
             let about = if pagination.total_is_estimate { "about " } else { "" };
-            let (total, next) = (pagination.total_count, u64::from(query.page) + 1);
+            let (total, next) = (pagination.total_count, u64::from(page) + 1);
             note(format_args!("There are {about}{total} in all; --page {next} has the next."));
         }
         Ok(())

@@ -3,20 +3,21 @@
 pub(crate) mod follow;
 mod list;
 pub(crate) mod progress;
+pub(crate) mod step_row;
 pub(crate) mod view;
 
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use clap::{Args, Subcommand};
-use reqwest::Method;
 use tasker_engine::parse_duration;
-use tasker_engine::workflow::TaskState;
+use tasker_rest_client::types::steps::StepState;
+use tasker_rest_client::types::tasks::{Task, TaskRequest, TaskState};
+use tasker_rest_client::{Client, Reply};
 use uuid::Uuid;
 
 use self::follow::follow;
 use self::progress::Progress;
-use crate::client::{Client, Labels, NewTask, Reply, Task};
 use crate::exit::Exit;
 use crate::input;
 use crate::output::{self, Format, Output};
@@ -39,7 +40,7 @@ pub(crate) enum Command {
     },
     /// List tasks, newest first
     List(list::Query),
-    /// Show a task's progress until it comes to rest, and exit 0 only if it completed
+    /// Show a task's progress until it finishes or blocks, and exit 0 only if it completed
     Watch {
         task: Uuid,
         /// Give up after this long
@@ -78,9 +79,25 @@ pub(crate) struct Request {
     labels: Labels,
 }
 
+#[derive(Args)]
+struct Labels {
+    /// From -100 to 100; higher goes first [default: 0]
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    priority: Option<i64>,
+    /// A word to find the task by; may be repeated
+    #[arg(long = "tag", value_name = "TAG")]
+    tags: Vec<String>,
+    /// Who asks for the task
+    #[arg(long, value_name = "NAME")]
+    initiator: Option<String>,
+    /// Why
+    #[arg(long, value_name = "TEXT")]
+    reason: Option<String>,
+}
+
 #[derive(Default, Args)]
 pub(crate) struct Waiting {
-    /// Wait up to this long for the task to come to rest, and exit 0 only if it completed
+    /// Wait up to this long for the task to finish or block, and exit 0 only if it completed
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     wait: Option<Duration>,
     /// Show its progress meanwhile. Without --wait, there is no limit
@@ -90,49 +107,53 @@ pub(crate) struct Waiting {
 
 pub(crate) async fn run(command: Command, client: &Client, output: Output) -> anyhow::Result<Exit> {
     let (task, waiting) = match command {
-        Command::List(query) => return list::run(&query, client, output).await,
-        Command::Create { request, waiting } => (create(&request, client).await?, waiting),
-        Command::Get { task, waiting } => (client.task(task).await?, waiting),
-        Command::Watch { task, wait } => (client.task(task).await?, Waiting { wait, watch: true }),
+        Command::List(query) => return list::run(query, client, output).await,
+        Command::Create { request, waiting } => (create(*request, client).await?, waiting),
+        Command::Get { task, waiting } => (client.get_task(task).await?, waiting),
+        Command::Watch { task, wait } => (client.get_task(task).await?, Waiting { wait, watch: true }),
         Command::Retry { task, note, waiting } => (retry(task, &note, client).await?, waiting),
-        Command::Cancel { task } => {
-            (client.call(Method::DELETE, &["tasks", &task.to_string()]).send().await?, Waiting::default())
-        }
+        Command::Cancel { task } => (client.cancel_task(task).await?, Waiting::default()),
     };
-    // A task that was just created must not be lost with the connection.
-    let id = task.value.task_uuid;
+    // The error names the task, so that the caller learns the id of a new one even if the connection then fails.
+    let id = task.value.heading.task_uuid;
     show(task, waiting, client, output)
         .await
         .with_context(|| format!("task {id} exists, but cannot be shown"))
 }
 
-async fn create(request: &Request, client: &Client) -> anyhow::Result<Reply<Task>> {
+async fn create(request: Request, client: &Client) -> anyhow::Result<Reply<Task>> {
     let flag = request.namespace.as_deref();
     let (namespace, name) =
         request.name.split_once('/').unwrap_or((flag.unwrap_or("default"), &request.name));
     ensure!(flag.is_none_or(|flag| flag == namespace), "the name and --namespace give different namespaces");
-    let task = NewTask {
-        namespace,
-        name,
-        version: request.version.as_deref(),
-        context: &input::read("--input", &request.input)?,
-        idempotency_key: request.idempotency_key.as_deref(),
-        labels: &request.labels,
+    let Labels { priority, tags, initiator, reason } = request.labels;
+    let task = TaskRequest {
+        namespace: Some(namespace.into()),
+        name: Some(name.into()),
+        version: request.version,
+        context: Some(input::read("--input", &request.input)?),
+        idempotency_key: request.idempotency_key,
+        priority,
+        tags: Some(tags),
+        initiator,
+        reason,
+        ..Default::default()
     };
     Ok(client.create_task(&task).await?)
 }
 
 async fn retry(id: Uuid, note: &Note, client: &Client) -> anyhow::Result<Reply<Task>> {
-    let Task { steps, status, .. } = client.task(id).await?.value;
-    let failed: Vec<_> = steps.iter().filter(|step| step.current_state == "error").collect();
-    ensure!(!failed.is_empty(), "no step of this task has failed; the task is {status}");
+    let Task { steps, heading, .. } = client.get_task(id).await?.value;
+    let failed: Vec<_> =
+        steps.iter().filter(|step| step.progress.current_state == StepState::Error).collect();
+    ensure!(!failed.is_empty(), "no step of this task has failed; the task is {}", heading.status);
     for (done, step) in failed.iter().enumerate() {
-        let reset = note.retry().send(client, id, step.step_uuid).await;
+        let reset = client.act_on_step(id, step.workflow_step_uuid, &note.retry()).await;
         reset.with_context(|| {
-            format!("cannot retry {} ({done} of {} were retried)", step.name, failed.len())
+            format!("cannot retry {} ({done} of {} were retried)", step.progress.name, failed.len())
         })?;
     }
-    Ok(client.task(id).await?)
+    Ok(client.get_task(id).await?)
 }
 
 async fn show(
@@ -149,10 +170,10 @@ async fn show(
         Format::Json => output::print_json(&task.json)?,
         Format::Text => view::print(&task.value, client).await?,
     }
-    Ok(match task.value.status {
+    Ok(match task.value.heading.status {
         _ if !waits => Exit::Success,
         TaskState::Complete => Exit::Success,
-        status if status.rests() => Exit::Failure,
+        status if status.is_finished_or_blocked() => Exit::Failure,
         status => {
             output::note(format_args!("The wait is over, and the task goes on: it is {status}."));
             Exit::StillRunning

@@ -1,14 +1,16 @@
 //! A task and its steps as text.
 
-use crate::client::{Client, Results, Step, Task, WaitingOn};
-use crate::output::{self, Table, cell, json, one_line, optional, state};
+use tasker_rest_client::Client;
+use tasker_rest_client::types::tasks::{Task, TaskHeading, TaskStep, WaitReason, WaitingOn};
 
-/// A task with more is shown by those that matter most.
+use super::step_row::{self, read_rows};
+use crate::output::{self, Table, Time, cell, one_line, optional, state};
+
+/// Of a task with more steps, only the most important are shown.
 pub(super) const MAX_STEPS: usize = 40;
 const MAX_WAITS: usize = 3;
-const DETAIL_CHARACTERS: usize = 200;
 
-/// The states of steps, with those that a reader looks for first.
+/// The states of steps, most important first.
 pub(crate) const STATES: [&str; 8] = [
     "error",
     "waiting_for_retry",
@@ -21,42 +23,44 @@ pub(crate) const STATES: [&str; 8] = [
 ];
 
 pub(super) async fn print(task: &Task, client: &Client) -> anyhow::Result<()> {
-    let shown = client.with_results(task.task_uuid, &most_telling(&task.steps, MAX_STEPS)).await?;
+    let shown = read_rows(client, &most_important(&task.steps, MAX_STEPS)).await?;
     heading(task).print()?;
     output::print("")?;
-    steps(&shown).print()?;
+    step_row::table(&shown).print()?;
     if let left_out @ 1.. = task.steps.len() - shown.len() {
-        output::note(format_args!("and {left_out} more; `tasker step list {}` has them all", task.task_uuid));
+        output::note(format_args!(
+            "and {left_out} more; `tasker step list {}` has them all",
+            task.heading.task_uuid
+        ));
     }
     Ok(())
 }
 
 pub(super) fn heading(task: &Task) -> Table {
-    let (created, is_large) = (task.created_at, task.steps.len() > MAX_STEPS);
+    let (created, is_large) = (Time::from(task.heading.created_at), task.steps.len() > MAX_STEPS);
     let fields = [
-        ("Task", cell(task.task_uuid)),
-        ("Template", cell(task.template())),
-        ("Status", state(task.status)),
+        ("Task", cell(task.heading.task_uuid)),
+        ("Template", cell(template(&task.heading))),
+        ("Status", state(&task.heading.status)),
         ("Created", cell(format_args!("{created}, {} ago", created.age()))),
-        ("Took", optional(task.completed_at.map(|end| created.until(end)))),
-        ("Tags", optional(task.tags.as_ref().map(|tags| tags.join(", ")))),
-        ("Steps", optional(is_large.then(|| tally(task)))),
+        ("Took", optional(task.heading.completed_at.map(|end| created.until(end.into())))),
+        ("Tags", cell(task.tags.join(", "))),
+        ("Steps", optional(is_large.then(|| step_counts(task)))),
     ];
-    let waits = task.waiting_on.iter().filter(|wait| wait.is_telling() || wait.reason == "failed");
+    let waits = task
+        .waiting_on
+        .iter()
+        .flatten()
+        .filter(|wait| is_informative(wait) || wait.reason == WaitReason::Failed);
     Table::of_fields(
         fields.into_iter().chain(waits.take(MAX_WAITS).map(|wait| ("Waiting", cell(waiting(wait))))),
     )
 }
 
-pub(crate) fn steps<'a>(steps: impl IntoIterator<Item = &'a Step>) -> Table {
-    let row =
-        |step: &Step| [cell(&step.name), state(&step.current_state), cell(step.attempts), cell(detail(step))];
-    Table::new(["STEP", "STATE", "ATTEMPTS", "RESULT"], steps.into_iter().map(row))
-}
-
-/// At most `limit` steps, in their own order.
-pub(super) fn most_telling(steps: &[Step], limit: usize) -> Vec<&Step> {
-    let rank = |step: &Step| STATES.iter().position(|state| *state == step.current_state);
+/// The `limit` most important steps, in their original order.
+pub(super) fn most_important(steps: &[TaskStep], limit: usize) -> Vec<&TaskStep> {
+    let rank =
+        |step: &TaskStep| STATES.iter().position(|state| *state == step.progress.current_state.as_str());
     let mut chosen: Vec<_> = steps.iter().enumerate().collect();
     chosen.sort_by_cached_key(|(_, step)| rank(step));
     chosen.truncate(limit);
@@ -65,28 +69,25 @@ pub(super) fn most_telling(steps: &[Step], limit: usize) -> Vec<&Step> {
 }
 
 /// As in `9000 of 10000 done, 1 error, 10 in_progress, 989 enqueued`.
-pub(super) fn tally(task: &Task) -> String {
+pub(super) fn step_counts(task: &Task) -> String {
     let counted = |state: &&str| {
-        let count = task.steps.iter().filter(|step| step.current_state == *state).count();
+        let count = task.steps.iter().filter(|step| step.progress.current_state.as_str() == *state).count();
         (count > 0).then(|| format!(", {count} {state}"))
     };
     let not_done: String =
         STATES.iter().take_while(|state| **state != "resolved_manually").filter_map(counted).collect();
-    format!("{} of {} done{not_done}", task.completed_steps, task.total_steps)
+    format!("{} of {} done{not_done}", task.heading.completed_steps, task.heading.total_steps)
 }
 
 pub(super) fn waiting(WaitingOn { step, message, .. }: &WaitingOn) -> String {
     one_line(&format!("{step}: {message}"), usize::MAX)
 }
 
-/// The latest attempt's error or result.
-pub(super) fn detail(step: &Step) -> String {
-    step.results.as_ref().filter(|_| step.may_have_result()).map(outcome).unwrap_or_default()
+/// Whether the reason tells the reader more than the step's state and result do.
+pub(super) fn is_informative(wait: &WaitingOn) -> bool {
+    matches!(wait.reason, WaitReason::AwaitingSignal | WaitReason::Sleeping | WaitReason::NoWorker)
 }
 
-pub(crate) fn outcome(Results { result, error }: &Results) -> String {
-    match error {
-        Some(error) => one_line(&error.message, DETAIL_CHARACTERS),
-        None => one_line(&json::compact(result.get()), DETAIL_CHARACTERS),
-    }
+pub(super) fn template(task: &TaskHeading) -> String {
+    format!("{}/{} {}", task.namespace, task.name, task.version)
 }

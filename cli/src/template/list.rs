@@ -1,33 +1,21 @@
-use serde::Deserialize;
+use tasker_rest_client::Client;
+use tasker_rest_client::types::NamespaceQuery;
+use tasker_rest_client::types::templates::{TemplateList, TemplateSummary};
 
-use crate::client::Client;
 use crate::output::{Output, Table, cell, optional};
 
-#[derive(Deserialize)]
-struct Catalog {
-    templates: Vec<Template>,
-}
-
-#[derive(Deserialize)]
-struct Template {
-    namespace: String,
-    name: String,
-    version: String,
-    description: Option<String>,
-    step_count: u32,
-}
-
-pub(super) async fn run(namespace: Option<&str>, client: &Client, output: Output) -> anyhow::Result<()> {
-    let reply = client.get(&["templates"]).query(&[("namespace", namespace)]).send().await?;
-    let row = |Template { namespace, name, version, description, step_count }: &Template| {
-        [
-            cell(format_args!("{namespace}/{name}")),
-            cell(version),
-            cell(step_count),
-            optional(description.as_ref()),
-        ]
-    };
-    Ok(output.show(&reply, |Catalog { templates }| {
+pub(super) async fn run(namespace: Option<String>, client: &Client, output: Output) -> anyhow::Result<()> {
+    let reply = client.list_templates(&NamespaceQuery { namespace }).await?;
+    let row =
+        |TemplateSummary { namespace, name, version, description, step_count, .. }: &TemplateSummary| {
+            [
+                cell(format_args!("{namespace}/{name}")),
+                cell(version),
+                cell(step_count),
+                optional(description.as_ref()),
+            ]
+        };
+    Ok(output.show(&reply, |TemplateList { templates, .. }| {
         Table::new(["TEMPLATE", "VERSION", "STEPS", "DESCRIPTION"], templates.iter().map(row))
             .print_or("No template is registered; `tasker template apply` registers them.")
     })?)

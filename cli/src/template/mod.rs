@@ -9,14 +9,16 @@ use anyhow::{Context, ensure};
 use clap::{Args, Subcommand};
 use serde::Serialize;
 use tasker_engine::template::{self, Checked, Finding, Findings, Loaded};
+use tasker_rest_client::StatusCode;
+use tasker_rest_client::types::templates::RegisteredTemplate;
 
-use crate::client::Connection;
+use crate::connection::Connection;
 use crate::exit::Exit;
 use crate::output::{self, Format, Output};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Check templates without a server, and report every fault
+    /// Check templates without a server, and report every error
     Validate {
         #[command(flatten)]
         files: Files,
@@ -86,7 +88,7 @@ pub(crate) async fn run(command: Command) -> anyhow::Result<Exit> {
         Command::Convert { files } => convert(&files.load()?)?,
         Command::Apply { files, connection, output } => apply(&files.load()?, connection, &output).await?,
         Command::List { namespace, output, connection } => {
-            list::run(namespace.as_deref(), &connection.client()?, output).await?;
+            list::run(namespace, &connection.client()?, output).await?;
             true
         }
     };
@@ -102,7 +104,7 @@ fn validate(loaded: &Loaded, environment: &str, output: &Output) -> anyhow::Resu
             for Valid { namespace, name, version, revision } in &valid {
                 output::print(format_args!("{namespace}/{name} {version} is valid ({revision:.12})"))?;
             }
-            // Last, so that a long list of valid templates cannot scroll a fault away.
+            // Last, so that a long list of valid templates cannot scroll an error out of view.
             if !findings.is_empty() {
                 output::print(findings)?;
             }
@@ -146,18 +148,19 @@ async fn apply(loaded: &Loaded, connection: Connection, output: &Output) -> anyh
         let client = connection.client()?;
         for template in templates {
             let id = format!("{}/{} {}", template.namespace(), template.name(), template.version());
-            let outcome = client.register_template(template.template()).await.with_context(|| {
+            let reply = client.register_template(template.template()).await.with_context(|| {
                 format!("cannot register {id} ({} of {} were registered)", registered.len(), templates.len())
             })?;
+            let outcome = Applied { template: reply.value, changed: reply.status == StatusCode::CREATED };
             if as_text {
                 // The server repeats the validator's warnings, which were shown above with their lines.
                 let is_new =
                     |warning: &&String| !findings.iter().any(|shown| warning.ends_with(&shown.message));
-                for warning in outcome.warnings.iter().filter(is_new) {
+                for warning in outcome.template.warnings.iter().filter(is_new) {
                     output::note(format_args!("{id}: {warning}"));
                 }
                 let state = if outcome.changed { "registered" } else { "unchanged" };
-                output::print(format_args!("{id} {state} ({:.12})", outcome.revision))?;
+                output::print(format_args!("{id} {state} ({:.12})", outcome.template.revision))?;
             }
             registered.push(outcome);
         }
@@ -186,6 +189,14 @@ impl<'a, T> Summary<'a, T> {
             omitted_findings: findings.omitted(),
         }
     }
+}
+
+#[derive(Serialize)]
+struct Applied {
+    #[serde(flatten)]
+    template: RegisteredTemplate,
+    /// Whether new tasks now get a different revision.
+    changed: bool,
 }
 
 #[derive(Serialize)]

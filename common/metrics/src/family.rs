@@ -6,7 +6,7 @@ use std::{array, fmt};
 use prometheus_client::encoding::{EncodeMetric, MetricEncoder};
 use prometheus_client::metrics::{MetricType, TypedMetric};
 
-/// Past this many series, each new combination of labels is counted in one more, labelled [`OTHER`].
+/// Past this many series, all new combinations of labels share one series, labelled [`OTHER`].
 const MAX_SERIES: usize = 1000;
 const MAX_LABEL_BYTES: usize = 128;
 const OTHER: &str = "_other";
@@ -17,7 +17,7 @@ pub struct Family<M, const N: usize> {
     names: [&'static str; N],
     create: fn() -> M,
     hasher: RandomState,
-    /// By the hash of their labels. Among a thousand, 64 keyed bits do not collide.
+    /// Keyed by the hash of the labels. With a thousand series, a collision of a keyed 64-bit hash is negligible.
     series: Arc<RwLock<HashMap<u64, Series<M, N>>>>,
 }
 

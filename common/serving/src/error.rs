@@ -3,40 +3,21 @@ use std::fmt::Display;
 use axum::Json;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use serde::Serialize;
+use tasker_protocol::rest::error::{Detail, ErrorBody, ErrorInfo};
 use tonic::{Code, Status};
-use utoipa::ToSchema;
 
-/// Every refusal, over REST and gRPC.
-#[derive(Debug, Serialize, ToSchema, thiserror::Error)]
-#[error("{message}")]
+/// An error to answer a call with, over REST or gRPC.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", info.message)]
 pub struct ApiError {
-    #[serde(skip)]
     status: StatusCode,
-    code: &'static str,
-    message: String,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    #[schema(required = false)]
-    details: Vec<Detail>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    retry_after_seconds: Option<u32>,
-}
-
-/// One of several faults.
-#[derive(Debug, Serialize, ToSchema)]
-pub struct Detail {
-    pub path: String,
-    pub message: String,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct ErrorBody {
-    pub error: ApiError,
+    pub(crate) info: ErrorInfo,
 }
 
 impl ApiError {
     pub fn new(status: StatusCode, code: &'static str, message: impl ToString) -> Self {
-        Self { status, code, message: message.to_string(), details: Vec::new(), retry_after_seconds: None }
+        let (code, message) = (code.into(), message.to_string());
+        Self { status, info: ErrorInfo { code, message, details: Vec::new(), retry_after_seconds: None } }
     }
 
     pub fn bad_request(message: impl ToString) -> Self {
@@ -61,8 +42,9 @@ impl ApiError {
 
     pub fn backpressure(reason: impl Display, retry_after_seconds: u32) -> Self {
         let message = format!("Service under backpressure: {reason}");
-        let refusal = Self::new(StatusCode::SERVICE_UNAVAILABLE, "BACKPRESSURE", message);
-        Self { retry_after_seconds: Some(retry_after_seconds), ..refusal }
+        let mut error = Self::new(StatusCode::SERVICE_UNAVAILABLE, "BACKPRESSURE", message);
+        error.info.retry_after_seconds = Some(retry_after_seconds);
+        error
     }
 
     /// The cause goes to the log, and not to the caller.
@@ -75,8 +57,9 @@ impl ApiError {
         )
     }
 
-    pub fn with_details(self, details: Vec<Detail>) -> Self {
-        Self { details, ..self }
+    pub fn with_details(mut self, details: Vec<Detail>) -> Self {
+        self.info.details = details;
+        self
     }
 
     pub fn status(&self) -> StatusCode {
@@ -87,10 +70,16 @@ impl ApiError {
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let retry_after =
-            self.retry_after_seconds.map(|seconds| (header::RETRY_AFTER, HeaderValue::from(seconds)));
-        let mut response = (self.status, Json(ErrorBody { error: self })).into_response();
+            self.info.retry_after_seconds.map(|seconds| (header::RETRY_AFTER, HeaderValue::from(seconds)));
+        let mut response = (self.status, Json(ErrorBody { error: self.info })).into_response();
         response.headers_mut().extend(retry_after);
         response
+    }
+}
+
+impl From<ApiError> for ErrorInfo {
+    fn from(error: ApiError) -> Self {
+        error.info
     }
 }
 
@@ -106,9 +95,10 @@ impl From<ApiError> for Status {
             status if status.is_client_error() => Code::InvalidArgument,
             _ => Code::Internal,
         };
-        // It travels in a header, and clients drop a reply whose headers pass 8 KiB.
-        let mut status = Self::new(code, &error.message[..error.message.floor_char_boundary(2 << 10)]);
-        if let Some(seconds) = error.retry_after_seconds {
+        // The message is sent in a header, and clients drop a reply whose headers exceed 8 KiB.
+        let ErrorInfo { message, retry_after_seconds, .. } = error.info;
+        let mut status = Self::new(code, &message[..message.floor_char_boundary(2 << 10)]);
+        if let Some(seconds) = retry_after_seconds {
             status.metadata_mut().insert("retry-after", seconds.into());
         }
         status

@@ -1,4 +1,4 @@
-//! What every HTTP request passes through.
+//! The middleware of every HTTP request: request id, origin checks, time limit and rejection counts.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -40,9 +40,9 @@ impl Default for HttpOptions {
 
 pub struct Guards {
     pub options: HttpOptions,
-    /// Refuse a `Host` that is not loopback, so that a web page cannot reach this server through DNS.
+    /// Reject a `Host` that is not loopback, which stops DNS rebinding attacks from web pages.
     pub local_only: bool,
-    /// How much longer than others a request may take.
+    /// The time to add to the request timeout, for a request that asks to wait.
     pub wait: fn(&Uri) -> Duration,
 }
 
@@ -56,7 +56,7 @@ impl Guards {
             })
             .layer(from_fn(count_rejections))
             .layer(from_fn_with_state(guards.clone(), time_limit))
-            .layer(from_fn_with_state(guards, known_origin))
+            .layer(from_fn_with_state(guards, check_origin))
             .layer(from_fn(request_id))
     }
 }
@@ -91,8 +91,8 @@ async fn count_rejections(request: Request, next: Next) -> Response {
     response
 }
 
-/// Stops a web page from driving the API through its visitor's browser.
-async fn known_origin(
+/// Rejects requests from other origins, so that a web page cannot call the API through its visitor's browser.
+async fn check_origin(
     State(guards): State<Arc<Guards>>,
     request: Request,
     next: Next,
@@ -113,7 +113,7 @@ async fn known_origin(
         Some(origin)
             if guards.options.allowed_origins.iter().any(|allowed| allowed.eq_ignore_ascii_case(origin)) =>
         {
-            Ok(across_origins(request, next).await)
+            Ok(allow_cross_origin(request, next).await)
         }
         Some(_) => Err(ApiError::forbidden(
             "requests from a web page of another origin are refused; see --allowed-origins",
@@ -121,8 +121,8 @@ async fn known_origin(
     }
 }
 
-/// Answers a browser's preflight, or lets its page read the reply.
-async fn across_origins(request: Request, next: Next) -> Response {
+/// Answers a CORS preflight, or adds the CORS headers to the reply.
+async fn allow_cross_origin(request: Request, next: Next) -> Response {
     let echoes = [
         (header::ORIGIN, header::ACCESS_CONTROL_ALLOW_ORIGIN),
         (header::ACCESS_CONTROL_REQUEST_METHOD, header::ACCESS_CONTROL_ALLOW_METHODS),

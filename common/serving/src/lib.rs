@@ -1,4 +1,4 @@
-//! What orchestration and workers have in common as servers: ports, authentication, refusals and settings.
+//! What orchestration and workers have in common as servers: ports, authentication, errors and settings.
 //!
 //! ```text
 //! Port (TLS) ─▶ guards: request id, origin, time limit ─▶ Auth: credentials, permission ─▶ a route
@@ -6,6 +6,7 @@
 
 mod api_docs;
 pub mod auth;
+mod compat;
 pub mod config;
 mod error;
 mod guards;
@@ -17,7 +18,9 @@ pub mod telemetry;
 mod tls;
 
 pub use api_docs::with_api_docs;
-pub use error::{ApiError, Detail, ErrorBody};
+#[doc(hidden)]
+pub use compat::{Detail, ErrorBody};
+pub use error::ApiError;
 pub use guards::{Guards, HttpOptions};
 pub use metrics::metrics_page;
 pub use outbound::{http_client, install_crypto};

@@ -1,4 +1,4 @@
-//! What the guards count, for the whole process.
+//! Process-wide counts of failed authentications and of rejected requests.
 
 use std::sync::LazyLock;
 

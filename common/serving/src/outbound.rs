@@ -7,8 +7,8 @@ pub fn install_crypto() {
     let _ = rustls::crypto::ring::default_provider().install_default();
 }
 
-/// Trusts Mozilla's roots beside the machine's own, of which our image has none. It follows no redirect, which
-/// would carry the request's headers, and any key among them, to wherever it led.
+/// Trusts Mozilla's roots as well as the machine's, since our image has none. It follows no redirect, because that
+/// would send the request's headers, and any key among them, to another address.
 pub fn http_client() -> ClientBuilder {
     install_crypto();
     let roots =

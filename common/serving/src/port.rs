@@ -1,4 +1,4 @@
-//! A port that is open, and serving HTTP or gRPC on it.
+//! Opens a port, and serves HTTP or gRPC on it.
 
 use std::convert::Infallible;
 use std::io;
@@ -36,16 +36,16 @@ pub struct ListenError {
 }
 
 pub struct Port {
-    plain: Plain,
+    plain: PlainListener,
     address: SocketAddr,
     tls: Option<Tls>,
 }
 
-struct Plain(TcpListener);
+struct PlainListener(TcpListener);
 
-/// Handshakes run side by side, so that a client which stalls in one holds up no other.
-struct Secured {
-    plain: Plain,
+/// TLS handshakes run concurrently, so that a stalled client does not delay the others.
+struct TlsListener {
+    plain: PlainListener,
     tls: Tls,
     protocol: Protocol,
     handshakes: JoinSet<Option<(TlsStream<TcpStream>, SocketAddr)>>,
@@ -61,7 +61,7 @@ impl Port {
         let bound =
             TcpListener::bind(address).await.and_then(|listener| Ok((listener.local_addr()?, listener)));
         let (address, listener) = bound.map_err(|source| ListenError { address, flag, source })?;
-        Ok(Self { plain: Plain(listener), address, tls })
+        Ok(Self { plain: PlainListener(listener), address, tls })
     }
 
     /// The port of `--health-listen`, if that was given. It never has TLS.
@@ -72,7 +72,7 @@ impl Port {
         Ok(Some(port))
     }
 
-    /// What port 0 turned out to be.
+    /// The bound address, with the real port if port 0 was asked for.
     pub fn address(&self) -> SocketAddr {
         self.address
     }
@@ -83,7 +83,7 @@ impl Port {
         match self.tls {
             None => axum::serve(self.plain, routes).with_graceful_shutdown(closing).await,
             Some(tls) => {
-                axum::serve(self.plain.secured(tls, Protocol::Http), routes)
+                axum::serve(self.plain.with_tls(tls, Protocol::Http), routes)
                     .with_graceful_shutdown(closing)
                     .await
             }
@@ -95,7 +95,7 @@ impl Port {
         let routes = routes.into_axum_router().layer(from_fn(count_rejections)).into();
         match self.tls {
             None => serve_grpc(self.plain, routes, closing).await,
-            Some(tls) => serve_grpc(self.plain.secured(tls, Protocol::Grpc), routes, closing).await,
+            Some(tls) => serve_grpc(self.plain.with_tls(tls, Protocol::Grpc), routes, closing).await,
         }
     }
 }
@@ -117,7 +117,7 @@ async fn serve_grpc(
         .map_err(io::Error::other)
 }
 
-/// Only an RPC that exists answers UNAVAILABLE, so the paths are few.
+/// The path is safe as a label: only an RPC that exists answers UNAVAILABLE, so there are few values.
 async fn count_rejections(request: Request, next: Next) -> Response {
     let uri = request.uri().clone();
     let response = next.run(request).await;
@@ -129,13 +129,13 @@ async fn count_rejections(request: Request, next: Next) -> Response {
     response
 }
 
-impl Plain {
-    fn secured(self, tls: Tls, protocol: Protocol) -> Secured {
-        Secured { plain: self, tls, protocol, handshakes: JoinSet::new() }
+impl PlainListener {
+    fn with_tls(self, tls: Tls, protocol: Protocol) -> TlsListener {
+        TlsListener { plain: self, tls, protocol, handshakes: JoinSet::new() }
     }
 }
 
-impl Listener for Plain {
+impl Listener for PlainListener {
     type Io = TcpStream;
     type Addr = SocketAddr;
 
@@ -150,7 +150,7 @@ impl Listener for Plain {
     }
 }
 
-impl Listener for Secured {
+impl Listener for TlsListener {
     type Io = TlsStream<TcpStream>;
     type Addr = SocketAddr;
 

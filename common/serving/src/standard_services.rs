@@ -29,7 +29,7 @@ pub async fn standard_services(
             reporter.set_service_status(name, status).await;
         }
     };
-    // An unknown name is an error to a probe, so each must exist before the first one.
+    // A probe of an unknown name gets an error, so every name is registered before the port is served.
     report(false).await;
     ready.mark_changed();
     let follow = async move {

@@ -25,7 +25,7 @@ pub struct TlsOptions {
 pub enum InvalidTls {
     #[error("TLS needs both --tls-cert-path and --tls-key-path")]
     Half,
-    // The library's own words can quote a line of the file, which may be a line of the key.
+    // The library's own message can quote a line of the file, which may be a line of the key.
     #[error("cannot read a {what} from {}: {}", path.display(), describe(cause))]
     Unreadable { what: &'static str, path: PathBuf, cause: pem::Error },
     #[error("the TLS certificate and key cannot be used together: {0}")]

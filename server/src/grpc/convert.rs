@@ -1,4 +1,4 @@
-//! Between JSON, times and states, and their forms in Protocol Buffers.
+//! Converts JSON, times and states to and from their Protocol Buffers types.
 
 use std::fmt::Display;
 use std::pin::pin;
@@ -16,14 +16,14 @@ use tonic::Status;
 
 use crate::service;
 
-/// Up to here a double holds every whole number.
-const EXACT: f64 = (1u64 << 53) as f64;
+/// A double holds every integer up to this exactly.
+const MAX_EXACT_INTEGER: f64 = (1u64 << 53) as f64;
 
-/// A reply is built whole, unlike REST's.
+/// A gRPC list is built in memory, whereas REST streams it.
 const MAX_LIST_BYTES: usize = 64 << 20;
 
 /// `None` for JSON that is not an object.
-pub(super) fn to_struct(json: &impl Serialize) -> Option<Struct> {
+pub(crate) fn to_struct(json: &impl Serialize) -> Option<Struct> {
     match to_value(serde_json::to_value(json).ok()?).kind {
         Some(Kind::StructValue(object)) => Some(object),
         _ => None,
@@ -46,14 +46,14 @@ fn to_value(json: Value) -> prost_types::Value {
     kind.into()
 }
 
-pub(super) fn to_json(field: &str, kind: Kind) -> Result<Box<RawValue>, Status> {
+pub(crate) fn to_json(field: &str, kind: Kind) -> Result<Box<RawValue>, Status> {
     let json = from_kind(Some(kind)).and_then(|json| to_raw_value(&json).ok());
     json.ok_or_else(|| {
         Status::invalid_argument(format!("`{field}` has a NaN or an infinity, which JSON cannot hold"))
     })
 }
 
-pub(super) fn object_to_json(field: &str, object: Option<Struct>) -> Result<Option<Box<RawValue>>, Status> {
+pub(crate) fn object_to_json(field: &str, object: Option<Struct>) -> Result<Option<Box<RawValue>>, Status> {
     object.map(|object| to_json(field, Kind::StructValue(object))).transpose()
 }
 
@@ -61,7 +61,7 @@ fn from_kind(kind: Option<Kind>) -> Option<Value> {
     Some(match kind {
         None | Some(Kind::NullValue(_)) => Value::Null,
         Some(Kind::BoolValue(truth)) => truth.into(),
-        Some(Kind::NumberValue(whole)) if whole.fract() == 0.0 && whole.abs() <= EXACT => {
+        Some(Kind::NumberValue(whole)) if whole.fract() == 0.0 && whole.abs() <= MAX_EXACT_INTEGER => {
             (whole as i64).into()
         }
         Some(Kind::NumberValue(number)) => Number::from_f64(number)?.into(),
@@ -77,45 +77,46 @@ fn from_kind(kind: Option<Kind>) -> Option<Value> {
     })
 }
 
-pub(super) fn timestamp(time: DateTime<Utc>) -> Timestamp {
+pub(crate) fn timestamp(time: DateTime<Utc>) -> Timestamp {
     Timestamp { seconds: time.timestamp(), nanos: time.timestamp_subsec_nanos() as i32 }
 }
 
-pub(super) fn naive_timestamp(time: NaiveDateTime) -> Timestamp {
+pub(crate) fn naive_timestamp(time: NaiveDateTime) -> Timestamp {
     timestamp(time.and_utc())
 }
 
-pub(super) fn time(field: &str, Timestamp { seconds, nanos }: Timestamp) -> Result<DateTime<Utc>, Status> {
+pub(crate) fn time(field: &str, Timestamp { seconds, nanos }: Timestamp) -> Result<DateTime<Utc>, Status> {
     let time = u32::try_from(nanos).ok().and_then(|nanos| DateTime::from_timestamp(seconds, nanos));
     time.ok_or_else(|| Status::invalid_argument(format!("`{field}` is not a valid time")))
 }
 
-pub(super) fn rfc3339(time: DateTime<Utc>) -> String {
+pub(crate) fn rfc3339(time: DateTime<Utc>) -> String {
     time.to_rfc3339_opts(SecondsFormat::AutoSi, true)
 }
 
-/// A state has the same name here as in JSON, after its prefix.
-pub(super) fn task_state(name: impl Display) -> i32 {
+/// A state's name in Protocol Buffers is its name in JSON, in upper case and with a prefix.
+pub(crate) fn task_state(name: impl Display) -> i32 {
     v1::TaskState::from_str_name(&format!("TASK_STATE_{name}").to_uppercase()).unwrap_or_default().into()
 }
 
-pub(super) fn step_state(name: impl Display) -> i32 {
+pub(crate) fn step_state(name: impl Display) -> i32 {
     v1::StepState::from_str_name(&format!("STEP_STATE_{name}").to_uppercase()).unwrap_or_default().into()
 }
 
-pub(super) fn unknown_value(field: &str, number: i32) -> Status {
+pub(crate) fn unknown_value(field: &str, number: i32) -> Status {
     Status::invalid_argument(format!(
         "`{field}` is {number}, which is unspecified or unknown; choose one of its values"
     ))
 }
 
-pub(super) async fn gather<T, M>(pages: impl Stream<Item = service::Result<Vec<T>>>) -> Result<Vec<M>, Status>
-where
-    M: Message + From<T>,
-{
+/// Reads every page into one list of messages, up to [`MAX_LIST_BYTES`].
+pub(crate) async fn collect_pages<T, M: Message>(
+    pages: impl Stream<Item = service::Result<Vec<T>>>,
+    to_message: fn(T) -> M,
+) -> Result<Vec<M>, Status> {
     let (mut pages, mut messages, mut bytes) = (pin!(pages), Vec::new(), 0);
     while let Some(page) = pages.try_next().await? {
-        messages.extend(page.into_iter().map(M::from).inspect(|message| bytes += message.encoded_len()));
+        messages.extend(page.into_iter().map(to_message).inspect(|message| bytes += message.encoded_len()));
         if bytes > MAX_LIST_BYTES {
             return Err(Status::resource_exhausted(
                 "the results come to over 64 MiB; list them over REST, which streams",

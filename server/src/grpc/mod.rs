@@ -1,55 +1,71 @@
-//! Each RPC translates its message, calls the service, and translates the reply.
+//! The gRPC router.
 
-mod analytics;
-mod convert;
-mod dead_letters;
-mod dispatch;
-mod dispatch_wire;
-mod gate;
-mod steps;
-mod system;
-mod task_messages;
-mod tasks;
-mod templates;
+mod access;
+pub(crate) mod convert;
 
-use axum::middleware::from_fn_with_state;
-use tasker_protocol::MAX_REQUEST_BYTES;
-use tasker_protocol::v1::*;
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::Request;
+use axum::middleware::{from_fn_with_state, map_response};
+use axum::response::IntoResponse;
+use tasker_serving::ApiError;
+use tasker_serving::auth::Auth;
+use tonic::server::NamedService;
 use tonic::service::Routes;
-use tonic::{Response, Status};
+use tonic::{Code, Response, Status};
 
-use crate::service::Service;
+pub(crate) use self::access::Access;
 
-const MAX_MESSAGE_BYTES: usize = tasker_engine::workflow::MAX_REQUEST_BYTES;
+pub(crate) const MAX_MESSAGE_BYTES: usize = tasker_engine::workflow::MAX_REQUEST_BYTES;
 
-type Reply<T> = Result<Response<T>, Status>;
+pub(crate) type Reply<T> = Result<Response<T>, Status>;
 
-/// Declares each service once, for the router and for health checks and reflection.
-macro_rules! services {
-    ($($module:ident::$server:ident, $limit:ident;)+) => {
-        pub(crate) const SERVICES: &[&str] = &[$($module::SERVICE_NAME),+];
+/// Tasker's gRPC services, and who may call each.
+#[derive(Default)]
+pub(crate) struct Services {
+    router: Router,
+    /// By the service's full name.
+    access: BTreeMap<&'static str, Access>,
+}
 
-        fn add_services(routes: Routes, service: &Service) -> Routes {
-            routes$(.add_service($module::$server::new(service.clone()).max_decoding_message_size($limit)))+
+impl Services {
+    pub(crate) fn add<S>(&mut self, server: S, access: Access)
+    where
+        S: tonic::codegen::Service<Request<tonic::body::Body>, Error = Infallible>,
+        S: NamedService + Clone + Send + Sync + 'static,
+        S::Response: IntoResponse,
+        S::Future: Send + 'static,
+    {
+        self.router = Routes::from(std::mem::take(&mut self.router)).add_service(server).into_axum_router();
+        self.access.insert(S::NAME, access);
+    }
+
+    /// For health checks and reflection.
+    pub(crate) fn names(&self) -> Vec<&'static str> {
+        self.access.keys().copied().collect()
+    }
+
+    /// These services and the `standard` ones, behind the permission check.
+    pub(crate) fn into_routes(self, standard: Routes, auth: Auth) -> Routes {
+        let router = standard.into_axum_router().merge(self.router);
+        router
+            .layer(map_response(decode_error_as_invalid_argument))
+            .layer(from_fn_with_state((auth, Arc::new(self.access)), access::check))
+            .into()
+    }
+}
+
+/// tonic answers INTERNAL to a message that it cannot decode, such as one nested too deep. That is the caller's error.
+async fn decode_error_as_invalid_argument(response: axum::response::Response) -> axum::response::Response {
+    match Status::from_header_map(response.headers()) {
+        Some(status)
+            if status.code() == Code::Internal && status.message().starts_with("failed to decode") =>
+        {
+            Status::from(ApiError::bad_request(status.message())).into_http()
         }
-    };
-}
-
-services! {
-    analytics_service_server::AnalyticsServiceServer, MAX_MESSAGE_BYTES;
-    catalog_service_server::CatalogServiceServer, MAX_MESSAGE_BYTES;
-    config_service_server::ConfigServiceServer, MAX_MESSAGE_BYTES;
-    dispatch_service_server::DispatchServiceServer, MAX_REQUEST_BYTES;
-    dlq_service_server::DlqServiceServer, MAX_MESSAGE_BYTES;
-    health_service_server::HealthServiceServer, MAX_MESSAGE_BYTES;
-    step_service_server::StepServiceServer, MAX_MESSAGE_BYTES;
-    task_service_server::TaskServiceServer, MAX_MESSAGE_BYTES;
-    template_service_server::TemplateServiceServer, MAX_MESSAGE_BYTES;
-}
-
-pub(crate) fn add_to(routes: Routes, service: Service) -> Routes {
-    add_services(routes, &service)
-        .into_axum_router()
-        .layer(from_fn_with_state(service.auth, gate::admit))
-        .into()
+        _ => response,
+    }
 }

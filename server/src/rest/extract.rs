@@ -1,4 +1,4 @@
-//! Reads the parts of a request, and refuses a bad one in the API's own error format.
+//! Reads the parts of a request, and rejects a bad one in the API's own error format.
 
 use std::time::Duration;
 
@@ -11,47 +11,42 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use tasker_engine::parse_duration;
 use tasker_engine::workflow::TaskId;
+use tasker_protocol::rest::tasks::WaitQuery;
 use tasker_serving::ApiError;
 use utoipa::IntoParams;
 
-use crate::service::check;
+use crate::service::{Authorized, Call, Service, validate};
 
-pub(super) const MAX_BODY_BYTES: usize = tasker_engine::workflow::MAX_REQUEST_BYTES;
+pub(crate) const MAX_BODY_BYTES: usize = tasker_engine::workflow::MAX_REQUEST_BYTES;
 
 /// For a template, or a batch of tasks.
-pub(super) const MAX_LARGE_BODY_BYTES: usize = 16 << 20;
+pub(crate) const MAX_LARGE_BODY_BYTES: usize = 16 << 20;
 
-const LONGEST_WAIT: Duration = Duration::from_secs(300);
+const MAX_WAIT: Duration = Duration::from_secs(300);
 
-/// The values in the path. It is not called `Path`, which the OpenAPI macro would take for axum's.
-pub(super) struct InPath<T>(pub T);
-pub(super) struct InQuery<T>(pub T);
+/// The path's parameters. It is not called `Path`, because the OpenAPI macro would mistake it for axum's.
+pub(crate) struct InPath<T>(pub T);
+pub(crate) struct InQuery<T>(pub T);
 
 /// The task that the path names.
-pub(super) struct OfTask(pub TaskId);
+pub(crate) struct OfTask(pub TaskId);
 
-/// `?wait=`: how long to hold the reply for a task that has not come to rest.
-pub(super) struct Wait(pub Option<Duration>);
+/// `?wait=`: how long to wait for the task to finish or block before replying.
+pub(crate) struct Wait(pub Option<Duration>);
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]
-pub(super) struct TaskPath {
+pub(crate) struct TaskPath {
     #[param(format = Uuid)]
     task_uuid: String,
 }
 
-#[derive(Deserialize, IntoParams)]
-#[into_params(parameter_in = Query)]
-pub(super) struct WaitQuery {
-    /// Holds the reply until the task is final or blocked, for at most this long: up to `5m`.
-    #[param(pattern = "^[0-9]+(ms|s|m)?$", example = "30s")]
-    wait: Option<String>,
-}
+impl<C: Call> FromRequestParts<Service> for Authorized<C> {
+    type Rejection = ApiError;
 
-#[derive(Deserialize, IntoParams)]
-#[into_params(parameter_in = Query)]
-pub(super) struct NamespaceQuery {
-    pub namespace: Option<String>,
+    async fn from_request_parts(parts: &mut Parts, service: &Service) -> Result<Self, ApiError> {
+        service.authorized(&parts.extensions)
+    }
 }
 
 impl<T: DeserializeOwned + Send, S: Send + Sync> FromRequestParts<S> for InPath<T> {
@@ -68,7 +63,7 @@ impl<S: Send + Sync> FromRequestParts<S> for OfTask {
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, ApiError> {
         let InPath(TaskPath { task_uuid }) = InPath::from_request_parts(parts, state).await?;
-        check::task_id(&task_uuid).map(Self)
+        validate::task_id(&task_uuid).map(Self)
     }
 }
 
@@ -88,9 +83,9 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequestParts<S> for InQuery<T> {
 }
 
 impl Wait {
-    pub(super) fn of(uri: &Uri) -> Result<Option<Duration>, ApiError> {
+    pub(crate) fn of(uri: &Uri) -> Result<Option<Duration>, ApiError> {
         let WaitQuery { wait: Some(text) } = InQuery::of(uri)? else { return Ok(None) };
-        let wait = parse_duration(&text).ok().filter(|wait| *wait <= LONGEST_WAIT);
+        let wait = parse_duration(&text).ok().filter(|wait| *wait <= MAX_WAIT);
         wait.map(Some).ok_or_else(|| {
             ApiError::bad_request("`wait` must be a whole number with ms, s or m, of at most 5m")
         })
@@ -106,7 +101,7 @@ impl<S: Send + Sync> FromRequestParts<S> for Wait {
 }
 
 /// A time with no zone is in UTC.
-pub(super) fn time(field: &str, text: &str) -> Result<DateTime<Utc>, ApiError> {
+pub(crate) fn time(field: &str, text: &str) -> Result<DateTime<Utc>, ApiError> {
     let time = text.parse().or_else(|_| text.parse().map(|time: NaiveDateTime| time.and_utc()));
     time.map_err(|_| {
         ApiError::bad_request(format!(
@@ -115,7 +110,7 @@ pub(super) fn time(field: &str, text: &str) -> Result<DateTime<Utc>, ApiError> {
     })
 }
 
-pub(super) async fn bytes(body: Body, limit: usize) -> Result<Bytes, ApiError> {
+pub(crate) async fn bytes(body: Body, limit: usize) -> Result<Bytes, ApiError> {
     axum::body::to_bytes(body, limit).await.map_err(|_| {
         let message = format!("the body is over the limit of {} MiB, or was cut short", limit >> 20);
         ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "BAD_REQUEST", message)
@@ -123,16 +118,16 @@ pub(super) async fn bytes(body: Body, limit: usize) -> Result<Bytes, ApiError> {
 }
 
 /// Reads JSON whatever the `Content-Type` says, so that `curl -d` works.
-pub(super) async fn json<T: DeserializeOwned>(body: Body) -> Result<T, ApiError> {
+pub(crate) async fn json<T: DeserializeOwned>(body: Body) -> Result<T, ApiError> {
     parse(&bytes(body, MAX_BODY_BYTES).await?)
 }
 
-pub(super) async fn json_if_any<T: DeserializeOwned>(body: Body) -> Result<Option<T>, ApiError> {
+pub(crate) async fn json_if_any<T: DeserializeOwned>(body: Body) -> Result<Option<T>, ApiError> {
     let body = bytes(body, MAX_BODY_BYTES).await?;
     (!body.trim_ascii().is_empty()).then(|| parse(&body)).transpose()
 }
 
-pub(super) fn parse<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T, ApiError> {
+pub(crate) fn parse<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T, ApiError> {
     let malformed = |error| {
         ApiError::new(StatusCode::BAD_REQUEST, "JSON_ERROR", format!("cannot read the body: {error}"))
     };

@@ -1,4 +1,4 @@
-//! Keeps reports that are costly to make. A cache that is down or misconfigured only misses.
+//! Caches analytics reports. If the cache is down or misconfigured, every lookup is a miss.
 
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
@@ -15,14 +15,15 @@ use super::Result;
 use crate::options::CacheOptions;
 
 const MAX_REPORTS: usize = 256;
-const REDIS_PATIENCE: Duration = Duration::from_secs(2);
+const REDIS_TIMEOUT: Duration = Duration::from_secs(2);
 
-pub(super) struct Cache {
+pub(crate) struct Cache {
     backend: Backend,
     prefix: String,
     ttl: Duration,
-    /// A report reads much of the database, so one is made at a time, and those who waited may find it kept.
-    turn: tokio::sync::Mutex<()>,
+    /// Held while a report is computed, since that reads much of the database. A caller who waited for the lock
+    /// looks in the cache again.
+    computing: tokio::sync::Mutex<()>,
 }
 
 enum Backend {
@@ -33,7 +34,7 @@ enum Backend {
 
 struct Redis {
     connection: ConnectionManager,
-    /// It has the circuit breaker.
+    /// For its cache circuit breaker.
     engine: Engine,
 }
 
@@ -48,35 +49,39 @@ impl Cache {
             false => Err("--cache-enabled is not true"),
         };
         Self {
-            backend: backend.unwrap_or_else(|fault| {
-                tracing::warn!("analytics are not cached, because {fault}");
+            backend: backend.unwrap_or_else(|error| {
+                tracing::warn!("analytics are not cached, because {error}");
                 Backend::Off
             }),
             prefix: key_prefix.unwrap_or_else(|| "tasker".into()),
             ttl: ttl.unwrap_or(Duration::from_secs(if in_production { 120 } else { 60 })),
-            turn: tokio::sync::Mutex::default(),
+            computing: tokio::sync::Mutex::default(),
         }
     }
 
-    pub(super) async fn get_or<T>(&self, name: &str, make: impl Future<Output = Result<T>>) -> Result<T>
+    pub(crate) async fn get_or_compute<T>(
+        &self,
+        name: &str,
+        compute: impl Future<Output = Result<T>>,
+    ) -> Result<T>
     where
         T: Serialize + DeserializeOwned,
     {
         let key = format!("{}:analytics:{name}", self.prefix);
-        if let Some(kept) = self.get(&key).await {
-            return Ok(kept);
+        if let Some(cached) = self.get(&key).await {
+            return Ok(cached);
         }
-        let _turn = self.turn.lock().await;
-        if let Some(kept) = self.get(&key).await {
-            return Ok(kept);
+        let _computing = self.computing.lock().await;
+        if let Some(cached) = self.get(&key).await {
+            return Ok(cached);
         }
-        let report = make.await?;
+        let report = compute.await?;
         let json = serde_json::to_string(&report).expect("a report has string keys");
         self.put(key, json).await;
         Ok(report)
     }
 
-    /// What another version wrote may not parse, which is a miss.
+    /// An entry that another version wrote may not parse. That counts as a miss.
     async fn get<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
         let json = match &self.backend {
             Backend::Off => None,
@@ -103,7 +108,7 @@ impl Cache {
 }
 
 impl Backend {
-    /// No fault quotes the URL, which may hold a password.
+    /// The error never quotes the URL, which may hold a password.
     fn open(
         name: Option<String>,
         url: Option<String>,
@@ -127,8 +132,8 @@ impl Redis {
         install_crypto();
         let config = ConnectionManagerConfig::new()
             .set_number_of_retries(0)
-            .set_connection_timeout(Some(REDIS_PATIENCE))
-            .set_response_timeout(Some(REDIS_PATIENCE));
+            .set_connection_timeout(Some(REDIS_TIMEOUT))
+            .set_response_timeout(Some(REDIS_TIMEOUT));
         Ok(Self { connection: ConnectionManager::new_lazy_with_config(Client::open(url)?, config)?, engine })
     }
 

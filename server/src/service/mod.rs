@@ -1,15 +1,9 @@
-//! What each call means, whichever way it came: its defaults, its limits and its refusals.
+//! What every call shares, over REST and gRPC: the engine, authorization, errors and validation.
 
-mod analytics;
+mod authorization;
 mod cache;
-pub(crate) mod check;
-mod creation;
-mod dead_letters;
-mod refusal;
-mod steps;
-mod system;
-mod tasks;
-mod templates;
+mod error;
+pub(crate) mod validate;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,8 +13,9 @@ use tasker_serving::auth::Auth;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
+pub(crate) use self::authorization::{Authorized, Call, CheckedPermission};
 use self::cache::Cache;
-pub(crate) use self::refusal::{Refusal, Result};
+pub(crate) use self::error::{CallError, Result};
 use crate::options::CacheOptions;
 
 #[derive(Clone)]
@@ -33,7 +28,7 @@ pub(crate) struct Service {
     pub stopping: CancellationToken,
     /// Cancelled when waits and streams must end.
     pub closing: CancellationToken,
-    cache: Arc<Cache>,
+    pub cache: Arc<Cache>,
 }
 
 impl Service {
@@ -49,16 +44,24 @@ impl Service {
         }
     }
 
-    /// Every call that uses the database goes through here, and so through its circuit breaker.
-    async fn ask<'a, T, F>(&'a self, call: impl FnOnce(&'a Engine) -> F) -> Result<T>
+    /// Runs `call` behind the database's circuit breaker. Use it for everything that needs the database.
+    pub(crate) async fn call_engine<'a, T, F>(&'a self, call: impl FnOnce(&'a Engine) -> F) -> Result<T>
     where
         F: Future<Output = std::result::Result<T, orchestrator::Error>>,
     {
         Ok(self.engine.guard(call(&self.engine)).await?)
     }
 
-    /// Ends with the wait, or sooner if the server is closing.
-    async fn patience(&self, wait: Duration) {
+    /// Completes after `wait`, or sooner if the server is closing.
+    pub(crate) async fn wait_limit(&self, wait: Duration) {
         let _ = timeout(wait, self.closing.cancelled()).await;
+    }
+
+    /// Why this process should not be sent work, or `None` if it is ready.
+    pub(crate) fn unready_reason(&self) -> Option<String> {
+        if self.stopping.is_cancelled() {
+            return Some("the server is stopping".into());
+        }
+        self.engine.health().borrow().fault().map(Into::into)
     }
 }

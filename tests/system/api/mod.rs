@@ -2,6 +2,7 @@
 
 mod analytics;
 mod authentication;
+mod client;
 mod duplicates;
 mod grpc;
 mod openapi;

@@ -4,7 +4,7 @@ use axum::response::{IntoResponse, Response};
 use super::Permission;
 use crate::ApiError;
 
-/// Why a call's credentials will not do.
+/// Why a call's credentials were rejected.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Denied {
     #[error(

@@ -1,4 +1,4 @@
-//! An issuer's published keys. They are fetched when first needed, so an issuer that is down stops no start.
+//! An issuer's published keys. They are fetched on first use, so the process starts even if the issuer is down.
 
 use std::error::Error;
 use std::sync::{Arc, RwLock};
@@ -16,10 +16,10 @@ use super::{AuthOptions, Denied, InvalidAuth};
 const FETCH_LIMIT: Duration = Duration::from_secs(10);
 const MAX_BYTES: usize = 1 << 20;
 
-/// Anyone can send a token with an unknown `kid`, and must not be able to flood the issuer so.
+/// The shortest time between fetches. Without it, tokens with an unknown `kid` could flood the issuer.
 const FETCH_GAP: Duration = Duration::from_secs(2);
 
-type Fault = Box<dyn Error + Send + Sync>;
+type FetchError = Box<dyn Error + Send + Sync>;
 type KeysById = Vec<(Option<String>, DecodingKey)>;
 
 pub(super) struct Jwks {
@@ -28,7 +28,7 @@ pub(super) struct Jwks {
     fresh_for: Duration,
     stale_for: Duration,
     known: RwLock<Option<(Instant, KeysById)>>,
-    /// When the last fetch ended. It is held during one.
+    /// When the last fetch ended. The lock is held during a fetch.
     last_fetch: Arc<Mutex<Option<Instant>>>,
 }
 
@@ -56,7 +56,7 @@ impl Jwks {
             }
             return Ok(key);
         }
-        // On a task of its own, so that a caller who hangs up does not cut it short and earn another.
+        // Spawned, so that a caller who disconnects cannot cancel the fetch and so bypass `FETCH_GAP`.
         let _ = tokio::spawn(self.clone().refresh()).await;
         let unknown = "the token's `kid` names no key of its issuer's, or those keys cannot be fetched";
         self.find(id).map(|(key, _)| key).ok_or_else(|| Denied::Invalid(unknown.into()))
@@ -87,7 +87,7 @@ impl Jwks {
         *last_fetch = Some(Instant::now());
     }
 
-    async fn fetch(&self) -> Result<KeysById, Fault> {
+    async fn fetch(&self) -> Result<KeysById, FetchError> {
         let mut response =
             self.client.get(self.url.clone()).send().await.map_err(reqwest::Error::without_url)?;
         if !response.status().is_success() {
@@ -104,7 +104,7 @@ impl Jwks {
     }
 }
 
-/// A key of a kind that is not understood spoils no other.
+/// Keys of an unsupported kind are skipped.
 fn signing_keys(document: &[u8]) -> serde_json::Result<KeysById> {
     #[derive(Deserialize)]
     struct Set {

@@ -4,7 +4,7 @@ use subtle::ConstantTimeEq;
 
 use super::{AuthOptions, Denied, Grant, InvalidAuth, Strictness};
 
-/// By their digests, so that a comparison takes the same time whatever a key's length.
+/// Keys are stored as digests, so that a comparison takes the same time whatever a key's length.
 pub(super) struct Keys(Vec<([u8; 32], Result<Grant, Denied>)>);
 
 #[derive(Deserialize)]
@@ -15,14 +15,14 @@ struct Listed {
 }
 
 impl Keys {
-    /// A list takes the place of those of `given` that may do everything.
+    /// If `--api-keys` lists any key, the keys in `given` that have every permission are dropped.
     pub(super) fn new(
         options: &AuthOptions,
         given: &[(&str, Grant)],
         strictness: Strictness,
     ) -> Result<Self, InvalidAuth> {
         let listed: Vec<Listed> = match (options.api_keys_enabled, options.api_keys.as_deref()) {
-            // What serde has to say of a fault can quote a key.
+            // serde's error may quote a key, so only its column is kept.
             (true, Some(json)) => {
                 serde_json::from_str(json).map_err(|error| InvalidAuth::KeyList { column: error.column() })?
             }
@@ -40,7 +40,7 @@ impl Keys {
         let listed = listed.iter().map(|listed| (listed.key.as_str(), strictness.grant(&listed.permissions)));
         given
             .chain(listed)
-            .map(|(key, grant)| Ok((digest_of_sendable(key)?, grant)))
+            .map(|(key, grant)| Ok((checked_digest(key)?, grant)))
             .collect::<Result<_, _>>()
             .map(Self)
     }
@@ -59,7 +59,7 @@ impl Keys {
     }
 }
 
-fn digest_of_sendable(key: &str) -> Result<[u8; 32], InvalidAuth> {
+fn checked_digest(key: &str) -> Result<[u8; 32], InvalidAuth> {
     // A key that came from a file often ends in a newline, which no header can carry.
     let key = key.trim();
     let is_sendable = !key.is_empty() && key.bytes().all(|byte| (b' '..=b'~').contains(&byte));

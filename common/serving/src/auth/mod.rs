@@ -1,4 +1,4 @@
-//! Who may call: a credential, which is an API key or a token, gives a grant of permissions.
+//! Authentication and authorization. A credential is an API key or a token, and grants a set of permissions.
 
 mod denied;
 mod jwks;
@@ -13,10 +13,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use axum::http::{HeaderMap, HeaderValue, header};
-use serde::Serialize;
 use tasker_protocol::API_KEY;
-use tasker_protocol::v1::SafeAuthConfig;
-use utoipa::ToSchema;
+pub use tasker_protocol::rest::system::AuthInfo;
 
 pub use self::denied::Denied;
 use self::keys::Keys;
@@ -26,7 +24,7 @@ pub use self::permission::{Grant, Permission};
 use self::tokens::Tokens;
 use crate::{Role, metrics};
 
-/// As the OpenAPI document names them.
+/// The names of the security schemes in the OpenAPI document.
 pub(crate) const API_KEY_SCHEME: &str = "api_key";
 pub(crate) const TOKEN_SCHEME: &str = "token";
 
@@ -43,19 +41,6 @@ struct Checks {
     keys: Keys,
     tokens: Option<Tokens>,
     strictness: Strictness,
-}
-
-/// What may be shown of the settings. It holds no secret.
-#[derive(Clone, Debug, Serialize, ToSchema)]
-pub struct AuthInfo {
-    pub enabled: bool,
-    pub verification_method: &'static str,
-    pub jwt_issuer: String,
-    pub jwt_audience: String,
-    pub api_key_header: String,
-    pub api_key_count: u32,
-    pub strict_validation: bool,
-    pub allowed_algorithms: Vec<String>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -86,10 +71,10 @@ pub enum InvalidAuth {
     Client(#[from] reqwest::Error),
 }
 
-/// What becomes of a permission that does not exist.
+/// What to do when a credential lists an unknown permission.
 #[derive(Clone, Copy)]
 struct Strictness {
-    refuses: bool,
+    rejects: bool,
     logs: bool,
 }
 
@@ -99,13 +84,13 @@ impl Auth {
         Self::with(&AuthOptions::default(), role, None)
     }
 
-    /// `given` are the keys that have settings of their own.
+    /// `given` are the keys from flags of their own, such as `--api-key` and `--worker-key`.
     pub fn new(options: &AuthOptions, role: Role, given: &[(&str, Grant)]) -> Result<Self, InvalidAuth> {
         if !options.enabled {
             return Ok(Self::with(options, role, None));
         }
         let strictness =
-            Strictness { refuses: options.strict_validation, logs: options.log_unknown_permissions };
+            Strictness { rejects: options.strict_validation, logs: options.log_unknown_permissions };
         let (keys, tokens) = (Keys::new(options, given, strictness)?, Tokens::new(options, role)?);
         // With keys for workers alone, nobody could ever create a task.
         let narrow_keys = given.iter().filter(|(_, grant)| *grant != Grant::EVERYTHING).count();
@@ -128,7 +113,7 @@ impl Auth {
         allowed.inspect_err(|denied| metrics::count_auth_failure(denied.reason()))
     }
 
-    /// If both come, only the token counts.
+    /// If a request has both a token and a key, the key is ignored.
     async fn grant(&self, checks: &Checks, headers: &HeaderMap, needed: Permission) -> Result<Grant, Denied> {
         if let Some(authorization) = headers.get(header::AUTHORIZATION) {
             let no_tokens = || Denied::Invalid("this server takes no tokens; send an API key alone".into());
@@ -136,7 +121,7 @@ impl Auth {
             return checks.strictness.grant(&tokens.permissions(token).await?);
         }
         let key_header = &self.0.info.api_key_header;
-        // Workers know of no header but the usual one.
+        // Workers always send their key in the default header.
         let key =
             headers.get(key_header).or(headers.get(API_KEY).filter(|_| needed == Permission::WorkerConnect));
         checks.keys.grant(key.ok_or_else(|| Denied::Missing(key_header.clone()))?.as_bytes())
@@ -166,21 +151,6 @@ impl Auth {
     }
 }
 
-impl From<AuthInfo> for SafeAuthConfig {
-    fn from(info: AuthInfo) -> Self {
-        Self {
-            enabled: info.enabled,
-            verification_method: info.verification_method.into(),
-            jwt_issuer: info.jwt_issuer,
-            jwt_audience: info.jwt_audience,
-            api_key_header: info.api_key_header,
-            api_key_count: info.api_key_count as i32,
-            strict_validation: info.strict_validation,
-            allowed_algorithms: info.allowed_algorithms,
-        }
-    }
-}
-
 impl Strictness {
     fn grant(self, names: &[String]) -> Result<Grant, Denied> {
         let (grant, unknown) = Grant::named(names);
@@ -193,8 +163,8 @@ impl Strictness {
                 "a credential has a permission that does not exist"
             );
         }
-        let refusal = format!("these credentials have the unknown permission {permission:?}; remove it");
-        if self.refuses { Err(Denied::Invalid(refusal)) } else { Ok(grant) }
+        let message = format!("these credentials have the unknown permission {permission:?}; remove it");
+        if self.rejects { Err(Denied::Invalid(message)) } else { Ok(grant) }
     }
 }
 

@@ -55,7 +55,7 @@ impl Grant {
         Self(1 << permission as u32)
     }
 
-    /// What the names grant, and those of them that name nothing.
+    /// The permissions that `names` grant, and the names that match no permission.
     pub(super) fn named(names: &[String]) -> (Self, Vec<&str>) {
         let (mut grant, mut unknown) = (Self::default(), Vec::new());
         for name in names {
@@ -72,7 +72,7 @@ impl Grant {
     }
 
     pub(super) fn allows(self, needed: Permission) -> bool {
-        // Whoever may complete any step may complete one that awaits a signal.
+        // `steps:resolve` can complete any step, so it includes `steps:signal`.
         self.0 & Self::only(needed).0 != 0
             || (needed == Permission::StepsSignal && self.allows(Permission::StepsResolve))
     }

@@ -1,8 +1,9 @@
-//! Puts a route behind a permission, in the router and in its OpenAPI document at once.
+//! Makes a route require a permission, and says so in its OpenAPI document.
 
 use axum::extract::{Request, State};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
+use tasker_protocol::rest::error::ErrorBody;
 use utoipa::ToSchema;
 use utoipa::openapi::path::Operation;
 use utoipa::openapi::security::SecurityRequirement;
@@ -10,7 +11,6 @@ use utoipa::openapi::{Content, Ref, ResponseBuilder};
 use utoipa_axum::router::UtoipaMethodRouter;
 
 use super::{API_KEY_SCHEME, Auth, Denied, Permission, TOKEN_SCHEME};
-use crate::ErrorBody;
 
 impl Auth {
     /// The check comes before the body is read.
@@ -43,11 +43,11 @@ fn document(operation: &mut Operation, needed: Permission) {
     let either =
         [API_KEY_SCHEME, TOKEN_SCHEME].map(|scheme| SecurityRequirement::new(scheme, [needed.as_str()]));
     operation.security = Some(either.into());
-    let refusals = [
+    let errors = [
         ("401", "No credentials, or bad ones".into()),
         ("403", format!("They lack the permission `{needed}`")),
     ];
-    for (status, meaning) in refusals {
+    for (status, meaning) in errors {
         let body = Content::new(Some(Ref::from_schema_name(ErrorBody::name())));
         let response = ResponseBuilder::new().description(meaning).content("application/json", body);
         operation.responses.responses.insert(status.into(), response.into());

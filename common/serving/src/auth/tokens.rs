@@ -66,7 +66,7 @@ impl Tokens {
         }))
     }
 
-    /// The permissions that a good token lists.
+    /// Verifies the token, and returns the permissions that it lists.
     pub(super) async fn permissions(&self, token: &str) -> Result<Vec<String>, Denied> {
         let malformed = "the token is not a signed JWT";
         let header = decode_header(token).map_err(|_| Denied::Malformed(malformed))?;
@@ -82,9 +82,10 @@ impl Tokens {
         };
         let mut validation = self.validation.clone();
         validation.algorithms = vec![header.alg];
-        let mut claims: HashMap<String, Value> = decode(token, key, &validation).map_err(refusal)?.claims;
+        let mut claims: HashMap<String, Value> =
+            decode(token, key, &validation).map_err(invalid_token)?.claims;
         if !claims.get("iat").is_some_and(Value::is_number) {
-            return Err(refusal(ErrorKind::MissingRequiredClaim("iat".into()).into()));
+            return Err(invalid_token(ErrorKind::MissingRequiredClaim("iat".into()).into()));
         }
         let listed = claims.remove(&self.permissions_claim).map_or(Ok(Vec::new()), serde_json::from_value);
         listed.map_err(|_| {
@@ -109,7 +110,7 @@ fn public_key(options: &AuthOptions) -> Result<Option<DecodingKey>, InvalidAuth>
     key.ok().filter(|_| !pem.contains("PRIVATE KEY")).map(Some).ok_or(InvalidAuth::PublicKey)
 }
 
-fn refusal(error: Error) -> Denied {
+fn invalid_token(error: Error) -> Denied {
     Denied::Invalid(match error.kind() {
         ErrorKind::ExpiredSignature => "the token has expired; get a new one".into(),
         ErrorKind::ImmatureSignature => "the token is not valid yet".into(),

@@ -43,7 +43,7 @@ pub(super) struct Key {
     pub unit: &'static str,
 }
 
-/// Its own comes first.
+/// The flag's own key, followed by upstream's if it has one.
 pub(super) fn keys_of(flag: &Arg, role: Role) -> Vec<Key> {
     let Some(name) = flag.get_long().filter(|name| !["help", "version"].contains(name)) else {
         return Vec::new();
@@ -51,7 +51,7 @@ pub(super) fn keys_of(flag: &Arg, role: Role) -> Vec<Key> {
     let (section, id) =
         (if role == Role::Worker { "worker" } else { "orchestration" }, flag.get_id().as_str());
     let listed = UPSTREAM.iter().find(|(listed, _)| *listed == id).map(|(_, key)| key.replace('~', section));
-    // A flag that is one of a family may have its key for an id.
+    // Some flags use upstream's key as their id.
     let listed = listed.or_else(|| id.starts_with("common.").then(|| id.to_owned()));
     let is_of_auth = flag.get_help_heading() == Some(crate::auth::HEADING);
     let upstream = listed.or_else(|| is_of_auth.then(|| format!("{section}.web.auth.{id}"))).map(|path| {

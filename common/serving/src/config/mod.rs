@@ -21,15 +21,15 @@ const PATH_VARIABLE: &str = "TASKER_CONFIG_PATH";
 const MAX_BYTES: u64 = 1 << 20;
 
 #[derive(Debug, thiserror::Error)]
-#[error("cannot use the settings in {}: {fault}", path.display())]
+#[error("cannot use the settings in {}: {cause}", path.display())]
 pub struct InvalidConfig {
     path: PathBuf,
-    fault: Fault,
+    cause: ConfigError,
 }
 
-/// None quotes the file, which may hold secrets.
+/// No message quotes the file, which may hold secrets.
 #[derive(Debug, thiserror::Error)]
-enum Fault {
+enum ConfigError {
     #[error("{0}; check {PATH_VARIABLE}")]
     Unreadable(#[from] io::Error),
     #[error("the file is over 1 MiB")]
@@ -41,10 +41,10 @@ enum Fault {
     #[error("`{key}` is not valid: {reason}")]
     Value { key: String, reason: String },
     #[error("`{0}` and `{1}` are the same setting; remove one")]
-    Twice(String, String),
+    Duplicate(String, String),
 }
 
-/// The keys of the file that mean nothing here.
+/// The keys in the file that match no setting.
 #[derive(Debug, Default)]
 pub struct Ignored(Vec<String>);
 
@@ -63,12 +63,12 @@ pub fn apply(command: Command, role: Role) -> Result<(Command, Ignored), Invalid
         return Ok((command, Ignored::default()));
     };
     let applied = read(&path).and_then(|text| apply_text(command, role, &text, &|name| env::var(name).ok()));
-    applied.map_err(|fault| InvalidConfig { path, fault })
+    applied.map_err(|cause| InvalidConfig { path, cause })
 }
 
-fn read(path: &Path) -> Result<String, Fault> {
+fn read(path: &Path) -> Result<String, ConfigError> {
     let text = io::read_to_string(io::Read::take(fs::File::open(path)?, MAX_BYTES + 1))?;
-    if text.len() as u64 > MAX_BYTES { Err(Fault::TooLarge) } else { Ok(text) }
+    if text.len() as u64 > MAX_BYTES { Err(ConfigError::TooLarge) } else { Ok(text) }
 }
 
 type Variables<'a> = &'a dyn Fn(&str) -> Option<String>;
@@ -78,23 +78,24 @@ fn apply_text(
     role: Role,
     text: &str,
     variables: Variables,
-) -> Result<(Command, Ignored), Fault> {
+) -> Result<(Command, Ignored), ConfigError> {
     let mut values = parse(text)?;
     for flag in command.get_arguments().cloned().collect::<Vec<_>>() {
         let mut given =
             keys_of(&flag, role).into_iter().filter_map(|key| Some((values.remove(&key.path)?, key)));
         let Some((mut value, key)) = given.next() else { continue };
         if let Some((_, other)) = given.next() {
-            return Err(Fault::Twice(key.path, other.path));
+            return Err(ConfigError::Duplicate(key.path, other.path));
         }
         substitute::within(&mut value, variables)
-            .map_err(|variable| Fault::Unset { key: key.path.clone(), variable })?;
-        let words = words(&flag, &key, value).map_err(|reason| Fault::Value { key: key.path, reason })?;
-        if !words.is_empty() {
+            .map_err(|variable| ConfigError::Unset { key: key.path.clone(), variable })?;
+        let flag_values =
+            flag_values(&flag, &key, value).map_err(|reason| ConfigError::Value { key: key.path, reason })?;
+        if !flag_values.is_empty() {
             // `--help` would show the value, which may be a secret.
             let is_hidden = flag.get_action().takes_values();
-            command =
-                command.mut_arg(flag.get_id(), |it| it.default_values(words).hide_default_value(is_hidden));
+            command = command
+                .mut_arg(flag.get_id(), |it| it.default_values(flag_values).hide_default_value(is_hidden));
         }
     }
     let others = if role == Role::Worker { ["orchestration.", "common."].as_slice() } else { &["worker."] };
@@ -102,12 +103,12 @@ fn apply_text(
     Ok((command, Ignored(ignored.collect())))
 }
 
-/// Each value under its dotted key.
-fn parse(text: &str) -> Result<BTreeMap<String, Value>, Fault> {
+/// Flattens the file to a map from dotted keys to values.
+fn parse(text: &str) -> Result<BTreeMap<String, Value>, ConfigError> {
     let text = substitute::quote_bare(text.trim_start_matches('\u{feff}'));
     let table: Table = text.parse().map_err(|error: toml::de::Error| {
         let line = text[..error.span().map_or(0, |span| span.start)].matches('\n').count() + 1;
-        Fault::Syntax { line, reason: error.message().into() }
+        ConfigError::Syntax { line, reason: error.message().into() }
     })?;
     let (mut values, mut pending) = (BTreeMap::new(), Vec::from_iter(table));
     while let Some((key, value)) = pending.pop() {
@@ -121,8 +122,8 @@ fn parse(text: &str) -> Result<BTreeMap<String, Value>, Fault> {
     Ok(values)
 }
 
-/// The value as it would be typed after the flag. An empty text stands for none, as in upstream's files.
-fn words(flag: &Arg, key: &Key, value: Value) -> Result<Vec<String>, String> {
+/// The value as it would be typed after the flag. An empty string means unset, as in upstream's files.
+fn flag_values(flag: &Arg, key: &Key, value: Value) -> Result<Vec<String>, String> {
     let word = |value| match value {
         Value::String(text) => text,
         Value::Array(_) | Value::Table(_) => serde_json::to_string(&value).expect("TOML's keys are text"),
@@ -132,8 +133,9 @@ fn words(flag: &Arg, key: &Key, value: Value) -> Result<Vec<String>, String> {
         Value::Array(items) if flag.get_value_delimiter().is_some() => items,
         one => vec![one],
     };
-    let words = values.into_iter().map(word).filter(|word| !word.is_empty()).map(|word| word + key.unit);
-    words.map(|word| check(flag, &word).map(|()| word)).collect()
+    let flag_values =
+        values.into_iter().map(word).filter(|word| !word.is_empty()).map(|word| word + key.unit);
+    flag_values.map(|word| check(flag, &word).map(|()| word)).collect()
 }
 
 fn check(flag: &Arg, word: &str) -> Result<(), String> {

@@ -19,7 +19,7 @@ struct Settings {
 fn read(text: &str, flags: &[&str]) -> Result<(Settings, Vec<String>), String> {
     let variables = |name: &str| (name == "PASSWORD").then(|| "a\"b\n[x] ${PASSWORD}".into());
     let applied = apply_text(Settings::command(), Role::Orchestration, text, &variables);
-    let (command, Ignored(ignored)) = applied.map_err(|fault| fault.to_string())?;
+    let (command, Ignored(ignored)) = applied.map_err(|error| error.to_string())?;
     Ok((Settings::from_arg_matches(&command.get_matches_from([&[""], flags].concat())).unwrap(), ignored))
 }
 

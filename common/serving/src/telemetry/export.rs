@@ -1,5 +1,5 @@
-//! Sends spans to a collector, from threads of its own. Spans that find its queue full are dropped, so nothing
-//! that makes one ever waits.
+//! Sends spans to a collector, from threads of its own. When its queue is full, spans are dropped, so code
+//! that creates a span never waits.
 
 use std::env;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -24,10 +24,10 @@ use crate::{Role, install_crypto};
 
 const SEND_LIMIT: Duration = Duration::from_secs(10);
 
-/// Fits in what a worker's drain leaves of the 30 s that Kubernetes allows.
+/// Short enough to fit, after a worker's drain, in the 30 s that Kubernetes allows a pod to stop.
 const FLUSH_LIMIT: Duration = Duration::from_secs(3);
 
-// Text, and checked only if traces are on: in a worker's pod these variables may be meant for the handlers.
+// These are strings, parsed only if traces are on: in a worker's pod these variables may be meant for the handlers.
 #[derive(Clone, Debug, clap::Args)]
 pub(super) struct ExportOptions {
     /// The collector's address for OTLP over gRPC
@@ -58,7 +58,7 @@ pub(super) struct Export {
     pub ratio: f64,
 }
 
-/// Gives each batch a deadline, and logs when the collector goes and returns.
+/// Gives each batch a deadline, and logs when the collector fails and when it recovers.
 #[derive(Debug)]
 struct Collector {
     client: opentelemetry_otlp::SpanExporter,
@@ -149,7 +149,7 @@ impl Collector {
 }
 
 impl SpanExporter for Collector {
-    /// Called on the SDK's own thread, which is there to be blocked.
+    /// Called on the SDK's own thread, so blocking is safe.
     async fn export(&self, batch: Vec<SpanData>) -> OTelSdkResult {
         let sent = self.runtime.block_on(async { timeout(SEND_LIMIT, self.client.export(batch)).await });
         let sent = sent.unwrap_or(Err(OTelSdkError::Timeout(SEND_LIMIT)));

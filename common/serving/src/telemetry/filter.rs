@@ -7,7 +7,8 @@ use tracing_subscriber::filter::LevelFilter;
 
 use super::{InvalidTelemetry, spans};
 
-/// A lone level is for Tasker and handlers. These would bury their lines under each frame and statement.
+/// A bare level such as `debug` is meant for Tasker and handlers. These libraries would log every frame at that
+/// level, so they stay at `warn`.
 const NOISY: [&str; 7] = ["h2", "hyper", "hyper_util", "reqwest", "rustls", "tonic", "tower"];
 
 /// `LOG_LEVEL`, else `RUST_LOG`, else the default.
@@ -27,7 +28,7 @@ fn parse(text: &str) -> Option<EnvFilter> {
             // The driver warns of each broken connection, and the engine already says what that means.
             format!("{level},{noisy},sqlx={}", level.min(LevelFilter::ERROR))
         }
-        // A filter takes any other lone word, such as `warning`, for a module, and then logs nothing at all.
+        // `EnvFilter` would read any other single word, such as `warning`, as a module name, and log nothing.
         Err(_) if !text.contains(['=', ',']) && !text.starts_with("tasker") => return None,
         Err(_) => text.into(),
     };

@@ -50,7 +50,7 @@ enum LogFormat {
     Json,
 }
 
-/// None quotes the collector's address, which may hold a secret.
+/// No message quotes the collector's address, which may hold a secret.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum InvalidTelemetry {

@@ -50,7 +50,8 @@ pub fn creation_span(caller: Option<&str>, namespace: &str, name: &str, correlat
     span
 }
 
-/// What to store with a task, for its steps. One that is not sampled has it too, so that none of them is.
+/// The `traceparent` to store with a task, for its steps' spans. A task that is not sampled stores one too, so
+/// that its steps are not sampled either.
 pub fn traceparent(span: &Span) -> Option<Arc<str>> {
     RATIO.get()?;
     let mut headers = HashMap::<String, String>::new();
@@ -87,7 +88,9 @@ pub fn step_span(step: &Assignment) -> Span {
     );
     match &step.traceparent {
         Some(stored) => join_trace(&span, Some(stored)),
-        None => join_trace(&span, RATIO.get().and_then(|ratio| stand_in(task_uuid, *ratio)).as_deref()),
+        None => {
+            join_trace(&span, RATIO.get().and_then(|ratio| derived_traceparent(task_uuid, *ratio)).as_deref())
+        }
     }
     span
 }
@@ -109,9 +112,9 @@ fn join_trace(span: &Span, parent: Option<&str>) {
     }
 }
 
-/// A parent for the steps of a task that no traced request made, such as a `TaskRun`'s. It comes from the task's
-/// id, so every worker arrives at the same trace, and the same choice of whether to keep it.
-fn stand_in(task_uuid: &str, ratio: f64) -> Option<String> {
+/// A `traceparent` for a task that has none stored, such as a `TaskRun`'s. It is derived from the task's id, so
+/// every worker computes the same trace and the same sampling decision.
+fn derived_traceparent(task_uuid: &str, ratio: f64) -> Option<String> {
     let id = task_uuid.parse::<Uuid>().ok()?.as_u128();
     let is_sampled = f64::from(id as u32) < ratio * 2f64.powi(32);
     Some(format!("00-{id:032x}-{:016x}-{:02x}", id as u64, u8::from(is_sampled)))
@@ -124,9 +127,12 @@ mod tests {
     #[test]
     fn a_task_with_no_trace_is_sampled_by_its_id() {
         let (low, high) = ("01900000-0000-7000-8000-000000000001", "01900000-0000-7000-8000-0000ffffffff");
-        assert_eq!(stand_in(low, 0.5).unwrap(), "00-01900000000070008000000000000001-8000000000000001-01");
-        assert!(stand_in(high, 0.5).unwrap().ends_with("-00"));
-        assert!(stand_in(high, 1.0).unwrap().ends_with("-01"));
-        assert!(stand_in(low, 0.0).unwrap().ends_with("-00"));
+        assert_eq!(
+            derived_traceparent(low, 0.5).unwrap(),
+            "00-01900000000070008000000000000001-8000000000000001-01"
+        );
+        assert!(derived_traceparent(high, 0.5).unwrap().ends_with("-00"));
+        assert!(derived_traceparent(high, 1.0).unwrap().ends_with("-01"));
+        assert!(derived_traceparent(low, 0.0).unwrap().ends_with("-00"));
     }
 }

@@ -1,0 +1,130 @@
+use axum::Json;
+use axum::body::Body;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use futures::{Stream, StreamExt, stream};
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
+use tasker_protocol::rest::error::ErrorBody;
+use tasker_protocol::rest::steps::{AuditRecord, ManualAction, Step};
+use tasker_serving::ApiError;
+use utoipa::IntoParams;
+use utoipa_axum::routes;
+
+use super::calls::{ActOnStep, GetAudit, GetStep, ListSteps, SendSignal};
+use crate::rest::extract::{self, InPath, OfTask, TaskPath};
+use crate::rest::{Reply, Route};
+use crate::service::{Authorized, CallError, Result, validate};
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Route::of::<ListSteps>(routes!(list_steps)),
+        Route::of::<GetStep>(routes!(get_step)),
+        Route::of::<GetAudit>(routes!(get_audit)),
+        Route::of::<ActOnStep>(routes!(act_on_step)),
+        Route::of::<SendSignal>(routes!(send_signal)),
+    ]
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+struct StepPath {
+    #[param(format = Uuid)]
+    step_uuid: String,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+struct SignalPath {
+    step_name: String,
+}
+
+/// List a task's steps, in order of creation
+#[utoipa::path(get, path = "/v1/tasks/{task_uuid}/workflow_steps", tag = "Steps", params(TaskPath), responses(
+    (status = OK, description = "Every step that exists", body = Vec<Step>),
+    (status = NOT_FOUND, description = "No such task", body = ErrorBody),
+))]
+async fn list_steps(call: Authorized<ListSteps>, OfTask(task): OfTask) -> Result<Response> {
+    call.run(task).await.map(json_array)
+}
+
+/// Get a step
+#[utoipa::path(get, path = "/v1/tasks/{task_uuid}/workflow_steps/{step_uuid}", tag = "Steps", params(TaskPath, StepPath), responses(
+    (status = OK, description = "The step", body = Step),
+    (status = NOT_FOUND, description = "No such task or step", body = ErrorBody),
+))]
+async fn get_step(
+    call: Authorized<GetStep>,
+    OfTask(task): OfTask,
+    InPath(path): InPath<StepPath>,
+) -> Reply<Step> {
+    call.run(task, &path.step_uuid).await.map(Json)
+}
+
+/// List a step's attempts and manual actions, newest first
+#[utoipa::path(get, path = "/v1/tasks/{task_uuid}/workflow_steps/{step_uuid}/audit", tag = "Steps", params(TaskPath, StepPath), responses(
+    (status = OK, description = "The records", body = Vec<AuditRecord>),
+    (status = NOT_FOUND, description = "No such task or step", body = ErrorBody),
+))]
+async fn get_audit(
+    call: Authorized<GetAudit>,
+    OfTask(task): OfTask,
+    InPath(path): InPath<StepPath>,
+) -> Result<Response> {
+    call.run(task, &path.step_uuid).await.map(json_array)
+}
+
+/// Reset, resolve or complete a step by hand
+#[utoipa::path(patch, path = "/v1/tasks/{task_uuid}/workflow_steps/{step_uuid}", tag = "Steps", params(TaskPath, StepPath),
+    request_body = ManualAction, responses(
+    (status = OK, description = "The step afterwards", body = Step),
+    (status = BAD_REQUEST, description = "A bad value, or a state that forbids the action", body = ErrorBody),
+    (status = NOT_FOUND, description = "No such task or step", body = ErrorBody),
+))]
+async fn act_on_step(
+    call: Authorized<ActOnStep>,
+    OfTask(task): OfTask,
+    InPath(path): InPath<StepPath>,
+    body: Body,
+) -> Reply<Step> {
+    call.run(task, &path.step_uuid, extract::json(body).await?).await.map(Json)
+}
+
+/// Complete a `builtin.signal` step, with the body as its result
+#[utoipa::path(post, path = "/v1/tasks/{task_uuid}/signals/{step_name}", tag = "Steps", params(TaskPath, SignalPath),
+    request_body(content = Option<Value>, content_type = "application/json"), responses(
+    (status = OK, description = "The step, complete", body = Step),
+    (status = ACCEPTED, description = "Kept until the step begins to wait", body = Object),
+    (status = NOT_FOUND, description = "No such task or step", body = ErrorBody),
+    (status = CONFLICT, description = "The step has its signal already, or has ended", body = ErrorBody),
+))]
+async fn send_signal(
+    call: Authorized<SendSignal>,
+    OfTask(task): OfTask,
+    InPath(path): InPath<SignalPath>,
+    body: Body,
+) -> Result<Response> {
+    let body: Option<Box<RawValue>> = extract::json_if_any(body).await?;
+    let body = validate::payload("the body", body.as_deref().map_or("{}", RawValue::get))?;
+    Ok(match call.run(task, &path.step_name, body).await? {
+        Some(step) => Json(step).into_response(),
+        None => (StatusCode::ACCEPTED, Json::<Value>(json!({}))).into_response(),
+    })
+}
+
+/// Streams the pages as one array. An error part-way breaks the connection, so a partial list never looks complete.
+fn json_array<T: Serialize>(pages: impl Stream<Item = Result<Vec<T>>> + Send + 'static) -> Response {
+    let mut separator = "";
+    let items = pages.map(move |page| {
+        let mut chunk = Vec::new();
+        for item in page? {
+            chunk.extend(std::mem::replace(&mut separator, ",").bytes());
+            serde_json::to_writer(&mut chunk, &item).map_err(ApiError::internal)?;
+        }
+        Ok::<_, CallError>(chunk)
+    });
+    let bracket = |byte| stream::iter([Ok(vec![byte])]);
+    let body = Body::from_stream(bracket(b'[').chain(items).chain(bracket(b']')));
+    ([(header::CONTENT_TYPE, "application/json")], body).into_response()
+}

@@ -1,0 +1,190 @@
+use futures::stream::{BoxStream, StreamExt};
+use serde_json::value::RawValue;
+use tasker_engine::orchestrator::Error::{Refused, UnknownTemplate};
+use tasker_engine::store::TaskFilter;
+use tasker_engine::workflow::Refused::NotCancellable;
+use tasker_engine::workflow::TaskState;
+use tasker_protocol::rest::tasks::TaskRequest;
+use tasker_protocol::v1::task_service_server::{TaskService, TaskServiceServer};
+use tasker_protocol::v1::{self, SortDirection};
+use tasker_serving::ApiError;
+use tonic::{Request, Response, Status};
+
+use super::calls::{CancelTask, CreateTask, GetSummary, GetTask, GetTaskContext, ListTasks, WatchTask};
+use super::grpc_messages::{status_update, summary_message, task_message};
+use crate::grpc::convert::{collect_pages, object_to_json, time, to_struct, unknown_value};
+use crate::grpc::{Access, MAX_MESSAGE_BYTES, Reply, Services};
+use crate::resources::steps::calls::ListSteps;
+use crate::resources::steps::grpc::step_message;
+use crate::service::{Call, CallError, Service, validate};
+
+pub(crate) fn register(services: &mut Services, service: &Service) {
+    let server = TaskServiceServer::new(service.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES);
+    services.add(
+        server,
+        Access::PerRpc(vec![
+            ("CreateTask", CreateTask::PERMISSION),
+            ("GetTask", GetTask::PERMISSION),
+            ("GetTaskSummary", GetSummary::PERMISSION),
+            ("GetTaskContext", GetTaskContext::PERMISSION),
+            ("ListTasks", ListTasks::PERMISSION),
+            ("CancelTask", CancelTask::PERMISSION),
+            ("StreamTaskStatus", WatchTask::PERMISSION),
+        ]),
+    );
+}
+
+#[tonic::async_trait]
+impl TaskService for Service {
+    type StreamTaskStatusStream = BoxStream<'static, Result<v1::TaskStatusUpdate, Status>>;
+
+    async fn create_task(&self, request: Request<v1::CreateTaskRequest>) -> Reply<v1::CreateTaskResponse> {
+        let call = self.authorized::<CreateTask>(request.extensions())?;
+        let (metadata, _, request) = request.into_parts();
+        match call.run(task_request(request)?, metadata.as_ref(), None).await {
+            Ok(task) => Ok(Response::new(v1::CreateTaskResponse {
+                task: Some(task_message(task)),
+                backpressure: None,
+            })),
+            Err(CallError::Engine(error @ UnknownTemplate { .. })) => {
+                Err(ApiError::bad_request(error).into())
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    async fn get_task(&self, request: Request<v1::GetTaskRequest>) -> Reply<v1::GetTaskResponse> {
+        let call = self.authorized::<GetTask>(request.extensions())?;
+        let (metadata, _, request) = request.into_parts();
+        let list_steps = match request.include_steps {
+            true => Some(self.authorize::<ListSteps>(metadata.as_ref()).await?),
+            false => None,
+        };
+        let id = validate::task_id(&request.task_uuid)?;
+        let task = call.run(id, None).await?;
+        let steps = match list_steps {
+            Some(list) => collect_pages(list.run(id).await?, step_message).await?,
+            None => Vec::new(),
+        };
+        let context = request.include_context.then(|| context(&task.context));
+        Ok(Response::new(v1::GetTaskResponse { task: Some(task_message(task)), steps, context }))
+    }
+
+    async fn get_task_summary(
+        &self,
+        request: Request<v1::GetTaskSummaryRequest>,
+    ) -> Reply<v1::GetTaskSummaryResponse> {
+        let call = self.authorized::<GetSummary>(request.extensions())?;
+        Ok(Response::new(summary_message(call.run(validate::task_id(&request.get_ref().task_uuid)?).await?)))
+    }
+
+    async fn get_task_context(
+        &self,
+        request: Request<v1::GetTaskContextRequest>,
+    ) -> Reply<v1::GetTaskContextResponse> {
+        let call = self.authorized::<GetTaskContext>(request.extensions())?;
+        let json = call.run(validate::task_id(&request.get_ref().task_uuid)?).await?;
+        Ok(Response::new(v1::GetTaskContextResponse { context: Some(context(&json)) }))
+    }
+
+    async fn list_tasks(&self, request: Request<v1::ListTasksRequest>) -> Reply<v1::ListTasksResponse> {
+        let call = self.authorized::<ListTasks>(request.extensions())?;
+        let v1::PaginationRequest { limit, offset } = request.get_ref().pagination.unwrap_or_default();
+        let limit = validate::in_range("pagination.limit", limit.unwrap_or(50), 1..=100)?;
+        let offset = validate::in_range("pagination.offset", offset.unwrap_or(0), 0..=i32::MAX)?;
+        let (tasks, total) = call.run(filter(request.into_inner())?, offset.into(), limit).await?;
+        let pagination = v1::PaginationResponse {
+            total: total.count,
+            total_is_estimate: total.is_estimate,
+            count: tasks.len() as i32,
+            offset,
+            has_more: i64::from(offset) + i64::from(limit) < total.count,
+        };
+        Ok(Response::new(v1::ListTasksResponse {
+            tasks: tasks.into_iter().map(task_message).collect(),
+            pagination: Some(pagination),
+        }))
+    }
+
+    async fn cancel_task(&self, request: Request<v1::CancelTaskRequest>) -> Reply<v1::CancelTaskResponse> {
+        let call = self.authorized::<CancelTask>(request.extensions())?;
+        let v1::CancelTaskRequest { task_uuid, reason } = request.into_inner();
+        let id = validate::task_id(&task_uuid)?;
+        Ok(Response::new(match call.run(id).await {
+            Ok(task) => {
+                if let Some(reason) = reason {
+                    let reason = &reason[..reason.floor_char_boundary(1024)];
+                    tracing::info!(task_uuid = %id, reason, "a task was cancelled");
+                }
+                v1::CancelTaskResponse { task: Some(task_message(task)), success: true, message: None }
+            }
+            Err(CallError::Engine(error @ Refused(NotCancellable(_)))) => {
+                v1::CancelTaskResponse { task: None, success: false, message: Some(error.to_string()) }
+            }
+            Err(error) => return Err(error.into()),
+        }))
+    }
+
+    async fn stream_task_status(
+        &self,
+        request: Request<v1::StreamTaskStatusRequest>,
+    ) -> Reply<Self::StreamTaskStatusStream> {
+        let call = self.authorized::<WatchTask>(request.extensions())?;
+        let id = validate::task_id(&request.get_ref().task_uuid)?;
+        let changes = call.run(id, request.get_ref().include_steps).await?;
+        Ok(Response::new(changes.map(move |change| Ok(status_update(id, change?))).boxed()))
+    }
+}
+
+fn task_request(request: v1::CreateTaskRequest) -> Result<TaskRequest, Status> {
+    let given = |text: String| Some(text).filter(|text| !text.is_empty());
+    let uuid = |field, text: Option<String>| {
+        text.and_then(given).map(|text| validate::uuid(field, &text)).transpose()
+    };
+    Ok(TaskRequest {
+        namespace: given(request.namespace),
+        name: Some(request.name),
+        version: given(request.version),
+        context: object_to_json("context", request.context)?,
+        idempotency_key: request.idempotency_key,
+        initiator: request.initiator.or_else(|| Some("grpc".into())),
+        source_system: request.source_system,
+        reason: request.reason,
+        tags: Some(request.tags),
+        priority: request.priority.map(Into::into),
+        correlation_id: uuid("correlation_id", request.correlation_id)?,
+        parent_correlation_id: uuid("parent_correlation_id", request.parent_correlation_id)?,
+    })
+}
+
+fn filter(request: v1::ListTasksRequest) -> Result<TaskFilter, Status> {
+    let (created, sort) = (request.created_at.unwrap_or_default(), request.sort.unwrap_or_default());
+    if !["", "created_at"].contains(&sort.field.as_str()) {
+        return Err(Status::invalid_argument("`sort.field` must be created_at"));
+    }
+    let mut states = request.states;
+    states.sort_unstable();
+    states.dedup();
+    Ok(TaskFilter {
+        namespace: request.namespace,
+        name: request.name,
+        states: (!states.is_empty()).then(|| states.into_iter().map(state).collect()).transpose()?,
+        initiator: request.initiator,
+        source_system: request.source_system,
+        tags: request.tags,
+        created_from: created.start.map(|start| time("created_at.start", start)).transpose()?,
+        created_until: created.end.map(|end| time("created_at.end", end)).transpose()?,
+        oldest_first: sort.direction() == SortDirection::Asc,
+    })
+}
+
+fn state(number: i32) -> Result<TaskState, Status> {
+    let name = v1::TaskState::try_from(number).unwrap_or_default().as_str_name();
+    validate::enum_value("states", name.trim_start_matches("TASK_STATE_"))
+        .map_err(|_| unknown_value("states", number))
+}
+
+fn context(json: &RawValue) -> v1::TaskContext {
+    let inputs = to_struct(&json);
+    v1::TaskContext { merged: inputs.clone(), inputs, outputs: Some(Default::default()) }
+}

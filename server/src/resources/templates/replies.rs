@@ -1,0 +1,78 @@
+use std::collections::BTreeMap;
+
+use tasker_engine::store;
+use tasker_engine::template::{CompiledStep, Revision};
+use tasker_protocol::rest::templates::{
+    NamespaceSummary, RegisteredTemplate, Template, TemplateList, TemplateNode, TemplateStep, TemplateSummary,
+};
+
+use crate::resources::convert::rest_enum;
+
+pub(super) fn template_list(
+    mut templates: Vec<store::TemplateSummary>,
+    namespace: Option<&str>,
+) -> TemplateList {
+    let mut counts = BTreeMap::<_, u32>::new();
+    templates.iter().for_each(|template| *counts.entry(template.namespace.clone()).or_default() += 1);
+    let summary = |(name, template_count)| NamespaceSummary {
+        description: format!("The templates of {name}"),
+        name,
+        template_count,
+    };
+    templates.retain(|template| namespace.is_none_or(|wanted| wanted == template.namespace));
+    let namespaces = counts.into_iter().map(summary).collect();
+    TemplateList {
+        namespaces,
+        total_count: templates.len(),
+        templates: templates.into_iter().map(template_summary).collect(),
+    }
+}
+
+fn template_summary(template: store::TemplateSummary) -> TemplateSummary {
+    let store::TemplateSummary { namespace, name, version, description, step_count, .. } = template;
+    TemplateSummary { namespace, name, version, description, step_count }
+}
+
+pub(super) fn template(revision: &Revision) -> Template {
+    let step = |(node, step): (TemplateNode, &CompiledStep)| TemplateStep {
+        name: node.name,
+        description: step.description.clone(),
+        step_type: node.step_type,
+        handler: node.handler,
+        dependencies: node.dependencies,
+        default_retryable: node.retryable,
+        default_max_attempts: node.max_attempts,
+        result_schema: step.result_schema.clone(),
+    };
+    Template {
+        namespace: revision.namespace().into(),
+        name: revision.name().into(),
+        version: revision.version().into(),
+        revision: revision.hash().to_string(),
+        description: revision.description().map(Into::into),
+        input_schema: revision.template().input_schema.clone(),
+        configuration: None,
+        steps: nodes(revision).zip(revision.steps()).map(step).collect(),
+    }
+}
+
+pub(super) fn registered(revision: &Revision, warnings: Vec<String>) -> RegisteredTemplate {
+    RegisteredTemplate {
+        namespace: revision.namespace().into(),
+        name: revision.name().into(),
+        version: revision.version().into(),
+        revision: revision.hash().to_string(),
+        warnings,
+    }
+}
+
+pub(crate) fn nodes(revision: &Revision) -> impl Iterator<Item = TemplateNode> {
+    revision.steps().iter().map(|step| TemplateNode {
+        name: step.name.clone(),
+        step_type: rest_enum(step.kind),
+        handler: step.callable.clone(),
+        dependencies: step.dependencies.iter().map(|parent| revision.step(*parent).name.clone()).collect(),
+        retryable: step.retry.retryable,
+        max_attempts: step.retry.max_attempts,
+    })
+}

@@ -1,0 +1,35 @@
+use tasker_protocol::rest::workers::Workers;
+use tasker_protocol::v1::WorkRequest;
+use tasker_serving::auth::Permission;
+use tonic::{Status, Streaming};
+
+use super::{replies, stream};
+use crate::service::{Authorized, Call, Result, validate};
+
+pub(super) struct ListWorkers;
+
+impl Call for ListWorkers {
+    const PERMISSION: Permission = Permission::SystemHandlersRead;
+}
+
+impl Authorized<ListWorkers> {
+    pub(super) async fn run(&self, namespace: Option<&str>) -> Result<Workers> {
+        validate::no_nul("namespace", namespace)?;
+        self.call_engine(|engine| engine.fleet(namespace)).await.map(replies::workers)
+    }
+}
+
+pub(super) struct ConnectWorker;
+
+impl Call for ConnectWorker {
+    const PERMISSION: Permission = Permission::WorkerConnect;
+}
+
+impl Authorized<ConnectWorker> {
+    pub(super) async fn run(
+        &self,
+        inbound: Streaming<WorkRequest>,
+    ) -> std::result::Result<stream::Outbound, Status> {
+        stream::open(self, inbound).await
+    }
+}

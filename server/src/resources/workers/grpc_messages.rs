@@ -1,0 +1,157 @@
+//! Converts between the engine's types and the messages of a worker's stream.
+
+use std::time::Duration;
+
+use serde_json::json;
+use tasker_engine::orchestrator::{Ancestor, Assignment, Directive, Report, WantedHandler, WorkerHello};
+use tasker_engine::workflow::{
+    Checkpoint, Claim, ClaimToken, Evidence, Failure, Offer, Outcome, Payload, StepId, TaskId, Verdict,
+    WorkerId,
+};
+use tasker_protocol::v1::work_response::Message;
+use tasker_protocol::v1::{self, report};
+use tonic::Status;
+use uuid::Uuid;
+
+const MAX_NAME_BYTES: usize = 256;
+
+const _: () = assert!(tasker_protocol::MAX_RESULT_BYTES == Payload::MAX_BYTES);
+
+pub(super) fn hello(hello: v1::Hello) -> Result<WorkerHello, Status> {
+    let v1::Hello { worker_id, connection, namespaces, callables, slots, held, pool, version, .. } = hello;
+    let worker = worker_id.parse().map_err(|_| Status::invalid_argument("`worker_id` must be a UUID"))?;
+    if namespaces.iter().chain(&callables).chain(&pool).chain([&version]).any(|name| name.contains('\0')) {
+        return Err(Status::invalid_argument(
+            "a namespace, a callable, the pool or the version has a NUL character",
+        ));
+    }
+    if pool.iter().chain([&version]).any(|name| name.len() > MAX_NAME_BYTES) {
+        return Err(Status::invalid_argument("`pool` and `version` may have 256 bytes each"));
+    }
+    let offer = Offer::new(namespaces, callables).for_pool(pool);
+    Ok(WorkerHello { worker: WorkerId(worker), connection, version, offer, slots, held: claims(held) })
+}
+
+/// A result that cannot be stored fails its step. It does not end the stream.
+pub(super) fn report(report: v1::Report) -> Result<(Claim, Report), Status> {
+    let v1::Report { claim: claimed, duration_ms, outcome, metadata_json, handler_version, events_json } =
+        report;
+    let (Some(claimed), Some(reported)) = (claimed.map(claim), outcome) else {
+        return Err(Status::invalid_argument("a report needs a claim and an outcome"));
+    };
+    let as_reported = match reported {
+        report::Outcome::ResultJson(json) => Payload::parse(&json).map(Ok).map_err(Failure::unstorable),
+        report::Outcome::Failure(reported) => Ok(Err(failure(reported))),
+        report::Outcome::Checkpoint(v1::Checkpoint {
+            cursor_json,
+            items_processed,
+            accumulated_results_json,
+        }) => match Checkpoint::parse(&cursor_json, items_processed, accumulated_results_json.as_deref()) {
+            Ok(checkpoint) => return Ok((claimed, Report::Yielded(checkpoint))),
+            Err(failure) => Err(failure),
+        },
+    };
+    let outcome = Outcome {
+        events: as_reported.is_ok().then(|| events(&claimed, &events_json)),
+        result: as_reported.flatten(),
+        duration: Duration::from_millis(duration_ms),
+        metadata: metadata_json.as_deref().map(payload_or_note),
+        handler_version,
+    };
+    Ok((claimed, Report::Finished(outcome)))
+}
+
+fn failure(failure: v1::Failure) -> Failure {
+    let v1::Failure { message, error_type, error_code, retryable, retry_after_ms, .. } = failure;
+    let v1::Failure { backtrace, status_code, context_json, .. } = failure;
+    let evidence = (!backtrace.is_empty() || status_code.is_some() || context_json.is_some()).then(|| {
+        Evidence { backtrace, status_code, context: context_json.as_deref().map(payload_or_note) }.into()
+    });
+    Failure { message, error_type, error_code, retryable, retry_after_ms, evidence }
+}
+
+/// Metadata or error context that cannot be stored does not fail the step. A note that says why replaces it.
+fn payload_or_note(json: &str) -> Payload {
+    Payload::parse(json).unwrap_or_else(|error| {
+        let note = json!({ "omitted": format!("it {error}") }).to_string();
+        Payload::parse(&note).expect("the error shows a NUL escaped")
+    })
+}
+
+fn events(claim: &Claim, events: &[String]) -> Vec<Payload> {
+    let warn =
+        |error: &_| tracing::warn!(task_uuid = %claim.task, "an event was skipped, because it {error}");
+    events.iter().filter_map(|json| Payload::parse(json).inspect_err(warn).ok()).collect()
+}
+
+pub(super) fn claims(claims: Vec<v1::Claim>) -> Vec<Claim> {
+    claims.into_iter().map(claim).collect()
+}
+
+pub(super) fn directive(directive: Directive) -> Message {
+    match directive {
+        Directive::Run(run) => Message::Assignment(Box::new(assignment(run))),
+        Directive::Settled(claim, verdict) => Message::Settled(v1::Settled {
+            claim: Some(claim_message(claim)),
+            recorded: verdict != Verdict::Stale,
+            failed: verdict == Verdict::RecordedAsFailure,
+        }),
+        Directive::Revoked(claim) => Message::Revoked(v1::Revoked { claim: Some(claim_message(claim)) }),
+    }
+}
+
+pub(super) fn inquiry(handlers: Vec<WantedHandler>) -> Message {
+    let wanted = |WantedHandler { callable, method, resolver, initialization }| v1::WantedHandler {
+        callable,
+        method,
+        resolver,
+        initialization_json: initialization.to_string(),
+    };
+    Message::Inquiry(v1::Inquiry { handlers: handlers.into_iter().map(wanted).collect() })
+}
+
+fn assignment(run: Assignment) -> v1::Assignment {
+    let (claim, step) = (run.claim, run.revision.step(run.claim.step.index()));
+    let text = |json: Payload| json.as_str().to_owned();
+    let ancestor = |Ancestor { id, name, result, metadata }| {
+        let step_uuid = claim.task.step_uuid(id).to_string();
+        (name, v1::Ancestor { step_uuid, result_json: text(result), metadata_json: metadata.map(text) })
+    };
+    v1::Assignment {
+        claim: Some(claim_message(claim)),
+        task_uuid: claim.task.to_string(),
+        step_uuid: claim.task.step_uuid(claim.step).to_string(),
+        correlation_id: run.correlation_id.to_string(),
+        namespace: run.revision.namespace().into(),
+        task_name: run.revision.name().into(),
+        task_version: run.revision.version().into(),
+        step_name: run.step_name,
+        callable: step.callable.clone(),
+        method: step.method.clone(),
+        resolver: step.resolver.clone(),
+        attempt: run.attempt,
+        max_attempts: if step.retry.retryable { step.retry.max_attempts } else { 1 },
+        timeout_seconds: step.timeout_seconds,
+        context_json: text(run.context),
+        initialization_json: step.initialization.get().into(),
+        inputs_json: run.inputs.map(text),
+        ancestors: run.ancestors.into_iter().map(ancestor).collect(),
+        checkpoint_json: run.checkpoint.map(text),
+        previous_failure_json: run.previous_failure.map(text),
+        events_json: (!step.events.is_empty()).then(|| json!(step.events).to_string()),
+        traceparent: run.traceparent.as_deref().map(Into::into),
+    }
+}
+
+fn claim(v1::Claim { task_high, task_low, step, token }: v1::Claim) -> Claim {
+    Claim {
+        task: TaskId(Uuid::from_u64_pair(task_high, task_low)),
+        step: StepId::from_bits(step),
+        token: ClaimToken(token),
+    }
+}
+
+fn claim_message(Claim { task, step, token }: Claim) -> v1::Claim {
+    let (task_high, task_low) = task.0.as_u64_pair();
+    v1::Claim { task_high, task_low, step: step.bits(), token: token.0 }
+}

@@ -1,0 +1,59 @@
+//! Each call states its permission once, and cannot be run until that permission has been checked.
+//!
+//! A call's code is a method of `Authorized<TheCall>`, which only this module can make. The REST and gRPC routers
+//! check the permission before they read a request's parameters or body, so 401 and 403 come before 400.
+
+use std::marker::PhantomData;
+use std::ops::Deref;
+
+use axum::http::{Extensions, HeaderMap};
+use tasker_serving::ApiError;
+use tasker_serving::auth::{Denied, Permission};
+
+use super::Service;
+
+/// One operation of the API, which a REST route and an RPC may both serve.
+pub(crate) trait Call {
+    const PERMISSION: Permission;
+}
+
+/// The service, for a caller who has the permission of the call `C`.
+pub(crate) struct Authorized<C> {
+    service: Service,
+    call: PhantomData<C>,
+}
+
+/// A request extension that a router adds once the request's credentials have passed the check for this permission.
+#[derive(Clone, Copy)]
+pub(crate) struct CheckedPermission(pub Permission);
+
+impl Service {
+    /// For the call that a request was routed to. If the router checked another permission, or none, the route was
+    /// registered wrongly, and this fails.
+    pub(crate) fn authorized<C: Call>(&self, request: &Extensions) -> Result<Authorized<C>, ApiError> {
+        match request.get() {
+            Some(CheckedPermission(checked)) if *checked == C::PERMISSION => Ok(Authorized::new(self)),
+            _ => Err(ApiError::internal(format_args!("the route does not check {}", C::PERMISSION))),
+        }
+    }
+
+    /// Checks the credentials now, for a request that makes a second call.
+    pub(crate) async fn authorize<C: Call>(&self, headers: &HeaderMap) -> Result<Authorized<C>, Denied> {
+        self.auth.check(headers, C::PERMISSION).await?;
+        Ok(Authorized::new(self))
+    }
+}
+
+impl<C> Authorized<C> {
+    fn new(service: &Service) -> Self {
+        Self { service: service.clone(), call: PhantomData }
+    }
+}
+
+impl<C> Deref for Authorized<C> {
+    type Target = Service;
+
+    fn deref(&self) -> &Service {
+        &self.service
+    }
+}
