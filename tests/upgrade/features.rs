@@ -58,13 +58,15 @@ async fn a_new_feature_waits_for_the_last_old_process_and_then_shuts_the_old_rel
     let id = new_server.create("new").await;
 
     assert!(!old.migrates(&url).await);
-    let old_server = Server::start_program(old.command("tasker"), &url, &[]).await;
+    let old_server = Server::start_program(old.command("tasker"), &url, &["--request-timeout=1s"]).await;
     old_server.process.logged("needs Tasker").await;
     assert_eq!(old_server.get("/health/ready").await.0, 503);
-    assert_eq!(old_server.post("/v1/tasks", json!({ "name": "new" })).await.0, 503);
+    // A process that has never been ready holds a request until it times out.
+    assert_eq!(old_server.post("/v1/tasks", json!({ "name": "new" })).await.0, 408);
 
     let _worker = system.start_worker(rust(&new), &[&new_server]).await;
     assert_eq!(new_server.outcome(&id).await, "complete");
+    assert_eq!(system.count("tasker.tasks").await, 1);
 }
 
 /// Every row that stands for a template, a task or a request.
@@ -125,7 +127,7 @@ async fn an_old_process_that_was_frozen_meanwhile_changes_nothing() {
     old_server.until_ready(false).await;
     assert_eq!(stored_rows(&system).await, before);
 
-    // It goes on running, and holds nothing back from the new release.
+    // It goes on running, but can no longer renew the lease of the worker that has the held step.
     let new_server = new.server(&url, &[]).await;
     let _new_worker = system.start_worker(rust(&new), &[&new_server]).await;
     assert_eq!(new_server.signal(&awaiting_signal, "approval", "{}").await.0, 200);
