@@ -1,7 +1,7 @@
-//! Carries hints between processes: through the broker if there is one and it answers, or else by NOTIFY.
+//! Carries hints between processes: through the broker if there is one and it responds, otherwise by NOTIFY.
 //!
-//! PostgreSQL is listened to even beside a broker. That keeps wake-ups prompt while the broker is down, and it is
-//! how the operator and `tasker.create_task`, which know of no broker, are heard.
+//! A process listens to PostgreSQL even when it has a broker. That keeps wake-ups prompt while the broker is down,
+//! and it receives the hints of the operator and `tasker.create_task`, which never use the broker.
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -15,9 +15,9 @@ use super::postgres::Notifier;
 use super::rabbitmq::RabbitMq;
 use crate::store::Database;
 
-/// The first hint goes at once. Under load, those that follow are merged for this long.
-const SEND_GAP: Duration = Duration::from_millis(2);
-const RETRY: Duration = Duration::from_secs(1);
+/// The first hint is sent at once. Those that follow within this time are merged into one message.
+const SEND_INTERVAL: Duration = Duration::from_millis(2);
+const RECONNECT_DELAY: Duration = Duration::from_secs(1);
 
 pub(crate) struct Bus {
     postgres: Notifier,
@@ -30,7 +30,7 @@ impl Bus {
         Self { postgres: Notifier::new(db.clone()), broker, outgoing: Mailbox::default() }
     }
 
-    /// Tells the other processes, soon. Call it only after the commit that it is about.
+    /// Queues hints for the other processes. Call it only after the change that they announce has committed.
     pub(crate) fn announce(&self, hints: Hints) {
         self.outgoing.post(hints);
     }
@@ -49,7 +49,7 @@ impl Bus {
         let sending = async {
             loop {
                 self.send(self.outgoing.next().await).await;
-                sleep(SEND_GAP).await;
+                sleep(SEND_INTERVAL).await;
             }
         };
         tokio::select! {
@@ -58,25 +58,26 @@ impl Bus {
         }
     }
 
-    /// A process is deaf only if it hears itself by neither way.
-    pub(crate) async fn keep_listening(&self, hear: impl Fn(ListenEvent)) -> Infallible {
-        let Some(broker) = &self.broker else { return self.postgres.keep_listening(hear).await };
-        let hears_broker = AtomicBool::new(false);
-        let from_postgres = |heard| match heard {
-            ListenEvent::Failed(_) if hears_broker.load(Ordering::Relaxed) => {}
-            heard => hear(heard),
+    /// Passes on events from both PostgreSQL and the broker. A failure is passed on only if neither is delivering
+    /// this process's own probes.
+    pub(crate) async fn keep_listening(&self, on_event: impl Fn(ListenEvent)) -> Infallible {
+        let Some(broker) = &self.broker else { return self.postgres.keep_listening(on_event).await };
+        let broker_is_delivering = AtomicBool::new(false);
+        let from_postgres = |event| match event {
+            ListenEvent::Failed(_) if broker_is_delivering.load(Ordering::Relaxed) => {}
+            event => on_event(event),
         };
-        let from_broker = |heard| {
-            hears_broker.fetch_or(matches!(heard, ListenEvent::ProbeArrived), Ordering::Relaxed);
-            hear(heard);
+        let from_broker = |event| {
+            broker_is_delivering.fetch_or(matches!(event, ListenEvent::ProbeArrived), Ordering::Relaxed);
+            on_event(event);
         };
         let listening_to_broker = async {
             loop {
                 let Err(error) = broker.listen(&from_broker).await;
-                if hears_broker.swap(false, Ordering::Relaxed) {
+                if broker_is_delivering.swap(false, Ordering::Relaxed) {
                     tracing::warn!(%error, "wake-ups are not arriving through the broker");
                 }
-                sleep(RETRY).await;
+                sleep(RECONNECT_DELAY).await;
             }
         };
         tokio::select! {

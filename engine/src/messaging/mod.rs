@@ -1,7 +1,7 @@
-//! What crosses the engine's edge: hints between processes, durable events going out, and task requests coming in.
+//! Messaging with other processes: wake-up hints, outgoing durable events, and incoming task requests.
 //!
-//! A hint carries no work, so losing one only delays things until the next sweep. Events and requests are
-//! delivered at least once. The state of steps never lives in a provider, so tasks go on while one is down.
+//! A hint carries no work, so losing one only delays that work until the next sweep. Events and requests are
+//! delivered at least once. Step state is never kept in a provider, so tasks keep running while one is down.
 
 mod bus;
 mod common;
@@ -17,7 +17,7 @@ use self::postgres::{Notifier, Pgmq};
 use self::rabbitmq::RabbitMq;
 use crate::store::Database;
 
-/// Connects to nothing until it is used.
+/// Creates the provider and the hint bus. Both connect on first use.
 pub(crate) fn open(db: &Database, backend: &Backend) -> (Arc<dyn Provider>, Bus) {
     match backend {
         Backend::Pgmq(settings) => (Arc::new(Pgmq::new(db, settings)), Bus::new(db, None)),

@@ -28,8 +28,8 @@ pub fn load_paths(paths: &[PathBuf]) -> Result<Loaded, ReadError> {
 
 /// The files among `paths`, and the `*.yaml` and `*.yml` files at any depth in the folders among them.
 ///
-/// Subfolders that are hidden or hold installed packages are left out.
-/// Each comes once, however many links lead to it. A folder's files come in the order of their names.
+/// Subfolders that are hidden or hold installed packages are left out. Each file is returned once, however many
+/// links lead to it. A folder's files are sorted by name.
 pub fn find_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>, ReadError> {
     let mut files = Vec::new();
     let mut seen = HashSet::new();
@@ -53,13 +53,13 @@ pub fn find_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>, ReadError> {
 /// A folder's subfolders and YAML files. Dangling links, which editors use as locks, are neither.
 fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
-    paths.retain(|path| (path.is_dir() && !is_for_tools(path)) || (is_yaml(path) && path.is_file()));
+    paths.retain(|path| (path.is_dir() && !is_tool_folder(path)) || (is_yaml(path) && path.is_file()));
     paths.sort();
     Ok(paths)
 }
 
-/// Such a folder can have thousands of YAML files, none of them the user's.
-fn is_for_tools(folder: &Path) -> bool {
+/// Whether the folder is hidden or holds installed packages. Those can hold thousands of unrelated YAML files.
+fn is_tool_folder(folder: &Path) -> bool {
     let name = folder.file_name().unwrap_or_default().to_string_lossy();
     name.starts_with('.') || ["node_modules", "site-packages"].contains(&&*name)
 }
@@ -72,8 +72,8 @@ fn is_yaml(path: &Path) -> bool {
 fn add_file(loader: &mut Loader, path: &Path) -> io::Result<()> {
     let source = Source::Written { file: Some(path.display().to_string()) };
     let file = File::open(path)?;
-    if loader.admit(source.clone(), file.metadata()?.len()) {
-        // A pipe claims no size, so the read is bounded as well.
+    if loader.check_size(source.clone(), file.metadata()?.len()) {
+        // A pipe reports a size of 0, so the read is bounded as well.
         let mut text = Vec::new();
         file.take(MAX_BYTES as u64 + 1).read_to_end(&mut text)?;
         loader.add(source, &text);

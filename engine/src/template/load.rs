@@ -1,4 +1,5 @@
-//! The way in: parses, reads and validates each document, and keeps the templates that have no error.
+//! The entry points for loading: parses, reads and validates each document, and keeps the templates that have no
+//! error.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -8,14 +9,14 @@ use serde_json::{Value, json};
 use super::compile::ValidTemplate;
 use super::findings::{Code, Findings, Report, Source, quoted};
 use super::model::KIND;
-use super::read::{Draft, Field};
+use super::read::{Field, UnvalidatedTemplate};
 use super::validate::validate;
 use super::{read, syntax};
 
 /// The outcome of a load.
 #[derive(Clone, Debug)]
 pub struct Loaded {
-    /// The valid templates, in the order read. One bad document does not take its neighbours with it.
+    /// The valid templates, in the order read. An invalid document does not affect the others.
     pub templates: Vec<ValidTemplate>,
     pub findings: Findings,
 }
@@ -48,22 +49,22 @@ pub fn load_manifest(manifest: &Value) -> Loaded {
 pub(super) struct Loader {
     report: Report,
     templates: Vec<ValidTemplate>,
-    origins: Origins,
+    first_definitions: FirstDefinitions,
 }
 
 impl Loader {
     pub(super) fn add(&mut self, source: Source, text: &[u8]) {
-        let Self { report, templates, origins } = self;
+        let Self { report, templates, first_definitions } = self;
         report.begin(source);
         let mut earlier_errors = report.errors();
         syntax::parse(text, report, |root| {
             if !root.is_null()
-                && let Some(draft) = read::document(Field::root(&root, report))
+                && let Some(unvalidated) = read::document(Field::root(&root, report))
             {
-                validate(&draft);
-                origins.claim(&draft, report.describe(root.at));
+                validate(&unvalidated);
+                first_definitions.record(&unvalidated, report.describe(root.at));
                 if report.errors() == earlier_errors {
-                    templates.push(ValidTemplate(draft.template));
+                    templates.push(ValidTemplate(unvalidated.template));
                 }
             }
             earlier_errors = report.errors();
@@ -71,7 +72,7 @@ impl Loader {
     }
 
     /// Whether a source of this size may be added. If not, that is reported.
-    pub(super) fn admit(&self, source: Source, bytes: u64) -> bool {
+    pub(super) fn check_size(&self, source: Source, bytes: u64) -> bool {
         self.report.begin(source);
         syntax::check_size(bytes, &self.report)
     }
@@ -83,23 +84,23 @@ impl Loader {
 
 /// Where each namespace, name and version was first seen.
 #[derive(Default)]
-struct Origins(HashMap<[String; 3], String>);
+struct FirstDefinitions(HashMap<[String; 3], String>);
 
-impl Origins {
-    fn claim(&mut self, draft: &Draft, here: String) {
-        let id = draft.template.id();
+impl FirstDefinitions {
+    fn record(&mut self, unvalidated: &UnvalidatedTemplate, here: String) {
+        let id = unvalidated.template.id();
         if id.contains(&"") {
             return;
         }
         match self.0.entry(id.map(str::to_owned)) {
-            Entry::Vacant(origin) => drop(origin.insert(here)),
+            Entry::Vacant(entry) => drop(entry.insert(here)),
             Entry::Occupied(first) => {
                 let ([namespace, name, version], first) = (id.map(quoted), first.get());
                 let message = format!(
                     "version {version} of template {name} in namespace {namespace} is defined at {first} and \
                      again at {here}; remove one, or change its version"
                 );
-                draft.source.at(&["name"]).report(Code::DuplicateTemplate, message);
+                unvalidated.source.at(&["name"]).report(Code::DuplicateTemplate, message);
             }
         }
     }

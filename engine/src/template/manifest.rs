@@ -6,7 +6,7 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::compile::ValidTemplate;
-use super::findings::{Code, Findings, Place, Report, Source, quoted};
+use super::findings::{Code, Findings, Location, Report, Source, quoted};
 use super::model::{KIND, Template};
 use super::syntax;
 use super::syntax::{Content, Node};
@@ -15,9 +15,9 @@ const API_VERSION: &str = "tasker.dev/v1alpha1";
 
 /// A name this long still fits in a label.
 const MAX_NAME: usize = 63;
-/// What is left of a name beside a dash and eight hex digits.
+/// The longest prefix that leaves room in a name for a dash and eight hex digits.
 const MAX_STEM: usize = MAX_NAME - 9;
-/// Client-side apply keeps a copy of the object in an annotation, which may be no larger.
+/// Client-side apply keeps a copy of the object in an annotation, and annotations are limited to this size.
 const MAX_CLIENT_SIDE_BYTES: usize = 256 << 10;
 /// etcd's default limit on a request.
 const MAX_OBJECT_BYTES: usize = 1536 << 10;
@@ -27,7 +27,7 @@ const MAX_OBJECT_BYTES: usize = 1536 << 10;
 pub struct Manifests {
     /// One document for each template, ready for `kubectl apply`.
     pub yaml: String,
-    /// What may stand in the way of applying them. An error means that a template was left out.
+    /// Problems that may prevent applying them. An error means that a template was left out.
     pub findings: Findings,
 }
 
@@ -46,8 +46,8 @@ pub fn to_manifests(templates: &[ValidTemplate]) -> Manifests {
         let json = serde_json::to_vec(&manifest).expect("every key in a template is a string");
         report.begin(Source::Generated);
         syntax::parse(&json, &report, |root| {
-            if let Some((code, problem)) = obstacle(&root, json.len()) {
-                report.add(code, &Place::default(), format!("the manifest {} {problem}", quoted(&name)));
+            if let Some((code, problem)) = kubectl_apply_problem(&root, json.len()) {
+                report.add(code, &Location::default(), format!("the manifest {} {problem}", quoted(&name)));
             }
             yaml.extend(["---\n", &syntax::to_yaml(&root)]);
         });
@@ -69,8 +69,8 @@ struct ObjectMeta<'a> {
     name: &'a str,
 }
 
-/// Why a plain `kubectl apply` will not do.
-fn obstacle(manifest: &Node, bytes: usize) -> Option<(Code, String)> {
+/// Why a plain `kubectl apply` would reject or alter the manifest, if it would.
+fn kubectl_apply_problem(manifest: &Node, bytes: usize) -> Option<(Code, String)> {
     let server_side = "use `kubectl apply --server-side`";
     if bytes > MAX_OBJECT_BYTES {
         let problem = format!(
@@ -99,7 +99,7 @@ fn has_null_member(node: &Node) -> bool {
     }
 }
 
-/// A distinct Kubernetes name for each template. The order of the templates has no bearing on it.
+/// A distinct Kubernetes name for each template. The names do not depend on the templates' order.
 fn resource_names(templates: &[ValidTemplate]) -> Vec<String> {
     let ids: Vec<_> = templates.iter().map(|template| template.template().id().join("/")).collect();
     let slugs: Vec<_> = ids.iter().map(|id| slug(id)).collect();

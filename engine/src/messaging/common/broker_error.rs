@@ -1,7 +1,7 @@
 use lapin::ErrorKind;
 use lapin::protocol::{AMQPErrorKind, AMQPSoftError};
 
-/// Each completes a sentence that begins with the broker's address.
+/// Each message is printed after the broker's address, as in "RabbitMQ at host:5672 did not answer in time".
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum BrokerError {
     #[error("gave no connection: {0}; check that it is running, and the RabbitMQ URL")]

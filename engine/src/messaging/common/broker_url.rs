@@ -4,7 +4,7 @@ use std::str::FromStr;
 use lapin::uri::{AMQPScheme, AMQPUri};
 use url::Url;
 
-/// The driver ignores any other.
+/// The query parameters that the driver reads. It would ignore any other, so others are refused.
 const PARAMETERS: [&str; 5] =
     ["heartbeat", "connection_timeout", "channel_max", "frame_max", "auth_mechanism"];
 
@@ -12,7 +12,7 @@ const PARAMETERS: [&str; 5] =
 #[derive(Clone, PartialEq, Eq)]
 pub struct BrokerUrl(pub(crate) AMQPUri);
 
-/// None of these quotes the URL.
+/// No message includes the URL, which may hold a password.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum InvalidBrokerUrl {
     #[error("the RabbitMQ URL must start with amqp:// or amqps://")]
@@ -41,7 +41,7 @@ impl FromStr for BrokerUrl {
             return Err(InvalidBrokerUrl::Scheme);
         }
         let url = Url::parse(text).map_err(|_| InvalidBrokerUrl::Malformed)?;
-        // An unescaped `/` or `?` in a password ends the authority early, and pushes its `@` out.
+        // An unescaped `/` or `?` in a password ends the authority early, so the `@` lands in the path or query.
         if url.path().contains('@') || url.query().is_some_and(|query| query.contains('@')) || !url.has_host()
         {
             return Err(InvalidBrokerUrl::Malformed);
@@ -50,7 +50,7 @@ impl FromStr for BrokerUrl {
         if !url.query_pairs().all(|(name, _)| PARAMETERS.contains(&&*name)) {
             return Err(InvalidBrokerUrl::Parameter);
         }
-        // By the letter, a last `/` names the virtual host "", which nobody means.
+        // Strictly, a trailing `/` names the virtual host "". Users mean the default one, "/".
         if uri.vhost.is_empty() {
             uri.vhost = "/".into();
         }

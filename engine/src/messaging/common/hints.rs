@@ -5,14 +5,14 @@ use tokio::sync::Notify;
 
 use crate::store;
 
-/// A listener must hear a hint of its own this often, and this soon, or it is replaced.
-pub(crate) const PROBE_EVERY: Duration = Duration::from_secs(10);
+/// A listener sends itself a probe at this interval, and reconnects if none arrives within [`PROBE_TIMEOUT`].
+pub(crate) const PROBE_INTERVAL: Duration = Duration::from_secs(10);
 pub(crate) const PROBE_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// What a listener tells its process.
 pub(crate) enum ListenEvent {
     Hints(Hints),
-    /// Its own hint arrived, which proves that those of others do.
+    /// A hint from this process came back, which shows that hints from other processes arrive too.
     ProbeArrived,
     Failed(ListenError),
 }
@@ -30,7 +30,7 @@ pub(crate) enum ListenError {
     Silent,
 }
 
-/// A set of reasons to look at the database.
+/// Wake-up signals, as bit flags. Each tells a process to check the database for one kind of change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Hints(pub(crate) u8);
 
@@ -39,11 +39,11 @@ impl Hints {
     pub(crate) const QUEUE: Self = Self(1);
     /// A timer was set, or is overdue.
     pub(crate) const TIMERS: Self = Self(2);
-    /// A task came to rest.
+    /// A task finished or became blocked.
     pub(crate) const STOPPED: Self = Self(4);
     /// A step was ended while a worker was running it.
     pub(crate) const CLAIMS: Self = Self(8);
-    /// Sent only so that its sender can hear it.
+    /// Sent by a process to test its own listener.
     pub(crate) const PROBE: Self = Self(16);
     /// Requests for tasks are waiting. `tasker.announce_requests` sends this number too.
     pub(crate) const REQUESTS: Self = Self(32);
@@ -56,7 +56,7 @@ impl Hints {
     }
 }
 
-/// Holds hints for one reader. They merge, so it never fills and posting never waits.
+/// Holds hints for one reader. They merge into one set of flags, so it never fills and posting never waits.
 #[derive(Debug, Default)]
 pub(crate) struct Mailbox {
     unread: AtomicU8,
@@ -73,7 +73,7 @@ impl Mailbox {
         Some(Hints(self.unread.swap(0, Ordering::AcqRel))).filter(|hints| hints.0 != 0)
     }
 
-    /// Loses nothing if it is cancelled.
+    /// Waits for hints. Cancel-safe: none is lost if the future is dropped.
     pub(crate) async fn next(&self) -> Hints {
         loop {
             match self.take() {

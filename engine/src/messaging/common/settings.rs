@@ -12,7 +12,7 @@ pub enum Backend {
 
 #[derive(Clone, Debug)]
 pub struct PgmqSettings {
-    /// Where the queues are, if not with the tasks.
+    /// The database that holds the queues, if it is not the one that holds the tasks.
     pub database: Option<DatabaseUrl>,
     /// How long a request that one process has read is hidden from the others.
     pub visibility_timeout: Duration,
@@ -25,7 +25,7 @@ pub struct RabbitMqSettings {
     pub authorities: Option<String>,
     /// How many requests the broker may send ahead.
     pub prefetch: u16,
-    /// Unless the URL gives one.
+    /// The heartbeat interval. A `heartbeat` parameter in the URL overrides it.
     pub heartbeat_seconds: u16,
 }
 

@@ -7,10 +7,10 @@ use tokio::sync::Notify;
 use tokio::time::{Instant, sleep, timeout_at};
 use uuid::Uuid;
 
-use crate::messaging::common::{Hints, ListenError, ListenEvent, PROBE_EVERY, PROBE_TIMEOUT};
+use crate::messaging::common::{Hints, ListenError, ListenEvent, PROBE_INTERVAL, PROBE_TIMEOUT};
 use crate::store::Database;
 
-const RETRY: Duration = Duration::from_millis(500);
+const RECONNECT_DELAY: Duration = Duration::from_millis(500);
 
 #[derive(Debug)]
 pub(crate) struct Notifier {
@@ -24,7 +24,7 @@ impl Notifier {
         Self { db, sender: Uuid::now_v7().simple().to_string(), probe_is_due: Notify::new() }
     }
 
-    /// Apart from the listener, which must go on listening while a probe is being sent.
+    /// Sends probes when the listener asks. It is a separate loop so that the listener keeps reading during a send.
     pub(crate) async fn keep_probing(&self) -> Infallible {
         loop {
             self.probe_is_due.notified().await;
@@ -32,11 +32,11 @@ impl Notifier {
         }
     }
 
-    pub(crate) async fn keep_listening(&self, hear: impl Fn(ListenEvent)) -> Infallible {
+    pub(crate) async fn keep_listening(&self, on_event: impl Fn(ListenEvent)) -> Infallible {
         loop {
-            let Err(fault) = self.listen(&hear).await;
-            hear(ListenEvent::Failed(fault));
-            sleep(RETRY).await;
+            let Err(error) = self.listen(&on_event).await;
+            on_event(ListenEvent::Failed(error));
+            sleep(RECONNECT_DELAY).await;
         }
     }
 
@@ -46,23 +46,23 @@ impl Notifier {
         }
     }
 
-    async fn listen(&self, hear: &impl Fn(ListenEvent)) -> Result<Infallible, ListenError> {
+    async fn listen(&self, on_event: &impl Fn(ListenEvent)) -> Result<Infallible, ListenError> {
         let mut listener = self.db.listen().await?;
-        // Listening comes before looking, so that nothing can fall between the two.
-        hear(ListenEvent::Hints(Hints::EVERYTHING));
+        // Hints may have been missed before LISTEN took effect, so have the process check everything now.
+        on_event(ListenEvent::Hints(Hints::EVERYTHING));
 
         let (mut deadline, mut probing) = (Instant::now(), false);
         loop {
             match timeout_at(deadline, listener.next()).await {
                 Ok(payload) => match payload?.ok_or(ListenError::Closed)?.split_once(' ') {
                     Some((sender, _)) if sender == self.sender => {
-                        (deadline, probing) = (Instant::now() + PROBE_EVERY, false);
-                        hear(ListenEvent::ProbeArrived);
+                        (deadline, probing) = (Instant::now() + PROBE_INTERVAL, false);
+                        on_event(ListenEvent::ProbeArrived);
                     }
                     Some((_, bits)) => {
-                        hear(ListenEvent::Hints(bits.parse().map_or(Hints::EVERYTHING, Hints)))
+                        on_event(ListenEvent::Hints(bits.parse().map_or(Hints::EVERYTHING, Hints)))
                     }
-                    None => hear(ListenEvent::Hints(Hints::EVERYTHING)),
+                    None => on_event(ListenEvent::Hints(Hints::EVERYTHING)),
                 },
                 Err(_) if probing => return Err(ListenError::Silent),
                 Err(_) => {

@@ -1,4 +1,5 @@
-//! Queues in PostgreSQL. Nothing pushes requests, so they are read when a hint or a count says that some wait.
+//! Queues in PostgreSQL. PGMQ has no push delivery, so requests are read when a hint or a count shows that some are
+//! waiting.
 
 use std::time::Duration;
 
@@ -8,7 +9,8 @@ use tokio::sync::{Mutex, Notify};
 use crate::messaging::common::{Delivery, Error, PgmqSettings, Provider, REQUEST_QUEUE, REQUESTS_AT_ONCE};
 use crate::store::{self, Database, OutboxRow, PoolUsage};
 
-/// One each to send events, to take requests and to count them.
+/// The pool size when the queues have their own database: one connection each to send events, to receive requests
+/// and to count them.
 const OWN_POOL_SIZE: u32 = 3;
 
 pub(crate) struct Pgmq {
@@ -16,7 +18,7 @@ pub(crate) struct Pgmq {
     settings: PgmqSettings,
     /// PGMQ is installed and the queue of requests exists, as far as is known.
     is_prepared: Mutex<bool>,
-    requests_wait: Notify,
+    requests_waiting: Notify,
 }
 
 impl Pgmq {
@@ -26,12 +28,16 @@ impl Pgmq {
             db: own.unwrap_or_else(|| tasks.clone()),
             settings: settings.clone(),
             is_prepared: Mutex::new(false),
-            requests_wait: Notify::new(),
+            requests_waiting: Notify::new(),
         }
     }
 
-    /// After a failure it prepares again, since somebody may have dropped the queue.
-    async fn prepared<T>(&self, call: impl Future<Output = Result<T, store::Error>>) -> Result<T, Error> {
+    /// Runs `call` once PGMQ and the request queue exist. After a failure the next call creates them again, in case
+    /// the queue was dropped.
+    async fn with_request_queue<T>(
+        &self,
+        call: impl Future<Output = Result<T, store::Error>>,
+    ) -> Result<T, Error> {
         let mut is_prepared = self.is_prepared.lock().await;
         if !*is_prepared {
             self.db.install_pgmq().await?;
@@ -50,18 +56,18 @@ impl Pgmq {
 #[async_trait]
 impl Provider for Pgmq {
     async fn publish(&self, queue: &str, events: &[&OutboxRow]) -> Result<Vec<i64>, Error> {
-        self.prepared(self.db.send_to_pgmq(queue, events)).await?;
+        self.with_request_queue(self.db.send_to_pgmq(queue, events)).await?;
         Ok(events.iter().map(|event| event.id).collect())
     }
 
     async fn count_requests(&self) -> Result<usize, Error> {
-        self.prepared(self.db.count_pgmq_requests()).await
+        self.with_request_queue(self.db.count_pgmq_requests()).await
     }
 
     async fn receive(&self) -> Result<Vec<Delivery>, Error> {
-        self.requests_wait.notified().await;
+        self.requests_waiting.notified().await;
         let read = self.db.read_pgmq(REQUEST_QUEUE, self.settings.visibility_timeout, REQUESTS_AT_ONCE);
-        let messages = self.prepared(read).await.inspect_err(|_| self.expect_requests())?;
+        let messages = self.with_request_queue(read).await.inspect_err(|_| self.expect_requests())?;
         if messages.len() == REQUESTS_AT_ONCE {
             self.expect_requests();
         }
@@ -71,16 +77,16 @@ impl Provider for Pgmq {
     async fn settle(&self, accepted: &[u64], rejected: &[u64]) -> Result<(), Error> {
         let ids = |tags: &[u64]| tags.iter().map(|tag| *tag as i64).collect::<Vec<_>>();
         let settled = self.db.settle_pgmq(REQUEST_QUEUE, &ids(accepted), &ids(rejected)).await;
-        // Only another read can show that the fault has passed.
+        // After a failure, trigger another read: only that can show that the provider has recovered.
         Ok(settled.inspect_err(|_| self.expect_requests())?)
     }
 
     fn expect_requests(&self) {
-        self.requests_wait.notify_one();
+        self.requests_waiting.notify_one();
     }
 
     async fn purge_rejected(&self, older_than: Duration) -> Result<bool, Error> {
-        self.prepared(self.db.purge_pgmq_requests(older_than)).await
+        self.with_request_queue(self.db.purge_pgmq_requests(older_than)).await
     }
 
     fn pool_usage(&self) -> Option<PoolUsage> {

@@ -21,7 +21,7 @@ impl BrokerConnection {
     pub(crate) async fn open(settings: &RabbitMqSettings, purpose: &str) -> Result<Self, BrokerError> {
         let mut uri = settings.url.0.clone();
         uri.query.heartbeat.get_or_insert(settings.heartbeat_seconds);
-        uri.query.connection_timeout.get_or_insert(super::DEADLINE.as_millis() as u64 / 2);
+        uri.query.connection_timeout.get_or_insert(super::CALL_TIMEOUT.as_millis() as u64 / 2);
         let properties =
             ConnectionProperties::default().with_connection_name(format!("tasker {purpose}").into());
         let tls = OwnedTLSConfig { identity: None, cert_chain: settings.authorities.clone() };
@@ -39,8 +39,8 @@ impl BrokerConnection {
         self.is_open() && self.connection.status().blocked()
     }
 
-    /// A channel with confirms, for one caller alone. An error closes a channel, and the driver gives a returned
-    /// message to whichever confirm comes next, so none may be shared.
+    /// A channel with publisher confirms, for one caller's exclusive use. Channels cannot be shared: an error
+    /// closes the channel, and the driver attaches a returned message to whichever confirm comes next.
     pub(super) async fn channel(&self) -> Result<Channel, BrokerError> {
         let idle = self.idle_channels.lock().unwrap().pop();
         if let Some(channel) = idle.filter(|channel| channel.status().connected()) {
@@ -51,12 +51,12 @@ impl BrokerConnection {
         Ok(channel)
     }
 
-    /// Takes back a channel that has nothing unconfirmed.
+    /// Returns a channel to the idle pool. It must have no unconfirmed messages.
     pub(super) fn reuse(&self, channel: Channel) {
         self.idle_channels.lock().unwrap().push(channel);
     }
 
-    /// Makes sure of a durable queue `Q`, which dead-letters through the exchange `Q_dlx` to `Q_dlq`.
+    /// Declares a durable queue `Q`, which dead-letters through the exchange `Q_dlx` to `Q_dlq`.
     pub(super) async fn declare(&self, queue: &str) -> Result<(), BrokerError> {
         if self.declared.lock().unwrap().contains(queue) {
             return Ok(());
@@ -85,7 +85,7 @@ impl BrokerConnection {
         Ok(())
     }
 
-    /// For a queue that seems to have been deleted.
+    /// Makes the next `declare` declare the queue again. Call it when the queue seems to have been deleted.
     pub(super) fn forget(&self, queue: &str) {
         self.declared.lock().unwrap().remove(queue);
     }
@@ -98,9 +98,9 @@ impl BrokerConnection {
             .map_err(BrokerError::Call)
         {
             Ok(_) => self.reuse(channel),
-            // Its owner made it first, with arguments of their own: as a quorum queue, say.
-            Err(fault) if fault.is_failed_precondition() => {}
-            Err(fault) => return Err(fault),
+            // The queue already exists with other arguments, for example as a quorum queue. Use it as it is.
+            Err(error) if error.is_failed_precondition() => {}
+            Err(error) => return Err(error),
         }
         Ok(())
     }

@@ -1,4 +1,5 @@
-//! Hints through a fanout exchange, to a queue of each listener's own. A message is the sender's id and one byte.
+//! Hints through a fanout exchange, with one exclusive queue for each listener. A message is the sender's id
+//! followed by one byte of flags.
 
 use std::convert::Infallible;
 use std::time::Duration;
@@ -13,19 +14,19 @@ use tokio::time::{Instant, timeout, timeout_at};
 
 use super::RabbitMq;
 use super::connection::BrokerConnection;
-use crate::messaging::common::{BrokerError, Error, Hints, ListenEvent, PROBE_EVERY, PROBE_TIMEOUT};
+use crate::messaging::common::{BrokerError, Error, Hints, ListenEvent, PROBE_INTERVAL, PROBE_TIMEOUT};
 
 const EXCHANGE: &str = "tasker_hints";
 
-/// A hint that takes longer is better sent by NOTIFY.
-const SEND_LIMIT: Duration = Duration::from_secs(1);
+/// A hint that takes longer than this is sent by NOTIFY instead.
+const SEND_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// What the broker keeps for a listener that has frozen.
+/// The most hints that the broker queues for a listener that has stopped reading.
 const MAX_UNREAD: i32 = 1000;
 
 impl RabbitMq {
     pub(in crate::messaging) async fn send_hints(&self, hints: Hints) -> Result<(), Error> {
-        // Connecting is left to the calls that can afford to wait for it.
+        // A hint must not wait for a connection. Fail now, and let a less urgent call reconnect.
         if !self
             .publisher
             .try_lock()
@@ -33,28 +34,28 @@ impl RabbitMq {
         {
             return Err(self.error(BrokerError::Deadline));
         }
-        timeout(SEND_LIMIT, self.broadcast(hints)).await.map_err(|_| self.error(BrokerError::Deadline))?
+        timeout(SEND_TIMEOUT, self.broadcast(hints)).await.map_err(|_| self.error(BrokerError::Deadline))?
     }
 
-    /// Returns when it is no longer sure to hear.
+    /// Passes hints to `on_event` until the subscription fails or a probe does not come back.
     pub(in crate::messaging) async fn listen(
         &self,
-        hear: &impl Fn(ListenEvent),
+        on_event: &impl Fn(ListenEvent),
     ) -> Result<Infallible, Error> {
-        let (mut messages, _link) = self.in_time(self.subscribe_to_hints()).await?;
-        // Listening comes before looking, so that nothing can fall between the two.
-        hear(ListenEvent::Hints(Hints::EVERYTHING));
+        let (mut messages, _connection) = self.with_timeout(self.subscribe_to_hints()).await?;
+        // Hints may have been missed before the subscription began, so have the process check everything now.
+        on_event(ListenEvent::Hints(Hints::EVERYTHING));
 
         let (mut deadline, mut probing) = (Instant::now(), false);
         loop {
             match timeout_at(deadline, messages.next()).await {
                 Ok(Some(Ok(message))) => match message.data.split_last() {
                     Some((_, sender)) if sender == self.sender.as_bytes() => {
-                        (deadline, probing) = (Instant::now() + PROBE_EVERY, false);
-                        hear(ListenEvent::ProbeArrived);
+                        (deadline, probing) = (Instant::now() + PROBE_INTERVAL, false);
+                        on_event(ListenEvent::ProbeArrived);
                     }
-                    Some((bits, _)) => hear(ListenEvent::Hints(Hints(*bits))),
-                    None => hear(ListenEvent::Hints(Hints::EVERYTHING)),
+                    Some((bits, _)) => on_event(ListenEvent::Hints(Hints(*bits))),
+                    None => on_event(ListenEvent::Hints(Hints::EVERYTHING)),
                 },
                 Ok(Some(Err(cause))) => return Err(self.error(cause)),
                 Ok(None) => return Err(self.error(BrokerError::Unsubscribed)),
@@ -69,7 +70,7 @@ impl RabbitMq {
 
     async fn broadcast(&self, hints: Hints) -> Result<(), Error> {
         let body = [&self.sender.as_bytes()[..], &[hints.0]].concat();
-        self.publishing(|connection| async move {
+        self.with_publisher(|connection| async move {
             let channel = connection.channel().await?;
             let (options, properties) = (BasicPublishOptions::default(), BasicProperties::default());
             channel.basic_publish(EXCHANGE.into(), "".into(), options, &body, properties).await?.await?;

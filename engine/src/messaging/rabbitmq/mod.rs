@@ -1,7 +1,8 @@
 //! Queues in RabbitMQ.
 //!
-//! An alarm in the broker blocks every connection that publishes, acknowledgements and all. So publishing has one
-//! connection, and each subscription another. One that fails is dropped, and the next call opens and declares anew.
+//! A memory or disk alarm in the broker blocks every connection that publishes, including its acknowledgements. So
+//! publishing has one connection, and each subscription has its own. A connection that fails is dropped, and the
+//! next call reconnects and declares its queues again.
 
 mod connection;
 mod hints;
@@ -28,14 +29,14 @@ use crate::messaging::common::{
 };
 use crate::store::OutboxRow;
 
-/// Within the lease of an outbox row, so that two processes seldom send one event.
-const DEADLINE: Duration = Duration::from_secs(10);
+/// Shorter than the lease on an outbox row, so that two processes seldom send the same event.
+const CALL_TIMEOUT: Duration = Duration::from_secs(10);
 
 const PERSISTENT: u8 = 2;
 
 pub(super) struct RabbitMq {
     settings: RabbitMqSettings,
-    /// Tells this process's hints from those of others.
+    /// Distinguishes this process's hints from those of others.
     sender: Uuid,
     publisher: Mutex<Option<Arc<BrokerConnection>>>,
     requests: Mutex<Option<Subscription>>,
@@ -53,24 +54,24 @@ impl RabbitMq {
     }
 
     /// Makes a call on the connection that publishes.
-    async fn publishing<T, F>(&self, call: impl FnOnce(Arc<BrokerConnection>) -> F) -> Result<T, Error>
+    async fn with_publisher<T, F>(&self, call: impl FnOnce(Arc<BrokerConnection>) -> F) -> Result<T, Error>
     where
         F: Future<Output = Result<T, BrokerError>>,
     {
-        let connection = self.in_time(self.publisher()).await?;
+        let connection = self.with_timeout(self.publisher()).await?;
         if connection.is_blocked() {
             return Err(self.error(BrokerError::Blocked));
         }
-        let outcome = match timeout(DEADLINE, call(connection.clone())).await {
+        let outcome = match timeout(CALL_TIMEOUT, call(connection.clone())).await {
             Ok(outcome) => outcome,
-            // It is kept: the broker would not read its closing, and would block the next one too.
+            // Keep a blocked connection: the broker would not read the close, and would block a new one too.
             Err(_) if connection.is_blocked() => Err(BrokerError::Blocked),
             Err(_) => {
                 self.publisher.lock().await.take_if(|current| Arc::ptr_eq(current, &connection));
                 Err(BrokerError::Deadline)
             }
         };
-        outcome.map_err(|fault| self.error(fault))
+        outcome.map_err(|cause| self.error(cause))
     }
 
     async fn publisher(&self) -> Result<Arc<BrokerConnection>, BrokerError> {
@@ -97,19 +98,22 @@ impl RabbitMq {
         })
     }
 
-    async fn in_time<T>(&self, call: impl Future<Output = Result<T, BrokerError>>) -> Result<T, Error> {
-        timeout(DEADLINE, call).await.unwrap_or(Err(BrokerError::Deadline)).map_err(|fault| self.error(fault))
+    async fn with_timeout<T>(&self, call: impl Future<Output = Result<T, BrokerError>>) -> Result<T, Error> {
+        timeout(CALL_TIMEOUT, call)
+            .await
+            .unwrap_or(Err(BrokerError::Deadline))
+            .map_err(|cause| self.error(cause))
     }
 
-    fn error(&self, fault: impl Into<BrokerError>) -> Error {
-        Error::RabbitMq { address: self.settings.url.to_string(), fault: fault.into() }
+    fn error(&self, cause: impl Into<BrokerError>) -> Error {
+        Error::RabbitMq { address: self.settings.url.to_string(), cause: cause.into() }
     }
 }
 
 #[async_trait]
 impl Provider for RabbitMq {
     async fn publish(&self, queue: &str, events: &[&OutboxRow]) -> Result<Vec<i64>, Error> {
-        self.publishing(|connection| async move {
+        self.with_publisher(|connection| async move {
             connection.declare(queue).await?;
             let (channel, mut confirms) = (connection.channel().await?, Vec::new());
             let mandatory = BasicPublishOptions { mandatory: true, ..Default::default() };
@@ -121,7 +125,8 @@ impl Provider for RabbitMq {
             let confirmations = try_join_all(confirms).await?;
             connection.reuse(channel);
 
-            // A message that no queue took is confirmed too, and the driver cannot say for sure which it was.
+            // An unroutable message is returned but also confirmed, and the driver cannot reliably say which one it
+            // was. So none of the batch counts as stored.
             if confirmations
                 .iter()
                 .any(|it| matches!(it, Confirmation::Ack(Some(_)) | Confirmation::Nack(Some(_))))
@@ -129,14 +134,15 @@ impl Provider for RabbitMq {
                 connection.forget(queue);
                 return Ok(Vec::new());
             }
-            let taken = events.iter().zip(confirmations).filter(|(_, confirmation)| confirmation.is_ack());
-            Ok(taken.map(|(event, _)| event.id).collect())
+            let acknowledged =
+                events.iter().zip(confirmations).filter(|(_, confirmation)| confirmation.is_ack());
+            Ok(acknowledged.map(|(event, _)| event.id).collect())
         })
         .await
     }
 
     async fn count_requests(&self) -> Result<usize, Error> {
-        self.publishing(|connection| async move {
+        self.with_publisher(|connection| async move {
             connection.declare(REQUEST_QUEUE).await?;
             let (channel, passive) = (connection.channel().await?, QueueDeclareOptions::default().passive());
             let queue = channel.queue_declare(REQUEST_QUEUE.into(), passive, FieldTable::default()).await;
@@ -150,7 +156,7 @@ impl Provider for RabbitMq {
     async fn receive(&self) -> Result<Vec<Delivery>, Error> {
         let mut current = self.requests.lock().await;
         let Some(mut subscription) = current.take() else {
-            *current = Some(self.in_time(self.subscribe()).await?);
+            *current = Some(self.with_timeout(self.subscribe()).await?);
             return Ok(Vec::new());
         };
         let arrived =
@@ -166,9 +172,9 @@ impl Provider for RabbitMq {
 
     async fn settle(&self, accepted: &[u64], rejected: &[u64]) -> Result<(), Error> {
         let mut current = self.requests.lock().await;
-        // If this fails it is dropped, and the broker delivers again what was not settled.
+        // On failure the subscription is dropped, and the broker redelivers whatever was not settled.
         let subscription = current.take().ok_or_else(|| self.error(BrokerError::Unsubscribed))?;
-        self.in_time(async {
+        self.with_timeout(async {
             for tag in accepted {
                 subscription.channel.basic_ack(*tag, BasicAckOptions::default()).await?;
             }

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::schema::CompiledSchema;
 use crate::template::model::{DeliveryMode, EventCondition, Step};
 
-/// It serializes as workers are told of it.
+/// An event that a step declares. Its serialized form is what workers receive.
 #[derive(Debug, Serialize)]
 pub struct CompiledEvent {
     pub name: String,
@@ -22,7 +22,7 @@ pub struct CompiledEvent {
 }
 
 impl CompiledEvent {
-    /// Of those that share a name, only the last.
+    /// The step's events. If several share a name, the last one wins.
     pub(crate) fn all(step: &Step) -> Vec<Self> {
         let mut events = Vec::<Self>::new();
         for event in &step.publishes_events {

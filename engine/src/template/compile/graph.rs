@@ -1,7 +1,7 @@
 //! The steps of a template as an indexed graph. Every walk is linear, and none recurses.
 //!
-//! The steps need not be valid: a repeated name means its first step, and a dependency on an unknown step or
-//! on the step itself makes no edge.
+//! The steps need not be valid: a repeated name refers to the first step that has it, and a dependency on an
+//! unknown step or on the step itself adds no edge.
 
 use std::collections::{HashMap, HashSet};
 
@@ -30,7 +30,7 @@ impl<'a> Graph<'a> {
         Self { steps, by_name, dependencies }
     }
 
-    /// The listed dependencies, and that of each batch worker on a batchable step that names it.
+    /// The listed dependencies, plus the implied ones: a batch worker depends on each batchable step that names it.
     pub(crate) fn with_implied(steps: &'a [Step]) -> Self {
         let mut graph = Self::as_listed(steps);
         let mut owned: HashSet<_> = graph
@@ -96,7 +96,8 @@ impl<'a> Graph<'a> {
         below
     }
 
-    /// Cycles that share no step. Each starts at its first step in the file, and each step waits for the next.
+    /// Finds cycles that have no step in common. Each starts at the step that comes first in the file, and each
+    /// step in it depends on the next.
     pub(crate) fn cycles(&self) -> Vec<Vec<usize>> {
         #[derive(Clone, Copy)]
         enum Mark {

@@ -1,5 +1,5 @@
-//! Spells out all that a valid template leaves unsaid, so that two ways of saying one thing hash alike, and a
-//! stored revision keeps its meaning if a default ever changes.
+//! Applies an environment's overrides and fills in every default, so that equivalent templates have the same hash,
+//! and a stored revision keeps its meaning if a default ever changes.
 
 use std::collections::HashMap;
 use std::mem;
@@ -19,11 +19,11 @@ const DEFAULT_ATTEMPTS: u32 = 3;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RetryPolicy {
     pub retryable: bool,
-    /// Runs in all, as written. The first run always happens, so 0 means the same as 1.
+    /// The total number of attempts, as written. The first always happens, so 0 means the same as 1.
     pub max_attempts: u32,
     pub backoff: Backoff,
     pub base: Duration,
-    /// The longest delay. It may be below `base`, and then it wins.
+    /// The longest delay. It applies even if it is less than `base`.
     pub cap: Duration,
 }
 
@@ -64,9 +64,9 @@ impl From<RetryPolicy> for Retry {
 }
 
 pub(super) fn resolve(mut template: Template, environment: &str) -> Template {
-    // The graph is settled first: it is the one that was validated, whatever an override does to the settings
-    // that name a batch worker.
-    settle_graph(&mut template.steps);
+    // Dependencies are made explicit before overrides apply. An override may change the setting that names a batch
+    // worker, and the graph must remain the one that was validated.
+    normalize_graph(&mut template.steps);
     if let Some(environment) = mem::take(&mut template.environments).get(environment) {
         apply_environment(environment, &mut template.steps);
     }
@@ -77,8 +77,9 @@ pub(super) fn resolve(mut template: Template, environment: &str) -> Template {
     template
 }
 
-/// Lists each dependency once, implied ones included, and hands batch settings down to the workers.
-fn settle_graph(steps: &mut [Step]) {
+/// Lists each dependency once, implied ones included. A batch worker with no `batch_config` inherits that of its
+/// batchable step.
+fn normalize_graph(steps: &mut [Step]) {
     let graph = Graph::with_implied(steps);
     let inherited: Vec<_> = graph
         .of_kind(StepKind::BatchWorker)

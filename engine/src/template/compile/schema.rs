@@ -9,10 +9,10 @@ use serde_json::Value;
 use crate::template::findings::{excerpt, quoted};
 use crate::template::model::MAX_SCHEMA_TARGETS;
 
-/// Enough to mend a request by; a context can break a schema once for each of its values.
-const MAX_FAULTS: usize = 20;
-const MAX_FAULT_LENGTH: usize = 300;
-/// A longer value would crowd the reason out of its message.
+/// The most violations listed for one context, which could otherwise have one for each of its values.
+const MAX_VIOLATIONS: usize = 20;
+const MAX_EXCERPT_LENGTH: usize = 300;
+/// A longer value is left out of the message, so that truncation does not cut off the reason.
 const MAX_SHOWN_VALUE: usize = 80;
 
 #[derive(Debug)]
@@ -38,7 +38,7 @@ impl CompiledSchema {
         }
         // The library has the meta-schemas built in, so it would follow these even offline.
         if let Some(link) = references().find(|link| link.target.contains("://json-schema.org/")) {
-            return Err(link.leads_outside());
+            return Err(link.external_target_error());
         }
         let options = jsonschema::options().offline().should_validate_formats(false);
         options.build(schema).map(Self).map_err(|error| explain(&error, &links))
@@ -50,12 +50,12 @@ impl CompiledSchema {
         }
         let mut errors = self.0.iter_errors(context);
         let describe = |error| format!("context{}: {}", pointer(&error), reason(&error));
-        let mut faults: Vec<_> = errors.by_ref().take(MAX_FAULTS).map(describe).collect();
+        let mut violations: Vec<_> = errors.by_ref().take(MAX_VIOLATIONS).map(describe).collect();
         match errors.count() {
             0 => {}
-            omitted => faults.push(format!("and {omitted} more")),
+            omitted => violations.push(format!("and {omitted} more")),
         }
-        Err(faults)
+        Err(violations)
     }
 }
 
@@ -71,15 +71,15 @@ impl Link<'_> {
         self.keyword != "$schema"
     }
 
-    fn fault(&self, problem: &str) -> BadSchema {
+    fn error(&self, problem: &str) -> BadSchema {
         BadSchema::Invalid {
             pointer: self.pointer.clone(),
             reason: format!("{} {problem}", quoted(self.target)),
         }
     }
 
-    fn leads_outside(&self) -> BadSchema {
-        self.fault(if self.is_reference() {
+    fn external_target_error(&self) -> BadSchema {
+        self.error(if self.is_reference() {
             "is never fetched; refer only to places inside the same schema"
         } else {
             "is not a known draft; name draft 4, 6, 7, 2019-09 or 2020-12 by its URL"
@@ -88,43 +88,44 @@ impl Link<'_> {
 }
 
 fn collect_links<'a>(value: &'a Value, pointer: &str, links: &mut Vec<Link<'a>>) {
-    let below = |key: &str| {
+    let child_pointer = |key: &str| {
         let segment = key.replace('~', "~0").replace('/', "~1");
-        excerpt(&format!("{pointer}/{segment}"), MAX_FAULT_LENGTH).into_owned()
+        excerpt(&format!("{pointer}/{segment}"), MAX_EXCERPT_LENGTH).into_owned()
     };
     for (index, item) in value.as_array().into_iter().flatten().enumerate() {
-        collect_links(item, &below(&index.to_string()), links);
+        collect_links(item, &child_pointer(&index.to_string()), links);
     }
     for (key, value) in value.as_object().into_iter().flatten() {
         match (key.as_str(), value) {
             (keyword @ ("$ref" | "$dynamicRef" | "$schema"), Value::String(target)) => {
-                links.push(Link { pointer: below(key), keyword, target });
+                links.push(Link { pointer: child_pointer(key), keyword, target });
             }
-            _ => collect_links(value, &below(key), links),
+            _ => collect_links(value, &child_pointer(key), links),
         }
     }
 }
 
-/// The library says where a bad keyword is, but of a bad link it gives only the target.
+/// The library gives the location of a bad keyword, but only the target of a bad link, so that is looked up in
+/// `links`.
 fn explain(error: &ValidationError, links: &[Link]) -> BadSchema {
-    let to_place = |fragment: &str| {
+    let missing_fragment = |fragment: &str| {
         let link =
             links.iter().find(|link| link.target.split_once('#').is_some_and(|(_, rest)| rest == fragment));
-        link.map(|link| link.fault("does not exist; define it, or correct the reference"))
+        link.map(|link| link.error("does not exist; define it, or correct the reference"))
     };
-    let to_resource = |uri: &str| {
-        let leads_there = |link: &&Link| {
+    let external_resource = |uri: &str| {
+        let refers_to_uri = |link: &&Link| {
             let resource = link.target.split('#').next().unwrap_or_default().trim_start_matches(['.', '/']);
             !resource.is_empty() && uri.trim_end_matches('#').ends_with(resource)
         };
-        links.iter().find(leads_there).map(Link::leads_outside)
+        links.iter().find(refers_to_uri).map(Link::external_target_error)
     };
     let bad_link = match error.kind() {
         ValidationErrorKind::Referencing(cause) => match cause {
-            ReferencingError::PointerToNowhere { pointer } => to_place(pointer),
-            ReferencingError::NoSuchAnchor { anchor } => to_place(anchor),
-            ReferencingError::Unretrievable { uri, .. } => to_resource(uri),
-            ReferencingError::UnknownSpecification { specification } => to_resource(specification),
+            ReferencingError::PointerToNowhere { pointer } => missing_fragment(pointer),
+            ReferencingError::NoSuchAnchor { anchor } => missing_fragment(anchor),
+            ReferencingError::Unretrievable { uri, .. } => external_resource(uri),
+            ReferencingError::UnknownSpecification { specification } => external_resource(specification),
             _ => None,
         },
         _ => None,
@@ -133,7 +134,7 @@ fn explain(error: &ValidationError, links: &[Link]) -> BadSchema {
 }
 
 fn pointer(error: &ValidationError) -> String {
-    excerpt(error.instance_path().as_str(), MAX_FAULT_LENGTH).into_owned()
+    excerpt(error.instance_path().as_str(), MAX_EXCERPT_LENGTH).into_owned()
 }
 
 fn reason(error: &ValidationError) -> String {
@@ -143,5 +144,5 @@ fn reason(error: &ValidationError) -> String {
     } else {
         error.masked_with("the value").to_string()
     };
-    excerpt(&reason, MAX_FAULT_LENGTH).into_owned()
+    excerpt(&reason, MAX_EXCERPT_LENGTH).into_owned()
 }

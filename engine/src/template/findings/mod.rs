@@ -3,14 +3,14 @@
 mod report;
 mod wording;
 
-pub(super) use self::report::{Place, Position, Report, Source};
-pub(super) use self::wording::{Speller, advice, excerpt, name, nearest, quoted};
+pub(super) use self::report::{Location, Position, Report, Source};
+pub(super) use self::wording::{NameSuggester, advice, excerpt, name, nearest, quoted};
 
 use std::fmt;
 
 use serde::{Serialize, Serializer};
 
-/// Whether a finding refuses its template.
+/// An error makes the template invalid, and a warning does not.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Severity {
@@ -101,7 +101,7 @@ impl Serialize for Code {
     }
 }
 
-/// One fault, where it is, and how to mend it.
+/// One error or warning: what is wrong, where, and how to fix it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Finding {
     pub severity: Severity,
@@ -163,7 +163,7 @@ impl Findings {
         self.kept.is_empty()
     }
 
-    /// How many more there were than [`iter`](Self::iter) gives.
+    /// How many findings were left out of [`iter`](Self::iter) because there were too many.
     pub fn omitted(&self) -> usize {
         self.omitted
     }

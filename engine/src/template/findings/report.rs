@@ -33,31 +33,31 @@ impl fmt::Display for Position {
     }
 }
 
-/// What a finding is about.
+/// Where a finding points: a position in the source, a field's path, and the enclosing step.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Place {
+pub(crate) struct Location {
     pub at: Position,
     pub path: String,
     pub step: Option<Rc<str>>,
 }
 
-impl From<Position> for Place {
+impl From<Position> for Location {
     fn from(at: Position) -> Self {
         Self { at, ..Self::default() }
     }
 }
 
-/// Where the text under check came from.
+/// Where the text being checked came from.
 #[derive(Clone, Default)]
 pub(crate) enum Source {
     /// Text that the user wrote, in a file or not.
     Written { file: Option<String> },
-    /// Text that we made from an object, so that its lines would mean nothing to the user.
+    /// Text generated from an object. Its line numbers would mean nothing to the user, so findings have none.
     #[default]
     Generated,
 }
 
-/// Shared by every field being read, so that a check is one call on the field at fault.
+/// Collects findings. Every field being read shares it, so a check reports with one call on the invalid field.
 #[derive(Default)]
 pub(crate) struct Report(RefCell<State>);
 
@@ -65,7 +65,7 @@ pub(crate) struct Report(RefCell<State>);
 struct State {
     source: Source,
     sources: usize,
-    /// Errors sort first, so the last entry is always the one to give up.
+    /// Errors sort before warnings, so the last entry is the one to drop when there are too many.
     kept: BTreeMap<(Severity, FileOrder), Finding>,
     total: usize,
     errors: usize,
@@ -86,23 +86,25 @@ impl Report {
         state.sources += 1;
     }
 
-    pub(crate) fn add(&self, code: Code, place: &Place, message: impl Into<String>) {
+    pub(crate) fn add(&self, code: Code, location: &Location, message: impl Into<String>) {
         let state = &mut *self.0.borrow_mut();
         let severity = code.severity();
         let (file, line) = match &state.source {
-            Source::Written { file } => (file.clone(), (place.at.line > 0).then_some(place.at.line as usize)),
+            Source::Written { file } => {
+                (file.clone(), (location.at.line > 0).then_some(location.at.line as usize))
+            }
             Source::Generated => (None, None),
         };
         let finding = Finding {
             severity,
             code,
-            path: place.path.clone(),
-            step: place.step.as_deref().map(str::to_owned),
+            path: location.path.clone(),
+            step: location.step.as_deref().map(str::to_owned),
             file,
             line,
             message: message.into(),
         };
-        let order = FileOrder { source: state.sources, at: place.at, arrival: state.total };
+        let order = FileOrder { source: state.sources, at: location.at, arrival: state.total };
         state.kept.insert((severity, order), finding);
         if state.kept.len() > MAX_FINDINGS {
             state.kept.pop_last();
@@ -111,7 +113,7 @@ impl Report {
         state.errors += usize::from(severity == Severity::Error);
     }
 
-    /// A place in the current source, in words that a finding elsewhere can use.
+    /// Formats a position in the current source as `file:12` or `line 12`, for use in another finding's message.
     pub(crate) fn describe(&self, at: Position) -> String {
         match &self.0.borrow().source {
             Source::Written { file: Some(file) } => format!("{file}:{}", at.line),
@@ -119,7 +121,7 @@ impl Report {
         }
     }
 
-    /// The errors so far, kept or not.
+    /// The number of errors so far, including those dropped for being over the limit.
     pub(crate) fn errors(&self) -> usize {
         self.0.borrow().errors
     }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::cell::Cell;
 
-/// The longest valid step name, so that only names already at fault are ever cut.
+/// The length of the longest valid step name, so that only invalid names are truncated.
 const MAX_QUOTED: usize = 255;
 
 /// The first `limit` characters of `text`, with control characters escaped.
@@ -38,39 +38,43 @@ pub(crate) fn advice(nearest: Option<&str>, otherwise: &str) -> String {
     nearest.map_or_else(|| otherwise.to_owned(), |name| format!("did you mean {}?", quoted(name)))
 }
 
-/// The candidate closest to `word`, if it is close enough to be a slip of the hand.
+/// The candidate closest to `word`, if it is close enough for `word` to be a typo of it.
 pub(crate) fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let length = word.chars().count();
-    let reach = (length / 3).max(2);
+    let max_distance = (length / 3).max(2);
     candidates
         .into_iter()
-        .filter(|candidate| candidate.chars().count().abs_diff(length) <= reach)
+        .filter(|candidate| candidate.chars().count().abs_diff(length) <= max_distance)
         .map(|candidate| (strsim::osa_distance(word, candidate), candidate))
-        .filter(|&(distance, _)| distance <= reach)
+        .filter(|&(distance, _)| distance <= max_distance)
         .min_by_key(|&(distance, _)| distance)
         .map(|(_, candidate)| candidate)
 }
 
-/// Finds the [`nearest`] of many names, until it has done a fixed amount of work.
+/// Suggests the [`nearest`] of many names, and stops suggesting once a fixed budget of work is spent.
 ///
 /// Each search reads every name, so without the budget a large template full of typos takes quadratic time.
-pub(crate) struct Speller<'a> {
+pub(crate) struct NameSuggester<'a> {
     names: Vec<&'a str>,
-    letters: usize,
+    total_length: usize,
     budget: Cell<usize>,
 }
 
-impl<'a> Speller<'a> {
+impl<'a> NameSuggester<'a> {
     /// Pairs of letters compared: enough for about ten searches among 50,000 ordinary names.
     const BUDGET: usize = 100_000_000;
 
     pub(crate) fn new(names: impl IntoIterator<Item = &'a str>) -> Self {
         let names: Vec<_> = names.into_iter().filter(|name| !name.is_empty()).collect();
-        Self { letters: names.iter().map(|name| name.len()).sum(), names, budget: Cell::new(Self::BUDGET) }
+        Self {
+            total_length: names.iter().map(|name| name.len()).sum(),
+            names,
+            budget: Cell::new(Self::BUDGET),
+        }
     }
 
     pub(crate) fn nearest(&self, word: &str) -> Option<&'a str> {
-        let cost = self.letters.saturating_mul(word.len() + 1);
+        let cost = self.total_length.saturating_mul(word.len() + 1);
         self.budget.set(self.budget.get().checked_sub(cost)?);
         nearest(word, self.names.iter().copied())
     }

@@ -3,7 +3,7 @@ use std::time::Duration;
 const UNITS: [(&str, u64); 6] =
     [("ms", 1), ("", 1_000), ("s", 1_000), ("m", 60_000), ("h", 3_600_000), ("d", 86_400_000)];
 
-/// Ten years: far enough for any wait, and near enough that adding it to a clock cannot overflow.
+/// Ten years: long enough for any wait, and short enough that adding it to a timestamp cannot overflow.
 const LONGEST_MS: u64 = 3_650 * 86_400_000;
 
 #[derive(Debug, thiserror::Error)]

@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 
 /// An enum whose variants are words in a template.
 pub(crate) trait Keyword: Copy + 'static {
-    /// Each variant under its own name.
+    /// Each variant with its canonical name.
     const NAMES: &[(&str, Self)];
-    /// Other names that a file may use. The resource knows none of them.
+    /// Other names that a file may use. The Kubernetes resource does not accept them.
     const ALIASES: &[(&str, Self)];
 }
 

@@ -2,18 +2,20 @@
 
 /// The size of a file, and of a document once its aliases are expanded.
 pub(crate) const MAX_BYTES: usize = 16 << 20;
-/// Keys, values, maps and lists in a document once its aliases are expanded. Each costs up to 140 bytes to refuse.
+/// Keys, values, maps and lists in a document once its aliases are expanded. Each takes up to 140 bytes of memory
+/// before an oversized document is refused.
 pub(crate) const MAX_NODES: usize = 1_000_000;
-/// Anchors in a file. Each costs as much as three nodes.
+/// Anchors in a file. Each takes as much memory as three nodes.
 pub(crate) const MAX_ANCHORS: usize = 100_000;
-/// Punctuation that the YAML parser may read before it yields anything. It holds up to 400 bytes for each mark.
+/// Punctuation marks that the YAML parser may read ahead before it yields an event. It buffers up to 400 bytes for
+/// each.
 pub(crate) const MAX_LOOKAHEAD_MARKS: usize = 300_000;
-/// Maps and lists inside one another. This is what makes it safe to recurse over a document.
+/// The nesting depth of maps and lists. This limit makes it safe to recurse over a document.
 pub(crate) const MAX_DEPTH: usize = 64;
 pub(crate) const MAX_STEPS: usize = 50_000;
 pub(crate) const MAX_DEPENDENCIES: usize = 500_000;
-/// The places that one schema's references lead to. Checking a value recurses along a chain of references, and
-/// a long enough chain would overflow the stack.
+/// The distinct targets of one schema's references. Checking a value recurses along a chain of references, and a
+/// long enough chain would overflow the stack.
 pub(crate) const MAX_SCHEMA_TARGETS: usize = 1_000;
 /// Findings beyond these are only counted.
 pub(crate) const MAX_FINDINGS: usize = 100;

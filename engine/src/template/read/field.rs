@@ -1,42 +1,42 @@
 //! One value in a document, and the ways to read it.
 //!
-//! A method that takes the value as some type reports a mismatch itself and returns `None`, so the reader
-//! carries on and finds the next fault too. The `as_` methods and the ways of moving about report nothing.
+//! A method that reads the value as some type reports a mismatch itself and returns `None`, so reading continues
+//! and finds later errors too. The `as_` methods and the navigation methods report nothing.
 
 use std::ops::RangeInclusive;
 
 use serde_json::{Map, Value};
 
 use super::object::{Object, is_spelling};
-use crate::template::findings::{Code, Place, Position, Report, advice, excerpt, name, nearest};
+use crate::template::findings::{Code, Location, Position, Report, advice, excerpt, name, nearest};
 use crate::template::model::{Keyword, MAX_COUNT};
 use crate::template::syntax::{Content, Node, ScalarKind};
 
-/// How much of a key goes into a path, and of a value into a message.
-const SHOWN: usize = 60;
+/// The most characters of a key shown in a path, or of a value shown in a message.
+const MAX_SHOWN_LENGTH: usize = 60;
 
 #[derive(Clone)]
 pub(in crate::template) struct Field<'a> {
     node: &'a Node,
-    place: Place,
+    location: Location,
     report: &'a Report,
 }
 
-/// Moving about.
+/// Navigation.
 impl<'a> Field<'a> {
     pub(in crate::template) fn root(node: &'a Node, report: &'a Report) -> Self {
-        Self { node, place: node.at.into(), report }
+        Self { node, location: node.at.into(), report }
     }
 
-    /// This field as the start of paths, so that a manifest's findings read like a bare template's.
+    /// Makes paths start at this field, so that a manifest's findings have the same paths as a bare template's.
     pub(super) fn into_root(mut self) -> Self {
-        self.place.path.clear();
+        self.location.path.clear();
         self
     }
 
-    /// This map as a step, whose name goes into the findings on it and below it.
+    /// Marks this map as a step, so that findings on it and on its fields carry the step's name.
     pub(in crate::template) fn into_step(mut self) -> Self {
-        self.place.step =
+        self.location.step =
             self.child(&["name"]).and_then(|field| field.as_str()).map(|text| name(text).into());
         self
     }
@@ -45,7 +45,7 @@ impl<'a> Field<'a> {
         let items: &[Node] = if let Content::List(items) = &self.node.content { items } else { &[] };
         let list = self.clone();
         let item = move |(index, item): (usize, &'a Node)| {
-            list.below(item, item.at, format!("{}[{index}]", list.place.path))
+            list.nested(item, item.at, format!("{}[{index}]", list.location.path))
         };
         items.iter().enumerate().map(item)
     }
@@ -54,7 +54,7 @@ impl<'a> Field<'a> {
         self.entries_where(|_, _| true)
     }
 
-    /// The entries that are present, which is to say not null, and whose keys pass `wanted`.
+    /// The entries whose values are not null and whose keys pass `wanted`. A null counts as absent.
     pub(super) fn fields<F: Fn(&str) -> bool>(
         &self,
         wanted: F,
@@ -62,12 +62,12 @@ impl<'a> Field<'a> {
         self.entries_where(move |key, value| !value.is_null() && wanted(key))
     }
 
-    /// The field that has any of `names`, in either letter case.
+    /// The field that has any of `names`, in snake_case or camelCase.
     pub(in crate::template) fn child(&self, names: &[&str]) -> Option<Self> {
         self.fields(|key| names.iter().any(|name| is_spelling(key, name))).next().map(|(_, field)| field)
     }
 
-    /// The field at the end of `path`, or as far along it as there are fields.
+    /// The field at the end of `path`. A segment that does not exist is skipped.
     pub(in crate::template) fn at(&self, path: &[&str]) -> Self {
         path.iter().fold(self.clone(), |field, name| field.child(&[name]).unwrap_or(field))
     }
@@ -79,18 +79,18 @@ impl<'a> Field<'a> {
         let entries = if let Content::Map(entries) = &self.node.content { &**entries } else { &[] };
         let map = self.clone();
         let entries = entries.iter().filter(move |entry| wanted(&entry.key, &entry.value));
-        entries.map(move |entry| (&*entry.key, map.below(&entry.value, entry.at, map.path_to(&entry.key))))
+        entries.map(move |entry| (&*entry.key, map.nested(&entry.value, entry.at, map.path_to(&entry.key))))
     }
 
-    fn below(&self, node: &'a Node, at: Position, path: String) -> Self {
-        // What an alias brings in was written earlier. Its findings belong where it is used.
-        let place = Place { at: at.max(self.place.at), path, step: self.place.step.clone() };
-        Self { node, place, report: self.report }
+    fn nested(&self, node: &'a Node, at: Position, path: String) -> Self {
+        // An aliased node has the earlier position of its anchor. Report its findings where the alias is used.
+        let location = Location { at: at.max(self.location.at), path, step: self.location.step.clone() };
+        Self { node, location, report: self.report }
     }
 
     fn path_to(&self, key: &str) -> String {
         let is_word = !key.is_empty() && key.chars().all(|c| c.is_alphanumeric() || "_-$".contains(c));
-        match (self.place.path.as_str(), excerpt(key, SHOWN)) {
+        match (self.location.path.as_str(), excerpt(key, MAX_SHOWN_LENGTH)) {
             (path, key) if !is_word => format!("{path}[\"{key}\"]"),
             ("", key) => key.into_owned(),
             (path, key) => format!("{path}.{key}"),
@@ -101,25 +101,25 @@ impl<'a> Field<'a> {
 /// Reporting.
 impl Field<'_> {
     pub(in crate::template) fn report(&self, code: Code, message: impl Into<String>) {
-        self.report.add(code, &self.place, message);
+        self.report.add(code, &self.location, message);
     }
 
     /// Reports on a field that this map lacks.
     pub(super) fn report_missing(&self, key: &str, code: Code, message: impl Into<String>) {
-        self.report.add(code, &Place { path: self.path_to(key), ..self.place.clone() }, message);
+        self.report.add(code, &Location { path: self.path_to(key), ..self.location.clone() }, message);
     }
 
     pub(super) fn position(&self) -> Position {
-        self.place.at
+        self.location.at
     }
 
     pub(super) fn expected<T>(&self, allowed: impl std::fmt::Display) -> Option<T> {
         let found = match &self.node.content {
             Content::Scalar(ScalarKind::Null, _) => "nothing".to_owned(),
             Content::Scalar(ScalarKind::Boolean(_) | ScalarKind::Number, text) => {
-                excerpt(text, SHOWN).into_owned()
+                excerpt(text, MAX_SHOWN_LENGTH).into_owned()
             }
-            Content::Scalar(_, text) => format!("the text \"{}\"", excerpt(text, SHOWN)),
+            Content::Scalar(_, text) => format!("the text \"{}\"", excerpt(text, MAX_SHOWN_LENGTH)),
             Content::List(_) => "a list".to_owned(),
             Content::Map(_) => "a map".to_owned(),
         };
@@ -194,7 +194,8 @@ impl<'a> Field<'a> {
 
     /// One of `K`'s words, in any letter case, with or without its underscores.
     ///
-    /// A near miss is an error, but reads as the word that was meant, so that one typo makes one finding.
+    /// A near miss is reported as an error, but returns the suggested word, so that one typo causes only one
+    /// finding.
     pub(super) fn keyword<K: Keyword>(self) -> Option<K> {
         let letters = |word: &str| word.replace(['_', '-'], "").to_ascii_lowercase();
         let lookup = |word: &str| {
@@ -203,14 +204,14 @@ impl<'a> Field<'a> {
         };
         self.as_str().and_then(lookup).or_else(|| {
             let names: Vec<_> = K::NAMES.iter().map(|&(name, _)| name).collect();
-            let meant =
+            let suggestion =
                 self.as_str().and_then(|word| nearest(&word.to_ascii_lowercase(), names.iter().copied()));
-            let hint = meant.map(|_| format!("; {}", advice(meant, ""))).unwrap_or_default();
-            self.expected(format_args!("one of {}{hint}", names.join(", "))).or_else(|| lookup(meant?))
+            let hint = suggestion.map(|_| format!("; {}", advice(suggestion, ""))).unwrap_or_default();
+            self.expected(format_args!("one of {}{hint}", names.join(", "))).or_else(|| lookup(suggestion?))
         })
     }
 
-    /// An item at fault leaves a default in its place, so that indices still match the source.
+    /// An invalid item is replaced by a default, so that indices still match the source.
     pub(super) fn list<T: Default>(self, read: impl Fn(Self) -> Option<T>) -> Option<Vec<T>> {
         if !self.is_list() {
             return self.expected("a list");

@@ -1,7 +1,7 @@
-//! From a document to a [`Template`], with every fault that shows in a single field.
+//! Reads a document into a [`Template`], and reports every error that can be found by checking a single field.
 //!
-//! This is the one place that knows the other spellings of fields, the old forms and the shorthands. A field
-//! at fault is reported and left at its default, so what comes out is only sound if there was no error.
+//! Only this module knows the alternative spellings of fields, their legacy forms and the shorthands. An invalid
+//! field is reported and left at its default, so the result is usable only if there was no error.
 
 mod field;
 mod names;
@@ -20,14 +20,14 @@ use crate::template::model::{
     DomainEvent, Environment, KIND, Lifecycle, MAX_STEPS, Metadata, SystemDependencies, Template,
 };
 
-/// A template that may have faults, and the map that it was read from.
-pub(super) struct Draft<'a> {
+/// A template that may still have errors, and the map that it was read from.
+pub(super) struct UnvalidatedTemplate<'a> {
     pub template: Template,
     pub source: Field<'a>,
 }
 
-/// `None` if the document holds no template to check further, whether or not that is a fault.
-pub(super) fn document(root: Field<'_>) -> Option<Draft<'_>> {
+/// `None` if there is no template to validate: the document is of another kind, or an error has been reported.
+pub(super) fn document(root: Field<'_>) -> Option<UnvalidatedTemplate<'_>> {
     let has = |name| root.child(&[name]).is_some();
     let text = |name| root.child(&[name]).and_then(|field| field.as_str());
     let is_ours = text("api_version").is_some_and(|version| version.starts_with("tasker.dev/"));
@@ -47,7 +47,8 @@ pub(super) fn document(root: Field<'_>) -> Option<Draft<'_>> {
             };
             template(spec.into_root(), root.child(&["metadata"]))
         })?,
-        // Neither a misspelt `kind` nor a bare template with a stray one is to vanish in silence.
+        // Other kinds are skipped silently. That must not happen to a manifest with a misspelt `kind`, or to a bare
+        // template with a stray `kind` key.
         Some(_) if is_ours && has_spec_steps => root.at(&["kind"]).expected(KIND),
         Some(_) if has("api_version") || !has("steps") => None,
         _ if !root.is_map() => root.expected("a template: a map with a name and steps"),
@@ -55,8 +56,8 @@ pub(super) fn document(root: Field<'_>) -> Option<Draft<'_>> {
     }
 }
 
-/// `resource` is the `metadata` of a manifest, where the name and namespace have their defaults.
-fn template<'a>(source: Field<'a>, resource: Option<Field<'a>>) -> Option<Draft<'a>> {
+/// `resource` is a manifest's `metadata`, which supplies the default name and namespace.
+fn template<'a>(source: Field<'a>, resource: Option<Field<'a>>) -> Option<UnvalidatedTemplate<'a>> {
     check_step_count(&source)?;
     let inherit = |name| resource.as_ref()?.child(&[name]);
     let template = source.clone().object(|fields| {
@@ -83,7 +84,7 @@ fn template<'a>(source: Field<'a>, resource: Option<Field<'a>>) -> Option<Draft<
             domain_events: fields.get_or_default("domain_events", |events| events.list(domain_event)),
         }
     })?;
-    Some(Draft { template, source })
+    Some(UnvalidatedTemplate { template, source })
 }
 
 /// `None` if there are too many steps to read.
@@ -169,8 +170,8 @@ fn schema(field: Field) -> Option<Value> {
     let schema = field.clone().json()?;
     match CompiledSchema::new(&schema) {
         Ok(_) => {}
-        Err(fault @ BadSchema::Invalid { .. }) => field.report(Code::InvalidSchema, fault.to_string()),
-        Err(fault @ BadSchema::TooManyTargets(_)) => field.report(Code::LimitExceeded, fault.to_string()),
+        Err(error @ BadSchema::Invalid { .. }) => field.report(Code::InvalidSchema, error.to_string()),
+        Err(error @ BadSchema::TooManyTargets(_)) => field.report(Code::LimitExceeded, error.to_string()),
     }
     Some(schema)
 }

@@ -5,8 +5,8 @@ use crate::template::findings::{Code, quoted};
 
 pub(super) fn namespace(field: Field) -> Option<String> {
     let forbidden = |c: char| !(c.is_ascii_alphanumeric() || c == '_' || c == '-');
-    let fault = |name: &str| has(name, forbidden);
-    read(&field, "namespace", 64, "only ASCII letters, digits, \"_\" and \"-\"", fault)
+    let find_problem = |name: &str| forbidden_character(name, forbidden);
+    read(&field, "namespace", 64, "only ASCII letters, digits, \"_\" and \"-\"", find_problem)
 }
 
 pub(super) fn template(field: Field) -> Option<String> {
@@ -45,38 +45,38 @@ fn path_segment(field: &Field, what: &str, max_length: usize) -> Option<String> 
     let rule = "no \"/\", white space or control character, and not \".\" or \"..\"";
     read(field, what, max_length, rule, |name| match name {
         "." | ".." => Some("is only dots".to_owned()),
-        _ => has(name, |c| c == '/' || c.is_whitespace() || c.is_control()),
+        _ => forbidden_character(name, |c| c == '/' || c.is_whitespace() || c.is_control()),
     })
 }
 
 fn label(field: &Field, what: &str, max_length: usize) -> Option<String> {
     read(field, what, max_length, "no control character, and no white space at either end", |name| {
-        has(name, char::is_control)
+        forbidden_character(name, char::is_control)
             .or_else(|| (name.trim() != name).then(|| "has white space at an end".to_owned()))
     })
 }
 
-fn has(name: &str, forbidden: impl Fn(char) -> bool) -> Option<String> {
+fn forbidden_character(name: &str, forbidden: impl Fn(char) -> bool) -> Option<String> {
     name.chars().find(|&c| forbidden(c)).map(|c| format!("contains {c:?}"))
 }
 
-/// A bad name is still returned, so that what refers to it is not reported as well.
+/// An invalid name is reported but still returned, so that references to it do not cause further findings.
 fn read(
     field: &Field,
     what: &str,
     max_length: usize,
     rule: &str,
-    fault: impl Fn(&str) -> Option<String>,
+    find_problem: impl Fn(&str) -> Option<String>,
 ) -> Option<String> {
     let name = field.as_str().or_else(|| field.expected("text"))?;
-    let fault = match name.chars().count() {
+    let problem = match name.chars().count() {
         0 => Some("is empty".to_owned()),
         length if length > max_length => Some(format!("has {length} characters")),
-        _ => fault(name),
+        _ => find_problem(name),
     };
-    if let Some(fault) = fault {
+    if let Some(problem) = problem {
         let message =
-            format!("the {what} {} {fault}; use 1 to {max_length} characters: {rule}", quoted(name));
+            format!("the {what} {} {problem}; use 1 to {max_length} characters: {rule}", quoted(name));
         field.report(Code::InvalidName, message);
     }
     Some(name.to_owned())

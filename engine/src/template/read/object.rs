@@ -7,15 +7,15 @@ pub(super) struct Object<'a> {
     field: Field<'a>,
     /// In snake_case, like every name passed in.
     known: Vec<&'static str>,
-    /// Keys that were asked for, but are never offered as a suggestion.
-    unlisted: Vec<&'static str>,
-    /// Whether any key at all is welcome.
-    open: bool,
+    /// Keys passed to `ignore`. They are already reported, and are never offered as a suggestion.
+    ignored: Vec<&'static str>,
+    /// When true, no key is reported as unknown.
+    allows_any_key: bool,
 }
 
 impl<'a> Object<'a> {
     pub(super) fn new(field: Field<'a>) -> Self {
-        Self { field, known: Vec::new(), unlisted: Vec::new(), open: false }
+        Self { field, known: Vec::new(), ignored: Vec::new(), allows_any_key: false }
     }
 
     pub(super) fn get<T>(
@@ -35,19 +35,19 @@ impl<'a> Object<'a> {
         self.known.extend(names);
         let mut spellings = self.field.fields(|key| names.iter().any(|name| is_spelling(key, name)));
         let (first, field) = spellings.next()?;
-        for (key, again) in spellings {
+        for (key, duplicate) in spellings {
             let message = format!(
                 "at {}, the key {} repeats {}; keep one",
-                again.position(),
+                duplicate.position(),
                 quoted(key),
                 quoted(first)
             );
-            again.report(Code::Syntax, message);
+            duplicate.report(Code::Syntax, message);
         }
         read(field)
     }
 
-    /// A field whose absence means the same as its being empty.
+    /// Reads a field, and treats an absent one as empty.
     pub(super) fn get_or_default<T: Default>(
         &mut self,
         name: &'static str,
@@ -73,9 +73,9 @@ impl<'a> Object<'a> {
         self.get_or_default(name, read)
     }
 
-    /// An unknown key that people are known to write, and what they should write in its place.
+    /// Warns about a key that is a common mistake, with `advice` on what to write instead.
     pub(super) fn ignore(&mut self, name: &'static str, advice: &str) {
-        self.unlisted.push(name);
+        self.ignored.push(name);
         for (key, field) in self.field.fields(|key| is_spelling(key, name)) {
             report_unknown(key, &field, advice);
         }
@@ -83,23 +83,27 @@ impl<'a> Object<'a> {
 
     /// Takes the fields not yet asked for, so that none is unknown.
     pub(super) fn rest(&mut self) -> Vec<(&'a str, Field<'a>)> {
-        self.open = true;
+        self.allows_any_key = true;
         self.unknown().collect()
     }
 
     pub(super) fn finish(self) {
-        for (key, field) in self.unknown().filter(|_| !self.open) {
+        for (key, field) in self.unknown().filter(|_| !self.allows_any_key) {
             let in_camel_case = key.chars().skip(1).any(|c| c.is_ascii_uppercase()) && !key.contains('_');
             let spell =
                 |name: &&str| if in_camel_case { camel_case(name).collect() } else { name.to_string() };
             let known: Vec<String> = self.known.iter().map(spell).collect();
-            let meant = nearest(key, known.iter().map(String::as_str));
-            report_unknown(key, &field, &advice(meant, &format!("the keys here are {}", known.join(", "))));
+            let suggestion = nearest(key, known.iter().map(String::as_str));
+            report_unknown(
+                key,
+                &field,
+                &advice(suggestion, &format!("the keys here are {}", known.join(", "))),
+            );
         }
     }
 
     fn unknown(&self) -> impl Iterator<Item = (&'a str, Field<'a>)> {
-        self.field.fields(|key| !self.known.iter().chain(&self.unlisted).any(|name| is_spelling(key, name)))
+        self.field.fields(|key| !self.known.iter().chain(&self.ignored).any(|name| is_spelling(key, name)))
     }
 }
 

@@ -25,12 +25,12 @@ pub(super) struct Builder<'a> {
     root: Option<Node>,
     anchors: HashMap<Anchor, (Node, Size)>,
     size: Size,
-    /// What aliases have added to this file. Each document starts from it, or a file of many small documents
-    /// could multiply the limits.
+    /// The size that aliases have added so far in this file. Each document's size starts from it; otherwise a file
+    /// of many small documents could expand to many times the limits.
     expanded: Size,
 }
 
-/// A map or list whose end is still to come. A map's children are keys and values in turn.
+/// A map or list that is not closed yet. A map's children alternate between keys and values.
 struct Collection {
     shape: Shape,
     at: Position,
@@ -102,13 +102,14 @@ impl<'a> Builder<'a> {
             }
         };
         let depth = deepest.unwrap_or_default() + 1;
-        // Aliases nest without opening anything.
+        // An alias adds depth without a call to `open`, so the depth is checked here too.
         check_depth(self.open.len() + depth, at)?;
         self.attach(Node { at, content, depth }, anchor, self.size - size_before);
         Ok(())
     }
 
-    /// Hands over the document, if there is one. Until now, a syntax error could still have been part of it.
+    /// Passes the finished document, if there is one, to `on_document`. That waits until now because a syntax error
+    /// could still have followed its root node.
     pub(super) fn end_document(&mut self) {
         self.anchors.clear();
         self.size = self.expanded;
@@ -117,8 +118,8 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// Reports a fault that leaves the rest of the document readable.
-    pub(super) fn complain(&self, at: Position, problem: impl std::fmt::Display) {
+    /// Reports an error that does not stop parsing.
+    pub(super) fn report_error(&self, at: Position, problem: impl std::fmt::Display) {
         SyntaxError::syntax(at, problem).report(self.report);
     }
 
@@ -144,7 +145,7 @@ impl<'a> Builder<'a> {
         Err(SyntaxError::limit(at, message))
     }
 
-    /// A map's own entries, then those merged in with `<<` whose keys are still free.
+    /// A map's own entries, then those merged in with `<<` whose keys it does not have yet.
     fn entries(&self, children: &[Node]) -> Vec<Entry> {
         let mut entries = Vec::with_capacity(children.len() / 2);
         let mut keys = HashSet::new();
@@ -152,13 +153,13 @@ impl<'a> Builder<'a> {
         for [key, value] in children.as_chunks().0 {
             match &key.content {
                 Content::Scalar(_, text) if !keys.insert(text) => {
-                    self.complain(key.at, format_args!("the key {} is repeated; keep one", quoted(text)));
+                    self.report_error(key.at, format_args!("the key {} is repeated; keep one", quoted(text)));
                 }
                 Content::Scalar(ScalarKind::Merge, _) => merged = self.maps_to_merge(value),
                 Content::Scalar(_, text) => {
                     entries.push(Entry { key: Rc::clone(text), at: key.at, value: value.clone() })
                 }
-                _ => self.complain(key.at, "a key is a map or a list; if this is text, put it in quotes"),
+                _ => self.report_error(key.at, "a key is a map or a list; if this is text, put it in quotes"),
             }
         }
         entries.extend(merged.into_iter().flatten().filter(|entry| keys.insert(&entry.key)).cloned());
@@ -174,7 +175,7 @@ impl<'a> Builder<'a> {
         for source in sources {
             match &source.content {
                 Content::Map(entries) => maps.push(&**entries),
-                _ => self.complain(source.at, "`<<` merges only a map or a list of maps"),
+                _ => self.report_error(source.at, "`<<` merges only a map or a list of maps"),
             }
         }
         maps

@@ -6,7 +6,7 @@ use super::node::{Content, Node, ScalarKind};
 
 /// Words that YAML 1.1 takes for a boolean or for null, in some letter case.
 const RESERVED: [&str; 9] = ["y", "n", "yes", "no", "on", "off", "true", "false", "null"];
-/// YAML finds a key by its colon only within this many characters. A longer one is marked with `?`.
+/// The longest implicit key that YAML allows. A longer key needs the explicit `?` form.
 const MAX_IMPLICIT_KEY: usize = 1024;
 
 pub(in crate::template) fn to_yaml(node: &Node) -> String {
@@ -16,7 +16,7 @@ pub(in crate::template) fn to_yaml(node: &Node) -> String {
     yaml
 }
 
-/// Writes `node` where the text now ends, which is `indent` columns in if it takes several lines.
+/// Appends `node` to `yaml`. Its lines after the first are indented by `indent` columns.
 fn write(yaml: &mut String, node: &Node, indent: usize) {
     match &node.content {
         Content::Scalar(ScalarKind::Text, text) => yaml.push_str(&string(text)),

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crate::template::findings::Position;
 
-/// Bytes that are text in none of them. A legacy code page is not guessed at.
+/// The bytes are not valid UTF-8, UTF-16 or UTF-32. Legacy code pages are not detected.
 #[derive(Debug, thiserror::Error)]
 #[error("at {at}, {problem}; save the file as UTF-8")]
 pub struct NotText {
@@ -12,7 +12,8 @@ pub struct NotText {
     problem: String,
 }
 
-/// Tells the encoding by its byte-order mark, or else by the zeros in the first character, which is ASCII.
+/// Detects the encoding from its byte-order mark, or else from the zero bytes in the first character, which is
+/// ASCII.
 pub fn decode(source: &[u8]) -> Result<Cow<'_, str>, NotText> {
     match source {
         [0, 0, 0xFE, 0xFF, text @ ..] | text @ [0, 0, 0, _, ..] => utf32(text, u32::from_be_bytes),

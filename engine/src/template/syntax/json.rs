@@ -1,7 +1,7 @@
 //! Reads JSON.
 //!
-//! The YAML parser refuses some valid JSON, such as the surrogate pairs in which many encoders write emoji,
-//! and `serde_json` gives no positions. So `serde_json` vouches for the grammar, and we walk the tokens.
+//! The YAML parser refuses some valid JSON, such as the surrogate pairs in which many encoders write emoji, and
+//! `serde_json` gives no positions. So `serde_json` checks the grammar, and this module walks the tokens.
 
 use serde::de::IgnoredAny;
 

@@ -1,7 +1,7 @@
-//! From bytes to trees that remember their positions.
+//! Parses bytes into trees whose nodes carry their source positions.
 //!
-//! The YAML and JSON readers both feed one [`Builder`], which resolves aliases and merges and holds each
-//! document to the limits while it grows.
+//! The YAML and JSON readers both feed one [`Builder`], which resolves aliases and merges, and enforces the limits
+//! while each document is being built.
 
 mod builder;
 mod emit;
@@ -18,7 +18,7 @@ use self::builder::Builder;
 use crate::template::findings::{Code, Position, Report};
 use crate::template::model::MAX_BYTES;
 
-/// Calls `each` with the root of every document, up to the first fault that makes the rest unreadable.
+/// Calls `each` with the root of every document, until an error makes the rest unreadable.
 pub(super) fn parse(source: &[u8], report: &Report, mut each: impl FnMut(Node)) {
     if !check_size(source.len() as u64, report) {
         return;
@@ -27,8 +27,8 @@ pub(super) fn parse(source: &[u8], report: &Report, mut each: impl FnMut(Node)) 
     let outcome = decode(source).map_err(SyntaxError::from).and_then(|text| {
         if json::is_json(&text) { json::read(&text, &mut builder) } else { yaml::read(&text, &mut builder) }
     });
-    if let Err(fault) = outcome {
-        fault.report(report);
+    if let Err(error) = outcome {
+        error.report(report);
     }
 }
 
@@ -49,8 +49,8 @@ struct SyntaxError {
 }
 
 impl From<NotText> for SyntaxError {
-    fn from(fault: NotText) -> Self {
-        Self { code: Code::Syntax, at: fault.at, message: fault.to_string() }
+    fn from(error: NotText) -> Self {
+        Self { code: Code::Syntax, at: error.at, message: error.to_string() }
     }
 }
 

@@ -10,7 +10,7 @@ use crate::template::findings::Position;
 pub(in crate::template) struct Node {
     pub at: Position,
     pub content: Content,
-    /// The levels of maps and lists, this one included.
+    /// The nesting depth of maps and lists within this node, counting itself.
     pub(super) depth: usize,
 }
 
@@ -62,8 +62,8 @@ impl Node {
 
     /// The number here, if it is one that JSON can hold.
     ///
-    /// It takes the form that it would have after a trip through Kubernetes, so that a file and its resource
-    /// hash alike: an `i64` if it is whole and fits, as `2.0` does, and otherwise an `f64`.
+    /// It is normalized as Kubernetes would return it, so that a file and its resource have the same hash: an `i64`
+    /// if it is whole and fits, as `2.0` does, and otherwise an `f64`.
     pub(in crate::template) fn number(&self) -> Option<Number> {
         let Content::Scalar(ScalarKind::Number, text) = &self.content else { return None };
         let (digits, radix) = split_radix(text);

@@ -11,16 +11,16 @@ use crate::template::findings::{Position, name, quoted};
 use crate::template::model::{MAX_ANCHORS, MAX_DEPTH, MAX_LOOKAHEAD_MARKS};
 
 pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), SyntaxError> {
-    // Brackets that open a line or an item could be a key, so the parser keeps every token until they close, out
-    // of sight of the builder's limits. Its input is cut off if that goes on for too long.
-    let marks = Cell::new(0);
-    let rationed = text.chars().take_while(|&character| {
-        marks.set(marks.get() + usize::from(is_mark(character)));
-        marks.get() <= MAX_LOOKAHEAD_MARKS
+    // Brackets at the start of a line or item could be a key, so the parser buffers every token until they close,
+    // and the builder's limits cannot apply. To bound that buffer, the input is cut off after too much punctuation.
+    let punctuation = Cell::new(0);
+    let bounded_input = text.chars().take_while(|&character| {
+        punctuation.set(punctuation.get() + usize::from(is_punctuation(character)));
+        punctuation.get() <= MAX_LOOKAHEAD_MARKS
     });
     let mut at = Position::START;
-    for event in Parser::new_from_iter(rationed) {
-        if marks.take() > MAX_LOOKAHEAD_MARKS {
+    for event in Parser::new_from_iter(bounded_input) {
+        if punctuation.take() > MAX_LOOKAHEAD_MARKS {
             let message = format!(
                 "a value here has over {MAX_LOOKAHEAD_MARKS} punctuation marks, which is the limit in YAML; \
                  write it without brackets, or write the file as JSON"
@@ -35,7 +35,7 @@ pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), SyntaxError>
             && !is_known(tag)
         {
             let tag = quoted(&tag.to_string());
-            builder.complain(
+            builder.report_error(
                 at,
                 format_args!("the tag {tag} has no meaning here; remove it, or quote the value"),
             );
@@ -48,7 +48,8 @@ pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), SyntaxError>
             Event::SequenceStart(id, _) => builder.open(Shape::List, at, anchor(id, at)?)?,
             Event::MappingStart(id, _) => builder.open(Shape::Map, at, anchor(id, at)?)?,
             Event::SequenceEnd | Event::MappingEnd => builder.close()?,
-            // Not at `DocumentEnd`, which the parser also gives just before it refuses what follows.
+            // Not at `DocumentEnd`: the parser also emits that just before it reports an error in the same
+            // document.
             Event::DocumentStart(_) | Event::StreamEnd => builder.end_document(),
             _ => {}
         }
@@ -84,7 +85,7 @@ fn anchor(id: usize, at: Position) -> Result<Option<Anchor>, SyntaxError> {
 }
 
 /// Whether it can start a token between brackets, or end a plain scalar there.
-fn is_mark(character: char) -> bool {
+fn is_punctuation(character: char) -> bool {
     matches!(character, ',' | ':' | '?' | '[' | ']' | '{' | '}' | '&' | '*' | '!' | '#' | '\'' | '"')
 }
 
@@ -94,12 +95,14 @@ fn position(marker: &Marker) -> Position {
 
 fn explain(error: &ScanError, text: &str) -> SyntaxError {
     let at = position(error.marker());
-    // The scanner looks ahead through brackets, so it can meet its own limit before we meet ours.
+    // The scanner looks ahead through brackets, so it can reach its own depth limit before the builder reaches
+    // `MAX_DEPTH`.
     if error.info() == "recursion limit exceeded" {
         let message = format!("maps and lists are nested over 255 deep here, and the limit is {MAX_DEPTH}");
         return SyntaxError::limit(at, message);
     }
-    // Text pasted from a web page has these. They cannot be seen, and the parser may stumble a line later.
+    // Text pasted from a web page often has no-break spaces. They are invisible, and the parser may fail only on
+    // the next line.
     let mut nearby = (1..=at.line).zip(text.lines()).skip_while(|&(line, _)| line + 1 < at.line);
     let hint = nearby
         .find(|(_, text)| text.contains('\u{A0}'))

@@ -42,12 +42,12 @@ fn aliases_cannot_escape_the_limit_by_spreading_over_documents() {
 
 #[test]
 fn the_parser_cannot_be_made_to_hold_a_whole_file_of_tokens() {
-    // The parser has read a few of them by the time that it yields the item before.
+    // The extra 100 cover the marks that the parser reads ahead before it yields the previous event.
     let numbers = format!("[{}]", "0,".repeat(MAX_LOOKAHEAD_MARKS + 100));
     let as_an_item = with_fields(&format!("metadata:\n  a:\n    - {numbers}"));
     assert_finds(as_an_item, Code::LimitExceeded, &["line 6", "300000 punctuation marks"]);
     assert_finds(format!("[{}]", "'a'\n".repeat(MAX_LOOKAHEAD_MARKS)), Code::LimitExceeded, &["punctuation"]);
-    // After a key, it cannot be one itself, and is handed over bit by bit.
+    // After a key, the list cannot itself be a key, so the parser yields its items without buffering them.
     assert_eq!(codes(format!("kind: Other\na: {numbers}")), []);
 }
 

@@ -39,8 +39,8 @@ fn codes(source: impl AsRef<[u8]>) -> Vec<Code> {
     findings(source).iter().map(|finding| finding.code).collect()
 }
 
-/// Asserts that the only finding has `code`, that its line of text has each of `phrases`, and that the template
-/// is kept unless it is an error.
+/// Asserts that there is exactly one finding, with `code` and with each of `phrases` in its text, and that the
+/// template is kept unless the finding is an error.
 #[track_caller]
 fn assert_finds(source: impl AsRef<[u8]>, code: Code, phrases: &[&str]) {
     let Loaded { templates, findings } = load(None, source.as_ref());

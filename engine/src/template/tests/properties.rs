@@ -8,9 +8,9 @@ use super::*;
 
 /// Any text without NUL, and often text that YAML would take for something else.
 fn text() -> impl Strategy<Value = String> {
-    let treacherous =
+    let ambiguous =
         ["", "No", "null", "~", "1.0", "0x1", "<<", "a: b", "a #b", "- a", "a:", " a", "\u{85}", "\u{FEFF}"];
-    prop_oneof![select(treacherous.to_vec()).prop_map(str::to_owned), "[^\0]{0,8}", "[ -~]{0,8}"]
+    prop_oneof![select(ambiguous.to_vec()).prop_map(str::to_owned), "[^\0]{0,8}", "[ -~]{0,8}"]
 }
 
 fn free_form() -> impl Strategy<Value = Value> {

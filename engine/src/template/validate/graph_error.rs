@@ -1,4 +1,4 @@
-//! What can be wrong between steps, and the words for it.
+//! The errors and warnings that involve more than one step, with their messages.
 
 use crate::template::findings::{Code, advice, name, quoted};
 use crate::template::model::{MAX_BYTES, MAX_DEPENDENCIES};
@@ -31,7 +31,7 @@ pub(super) enum GraphError<'a> {
     )]
     DependsOnWorker { step: &'a str, dependency: &'a str },
 
-    #[error("each step waits for the next in {}, so none can start; remove a dependency", round_trip(.0))]
+    #[error("each step waits for the next in {}, so none can start; remove a dependency", format_cycle(.0))]
     Cycle(Vec<&'a str>),
 
     #[error("step {} is a decision with nothing to choose; make its branches depend on it", quoted(.step))]
@@ -52,7 +52,7 @@ pub(super) enum GraphError<'a> {
     #[error("step {} belongs to no batchable step; make this batch_worker depend on one", quoted(.step))]
     NoOwner { step: &'a str },
 
-    #[error("step {} belongs to {}; give each its own batch_worker", quoted(.step), all_of(.owners))]
+    #[error("step {} belongs to {}; give each its own batch_worker", quoted(.step), format_names(.owners))]
     SeveralOwners { step: &'a str, owners: Vec<&'a str> },
 
     #[error("only a batchable or batch_worker step uses this; set the step's type, or remove it")]
@@ -113,10 +113,10 @@ impl GraphError<'_> {
     }
 }
 
-fn round_trip(steps: &[&str]) -> String {
+fn format_cycle(steps: &[&str]) -> String {
     steps.iter().chain(steps.first()).map(|step| name(step)).collect::<Vec<_>>().join(" → ")
 }
 
-fn all_of(steps: &[&str]) -> String {
+fn format_names(steps: &[&str]) -> String {
     steps.iter().map(|step| quoted(step)).collect::<Vec<_>>().join(" and ")
 }

@@ -8,13 +8,13 @@ use serde_json::{Map, Value};
 
 use self::graph_error::GraphError;
 use crate::template::compile::{DURATION, Graph, SLEEP, sleep_duration};
-use crate::template::findings::Speller;
+use crate::template::findings::NameSuggester;
 use crate::template::model::{
     Environment, MAX_BYTES, MAX_DEPENDENCIES, Step, StepKind, WORKER_TEMPLATE_NAME,
 };
-use crate::template::read::{DEPENDENCIES, Draft, Field};
+use crate::template::read::{DEPENDENCIES, Field, UnvalidatedTemplate};
 
-pub(super) fn validate(Draft { template, source }: &Draft) {
+pub(super) fn validate(UnvalidatedTemplate { template, source }: &UnvalidatedTemplate) {
     let steps = &template.steps;
     let listed = steps.iter().map(|step| step.dependencies.len()).sum();
     if listed > MAX_DEPENDENCIES {
@@ -23,16 +23,16 @@ pub(super) fn validate(Draft { template, source }: &Draft) {
 
     let validator = Validator::new(steps, source);
     for (index, step) in steps.iter().enumerate() {
-        validator.unique_name(index);
-        validator.dependencies(index);
-        validator.role(index);
-        validator.batch_settings(index);
-        validator.sleep(index, &step.handler.initialization, &validator.fields[index]);
+        validator.check_unique_name(index);
+        validator.check_dependencies(index);
+        validator.check_step_kind(index);
+        validator.check_batch_settings(index);
+        validator.check_sleep(index, &step.handler.initialization, &validator.fields[index]);
     }
-    validator.cycles();
+    validator.check_cycles();
     for (name, field) in source.child(&["environments"]).iter().flat_map(Field::entries) {
         if let Some(environment) = template.environments.get(name) {
-            validator.environment(environment, &field);
+            validator.check_environment(environment, &field);
         }
     }
 }
@@ -46,8 +46,8 @@ struct Validator<'a> {
     below_a_choice: Vec<bool>,
     batchable: Vec<usize>,
     first_sleep: Option<usize>,
-    step_names: Speller<'a>,
-    worker_names: Speller<'a>,
+    step_names: NameSuggester<'a>,
+    worker_names: NameSuggester<'a>,
 }
 
 impl<'a> Validator<'a> {
@@ -61,8 +61,8 @@ impl<'a> Validator<'a> {
             below_a_choice: graph.below_a_choice(),
             batchable: graph.of_kind(StepKind::Batchable).collect(),
             first_sleep: steps.iter().position(|step| step.handler.callable == SLEEP),
-            step_names: Speller::new(steps.iter().map(|step| step.name.as_str())),
-            worker_names: Speller::new(workers.map(|step| step.name.as_str())),
+            step_names: NameSuggester::new(steps.iter().map(|step| step.name.as_str())),
+            worker_names: NameSuggester::new(workers.map(|step| step.name.as_str())),
             graph,
         }
     }
@@ -71,19 +71,19 @@ impl<'a> Validator<'a> {
         &self.steps[index].name
     }
 
-    fn unique_name(&self, index: usize) {
+    fn check_unique_name(&self, index: usize) {
         let step = self.name(index);
         if let Some(first) = self.graph.find(step).filter(|&first| first != index) {
             GraphError::RepeatedName { step, first, second: index }.report(&self.fields[index].at(&["name"]));
         }
     }
 
-    fn dependencies(&self, index: usize) {
+    fn check_dependencies(&self, index: usize) {
         let step = self.name(index);
         let converges = self.steps[index].is(StepKind::DeferredConvergence);
         let mut seen = HashSet::new();
         for (dependency, field) in self.listed_dependencies(index) {
-            let fault = if !seen.insert(dependency) {
+            let error = if !seen.insert(dependency) {
                 GraphError::RepeatedDependency { step, dependency }
             } else if self.graph.find(dependency).is_none() {
                 GraphError::UnknownDependency {
@@ -98,7 +98,7 @@ impl<'a> Validator<'a> {
             } else {
                 continue;
             };
-            fault.report(&field);
+            error.report(&field);
         }
     }
 
@@ -107,11 +107,11 @@ impl<'a> Validator<'a> {
         items.filter_map(|field| Some((field.as_str()?, field)))
     }
 
-    /// Whether the step has the neighbours that its type needs.
-    fn role(&self, index: usize) {
+    /// Checks that the step has the dependencies and dependents that its type needs.
+    fn check_step_kind(&self, index: usize) {
         let (step, dependents) = (self.name(index), &self.dependents[index]);
         let is_worker = |&index: &usize| self.steps[index].is(StepKind::BatchWorker);
-        let fault = match self.steps[index].kind.unwrap_or_default() {
+        let error = match self.steps[index].kind.unwrap_or_default() {
             StepKind::Decision if dependents.is_empty() => GraphError::NoBranches { step },
             StepKind::DeferredConvergence if !self.below_a_choice[index] => {
                 GraphError::NothingToConverge { step }
@@ -127,10 +127,10 @@ impl<'a> Validator<'a> {
             }
             _ => return,
         };
-        fault.report(&self.fields[index]);
+        error.report(&self.fields[index]);
     }
 
-    fn batch_settings(&self, index: usize) {
+    fn check_batch_settings(&self, index: usize) {
         let (step, field) = (&self.steps[index], &self.fields[index]);
         if step.batch_config.is_some() && !step.is(StepKind::Batchable) && !step.is(StepKind::BatchWorker) {
             GraphError::UnusedBatchConfig.report(&field.at(&["batch_config"]));
@@ -138,26 +138,26 @@ impl<'a> Validator<'a> {
         if let Some(named) = step.worker_template()
             && self.graph.find_worker(named).is_none()
         {
-            let fault = GraphError::NotAWorker { named, nearest: self.worker_names.nearest(named) };
-            fault.report(&field.at(&["batch_config", "worker_template"]));
+            let error = GraphError::NotAWorker { named, nearest: self.worker_names.nearest(named) };
+            error.report(&field.at(&["batch_config", "worker_template"]));
         }
-        self.worker_in_settings(index, &step.handler.initialization, field);
+        self.check_worker_in_settings(index, &step.handler.initialization, field);
     }
 
     /// Only warns, since the settings are free-form and the handler may mean something else by the key.
-    fn worker_in_settings(&self, index: usize, settings: &Map<String, Value>, field: &Field) {
+    fn check_worker_in_settings(&self, index: usize, settings: &Map<String, Value>, field: &Field) {
         let is_its_own = |worker| self.dependents[index].binary_search(&worker).is_ok();
         if self.steps[index].is(StepKind::Batchable)
             && let Some(named) = settings.get(WORKER_TEMPLATE_NAME).and_then(Value::as_str)
             && !self.graph.find_worker(named).is_some_and(is_its_own)
         {
             let nearest = self.worker_names.nearest(named).filter(|&nearest| nearest != named);
-            let fault = GraphError::NotItsWorker { step: self.name(index), named, nearest };
-            fault.report(&field.at(&["handler", "initialization", WORKER_TEMPLATE_NAME]));
+            let error = GraphError::NotItsWorker { step: self.name(index), named, nearest };
+            error.report(&field.at(&["handler", "initialization", WORKER_TEMPLATE_NAME]));
         }
     }
 
-    fn sleep(&self, index: usize, settings: &Map<String, Value>, field: &Field) {
+    fn check_sleep(&self, index: usize, settings: &Map<String, Value>, field: &Field) {
         if self.steps[index].handler.callable == SLEEP && sleep_duration(settings).is_none() {
             GraphError::BadSleep { step: self.name(index) }.report(&field.at(&[
                 "handler",
@@ -167,18 +167,18 @@ impl<'a> Validator<'a> {
         }
     }
 
-    fn cycles(&self) {
+    fn check_cycles(&self) {
         for cycle in self.graph.cycles() {
             let names: Vec<_> = cycle.iter().map(|&index| self.name(index)).collect();
-            // An implied dependency is written nowhere, and then the step stands in for it.
+            // An implied dependency has no position in the source, so the finding then points at the step.
             let first_edge = self.listed_dependencies(cycle[0]).find(|&(name, _)| name == names[1]);
             GraphError::Cycle(names)
                 .report(first_edge.as_ref().map_or(&self.fields[cycle[0]], |(_, field)| field));
         }
     }
 
-    fn environment(&self, environment: &Environment, field: &Field) {
-        // `ALL` multiplies like an alias, so it is held to the same limit.
+    fn check_environment(&self, environment: &Environment, field: &Field) {
+        // An override for `ALL` is copied to every step, so it has the same size limit as alias expansion.
         let for_all = environment.steps.iter().filter(|change| change.is_for_all());
         let bytes_per_step: usize = for_all.flat_map(serde_json::to_vec).map(|json| json.len()).sum();
         let added = bytes_per_step.saturating_mul(self.steps.len());
@@ -190,18 +190,19 @@ impl<'a> Validator<'a> {
             let (step, settings) = (change.name.as_str(), &change.handler.initialization);
             let target = if change.is_for_all() { self.first_sleep } else { self.graph.find(step) };
             if let Some(index) = target.filter(|_| settings.contains_key(DURATION)) {
-                self.sleep(index, settings, &field);
+                self.check_sleep(index, settings, &field);
             }
             if change.is_for_all() {
-                // A worker has one owner, so if its name is wrong for any step, it is for one of any two.
+                // A worker has only one owner, so the name is wrong for at least one of any two batchable steps.
+                // Checking two is enough.
                 for &index in self.batchable.iter().take(2) {
-                    self.worker_in_settings(index, settings, &field);
+                    self.check_worker_in_settings(index, settings, &field);
                 }
             } else if let Some(index) = self.graph.find(step) {
-                self.worker_in_settings(index, settings, &field);
+                self.check_worker_in_settings(index, settings, &field);
             } else if !step.is_empty() {
-                let fault = GraphError::UnknownOverride { step, nearest: self.step_names.nearest(step) };
-                fault.report(&field.at(&["name"]));
+                let error = GraphError::UnknownOverride { step, nearest: self.step_names.nearest(step) };
+                error.report(&field.at(&["name"]));
             }
         }
     }
