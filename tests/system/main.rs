@@ -7,6 +7,7 @@ mod conformance;
 mod database;
 mod docs;
 mod examples;
+mod layout;
 mod messaging;
 mod operations;
 mod promises;

@@ -33,13 +33,15 @@ mod tests;
 mod validate;
 
 pub use self::compile::{
-    BatchSettings, CompiledEvent, CompiledStep, DamagedRevision, RetryPolicy, Revision, RevisionHash,
-    StepIndex, ValidTemplate, Wait,
+    BatchSettings, CompiledEvent, CompiledStep, RetryPolicy, Revision, RevisionHash, StepIndex,
+    UnreadableRevision, ValidTemplate, Wait,
 };
 pub use self::files::{ReadError, find_files, load_paths};
 pub use self::findings::{Code, Finding, Findings, Severity};
 pub use self::load::{Loaded, load, load_manifest};
 pub use self::manifest::{Manifests, to_manifests};
+#[cfg(feature = "runtime")]
+pub(crate) use self::model::Feature;
 pub use self::model::{
     Backoff, BatchConfig, DeliveryMode, DomainEvent, Environment, EventCondition, FailureStrategy, Handler,
     HandlerOverride, IdentityStrategy, InvalidDuration, Lifecycle, Metadata, PublishedEvent, Retry,
@@ -47,6 +49,6 @@ pub use self::model::{
 };
 pub use self::syntax::{NotText, decode};
 
-// The name that this has in 0.1.0.
+// The names that these have in 0.1.0.
 #[doc(hidden)]
-pub use self::ValidTemplate as Checked;
+pub use self::{UnreadableRevision as DamagedRevision, ValidTemplate as Checked};

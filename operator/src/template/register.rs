@@ -66,6 +66,7 @@ impl RegistrationError {
     pub(super) fn reason(&self) -> &str {
         match self {
             Self::Pool(state) => &state.reason,
+            Self::Database(store::Error::FeatureBlocked { .. }) => "UpgradeInProgress",
             Self::Database(_) => "DatabaseUnavailable",
             Self::OwnedBy(_) => "Conflict",
         }

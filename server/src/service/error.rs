@@ -2,8 +2,8 @@
 
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use tasker_engine::orchestrator;
 use tasker_engine::workflow::{InvalidRequest, Refused, TaskId};
+use tasker_engine::{orchestrator, store};
 use tasker_serving::ApiError;
 use tonic::Status;
 
@@ -47,6 +47,7 @@ impl From<CallError> for ApiError {
             }
             Invalid(_) | Refused(_) => Self::bad_request(error),
             Unstorable(_) => Self::internal(error),
+            Store(store::Error::FeatureBlocked { .. }) => Self::conflict(error),
             Store(ref cause) if cause.is_caused_by_data() => Self::internal(error),
             Overloaded => Self::backpressure(error, OVERLOADED_RETRY_SECONDS),
             Backpressure(cause) => Self::backpressure(cause, cause.retry_after_seconds()),

@@ -116,8 +116,9 @@ async fn a_queued_step_that_someone_else_has_locked_is_neither_claimed_nor_waite
 
     // As if the competitor had locked the row between a peek at the queue and the commit that claims the step.
     let late_claim = sqlx::query_scalar(
-        "SELECT refusals[1] FROM tasker.task_progress p, tasker.queue q, tasker.commit(
-             NULL, NULL, ARRAY[jsonb_populate_record(NULL::tasker.progress, jsonb_set(to_jsonb(p), '{version}', '2'))],
+        "SELECT refusals[1] FROM tasker.task_progress p, tasker.queue q, tasker.commit_round(
+             '0.2.0', '{}', NULL, NULL,
+             ARRAY[jsonb_populate_record(NULL::tasker.task_change, jsonb_set(to_jsonb(p), '{version}', '2'))],
              NULL, NULL, NULL, NULL, ARRAY[(q.task_id, step, callable, namespace, rank)::tasker.queue_key],
              NULL, NULL, NULL, NULL, NULL, NULL, NULL, must_lock_queue => true
          )",

@@ -6,6 +6,7 @@ mod clocks;
 mod connections;
 mod contention;
 mod failover;
+mod features;
 mod growth;
 mod node;
 mod notifications;

@@ -1,6 +1,5 @@
 //! Reads tasks and templates from the database, and builds their views.
 
-use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
@@ -9,7 +8,7 @@ use crate::orchestrator::common::Error;
 use crate::store::{Database, History, TaskRow};
 use crate::template::{Revision, RevisionHash};
 use crate::workflow::{
-    AuditRecord, AuditRecordKey, Payload, StepId, TaskId, TaskView, WaitReason, explain, step_views,
+    AuditRecord, AuditRecordKey, Offer, Payload, StepId, TaskId, TaskView, WaitReason, explain, step_views,
     top_wait_reasons,
 };
 
@@ -48,11 +47,11 @@ impl TaskReader {
     }
 
     /// What live workers can run for this task. It is not looked up for a task that has nothing queued.
-    pub(crate) async fn offered_to(&self, task: &TaskView) -> Result<BTreeSet<String>, Error> {
+    pub(crate) async fn offers_for(&self, task: &TaskView) -> Result<Vec<Offer>, Error> {
         if task.counts.enqueued == 0 {
-            return Ok(BTreeSet::new());
+            return Ok(Vec::new());
         }
-        Ok(self.db.offered_callables(task.revision.namespace()).await?)
+        Ok(self.db.offers(task.revision.namespace()).await?)
     }
 
     /// Steps outside the ranges are shown as they were before anything happened to them.
@@ -71,7 +70,7 @@ impl TaskReader {
 
     /// Fills in `waiting_on`.
     pub(super) async fn explain(&self, mut task: TaskView) -> Result<TaskView, Error> {
-        let reasons = top_wait_reasons(&task, &self.offered_to(&task).await?);
+        let reasons = top_wait_reasons(&task, &self.offers_for(&task).await?);
         let failed =
             reasons.iter().filter(|(reason, _)| matches!(reason, WaitReason::Failed | WaitReason::RetryDue));
         let failures =

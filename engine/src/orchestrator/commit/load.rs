@@ -10,7 +10,7 @@ use super::worker_registry::FreeSlots;
 use crate::orchestrator::cache::{InputCache, Lru, TemplateCache};
 use crate::store::{Connection, DueTimer, Error, InputKey, QueuedStep, SkippedTasks, StoredTask};
 use crate::template::RevisionHash;
-use crate::workflow::{Offer, Payload, Step, StepId, StepState, Task, TaskHeader, TaskId};
+use crate::workflow::{Offer, Payload, Step, StepId, StepState, Task, TaskFlags, TaskHeader, TaskId};
 
 /// The most steps that one round takes from the timers, and from the queue for each offer.
 const SEARCH_LIMIT: usize = 1000;
@@ -164,7 +164,9 @@ impl Loader<'_> {
             created_at: row.created_at,
             traceparent: row.traceparent.map(Into::into),
         };
-        Ok(with_derived_steps(Task::stored(header, row.version, row.counts, row.flags)))
+        let mut task = Task::stored(header, row.version, row.counts, row.flags);
+        task.last_command = row.last_command;
+        Ok(with_derived_steps(task))
     }
 
     async fn read_steps(&mut self, tasks: &mut Tasks, needs: Vec<(TaskId, Need)>) -> Result<(), Error> {
@@ -172,7 +174,8 @@ impl Loader<'_> {
         for (id, need) in needs {
             let Some(task) = tasks.get_mut(&id).filter(|task| !task.is_fully_loaded()) else { continue };
             // Reopening a task that was given up starts each of its batches again.
-            let missing = match if task.flags.given_up || task.is_small() { Need::Whole } else { need } {
+            let needs_all = task.flags.contains(TaskFlags::TIMED_OUT) || task.is_small();
+            let missing = match if needs_all { Need::Whole } else { need } {
                 Need::Step(step) => task.steps_to_load(step, false),
                 Need::Completion(step) => task.steps_to_load(step, true),
                 Need::Whole => {

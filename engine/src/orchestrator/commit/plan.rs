@@ -12,7 +12,9 @@ use super::work::{CommandRequest, Work};
 use super::worker_registry::{FreeSlots, GrantedClaim, SessionId, take_slot};
 use crate::orchestrator::common::Error;
 use crate::store::{CommitRows, NewTask};
-use crate::workflow::{Claim, ClaimToken, Report, ReportStatus, StepId, Task, TaskChanges, TaskEdit, TaskId};
+use crate::workflow::{
+    Claim, ClaimToken, Report, ReportStatus, StepId, Task, TaskChanges, TaskEdit, TaskFlags, TaskId,
+};
 
 #[derive(Default)]
 pub(super) struct Plan {
@@ -123,12 +125,12 @@ impl<R: Rng> Planner<R> {
         let Task { header, flags, .. } = edit.task();
         let revision = &header.revision;
         let Some(session) =
-            take_slot(&mut self.free_slots, revision.namespace(), &revision.step(step.index()).callable)
+            take_slot(&mut self.free_slots, revision.namespace(), revision.step(step.index()))
         else {
             self.plan.leaves_steps_queued = true;
             return edit.enqueue(step);
         };
-        let (task, may_have_checkpoint) = (header.clone(), flags.has_checkpoints);
+        let (task, may_have_checkpoint) = (header.clone(), flags.contains(TaskFlags::HAS_CHECKPOINTS));
         let claim = Claim { task: task.id, step, token: ClaimToken(self.random.random()) };
         let attempt = edit.claim(step, session.worker, claim.token);
         self.plan.grants.push((session, GrantedClaim { task, claim, attempt, may_have_checkpoint }));

@@ -70,7 +70,7 @@ impl Committer {
     }
 
     async fn try_again(&mut self, batch: Vec<Job>, error: Error) {
-        if let Error::Revision(hash) = error
+        if let Some(hash) = error.unreadable_revision()
             && !self.quarantine.contains(Suspect::Revision(hash))
         {
             tracing::error!(%error, "this process leaves the tasks of one revision to others");
@@ -140,7 +140,7 @@ impl Committer {
 fn fail_alone(mut job: Job, error: &Error) -> Option<Job> {
     if let Work::Report { report, .. } = &mut job.work
         && !report.failure().is_some_and(Failure::is_unstorable)
-        && !matches!(error, Error::Revision(_))
+        && error.unreadable_revision().is_none()
     {
         let reason = match error.is_too_slow() {
             true => "took too long to store; make it smaller, or raise TASKER_DATABASE_TIMEOUT".into(),

@@ -28,7 +28,13 @@ impl Loader<'_> {
                 let Some(task) = task else { return Ok(None) };
                 self.taken.push(task.id);
                 let task = self.task_from_row(task).await?;
+                let revision = &task.header.revision;
+                let can_run = offer.covers(revision.namespace(), revision.step(queued.step.index()));
                 self.cache.put(queued.task_id, task);
+                if !can_run {
+                    // The peek ignores features. Only the locking search skips the steps that need one.
+                    return Ok(None);
+                }
                 due.queued.push(queued);
             }
             due.searched.push(offer.clone());

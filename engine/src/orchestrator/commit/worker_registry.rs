@@ -6,6 +6,7 @@ use std::sync::Arc;
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
+use crate::template::CompiledStep;
 use crate::workflow::{Claim, Offer, ReportStatus, TaskHeader, WorkerId};
 
 /// One connection of one worker.
@@ -202,8 +203,12 @@ impl FreeSlots {
 }
 
 /// Takes a slot from the least busy worker that can run the step.
-pub(super) fn take_slot(free_slots: &mut [FreeSlots], namespace: &str, callable: &str) -> Option<SessionId> {
-    let able = free_slots.iter_mut().filter(|slots| slots.offer.covers(namespace, callable));
+pub(super) fn take_slot(
+    free_slots: &mut [FreeSlots],
+    namespace: &str,
+    step: &CompiledStep,
+) -> Option<SessionId> {
+    let able = free_slots.iter_mut().filter(|slots| slots.offer.covers(namespace, step));
     let slots = able.max_by_key(|slots| slots.by_room.peek().copied())?;
     let (room, session) = slots.by_room.pop()?;
     if room > 1 {
@@ -220,6 +225,7 @@ mod tests {
 
     use super::*;
     use crate::template::StepIndex;
+    use crate::workflow::fixtures::revision;
     use crate::workflow::{ClaimToken, TaskId};
 
     fn join(
@@ -248,11 +254,13 @@ mod tests {
         let (busy, _) = join(&mut workers, &[], 2, &[claim(1)]);
         let (idle, _) = join(&mut workers, &["orders"], 2, &[]);
 
+        let revision = revision("steps: [{name: a, handler: work}, {name: b, handler: unknown}]");
+        let (work, unknown) = (&revision.steps()[0], &revision.steps()[1]);
         let mut free_slots = workers.free_slots();
-        assert_eq!(take_slot(&mut free_slots, "orders", "unknown"), None);
-        assert_eq!(take_slot(&mut free_slots, "orders", "work"), Some(idle));
-        assert_eq!(take_slot(&mut free_slots, "billing", "work"), Some(busy));
-        assert_eq!(take_slot(&mut free_slots, "billing", "work"), None);
+        assert_eq!(take_slot(&mut free_slots, "orders", unknown), None);
+        assert_eq!(take_slot(&mut free_slots, "orders", work), Some(idle));
+        assert_eq!(take_slot(&mut free_slots, "billing", work), Some(busy));
+        assert_eq!(take_slot(&mut free_slots, "billing", work), None);
     }
 
     #[test]

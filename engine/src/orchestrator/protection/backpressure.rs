@@ -65,12 +65,12 @@ impl Pressure {
             CHANNEL_WARNING.. => PressureLevel::Warning,
             _ => PressureLevel::Normal,
         };
-        let flags = [
+        let thresholds = [
             (limits.overflow, PressureLevel::Overflow),
             (limits.critical, PressureLevel::Critical),
             (limits.warning, PressureLevel::Warning),
         ];
-        let reached = flags.into_iter().find(|(mark, _)| inbound_depth >= *mark);
+        let reached = thresholds.into_iter().find(|(threshold, _)| inbound_depth >= *threshold);
         let inbound_level = reached.map_or(PressureLevel::Normal, |(_, level)| level);
         Self { web_breaker, inbound_depth, inbound_level, channel_saturation, channel_level }
     }

@@ -5,7 +5,8 @@ use chrono::{DateTime, Utc};
 use crate::store::{NewTask, StoppedTask};
 use crate::template::{Revision, StepKind};
 use crate::workflow::{
-    HistoryEntry, Labels, Payload, StepCounts, TaskChanges, TaskId, TaskState, TaskView, step_views,
+    HistoryEntry, Labels, Payload, StepCounts, TaskChanges, TaskFlags, TaskId, TaskState, TaskView,
+    step_views,
 };
 
 /// A longer history is read by each caller who wants it.
@@ -29,7 +30,7 @@ impl CachedHistory {
             version: task.version,
             state: task.state(),
             counts: task.counts,
-            has_checkpoints: task.flags.has_checkpoints,
+            has_checkpoints: task.flags.contains(TaskFlags::HAS_CHECKPOINTS),
             updated_at: at,
             history: changes.history(at),
         }

@@ -22,8 +22,9 @@ pub(crate) struct StoredTask {
     pub version: i64,
     #[sqlx(flatten)]
     pub counts: StepCounts,
-    #[sqlx(flatten)]
+    #[sqlx(try_from = "i32")]
     pub flags: TaskFlags,
+    pub last_command: Option<i64>,
 }
 
 #[derive(Debug, sqlx::FromRow)]
@@ -37,11 +38,12 @@ pub(crate) struct StoredStep {
     pub batch: Option<Batch>,
 }
 
-/// What a [`StoredTask`] takes from `task_progress`.
+/// What a [`StoredTask`] takes from `task_progress`. The first five [`TaskFlags`] are in the columns that 0.1.0 uses.
 macro_rules! progress_columns {
     () => {
-        " version, total, enqueued, running, waiting, retrying, done, failed, cancelled,
-          state = 'error' AS given_up, stalled, overran, has_checkpoints, has_dead_letters, last_command "
+        " version, total, enqueued, running, waiting, retrying, done, failed, cancelled, last_command,
+          flags + stalled::int + 2 * overran::int + 4 * has_checkpoints::int + 8 * has_dead_letters::int
+              + 16 * (state = 'error')::int AS flags "
     };
 }
 

@@ -122,7 +122,8 @@ impl Database {
 }
 
 impl Connection {
-    /// The most urgent steps that `offer` can run. Those that it cannot are never read.
+    /// The most urgent steps that `offer` can run. Steps of other callables and namespaces are never read. Those that
+    /// need a feature which it lacks are read and skipped, which is a cost only until its workers are upgraded.
     pub(crate) async fn lock_queued(
         &mut self,
         offer: &Offer,
@@ -139,12 +140,13 @@ impl Connection {
                  SELECT ctid, rank, task_id, step FROM tasker.queue
                  WHERE callable = offered.callable AND namespace = offered.namespace AND",
             not_skipped!(),
-            "    ORDER BY rank, task_id, step LIMIT $3 FOR UPDATE SKIP LOCKED
+            "      AND (features IS NULL OR features <@ $6)
+                 ORDER BY rank, task_id, step LIMIT $3 FOR UPDATE SKIP LOCKED
              ) AS head
              ORDER BY rank, task_id, step LIMIT $3",
         ));
         let heads = heads.bind(&skipped.tasks).bind(&skipped.revisions).bind(limit as i64);
-        self.all(heads.bind(offer.callables()).bind(offer.namespaces())).await
+        self.all(heads.bind(offer.callables()).bind(offer.namespaces()).bind(offer.features())).await
     }
 
     /// Removes rows that this transaction has locked, and whose steps are no longer queued.

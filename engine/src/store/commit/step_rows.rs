@@ -1,4 +1,4 @@
-//! What a commit stores for a step. Each type mirrors one in `migrations/0002_commit.sql`, field for field.
+//! What a commit stores for a step. Each type mirrors the SQL type that it names, field for field.
 
 use chrono::Utc;
 use sqlx::postgres::types::PgInterval;
@@ -86,7 +86,7 @@ pub(super) struct ClaimRow {
 
 #[derive(sqlx::Type)]
 #[sqlx(type_name = "tasker.queue_key")]
-pub(super) struct QueueRow {
+pub(super) struct QueueKeyRow {
     task_id: TaskId,
     step: StepId,
     callable: String,
@@ -94,11 +94,31 @@ pub(super) struct QueueRow {
     rank: i64,
 }
 
-impl QueueRow {
+impl QueueKeyRow {
     pub(super) fn of(TaskHeader { id, revision, rank, .. }: &TaskHeader, step: StepId) -> Self {
         let (callable, namespace) =
             (revision.step(step.index()).callable.clone(), revision.namespace().into());
         Self { task_id: *id, step, callable, namespace, rank: *rank }
+    }
+}
+
+#[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.queued_step")]
+pub(super) struct QueuedStepRow {
+    task_id: TaskId,
+    step: StepId,
+    callable: String,
+    namespace: String,
+    rank: i64,
+    features: Option<Vec<String>>,
+}
+
+impl QueuedStepRow {
+    pub(super) fn of(header: &TaskHeader, step: StepId) -> Self {
+        let QueueKeyRow { task_id, step, callable, namespace, rank } = QueueKeyRow::of(header, step);
+        let needed = &header.revision.step(step.index()).worker_features;
+        let features = (!needed.is_empty()).then(|| needed.iter().map(ToString::to_string).collect());
+        Self { task_id, step, callable, namespace, rank, features }
     }
 }
 

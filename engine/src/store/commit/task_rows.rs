@@ -1,12 +1,11 @@
-//! What a commit stores for a task. Each type mirrors one in `migrations/0002_commit.sql`, field for field.
+//! What a commit stores for a task. Each type mirrors the SQL type that it names, field for field.
 
 use uuid::Uuid;
 
 use super::columns::{As, Json, Text};
 use super::write::NewTask;
 use crate::workflow::{
-    DeadLetterReason, DeadLetterStatus, Labels, StalenessLimits, StepCounts, TaskChanges, TaskFlags, TaskId,
-    TaskState,
+    DeadLetterReason, DeadLetterStatus, Labels, StalenessLimits, StepCounts, TaskChanges, TaskId, TaskState,
 };
 
 #[derive(sqlx::Type)]
@@ -62,8 +61,8 @@ impl NewTaskRow {
 }
 
 #[derive(sqlx::Type)]
-#[sqlx(type_name = "tasker.progress")]
-pub(super) struct ProgressRow {
+#[sqlx(type_name = "tasker.task_change")]
+pub(super) struct TaskChangeRow {
     task_id: TaskId,
     version: i64,
     state: Text<TaskState>,
@@ -77,21 +76,16 @@ pub(super) struct ProgressRow {
     cancelled: i32,
     stall_minutes: Option<i32>,
     duration_minutes: Option<i32>,
-    stalled: bool,
-    overran: bool,
-    has_checkpoints: bool,
-    has_dead_letters: bool,
+    flags: i32,
     last_command: Option<i64>,
     progressed: bool,
     reopened: bool,
     finished: bool,
 }
 
-impl ProgressRow {
+impl TaskChangeRow {
     pub(super) fn of(TaskChanges { task, reopened, steps, .. }: &TaskChanges) -> Self {
         let StepCounts { total, enqueued, running, waiting, retrying, done, failed, cancelled } = task.counts;
-        let TaskFlags { stalled, overran, has_checkpoints, has_dead_letters, last_command, given_up: _ } =
-            task.flags;
         let (state, limits) = (task.state(), StalenessLimits::of(&task.header.revision, task.state()));
         Self {
             task_id: task.header.id,
@@ -107,11 +101,8 @@ impl ProgressRow {
             cancelled,
             stall_minutes: limits.stall,
             duration_minutes: limits.duration,
-            stalled,
-            overran,
-            has_checkpoints,
-            has_dead_letters,
-            last_command,
+            flags: task.flags.bits(),
+            last_command: task.last_command,
             progressed: !steps.is_empty(),
             reopened: *reopened,
             finished: state.is_final(),

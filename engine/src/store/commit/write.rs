@@ -7,10 +7,12 @@ use sqlx::query_as;
 
 use super::columns::interval;
 use super::step_rows::{
-    CheckpointRow, ClaimRow, EventRow, QueueRow, StepChangeRow, StepDataRow, StepKeyRow, TimerRow,
+    CheckpointRow, ClaimRow, EventRow, QueueKeyRow, QueuedStepRow, StepChangeRow, StepDataRow, StepKeyRow,
+    TimerRow,
 };
-use super::task_rows::{DeadLetterChangeRow, NewTaskRow, ProgressRow, TransitionRow};
-use crate::store::connection::{Connection, Error};
+use super::task_rows::{DeadLetterChangeRow, NewTaskRow, TaskChangeRow, TransitionRow};
+use crate::store::connection::{Connection, Error, RELEASE};
+use crate::store::schema::known_features;
 use crate::workflow::{
     Identity, Labels, Payload, Step, StepChange, StepId, StepTable, TaskChanges, TaskHeader, TaskId,
 };
@@ -41,40 +43,42 @@ pub(crate) struct CommitResult {
     pub refused: HashMap<TaskId, CommitConflict>,
 }
 
-/// The arguments of `tasker.commit`, in order.
+/// The rows that are passed to `tasker.commit_round`, in order.
 #[derive(Default)]
 pub(crate) struct CommitRows {
     new_tasks: Vec<NewTaskRow>,
-    openings: Vec<ProgressRow>,
-    advances: Vec<ProgressRow>,
+    new_progress: Vec<TaskChangeRow>,
+    task_changes: Vec<TaskChangeRow>,
     transitions: Vec<TransitionRow>,
     step_changes: Vec<StepChangeRow>,
     ended_claims: Vec<StepKeyRow>,
     new_claims: Vec<ClaimRow>,
-    dequeued: Vec<QueueRow>,
-    newly_queued: Vec<QueueRow>,
+    dequeued: Vec<QueueKeyRow>,
+    newly_queued: Vec<QueuedStepRow>,
     ended_timers: Vec<StepKeyRow>,
     new_timers: Vec<TimerRow>,
     step_data: Vec<StepDataRow>,
     checkpoints: Vec<CheckpointRow>,
     events: Vec<EventRow>,
-    dead_letters: Vec<DeadLetterChangeRow>,
+    dead_letter_changes: Vec<DeadLetterChangeRow>,
     pub must_lock_queue: bool,
 }
 
 impl Connection {
     /// Stores a whole round in one statement.
     pub(crate) async fn write(&mut self, rows: CommitRows) -> Result<CommitResult, Error> {
-        if rows.openings.is_empty() && rows.advances.is_empty() {
+        if rows.new_progress.is_empty() && rows.task_changes.is_empty() {
             return Ok(CommitResult::default());
         }
         let commit = query_as(
             "SELECT committed_at, refused, refusals
-             FROM tasker.commit($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)",
+             FROM tasker.commit_round($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18)",
         )
+        .bind(RELEASE)
+        .bind(known_features())
         .bind(or_null(rows.new_tasks))
-        .bind(or_null(rows.openings))
-        .bind(or_null(rows.advances))
+        .bind(or_null(rows.new_progress))
+        .bind(or_null(rows.task_changes))
         .bind(or_null(rows.transitions))
         .bind(or_null(rows.step_changes))
         .bind(or_null(rows.ended_claims))
@@ -86,7 +90,7 @@ impl Connection {
         .bind(or_null(rows.step_data))
         .bind(or_null(rows.checkpoints))
         .bind(or_null(rows.events))
-        .bind(or_null(rows.dead_letters))
+        .bind(or_null(rows.dead_letter_changes))
         .bind(rows.must_lock_queue);
         let (at, refused, refusals): (_, Vec<TaskId>, Option<Vec<CommitConflict>>) = self.one(commit).await?;
         Ok(CommitResult { at, refused: refused.into_iter().zip(refusals.unwrap_or_default()).collect() })
@@ -105,12 +109,12 @@ impl CommitRows {
 
     fn add_task(&mut self, changes: &TaskChanges) {
         let task = &changes.task;
-        let progress = if task.version == 1 { &mut self.openings } else { &mut self.advances };
-        progress.push(ProgressRow::of(changes));
+        let progress = if task.version == 1 { &mut self.new_progress } else { &mut self.task_changes };
+        progress.push(TaskChangeRow::of(changes));
         self.transitions.extend(TransitionRow::of(changes));
         self.step_data.extend(changes.data.iter().map(|data| StepDataRow::of(task.header.id, data)));
         self.events.extend(changes.event_sources().flat_map(EventRow::all));
-        self.dead_letters.extend(DeadLetterChangeRow::of(changes));
+        self.dead_letter_changes.extend(DeadLetterChangeRow::of(changes));
         changes.steps.iter().for_each(|(step, change)| self.add_step(changes, *step, change));
     }
 
@@ -122,13 +126,13 @@ impl CommitRows {
             .extend(change.checkpoint.as_ref().map(|saved| CheckpointRow::of(task_id, step, saved)));
         match change.before.table() {
             Some(StepTable::Claims) => self.ended_claims.push(StepKeyRow { task_id, step }),
-            Some(StepTable::Queue) => self.dequeued.push(QueueRow::of(header, step)),
+            Some(StepTable::Queue) => self.dequeued.push(QueueKeyRow::of(header, step)),
             Some(StepTable::Timers) => self.ended_timers.push(StepKeyRow { task_id, step }),
             None => {}
         }
         match change.enters() {
             Some(StepTable::Claims) => self.new_claims.push(ClaimRow { task_id, step, worker_id, token }),
-            Some(StepTable::Queue) => self.newly_queued.push(QueueRow::of(header, step)),
+            Some(StepTable::Queue) => self.newly_queued.push(QueuedStepRow::of(header, step)),
             Some(StepTable::Timers) => {
                 self.new_timers.push(TimerRow { task_id, step, version, delay: change.timer.map(interval) });
             }

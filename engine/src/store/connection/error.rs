@@ -42,6 +42,18 @@ pub enum Error {
     TableInUse,
     #[error("the stored template revision {0} is missing or cannot be read")]
     Revision(RevisionHash),
+    #[error(
+        "the template revision {revision} uses the feature `{feature}`, which this release lacks; upgrade it"
+    )]
+    RevisionTooNew { revision: RevisionHash, feature: String },
+    /// The message is from `tasker.check_release`, and names the feature.
+    #[error("{0}")]
+    UnknownFeature(String),
+    #[error(
+        "the feature `{feature}` cannot be used while Tasker {release} runs on this database, because that release \
+         would ignore it; upgrade or stop those processes, and try again {wait_seconds} s after the last has stopped"
+    )]
+    FeatureBlocked { feature: &'static str, release: String, wait_seconds: i64 },
 }
 
 impl Error {
@@ -49,6 +61,23 @@ impl Error {
         match cause {
             sqlx::Error::PoolTimedOut => Self::Unreachable { address: url.to_string() },
             cause => Self::Connect { address: url.to_string(), cause },
+        }
+    }
+
+    pub(super) fn of_statement(cause: sqlx::Error) -> Self {
+        match cause.as_database_error() {
+            Some(error) if error.constraint() == Some("known_features") => {
+                Self::UnknownFeature(error.message().into())
+            }
+            _ => Self::Statement(cause),
+        }
+    }
+
+    /// The revision that this process cannot open, if that is the error.
+    pub(crate) fn unreadable_revision(&self) -> Option<RevisionHash> {
+        match self {
+            Self::Revision(revision) | Self::RevisionTooNew { revision, .. } => Some(*revision),
+            _ => None,
         }
     }
 
@@ -62,6 +91,7 @@ impl Error {
         const CODES: [&str; 5] = ["08", "25006", "53", "57P", "58"];
         match self {
             Self::Unreachable { .. } | Self::Connect { .. } | Self::ReadOnly { .. } | Self::Deadline => true,
+            Self::UnknownFeature(_) => true,
             Self::Statement(sqlx::Error::Database(error)) => {
                 error.code().is_some_and(|code| CODES.iter().any(|start| code.starts_with(start)))
             }
@@ -93,7 +123,8 @@ impl Error {
                 error.code().is_some_and(|code| CLASSES.iter().any(|class| code.starts_with(class)))
             }
             Self::Statement(sqlx::Error::Encode(_) | sqlx::Error::ColumnDecode { .. })
-            | Self::Revision(_) => true,
+            | Self::Revision(_)
+            | Self::RevisionTooNew { .. } => true,
             _ => false,
         }
     }

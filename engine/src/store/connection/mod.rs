@@ -13,5 +13,5 @@ pub use self::database::Database;
 pub use self::error::Error;
 pub use self::pool::{PoolSettings, PoolUsage};
 pub(crate) use self::transaction::Connection;
-pub(super) use self::transaction::{DEADLINE, RawJson, in_time};
+pub(super) use self::transaction::{DEADLINE, RELEASE, RawJson, in_time};
 pub use self::url::{DatabaseUrl, InvalidUrl};

@@ -14,6 +14,15 @@ use super::last_used::LastUsed;
 /// A `json` column, read without being parsed.
 pub(in crate::store) type RawJson = sqlx::types::Json<Box<serde_json::value::RawValue>>;
 
+/// This release's number, without any pre-release label.
+pub(in crate::store) const RELEASE: &str = concat!(
+    env!("CARGO_PKG_VERSION_MAJOR"),
+    ".",
+    env!("CARGO_PKG_VERSION_MINOR"),
+    ".",
+    env!("CARGO_PKG_VERSION_PATCH")
+);
+
 /// A server that has vanished enforces no timeout, and its socket can stay open for ever.
 pub(in crate::store) const DEADLINE: Duration = Duration::from_secs(15);
 
@@ -187,11 +196,14 @@ impl Connection {
         Ok(needs_one)
     }
 
-    /// If this process freezes or gives up, the server's own limits end the transaction and free its locks.
+    /// If this process freezes or stops waiting, the server's own timeouts end the transaction and free its locks.
+    ///
+    /// `tasker.release` tells this release's writes from 0.1.0's, which the database may refuse. So a write to a table
+    /// with the `check_first_release` trigger must be in a transaction, or call `tasker.check_release`.
     async fn begin_with(&mut self, isolation: &str, limit: Duration, settings: &str) -> Result<(), Error> {
         let begin = format!(
             "BEGIN ISOLATION LEVEL {isolation}; SET LOCAL idle_in_transaction_session_timeout = '10s'; \
-             SET LOCAL statement_timeout = {}; {settings}",
+             SET LOCAL statement_timeout = {}; SET LOCAL tasker.release = '{RELEASE}'; {settings}",
             limit.as_millis()
         );
         (self.in_transaction, self.only_reads) = (true, isolation == READING);
@@ -234,5 +246,5 @@ pub(in crate::store) async fn in_time<T>(call: impl Future<Output = sqlx::Result
 }
 
 async fn within<T>(limit: Duration, call: impl Future<Output = sqlx::Result<T>>) -> Result<T, Error> {
-    tokio::time::timeout(limit, call).await.map_err(|_| Error::Deadline)?.map_err(Error::Statement)
+    tokio::time::timeout(limit, call).await.map_err(|_| Error::Deadline)?.map_err(Error::of_statement)
 }

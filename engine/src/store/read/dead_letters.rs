@@ -1,4 +1,4 @@
-//! Reading and editing dead-letter entries. Only `tasker.commit` makes one.
+//! Reading and editing dead-letter entries. Only `tasker.commit_round` makes one.
 
 use chrono::{DateTime, Utc};
 use serde::Deserialize;

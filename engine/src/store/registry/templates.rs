@@ -3,7 +3,7 @@ use sqlx::{query, query_as};
 use uuid::Uuid;
 
 use crate::store::connection::{Connection, Database, Error};
-use crate::template::{Revision, RevisionHash};
+use crate::template::{Feature, Revision, RevisionHash, UnreadableRevision};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Registration {
@@ -46,7 +46,13 @@ impl Database {
         db.advance_catalog().await?;
         let registration = match db.registration_without_write(revision, owner).await? {
             Some(settled) => settled,
-            None => db.replace_template(revision, owner).await.map(|()| Registration::Changed)?,
+            None => {
+                for feature in Feature::used_by(revision.template()) {
+                    db.enable_feature(feature).await?;
+                }
+                db.replace_template(revision, owner).await?;
+                Registration::Changed
+            }
         };
         db.commit().await?;
         Ok(registration)
@@ -98,7 +104,11 @@ impl Connection {
     pub(crate) async fn revision(&mut self, hash: RevisionHash) -> Result<Revision, Error> {
         let definition = query_as("SELECT definition::text FROM tasker.revisions WHERE hash = $1");
         let row: Option<(String,)> = self.all(definition.bind(hash.0)).await?.pop();
-        row.and_then(|(json,)| Revision::from_stored(&json).ok()).ok_or(Error::Revision(hash))
+        let (json,) = row.ok_or(Error::Revision(hash))?;
+        Revision::from_stored(&json).map_err(|error| match error {
+            UnreadableRevision::UnknownFeature(feature) => Error::RevisionTooNew { revision: hash, feature },
+            UnreadableRevision::Damaged(_) => Error::Revision(hash),
+        })
     }
 
     /// The answer to a registration that needs no write.
@@ -121,11 +131,11 @@ impl Connection {
         })
     }
 
-    /// Its row lock also makes changes to the catalog take turns.
+    /// Marks every process's cached template names as out of date. Its row lock also serialises changes to templates
+    /// and to features, so that a release which lacks a feature cannot overwrite a template that uses it.
     async fn advance_catalog(&mut self) -> Result<(), Error> {
-        self.execute(query("UPDATE tasker.catalog SET generation = generation + 1 WHERE singleton"))
-            .await
-            .map(drop)
+        self.execute(query("UPDATE tasker.catalog SET generation = generation + 1 WHERE singleton")).await?;
+        self.check_features().await
     }
 
     async fn replace_template(&mut self, revision: &Revision, owner: Option<&str>) -> Result<(), Error> {

@@ -3,8 +3,9 @@ use std::time::Duration;
 
 use sqlx::{query, query_as};
 
-use crate::store::connection::{Connection, Database, Error};
+use crate::store::connection::{Connection, Database, Error, RELEASE};
 use crate::store::read::PoolEdition;
+use crate::store::schema::known_features;
 use crate::workflow::{Claim, ClaimToken, Offer, StepId, TaskId, WorkerId};
 
 impl Database {
@@ -24,6 +25,19 @@ impl Database {
             .collect())
     }
 
+    /// The distinct offers of the workers that hold a lease and serve a workflow namespace.
+    pub(crate) async fn offers(&self, namespace: &str) -> Result<Vec<Offer>, Error> {
+        let offers = query_as(
+            "SELECT DISTINCT callables, coalesce(features, '{}') FROM tasker.workers
+             WHERE lease_ends_at > now() AND (cardinality(namespaces) = 0 OR $1 = ANY (namespaces))",
+        );
+        let rows: Vec<(Vec<String>, Vec<String>)> = self.connect().await?.all(offers.bind(namespace)).await?;
+        let offer = |(callables, features): (_, Vec<_>)| {
+            Offer::new(vec![namespace.into()], callables).with_features(&features)
+        };
+        Ok(rows.into_iter().map(offer).collect())
+    }
+
     /// Grants a lease, unless a newer connection of the same worker holds it.
     pub(crate) async fn grant_lease(
         &self,
@@ -36,17 +50,21 @@ impl Database {
     ) -> Result<bool, Error> {
         let grant = query(
             "INSERT INTO tasker.workers AS worker
-                 (id, connection, lease_ends_at, namespaces, callables, pool, edition, version, slots)
-             VALUES ($1, $2, now() + make_interval(secs => $3), $4, $5, $6, $7, $8, $9)
+                 (id, connection, lease_ends_at, namespaces, callables, pool, edition, version, slots, features)
+             VALUES ($1, $2, now() + make_interval(secs => $3), $4, $5, $6, $7, $8, $9, $10)
              ON CONFLICT (id) DO UPDATE
              SET connection = $2, lease_ends_at = excluded.lease_ends_at, namespaces = $4, callables = $5,
-                 slots = $9, seen_at = now()
+                 slots = $9, features = $10, seen_at = now()
              WHERE worker.connection < $2",
         );
         let (pool, edition) = offer.pool().map(PoolEdition::parse).map(|of| (of.pool, of.edition)).unzip();
         let grant = grant.bind(worker).bind(connection).bind(lease.as_secs_f64());
         let grant = grant.bind(offer.namespaces()).bind(offer.callables()).bind(pool).bind(edition);
-        Ok(self.connect().await?.execute(grant.bind(version).bind(slots as i32)).await? == 1)
+        let mut db = self.connect().await?;
+        db.begin().await?;
+        let granted = db.execute(grant.bind(version).bind(slots as i32).bind(offer.features())).await?;
+        db.commit().await?;
+        Ok(granted == 1)
     }
 
     /// Returns the claims of each worker renewed. One left out has lost its lease, or connected elsewhere.
@@ -72,14 +90,14 @@ impl Database {
 
         let mut claims = HashMap::<_, Vec<_>>::new();
         for (worker, task, step, token) in rows {
-            let held = task.zip(step).zip(token).map(|((task, step), token)| claim((task, step, token)));
-            claims.entry(worker).or_default().extend(held);
+            claims.entry(worker).or_default().extend(joined_claim((task, step, token)));
         }
         Ok(claims)
     }
 
     /// Removes workers whose lease has ended, unless `in_grace`, and lists up to `limit` claims that no
-    /// remaining worker holds. Being a write, it also fails on a server that has become a standby.
+    /// remaining worker holds. It fails on a server that has become a standby, and on a database that uses a feature
+    /// which this release lacks. It is also how a later release sees that this one is still running.
     ///
     /// A pool keeps the offer of its last worker, for [`Self::backlog`].
     pub(crate) async fn expire_leases(&self, in_grace: bool, limit: usize) -> Result<Vec<Claim>, Error> {
@@ -96,12 +114,15 @@ impl Database {
                  ON CONFLICT (name) DO UPDATE
                  SET edition = excluded.edition, namespaces = excluded.namespaces, callables = excluded.callables
              )
-             SELECT task_id, step, token FROM tasker.claims
-             WHERE worker_id NOT IN (SELECT id FROM tasker.workers EXCEPT SELECT id FROM expired)
-             LIMIT $2",
+             SELECT task_id, step, token FROM tasker.check_in($3, $4) LEFT JOIN (
+                 SELECT task_id, step, token FROM tasker.claims
+                 WHERE worker_id NOT IN (SELECT id FROM tasker.workers EXCEPT SELECT id FROM expired)
+                 LIMIT $2
+             ) AS lost ON true",
         );
-        let lost = self.connect_reserved().await?.all(expire.bind(in_grace).bind(limit as i64)).await?;
-        Ok(lost.into_iter().map(claim).collect())
+        let expire = expire.bind(in_grace).bind(limit as i64).bind(RELEASE).bind(known_features());
+        let lost = self.connect_reserved().await?.all(expire).await?;
+        Ok(lost.into_iter().filter_map(joined_claim).collect())
     }
 }
 
@@ -114,4 +135,9 @@ impl Connection {
 
 fn claim((task, step, token): (TaskId, StepId, ClaimToken)) -> Claim {
     Claim { task, step, token }
+}
+
+/// A claim from the optional side of an outer join.
+fn joined_claim((task, step, token): (Option<TaskId>, Option<StepId>, Option<ClaimToken>)) -> Option<Claim> {
+    Some(claim((task?, step?, token?)))
 }

@@ -4,7 +4,7 @@ use sqlx::migrate::{MigrateError, Migrator};
 use sqlx::{Connection as _, PgConnection, query_as, query_scalar};
 use tokio::time::{Instant, sleep, timeout_at};
 
-use crate::store::connection::{Connection, Database, Error, in_time};
+use crate::store::connection::{Connection, Database, Error, RELEASE, in_time};
 
 /// The advisory lock's key: "tasker" in ASCII.
 const LOCK: i64 = 0x7461_736b_6572;
@@ -13,14 +13,6 @@ const LOCK_RETRY: Duration = Duration::from_millis(100);
 /// Lets through the statements that queued up behind DDL which waited for a table in vain.
 const TABLE_RETRY: Duration = Duration::from_secs(2);
 const DEADLINE: Duration = Duration::from_secs(120);
-
-const RELEASE: &str = concat!(
-    env!("CARGO_PKG_VERSION_MAJOR"),
-    ".",
-    env!("CARGO_PKG_VERSION_MINOR"),
-    ".",
-    env!("CARGO_PKG_VERSION_PATCH")
-);
 
 impl Database {
     /// Brings the schema up to date, and says whether it had to. Any number of processes may call it at once.
@@ -62,6 +54,7 @@ async fn is_current(migrator: &Migrator, connection: &mut Connection) -> Result<
     if !migrator.iter().all(|known| applied.contains(&(known.version, known.checksum.to_vec()))) {
         return Ok(false);
     }
+    connection.check_features().await?;
     let needed = query_as(
         "SELECT array_to_string(oldest_release, '.') FROM tasker.catalog
          WHERE singleton AND oldest_release > string_to_array($1, '.')::integer[]",

@@ -1,3 +1,6 @@
 //! The schema: applying migrations, and the features that a database uses.
 
+mod features;
 mod migrations;
+
+pub(super) use self::features::known_features;

@@ -12,7 +12,7 @@ pub use self::event::CompiledEvent;
 pub(super) use self::graph::Graph;
 pub(super) use self::resolve::DEFAULT_BASE_MS;
 pub use self::resolve::RetryPolicy;
-pub use self::revision::{DamagedRevision, Revision, RevisionHash, StepIndex, ValidTemplate};
+pub use self::revision::{Revision, RevisionHash, StepIndex, UnreadableRevision, ValidTemplate};
 pub(super) use self::schema::{BadSchema, CompiledSchema};
 pub use self::step::{BatchSettings, CompiledStep};
 pub use self::wait::Wait;

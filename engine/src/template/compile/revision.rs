@@ -4,13 +4,17 @@ use std::collections::{BTreeSet, HashMap};
 use std::fmt;
 use std::sync::OnceLock;
 
+use serde::Deserialize;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use super::resolve::resolve;
 use super::schema::{BadSchema, CompiledSchema};
 use super::step::CompiledStep;
-use crate::template::model::{IdentityStrategy, Template};
+use crate::template::model::{Feature, IdentityStrategy, Template};
+
+/// The key under which a stored revision lists the features that it uses. It is left out if there are none.
+const REQUIRES: &str = "requires";
 
 /// A template that passed validation.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,7 +41,7 @@ impl ValidTemplate {
     /// What tasks run in `environment`, which need not be one that the template has overrides for.
     pub fn revision(&self, environment: &str) -> Revision {
         let template = resolve(self.0.clone(), environment);
-        Revision::compile(RevisionHash::of(&mut template.to_json()), template)
+        Revision::compile(RevisionHash::of(&mut stored_form(&template)), template)
     }
 }
 
@@ -63,6 +67,15 @@ impl fmt::Debug for RevisionHash {
     }
 }
 
+fn stored_form(template: &Template) -> Value {
+    let mut json = template.to_json();
+    let features: Vec<_> = Feature::used_by(template).map(|feature| feature.name).collect();
+    if !features.is_empty() {
+        json[REQUIRES] = features.into();
+    }
+    json
+}
+
 /// Sorts explicitly, since any crate in the build can switch `serde_json` to insertion order.
 fn canonical(json: &mut Value) -> String {
     json.sort_all_objects();
@@ -73,10 +86,14 @@ fn canonical(json: &mut Value) -> String {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct StepIndex(pub u32);
 
-/// Text that [`Revision::to_stored`] did not write.
+/// Why a stored revision cannot be opened.
 #[derive(Debug, thiserror::Error)]
-#[error("the stored template revision is damaged")]
-pub struct DamagedRevision(#[from] serde_json::Error);
+pub enum UnreadableRevision {
+    #[error("the stored template revision is damaged")]
+    Damaged(#[from] serde_json::Error),
+    #[error("the stored template revision uses the feature `{0}`, which this release does not have")]
+    UnknownFeature(String),
+}
 
 /// A template with one environment applied and every default filled in.
 #[derive(Debug)]
@@ -102,14 +119,19 @@ impl Revision {
     }
 
     /// Opens a stored revision without validating it again, so that a stricter validator strands no task.
-    pub fn from_stored(stored: &str) -> Result<Self, DamagedRevision> {
-        let mut json = serde_json::from_str(stored)?;
+    pub fn from_stored(stored: &str) -> Result<Self, UnreadableRevision> {
+        let mut json: Value = serde_json::from_str(stored)?;
+        let required = Option::<Vec<String>>::deserialize(&json[REQUIRES])?.unwrap_or_default();
+        if let Some(unknown) = required.into_iter().find(|name| !Feature::known().any(|known| known == name))
+        {
+            return Err(UnreadableRevision::UnknownFeature(unknown));
+        }
         Ok(Self::compile(RevisionHash::of(&mut json), serde_json::from_value(json)?))
     }
 
     /// Compact JSON with sorted keys. It holds no NUL, which PostgreSQL cannot store.
     pub fn to_stored(&self) -> String {
-        canonical(&mut self.template.to_json())
+        canonical(&mut stored_form(&self.template))
     }
 
     pub fn hash(&self) -> RevisionHash {

@@ -8,7 +8,7 @@ use super::graph::Graph;
 use super::resolve::{DEFAULT_METHOD, RetryPolicy};
 use super::revision::StepIndex;
 use super::wait::Wait;
-use crate::template::model::{FailureStrategy, Step, StepKind, WORKER_TEMPLATE_NAME};
+use crate::template::model::{FailureStrategy, Feature, Step, StepKind, WORKER_TEMPLATE_NAME};
 
 #[derive(Debug)]
 pub struct CompiledStep {
@@ -36,6 +36,8 @@ pub struct CompiledStep {
     /// Set on a batchable step: the worker that runs once when there are no batches.
     pub placeholder: Option<StepIndex>,
     pub events: Vec<CompiledEvent>,
+    /// The features that a worker must announce before it is sent this step.
+    pub worker_features: Vec<&'static str>,
 }
 
 #[derive(Debug)]
@@ -69,6 +71,7 @@ impl CompiledStep {
             batch: BatchSettings::of(step),
             placeholder: placeholder(step, &dependents[position], steps).map(index_of),
             events: CompiledEvent::all(step),
+            worker_features: Feature::needed_by_worker(step),
         };
         steps.iter().enumerate().map(compile).collect()
     }

@@ -4,10 +4,12 @@
 //! `kubectl explain` prints. The schema requires no field: the validator says better what is missing.
 
 mod duration;
+mod feature;
 mod keyword;
 pub(super) mod limits;
 
 pub use self::duration::{InvalidDuration, parse_duration};
+pub(crate) use self::feature::Feature;
 pub(super) use self::keyword::Keyword;
 pub use self::keyword::{
     Backoff, DeliveryMode, EventCondition, FailureStrategy, IdentityStrategy, StalenessAction, StepKind,

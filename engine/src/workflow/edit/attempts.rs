@@ -2,7 +2,7 @@
 
 use super::TaskEdit;
 use crate::workflow::policy::retry;
-use crate::workflow::task::{Checkpoint, Claim, Failure, Outcome, Step, StepId, StepState};
+use crate::workflow::task::{Checkpoint, Claim, Failure, Outcome, Step, StepId, StepState, TaskFlags};
 
 /// What became of a worker's report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +38,7 @@ impl TaskEdit {
             return ReportStatus::Stale;
         }
         self.set(claim.step, self.step(claim.step)).checkpoint = Some(checkpoint);
-        self.changes.task.flags.has_checkpoints = true;
+        self.changes.task.flags.insert(TaskFlags::HAS_CHECKPOINTS);
         ReportStatus::Recorded
     }
 

@@ -6,12 +6,12 @@ use crate::workflow::policy::{
     DeadLetterReason, NewDeadLetter, StaleReport, StalenessLimits, StalenessResponse,
 };
 use crate::workflow::request::{ActionKind, Command, CommandRefused, ManualAction};
-use crate::workflow::task::{Failure, Outcome, Step, StepId, StepState};
+use crate::workflow::task::{Failure, Outcome, Step, StepId, StepState, TaskFlags};
 
 impl TaskEdit {
     /// Changes nothing if it refuses. `token` is the same each time that one command is tried.
     pub(crate) fn apply_command(&mut self, token: i64, command: Command) -> Result<(), CommandRefused> {
-        if self.task().flags.last_command == Some(token) {
+        if self.task().last_command == Some(token) {
             return Ok(());
         }
         match command {
@@ -24,7 +24,7 @@ impl TaskEdit {
                 return Ok(());
             }
         }
-        self.changes.task.flags.last_command = Some(token);
+        self.changes.task.last_command = Some(token);
         Ok(())
     }
 
@@ -70,8 +70,9 @@ impl TaskEdit {
     fn reopen(&mut self) {
         self.changes.reopened = true;
         let flags = &mut self.changes.task.flags;
-        flags.overran = false;
-        if std::mem::take(&mut flags.given_up) {
+        let had_timed_out = flags.contains(TaskFlags::TIMED_OUT);
+        flags.remove(TaskFlags::OVERRAN | TaskFlags::TIMED_OUT);
+        if had_timed_out {
             // Giving up freed the places of the instances that it failed, and filled none.
             for worker in self.task().batches.keys().copied().collect::<Vec<_>>() {
                 self.start_instances(worker);
@@ -82,16 +83,18 @@ impl TaskEdit {
     fn mark_stale(&mut self, stall: StaleReport) {
         let (task, state) = (self.task(), self.task().state());
         let limits = StalenessLimits::of(&task.header.revision, state);
-        let stalled = limits.stall.filter(|_| stall.stalled_at == Some(task.version) && !task.flags.stalled);
-        let overran = limits.duration.filter(|_| stall.overran && !task.flags.overran);
+        let stalled = limits
+            .stall
+            .filter(|_| stall.stalled_at == Some(task.version) && !task.flags.contains(TaskFlags::STALLED));
+        let overran = limits.duration.filter(|_| stall.overran && !task.flags.contains(TaskFlags::OVERRAN));
         let Some(threshold_minutes) = stalled.or(overran) else { return };
 
         let response = StalenessResponse::of(&task.header.revision);
         self.changes.found_stale = Some(stall);
         let flags = &mut self.changes.task.flags;
-        flags.stalled |= stalled.is_some();
-        flags.overran |= overran.is_some();
-        flags.given_up = response.fails_task;
+        flags.extend(stalled.map(|_| TaskFlags::STALLED));
+        flags.extend(overran.map(|_| TaskFlags::OVERRAN));
+        flags.set(TaskFlags::TIMED_OUT, response.fails_task);
         if response.opens_dead_letter {
             let reason = if stall.lacks_worker {
                 DeadLetterReason::WorkerUnavailable

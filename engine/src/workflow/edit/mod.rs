@@ -28,7 +28,8 @@ use crate::workflow::task::{
 pub(crate) struct TaskEdit {
     changes: TaskChanges,
     ready: BTreeSet<StepId>,
-    flags_before: TaskFlags,
+    /// The task's flags and last command when the edit began.
+    before: (TaskFlags, Option<i64>),
 }
 
 impl TaskEdit {
@@ -47,7 +48,7 @@ impl TaskEdit {
     }
 
     pub(crate) fn open(task: Task) -> Self {
-        let (from, flags_before) = (task.state(), task.flags);
+        let (from, before) = (task.state(), (task.flags, task.last_command));
         let (steps, data, dead_letter) = Default::default();
         let changes = TaskChanges {
             task,
@@ -59,7 +60,7 @@ impl TaskEdit {
             data,
             dead_letter,
         };
-        Self { changes, ready: BTreeSet::new(), flags_before }
+        Self { changes, ready: BTreeSet::new(), before }
     }
 
     pub(crate) fn task(&self) -> &Task {
@@ -101,9 +102,12 @@ impl TaskEdit {
     pub(crate) fn finish(mut self) -> TaskChanges {
         debug_assert!(self.ready.is_empty(), "a ready step was neither claimed nor enqueued");
         self.update_dead_letters();
-        let Self { mut changes, flags_before, .. } = self;
-        changes.task.flags.stalled &= changes.steps.is_empty();
-        changes.is_empty = changes.steps.is_empty() && changes.task.flags == flags_before;
+        let Self { mut changes, before, .. } = self;
+        if !changes.steps.is_empty() {
+            changes.task.flags.remove(TaskFlags::STALLED);
+        }
+        changes.is_empty =
+            changes.steps.is_empty() && (changes.task.flags, changes.task.last_command) == before;
         changes.task.version += i64::from(!changes.is_empty);
         changes
     }
@@ -112,7 +116,7 @@ impl TaskEdit {
         let TaskChanges { task, from, reopened, dead_letter, .. } = &mut self.changes;
         let state = task.state();
         let has_arrived = state != *from || *reopened;
-        if task.flags.has_dead_letters {
+        if task.flags.contains(TaskFlags::HAS_DEAD_LETTERS) {
             let is_overtaken = has_arrived && state.is_stopped() && state != TaskState::Error;
             dead_letter.closes = reopened
                 .then_some(DeadLetterStatus::ManuallyResolved)
@@ -123,7 +127,9 @@ impl TaskEdit {
             dead_letter.opens =
                 Some(NewDeadLetter { reason, state, minutes_in_state: 0, threshold_minutes: 0 });
         }
-        task.flags.has_dead_letters |= dead_letter.opens.is_some();
+        if dead_letter.opens.is_some() {
+            task.flags.insert(TaskFlags::HAS_DEAD_LETTERS);
+        }
     }
 
     fn make_ready(&mut self, id: StepId) {

@@ -1,8 +1,11 @@
+use crate::template::{CompiledStep, Feature};
+
 /// The steps that a worker can run.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Offer {
     namespaces: Vec<String>,
     callables: Vec<String>,
+    features: Vec<&'static str>,
     pool: Option<String>,
 }
 
@@ -13,12 +16,22 @@ impl Offer {
             names.sort();
             names.dedup();
         }
-        Self { namespaces, callables, pool: None }
+        Self { namespaces, callables, features: Vec::new(), pool: None }
     }
 
     /// Names the WorkerPool that runs the worker.
     pub fn for_pool(self, pool: Option<String>) -> Self {
         Self { pool, ..self }
+    }
+
+    /// Sets the features that the worker announces. Those that this release does not know are dropped.
+    pub fn with_features(self, announced: &[String]) -> Self {
+        let features = Feature::known().filter(|known| announced.iter().any(|name| name == known)).collect();
+        Self { features, ..self }
+    }
+
+    pub(crate) fn features(&self) -> &[&'static str] {
+        &self.features
     }
 
     pub(crate) fn pool(&self) -> Option<&str> {
@@ -33,8 +46,9 @@ impl Offer {
         &self.callables
     }
 
-    pub(crate) fn covers(&self, namespace: &str, callable: &str) -> bool {
-        self.has(callable) && self.serves(namespace)
+    pub(crate) fn covers(&self, namespace: &str, step: &CompiledStep) -> bool {
+        let has_features = step.worker_features.iter().all(|feature| self.features.contains(feature));
+        self.has(&step.callable) && self.serves(namespace) && has_features
     }
 
     pub(crate) fn has(&self, callable: &str) -> bool {

@@ -1,5 +1,6 @@
 mod batch;
 pub(super) mod branching;
+mod flags;
 mod ids;
 mod outcome;
 mod payload;
@@ -13,6 +14,7 @@ use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
 pub(crate) use self::batch::Batch;
+pub(crate) use self::flags::TaskFlags;
 pub use self::ids::{Claim, ClaimToken, StepId, TaskId, WorkerId};
 pub use self::outcome::{Checkpoint, Failure, FailureDetails, Outcome, Report};
 pub use self::payload::{InvalidPayload, Payload};
@@ -31,21 +33,6 @@ pub(crate) struct TaskHeader {
     pub traceparent: Option<Arc<str>>,
 }
 
-/// What a task must remember, beside its steps.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, sqlx::FromRow)]
-pub(crate) struct TaskFlags {
-    /// It was failed as stale, and has not been reopened.
-    pub given_up: bool,
-    /// The sweep has acted on its present stall, and on its running too long.
-    pub stalled: bool,
-    pub overran: bool,
-    /// These two spare all other tasks a look-up.
-    pub has_checkpoints: bool,
-    pub has_dead_letters: bool,
-    /// Recognises a command that is sent again because the reply to its commit was lost.
-    pub last_command: Option<i64>,
-}
-
 /// A task as of one version, with as many of its steps as have been needed.
 #[derive(Debug)]
 pub(crate) struct Task {
@@ -53,6 +40,8 @@ pub(crate) struct Task {
     pub version: i64,
     pub counts: StepCounts,
     pub flags: TaskFlags,
+    /// The token of the last command, which is recognised if it is sent again after the reply to its commit was lost.
+    pub last_command: Option<i64>,
     steps: HashMap<StepId, Step>,
     /// Loaded with the step of each batch worker.
     pub(super) batches: HashMap<StepIndex, Batch>,
@@ -158,6 +147,7 @@ impl Task {
             version,
             counts,
             flags,
+            last_command: None,
             steps: HashMap::new(),
             batches: HashMap::new(),
             is_fully_loaded: false,
@@ -165,7 +155,7 @@ impl Task {
     }
 
     pub(crate) fn state(&self) -> TaskState {
-        if self.flags.given_up { TaskState::Error } else { self.counts.task_state() }
+        if self.flags.contains(TaskFlags::TIMED_OUT) { TaskState::Error } else { self.counts.task_state() }
     }
 
     /// `None` for a step that is not loaded, or that the task cannot have.

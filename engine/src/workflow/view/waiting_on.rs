@@ -1,12 +1,11 @@
 //! Why a task is not finished. A pending step only waits for another, so every reason is a step's own.
 
-use std::collections::BTreeSet;
-
 use chrono::{DateTime, SecondsFormat, Utc};
 use serde::Serialize;
 
 use super::{AuditRecord, StepView, TaskView};
-use crate::template::Wait;
+use crate::template::{CompiledStep, Wait};
+use crate::workflow::handler::Offer;
 use crate::workflow::task::StepState;
 
 const MAX_REASONS: usize = 10;
@@ -32,20 +31,17 @@ pub enum WaitReason {
     Running,
 }
 
-/// The few steps that best explain a task. `offered` is what live workers can run in its namespace.
-pub(crate) fn top_wait_reasons<'a>(
-    task: &'a TaskView,
-    offered: &BTreeSet<String>,
-) -> Vec<(WaitReason, &'a StepView)> {
+/// The few steps that best explain a task. `offers` are those of the live workers in its namespace.
+pub(crate) fn top_wait_reasons<'a>(task: &'a TaskView, offers: &[Offer]) -> Vec<(WaitReason, &'a StepView)> {
     let mut reasons: Vec<_> =
-        task.steps.iter().filter_map(|step| Some((reason(task, step, offered)?, step))).collect();
+        task.steps.iter().filter_map(|step| Some((reason(task, step, offers)?, step))).collect();
     reasons.sort_by_key(|(reason, _)| *reason);
     reasons.truncate(MAX_REASONS);
     reasons
 }
 
-pub(crate) fn lacks_worker_for_a_step(task: &TaskView, offered: &BTreeSet<String>) -> bool {
-    task.steps.iter().any(|step| reason(task, step, offered) == Some(WaitReason::NoWorker))
+pub(crate) fn lacks_worker_for_a_step(task: &TaskView, offers: &[Offer]) -> bool {
+    task.steps.iter().any(|step| reason(task, step, offers) == Some(WaitReason::NoWorker))
 }
 
 /// `records` must include the latest outcome of a step that has failed.
@@ -55,7 +51,8 @@ pub(crate) fn explain(
     step: &StepView,
     records: &[AuditRecord],
 ) -> WaitingOn {
-    let (callable, namespace) = (&task.revision.step(step.id.index()).callable, task.revision.namespace());
+    let CompiledStep { callable, worker_features, .. } = task.revision.step(step.id.index());
+    let namespace = task.revision.namespace();
     let outcome = records
         .iter()
         .find(|record| Some(record.key) == step.outcome)
@@ -68,6 +65,11 @@ pub(crate) fn explain(
         WaitReason::Failed => {
             format!("failed for good, and must be reset, resolved or completed by hand: {error}")
         }
+        WaitReason::NoWorker if !worker_features.is_empty() => format!(
+            "no worker offers {callable:?} in namespace {namespace:?} with support for `{}`; \
+             start one that does, or upgrade the worker and its SDK",
+            worker_features.join("`, `")
+        ),
         WaitReason::NoWorker => {
             format!("no worker offers {callable:?} in namespace {namespace:?}; start one that does")
         }
@@ -85,11 +87,13 @@ pub(crate) fn explain(
     WaitingOn { step: step.name.clone(), reason, message }
 }
 
-fn reason(task: &TaskView, step: &StepView, offered: &BTreeSet<String>) -> Option<WaitReason> {
-    let definition = task.revision.step(step.id.index());
+fn reason(task: &TaskView, step: &StepView, offers: &[Offer]) -> Option<WaitReason> {
+    let (namespace, definition) = (task.revision.namespace(), task.revision.step(step.id.index()));
     Some(match (step.state, definition.wait) {
         (StepState::Error, _) => WaitReason::Failed,
-        (StepState::Enqueued, _) if offered.contains(&definition.callable) => WaitReason::Queued,
+        (StepState::Enqueued, _) if offers.iter().any(|offer| offer.covers(namespace, definition)) => {
+            WaitReason::Queued
+        }
         (StepState::Enqueued, _) => WaitReason::NoWorker,
         (StepState::WaitingForRetry, _) => WaitReason::RetryDue,
         (StepState::InProgress, Some(Wait::Signal)) => WaitReason::AwaitingSignal,

@@ -18,7 +18,9 @@ const MAX_NAME_BYTES: usize = 256;
 const _: () = assert!(tasker_protocol::MAX_RESULT_BYTES == Payload::MAX_BYTES);
 
 pub(super) fn hello(hello: v1::Hello) -> Result<WorkerHello, Status> {
-    let v1::Hello { worker_id, connection, namespaces, callables, slots, held, pool, version, .. } = hello;
+    let v1::Hello {
+        worker_id, connection, namespaces, callables, slots, held, pool, version, features, ..
+    } = hello;
     let worker = worker_id.parse().map_err(|_| Status::invalid_argument("`worker_id` must be a UUID"))?;
     if namespaces.iter().chain(&callables).chain(&pool).chain([&version]).any(|name| name.contains('\0')) {
         return Err(Status::invalid_argument(
@@ -28,7 +30,7 @@ pub(super) fn hello(hello: v1::Hello) -> Result<WorkerHello, Status> {
     if pool.iter().chain([&version]).any(|name| name.len() > MAX_NAME_BYTES) {
         return Err(Status::invalid_argument("`pool` and `version` may have 256 bytes each"));
     }
-    let offer = Offer::new(namespaces, callables).for_pool(pool);
+    let offer = Offer::new(namespaces, callables).with_features(&features).for_pool(pool);
     Ok(WorkerHello { worker: WorkerId(worker), connection, version, offer, slots, held: claims(held) })
 }
 
