@@ -120,13 +120,13 @@ DECLARE
     guarded text;
 BEGIN
     FOREACH guarded IN ARRAY ARRAY[
-        'INSERT ON tasker.step_history',            -- commits
-        'DELETE ON tasker.queue',                   -- discards queued steps
-        'DELETE ON tasker.timers',                  -- takes due timers
-        'UPDATE OF generation ON tasker.catalog',   -- registers or retires a template
-        'INSERT OR DELETE ON tasker.workers',       -- accepts a worker, or expires leases
-        'DELETE ON tasker.task_progress',           -- applies retention
-        'UPDATE ON tasker.sql_requests',            -- takes task requests
+        'INSERT ON tasker.step_history',                -- commits
+        'DELETE ON tasker.queue',                       -- discards queued steps
+        'DELETE ON tasker.timers',                      -- takes due timers
+        'UPDATE OF generation ON tasker.catalog',       -- registers or retires a template
+        'INSERT OR UPDATE OR DELETE ON tasker.workers', -- grants, renews or expires leases
+        'DELETE ON tasker.task_progress',               -- applies retention
+        'UPDATE ON tasker.sql_requests',                -- takes task requests
         'INSERT ON tasker.queued_requests',
         'INSERT ON tasker.refused_requests'
     ] LOOP

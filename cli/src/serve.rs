@@ -2,6 +2,7 @@ mod messaging;
 mod pool;
 mod protection;
 
+use std::collections::VecDeque;
 use std::net::SocketAddr;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -215,21 +216,20 @@ impl Arguments {
 /// not read, since they may name these templates.
 async fn register(_hold: impl Send, engine: Engine, revisions: Vec<Revision>) {
     let _ = engine.health().wait_for(|health| health.database_fault.is_none()).await;
-    for revision in revisions {
+    let mut left = VecDeque::from(revisions);
+    while let Some(revision) = left.pop_front() {
         let (namespace, name, version) = (revision.namespace(), revision.name(), revision.version());
-        loop {
-            match engine.register_template(&revision).await {
-                Ok(Registration::OwnedBy(owner)) => {
-                    break tracing::warn!(namespace, name, version, %owner, "a TaskTemplate manages this template, so its file is not used");
-                }
-                Ok(outcome) => {
-                    break tracing::info!(namespace, name, version, ?outcome, "a template was read");
-                }
-                Err(error) => {
-                    tracing::warn!(namespace, name, version, %error, "a template is not registered yet")
-                }
+        match engine.register_template(&revision).await {
+            Ok(Registration::OwnedBy(owner)) => {
+                tracing::warn!(namespace, name, version, %owner, "a TaskTemplate manages this template, so its file is not used");
             }
-            tokio::time::sleep(REGISTER_RETRY).await;
+            Ok(outcome) => tracing::info!(namespace, name, version, ?outcome, "a template was read"),
+            Err(error) => {
+                tracing::warn!(namespace, name, version, %error, "a template is not registered yet");
+                // To the back, so that one which waits for an upgrade to finish delays no other for long.
+                left.push_back(revision);
+                tokio::time::sleep(REGISTER_RETRY).await;
+            }
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The workflow core. It knows nothing of Kubernetes, HTTP or gRPC.
+//! The workflow core. It serves no API, and depends on no Kubernetes, HTTP or gRPC library.
 //!
 //! [`template`] turns files into revisions, `workflow` holds the rules, `store` holds the SQL, and
 //! `orchestrator` runs the one against the other.

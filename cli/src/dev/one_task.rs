@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use anyhow::{bail, ensure};
 use serde_json::value::RawValue;
-use tasker_engine::template::{Checked, Revision};
+use tasker_engine::template::{Revision, ValidTemplate};
 use tasker_engine::workflow::version_order;
 use tasker_rest_client::Client;
 use tasker_rest_client::types::tasks::{TaskRequest, TaskState};
@@ -66,8 +66,8 @@ impl OneTask {
 }
 
 /// The highest version of the one template with this name.
-fn choose<'a>(name: &str, templates: &'a [Checked]) -> anyhow::Result<&'a Checked> {
-    let full_name = |template: &Checked| format!("{}/{}", template.namespace(), template.name());
+fn choose<'a>(name: &str, templates: &'a [ValidTemplate]) -> anyhow::Result<&'a ValidTemplate> {
+    let full_name = |template: &ValidTemplate| format!("{}/{}", template.namespace(), template.name());
     let matching =
         || templates.iter().filter(|template| template.name() == name || full_name(template) == name);
     let meanings: BTreeSet<_> = matching().map(full_name).collect();

@@ -2,7 +2,7 @@ use std::convert::Infallible;
 use std::path::PathBuf;
 
 use anyhow::Context;
-use tasker_engine::template::{Checked, Loaded, find_files, load_paths};
+use tasker_engine::template::{Loaded, ValidTemplate, find_files, load_paths};
 use tasker_rest_client::Client;
 
 use super::AvailableHandlers;
@@ -15,7 +15,7 @@ use crate::template::note_findings;
 pub(super) struct Templates {
     paths: Vec<PathBuf>,
     fingerprint: Fingerprint,
-    pub valid: Vec<Checked>,
+    pub valid: Vec<ValidTemplate>,
     pub has_errors: bool,
 }
 

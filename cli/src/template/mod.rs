@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use anyhow::{Context, ensure};
 use clap::{Args, Subcommand};
 use serde::Serialize;
-use tasker_engine::template::{self, Checked, Finding, Findings, Loaded};
+use tasker_engine::template::{self, Finding, Findings, Loaded, ValidTemplate};
 use tasker_rest_client::StatusCode;
 use tasker_rest_client::types::templates::RegisteredTemplate;
 
@@ -208,7 +208,7 @@ struct Valid<'a> {
 }
 
 impl<'a> Valid<'a> {
-    fn new(template: &'a Checked, environment: &str) -> Self {
+    fn new(template: &'a ValidTemplate, environment: &str) -> Self {
         let revision = template.revision(environment).hash().to_string();
         Self { namespace: template.namespace(), name: template.name(), version: template.version(), revision }
     }

@@ -49,5 +49,5 @@ pub use self::{
 
 #[doc(hidden)]
 pub mod support {
-    pub use super::registration_warnings as notes;
+    pub use crate::workflow::registration_warnings as notes;
 }

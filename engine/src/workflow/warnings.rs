@@ -1,4 +1,4 @@
-//! What a valid template may not do as its author expects, so that none of it passes in silence.
+//! Warnings about a valid template that may not behave as its author expects.
 
 use super::policy::event_queue;
 use crate::template::{CompiledEvent, Revision};

@@ -192,7 +192,7 @@ mod tests {
         ] {
             let status = with_task(state);
             assert_eq!(phase_and_reason(&status), expected);
-            assert_eq!(finished_at(&status).is_some(), state.rests());
+            assert_eq!(finished_at(&status).is_some(), state.is_stopped());
         }
     }
 

@@ -4,7 +4,7 @@ use k8s_openapi::jiff::Timestamp;
 use tasker_crds::task_template::RegisteredRevision;
 use tasker_crds::{TaskTemplate, TaskTemplateStatus};
 use tasker_engine::template::{Findings, Revision};
-use tasker_engine::workflow::support;
+use tasker_engine::workflow::registration_warnings;
 
 use super::register::PoolRegistration;
 use crate::kubernetes::RawResource;
@@ -43,7 +43,7 @@ pub(super) fn template_status(
             handlers_unknown(),
         ),
         TemplateOutcome::Valid { revision, pools } => {
-            warnings.extend(support::notes(revision));
+            warnings.extend(registration_warnings(revision));
             let registered = registered(revision, pools);
             let handlers = if registered.status == Some(true) {
                 in_use = Some(summary(revision));

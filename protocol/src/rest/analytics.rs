@@ -20,7 +20,7 @@ pub struct Performance {
     /// Those that are not final now.
     pub active_tasks: i64,
     pub completed_tasks: i64,
-    /// Blocked by failures, or given up.
+    /// Blocked by failures, or timed out.
     pub failed_tasks: i64,
     /// From 0 to 100.
     pub completion_rate: f64,
@@ -146,7 +146,7 @@ pub struct Bucket {
     pub start: DateTime<Utc>,
     pub created: i64,
     pub completed: i64,
-    /// Became blocked by failures, or were given up.
+    /// Became blocked by failures, or timed out.
     pub failed: i64,
     /// From creation to the end, of those that completed.
     pub p50_seconds: Option<f64>,

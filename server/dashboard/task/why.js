@@ -60,7 +60,7 @@ export function why(model, reasons, known) {
     .map(({ place }) => html`<a href=${linkTo(model.task, place)}>${nameOf(place)}</a>`);
   return html`
     <section class="why ${lookFor(first).tone}" aria-label="Waiting on">
-      ${model.task.status === "error" ? html`<p class="also">This task was given up as stale. Repairing a step reopens it.</p>` : nothing}
+      ${model.task.status === "error" ? html`<p class="also">This task timed out as stale. Repairing a step reopens it.</p>` : nothing}
       ${reasons.slice(0, MOST_SHOWN).map((reason) => row(model, reason, known))}
       ${more.length > 0 ? html`<p class="also">Also waiting on ${more}</p>` : nothing}
     </section>`;

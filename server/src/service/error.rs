@@ -2,7 +2,7 @@
 
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use tasker_engine::workflow::{InvalidRequest, Refused, TaskId};
+use tasker_engine::workflow::{CommandRefused, InvalidRequest, TaskId};
 use tasker_engine::{orchestrator, store};
 use tasker_serving::ApiError;
 use tonic::Status;
@@ -41,13 +41,17 @@ impl From<CallError> for ApiError {
             UnknownTemplate { .. }
             | UnknownTask(_)
             | UnknownDeadLetter(_)
-            | Refused(self::Refused::UnknownStep) => Self::not_found(error),
-            Duplicate | Superseded | SecondPendingDeadLetter | Refused(self::Refused::NotAwaited(_)) => {
+            | Refused(CommandRefused::UnknownStep) => Self::not_found(error),
+            Duplicate | Superseded | SecondPendingDeadLetter | Refused(CommandRefused::NotAwaited(_)) => {
                 Self::conflict(error)
             }
             Invalid(_) | Refused(_) => Self::bad_request(error),
             Unstorable(_) => Self::internal(error),
             Store(store::Error::FeatureBlocked { .. }) => Self::conflict(error),
+            // Unlike other internal errors, its message is shown, because it names the fix.
+            Store(store::Error::RevisionTooNew { .. }) => {
+                Self::new(StatusCode::INTERNAL_SERVER_ERROR, "INTERNAL_ERROR", error)
+            }
             Store(ref cause) if cause.is_caused_by_data() => Self::internal(error),
             Overloaded => Self::backpressure(error, OVERLOADED_RETRY_SECONDS),
             Backpressure(cause) => Self::backpressure(cause, cause.retry_after_seconds()),

@@ -1,6 +1,8 @@
 //! The feature gate, with the feature that only test builds have. Here plain SQL stands in for 0.1.0, whose statements
 //! do not name their release either. `make upgrade-test` runs the real one.
 
+use std::fs;
+
 use serde_json::{Value, json};
 use tasker_protocol::v1::Hello;
 use tasker_worker::Handlers;
@@ -57,10 +59,31 @@ async fn a_feature_is_refused_by_name_until_the_older_release_has_been_gone_for_
 async fn with_a_long_lease_the_older_release_must_be_gone_for_a_whole_lease() {
     let system = System::start().await;
     let server = system.server(&[NO_MAINTENANCE]).await;
-    let _worker = RawWorker::connect(&server, 1).await;
     system.execute("UPDATE tasker.releases SET seen_at = now() - interval '30 minutes'").await;
-
     assert_refused(server.post("/v1/templates", template_with_feature()).await, 409, "again 3600 s after");
+
+    // The operator has no lease of its own, and learns it from the workers, as this process does.
+    let _worker = RawWorker::connect(&server, 1).await;
+    let other = system.server(&[]).await;
+    assert_refused(other.post("/v1/templates", template_with_feature()).await, 409, "again 3600 s after");
+}
+
+#[tokio::test]
+async fn a_template_file_that_waits_for_an_upgrade_delays_no_other_and_loses_no_request() {
+    let (system, folder) = (System::start().await, tempfile::tempdir().unwrap());
+    let plain = json!({ "name": "plain", "steps": chain(1, "builtin.echo") });
+    fs::write(folder.path().join("a.yaml"), template_with_feature().to_string()).unwrap();
+    fs::write(folder.path().join("b.yaml"), plain.to_string()).unwrap();
+    assert!(Process::run(&mut migrate(&system.url())).await.status.success());
+    system.execute("UPDATE tasker.releases SET seen_at = now() + interval '1 hour'").await;
+
+    let _server = system.server(&[&format!("--template-path={}", folder.path().display())]).await;
+    system.until_count("tasker.templates WHERE name = 'plain'", |templates| templates == 1).await;
+    assert_eq!(system.count("tasker.templates").await, 1);
+
+    system.execute("SELECT tasker.create_task('default', 'new')").await;
+    system.execute("UPDATE tasker.releases SET seen_at = NULL").await;
+    system.until_count("tasker.tasks", |tasks| tasks == 1).await;
 }
 
 #[tokio::test]
@@ -70,6 +93,7 @@ async fn once_a_feature_is_used_the_first_release_can_write_nothing() {
         "SELECT tasker.commit(NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, false)",
         "UPDATE tasker.catalog SET generation = generation + 1",
         "INSERT INTO tasker.workers SELECT * FROM tasker.workers",
+        "UPDATE tasker.workers SET seen_at = now()",
         "DELETE FROM tasker.queue",
         "DELETE FROM tasker.timers",
         "DELETE FROM tasker.task_progress",
@@ -115,6 +139,25 @@ async fn a_process_refuses_by_name_a_database_that_uses_a_feature_it_lacks_and_l
     system.until_all_complete().await;
     server.until_ready(true).await;
     assert_eq!(server.steps(&id).await.as_object().unwrap().values().next().unwrap()["attempts"], 1);
+}
+
+#[tokio::test]
+async fn a_process_that_lacks_a_feature_leaves_requests_and_workers_to_others() {
+    let system = System::start().await;
+    let server = system.server(&[SHORT_LEASE]).await;
+    server.register("plain", chain(1, "builtin.echo")).await;
+    let _worker = server.worker(Handlers::new());
+    system.until_count("tasker.workers", |workers| workers == 1).await;
+
+    system.execute("INSERT INTO tasker.features VALUES ('teleport', '9.0.0')").await;
+    system.execute("SELECT tasker.create_task('default', 'plain')").await;
+    server.process.logged("task requests will wait").await;
+    assert_eq!(system.count("tasker.sql_requests WHERE deliveries = 0").await, 1);
+    server.process.logged("a worker disconnected").await;
+    assert!(RawWorker::greet(&server, RawWorker::hello(1), None).await.is_err());
+
+    system.execute("DELETE FROM tasker.features").await;
+    system.until_count("tasker.task_progress WHERE state = 'complete'", |tasks| tasks == 1).await;
 }
 
 #[tokio::test]

@@ -138,7 +138,7 @@ impl Api {
         self.get(&format!("/v1/tasks/{id}")).await.1
     }
 
-    /// The task's state once it rests.
+    /// The task's state once it finishes or blocks.
     pub(crate) async fn outcome(&self, id: &str) -> Value {
         self.get(&format!("/v1/tasks/{id}?wait={}s", PATIENCE.as_secs())).await.1["status"].take()
     }
@@ -180,7 +180,7 @@ impl Api {
         self.create(&name).await
     }
 
-    /// Runs one task of these steps until it rests, and returns them.
+    /// Runs one task of these steps until it finishes or blocks, and returns them.
     pub(crate) async fn run(&self, steps: Value) -> Value {
         let id = self.launch(steps).await;
         self.outcome(&id).await;

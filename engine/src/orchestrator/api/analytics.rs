@@ -28,7 +28,7 @@ impl Engine {
         self.by_subject(self.db.step_timings(hours).await?).await
     }
 
-    /// The last `count` spans of time, of which the newest is the one that holds this moment.
+    /// The last `count` buckets of time. The newest includes the present moment.
     pub async fn timeline(
         &self,
         width: TimeDelta,
@@ -42,7 +42,7 @@ impl Engine {
         Ok(self.db.fleet(namespace).await?)
     }
 
-    /// The revisions of one version count as one.
+    /// Adds up the timings of all revisions of one version.
     async fn by_subject(&self, rows: Vec<TimingRow>) -> Result<BTreeMap<TimingKey, Timing>, Error> {
         let mut timings = BTreeMap::<_, Timing>::new();
         for TimingRow { revision, position, timing } in rows {

@@ -1,4 +1,4 @@
-//! The dead-letter queue, and the tasks that may be heading for it.
+//! The dead-letter queue, and the open tasks that may become stale.
 
 use uuid::Uuid;
 
@@ -35,7 +35,7 @@ impl Engine {
         Ok(self.db.dead_letter_stats().await?)
     }
 
-    /// Tasks that are running or waiting: the worst first, and then the longest in their state.
+    /// Tasks that are running or waiting: those nearest to stale first, and then the longest in their state.
     pub async fn watched_tasks(&self, limit: i64) -> Result<Vec<MonitoredTask>, Error> {
         let mut watched = Vec::new();
         for row in self.db.watched_tasks(limit).await? {

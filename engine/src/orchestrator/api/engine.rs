@@ -35,7 +35,7 @@ pub struct Engine {
 /// Templates.
 impl Engine {
     pub async fn register_template(&self, revision: &Revision) -> Result<Registration, Error> {
-        Ok(self.db.register_template(revision, None).await?)
+        Ok(self.db.register_template_with_lease(revision, None, Some(self.settings.lease)).await?)
     }
 
     pub async fn templates(&self) -> Result<Vec<TemplateSummary>, Error> {

@@ -58,7 +58,8 @@ impl Engine {
         if let Some(index) = task.revision.find(name) {
             return Ok(Some(index.into()));
         }
-        // A batch id that would pass for a longer worker's is refused, so only the longest match can be right.
+        // No batch id may make an instance's name collide with a longer worker name, so the longest match is the right
+        // one.
         let worker_and_id = |(at, _)| Some((task.revision.find(&name[..at])?, &name[at + 1..]));
         let mut readings = name.rmatch_indices('_').filter_map(worker_and_id);
         match readings.find(|(worker, _)| task.revision.step(*worker).batch.is_some()) {

@@ -11,7 +11,7 @@ use crate::workflow::{AuditRecord, AuditRecordKey, Command, TaskId, TaskRequest,
 /// A twentieth of an orchestration process's cache, since a program may hold a client for each of many databases.
 const CACHED_TEMPLATE_STEPS: usize = 10_000;
 
-/// Creates, cancels and reads tasks straight on the database, for a program that runs no orchestration.
+/// Creates, cancels and reads tasks directly in the database, for a program that runs no orchestration.
 ///
 /// It starts no loop, holds no connection of its own, and caches compiled templates. It is cheap to clone.
 #[derive(Clone)]

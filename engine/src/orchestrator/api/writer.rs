@@ -66,7 +66,7 @@ pub(super) fn new_task(
 ) -> Result<NewTask, InvalidRequest> {
     request.check_against(&revision)?;
     let identity = Identity::of(request, &revision)?;
-    // This process's clock will do: a rank only orders the queue, and decides no deadline.
+    // This process's clock is good enough: a rank only orders the queue, and decides no deadline.
     let now = Utc::now();
     let header = TaskHeader {
         id,

@@ -8,8 +8,8 @@ use crate::workflow::{StepState, TaskChanges, TaskHeader};
 const CAPACITY_BYTES: usize = 16 << 20;
 const ENTRY_BYTES: usize = 256;
 
-/// Inputs that were stored or read lately. It holds only what can never change, which includes the
-/// knowledge that a step gives no result.
+/// Inputs that were recently stored or read. It holds only values that can never change. `None` means that a step will
+/// never have a result.
 pub(crate) struct InputCache(Mutex<Lru<InputKey, Option<InputValue>>>);
 
 impl InputCache {
@@ -38,7 +38,7 @@ impl InputCache {
         steps.for_each(|step| drop(cache.take(&InputKey::Result(task.id, step))));
     }
 
-    /// Keeps what the task's next steps will ask for.
+    /// Caches the inputs that the task's next steps will need.
     pub(crate) fn remember(&self, TaskChanges { task, steps, data, .. }: &TaskChanges) {
         let id = task.header.id;
         for (step, change) in steps {
@@ -53,7 +53,7 @@ impl InputCache {
                 self.put(InputKey::Result(id, *step), result);
             }
         }
-        // The first to be needed go in last, so that they are the last to be dropped.
+        // Those needed first are inserted last, so that they are evicted last.
         data.iter()
             .rev()
             .for_each(|data| self.put(InputKey::Data(id, data.step), Some(data.value.clone().into())));

@@ -16,7 +16,7 @@ pub(crate) struct TemplateName {
     pub version: Option<String>,
 }
 
-/// Compiled revisions, which never go out of date, and what each name last led to, which can.
+/// Compiled revisions, which never go out of date, and the revision that each name last resolved to, which can.
 pub(crate) struct TemplateCache {
     revisions: Mutex<Lru<RevisionHash, Arc<Revision>>>,
     names: Mutex<Lru<TemplateName, (RevisionHash, i64)>>,
@@ -37,8 +37,8 @@ impl TemplateCache {
         }
     }
 
-    /// What the name led to when it was last looked up, and the catalog's generation then.
-    /// The commit that relies on it must check that generation.
+    /// The revision that the name last resolved to, and the catalog's generation at that time. A commit that relies on
+    /// it must check that generation.
     pub(crate) fn cached_look_up(&self, name: &TemplateName) -> Option<(Arc<Revision>, i64)> {
         let (hash, generation) = *self.names.lock().unwrap().get(name)?;
         Some((self.cached(hash)?, generation))

@@ -1,8 +1,8 @@
-//! Group commit. Each round takes the work that is waiting and goes: load, plan, store, settle.
-//! Nobody hears of a round, neither a caller nor a worker, until it is durable.
+//! Group commit. Each round takes the work that is waiting and goes: load, plan, store, settle. No caller or worker is
+//! answered until the round is durable.
 //!
-//! Under load a second round begins while the first is being stored, so that PostgreSQL and this process work at
-//! once. It leaves out the work for the first one's tasks, so each task's work is still done in the order it came.
+//! Under load a second round begins while the first is being stored, so that PostgreSQL and this process work at once.
+//! It skips the work for the first round's tasks, so each task's work is still done in order of arrival.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -27,13 +27,13 @@ use crate::orchestrator::waiting::Waiters;
 use crate::store::{COMMITS_AT_ONCE, CommitResult, Connection, Database, Error};
 use crate::workflow::TaskId;
 
-/// Some 25 MiB. A task weighs as much as eight steps.
+/// About 25 MiB. A task counts as eight steps.
 const CACHED_STEPS: usize = 200_000;
 
-/// Fewer jobs than this do better to wait for the round under way, and share the next commit with those that follow.
+/// With fewer jobs than this, it is cheaper to wait for the round in flight and commit them with later ones.
 const MIN_JOBS_TO_OVERLAP: usize = 64;
 
-/// What the committer reads from, and what it tells of each commit.
+/// The committer's dependencies: what it reads from, and what it notifies after each commit.
 pub(crate) struct CommitterContext {
     pub db: Database,
     pub templates: Arc<TemplateCache>,
@@ -56,7 +56,7 @@ pub(crate) struct Committer {
     must_check_claims: bool,
     pub(super) retry_delay: Duration,
     pub(super) isolation: IsolationMode,
-    /// The tasks that a failed round took from the queue and the timers, while its batch is tried alone.
+    /// The tasks that a failed round took from the queue and the timers. Kept while its batch is retried without them.
     pub(super) taken: Vec<TaskId>,
     pub(super) quarantine: Quarantine,
 }
@@ -126,7 +126,7 @@ impl Committer {
                 self.pending.push(work, permit);
             }
             Input::Join(session, worker) => self.workers.join(session, worker),
-            Input::Credit(session, slots) => self.workers.set_slots(session, slots),
+            Input::SetSlots(session, slots) => self.workers.set_slots(session, slots),
             Input::Renewed { session, until, recorded, reported } => {
                 self.workers.extend_lease(session, until);
                 self.must_check_claims |= self.workers.holds_unrecorded_claim(session, &reported, &recorded);
@@ -139,7 +139,7 @@ impl Committer {
                     self.pending.push(Work::ReleaseClaim(claim), None);
                 }
             }
-            // Its claims stand for as long as its lease, since it may be on its way to another process.
+            // Its claims are kept until its lease expires, since it may be reconnecting to another process.
             Input::Leave(session) => drop(self.workers.leave(session)),
         }
     }
@@ -210,7 +210,7 @@ impl Committer {
             db.begin_with_server_timeouts(timeout_factor).await?;
         }
         if self.must_check_claims {
-            // With no round under way, every claim that a seat holds has been committed, so what is missing has ended.
+            // No round is in flight, so every claim in the registry was committed. One that is not stored has ended.
             self.workers.revoke_unrecorded(&db.claims_of(&self.workers.busy_workers()).await?);
             self.must_check_claims = false;
         }
@@ -237,7 +237,7 @@ impl Committer {
     }
 
     /// Done before the round is stored, so that the next one neither fills the same slots nor makes the same search,
-    /// and a hint that comes meanwhile stands.
+    /// and a hint that arrives during the commit is not overwritten.
     fn reserve_for(&mut self, plan: &Plan, due: &DueSteps) {
         plan.grants.iter().for_each(|(session, grant)| self.workers.hold(*session, grant.claim));
         if !due.queue_has_more {

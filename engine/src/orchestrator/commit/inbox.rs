@@ -1,7 +1,7 @@
-//! The way into the committer.
+//! The committer's inbox.
 //!
-//! The channel itself has no limit, because its items differ in size a thousandfold. Each instead holds its
-//! weight from a budget until it is settled. New tasks are refused when theirs is spent; workers wait.
+//! It is bounded by bytes and not by items, because items differ in size a thousandfold. Each holds its weight from a
+//! budget until it is settled. When their budget is full, new tasks are refused, and workers wait.
 
 use std::sync::Arc;
 
@@ -18,8 +18,9 @@ const BUDGET_BYTES: usize = 32 << 20;
 pub(crate) enum Input {
     Work(Work),
     Join(SessionId, ConnectedWorker),
-    Credit(SessionId, u32),
-    /// A worker's lease was renewed. What the database has it holding was read after what it reported.
+    SetSlots(SessionId, u32),
+    /// A worker's lease was renewed. `reported` has the claims in its heartbeat, and `recorded` those that the database
+    /// had for it afterwards.
     Renewed {
         session: SessionId,
         until: Instant,
@@ -38,17 +39,17 @@ pub(super) type InboxReceiver = mpsc::UnboundedReceiver<(Input, BudgetPermit)>;
 pub(crate) struct Inbox {
     sender: mpsc::UnboundedSender<(Input, BudgetPermit)>,
     for_new_tasks: Arc<Semaphore>,
-    for_the_rest: Arc<Semaphore>,
+    for_other_work: Arc<Semaphore>,
 }
 
 impl Inbox {
     pub(crate) fn new() -> (Self, InboxReceiver) {
         let (sender, receiver) = mpsc::unbounded_channel();
         let budget = || Arc::new(Semaphore::new(BUDGET_BYTES));
-        (Self { sender, for_new_tasks: budget(), for_the_rest: budget() }, receiver)
+        (Self { sender, for_new_tasks: budget(), for_other_work: budget() }, receiver)
     }
 
-    /// Adds a new task, unless the budget for those is spent.
+    /// Adds a new task, unless the budget for new tasks is full.
     pub(crate) fn try_send(&self, work: Work) -> Result<(), Backpressure> {
         let permit = self
             .for_new_tasks
@@ -61,7 +62,7 @@ impl Inbox {
 
     pub(crate) async fn send(&self, input: Input) {
         let weight = if let Input::Work(work) = &input { work.weight() } else { ITEM_BYTES };
-        let permit = self.for_the_rest.clone().acquire_many_owned(weight as u32).await;
+        let permit = self.for_other_work.clone().acquire_many_owned(weight as u32).await;
         self.push(input, permit.ok());
     }
 
@@ -75,12 +76,12 @@ impl Inbox {
     }
 
     pub(crate) fn others_saturation(&self) -> f64 {
-        saturation(&self.for_the_rest)
+        saturation(&self.for_other_work)
     }
 
-    /// Results and commands that are not settled. Each holds the budget, whether it has its share or waits for it.
+    /// How many results and commands are not settled, including those that still wait for room in the budget.
     pub(crate) fn others_waiting(&self) -> usize {
-        Arc::strong_count(&self.for_the_rest) - 1
+        Arc::strong_count(&self.for_other_work) - 1
     }
 
     fn push(&self, input: Input, permit: BudgetPermit) {

@@ -1,4 +1,4 @@
-//! Gathers what a round must know before the rules can run.
+//! Loads the tasks and due steps that a round needs, from the cache or the database.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -15,7 +15,7 @@ use crate::workflow::{Offer, Payload, Step, StepId, StepState, Task, TaskFlags, 
 /// The most steps that one round takes from the timers, and from the queue for each offer.
 const SEARCH_LIMIT: usize = 1000;
 
-/// Tasks as this process last left them. A version check at the commit makes it safe to trust.
+/// Tasks as this process last committed them. The commit checks each one's version, so a stale entry does no harm.
 pub(super) type TaskCache = Lru<TaskId, Task>;
 
 type Tasks = BTreeMap<TaskId, Task>;
@@ -34,7 +34,7 @@ pub(super) struct DueSteps {
     pub queued: Vec<QueuedStep>,
     /// Each with its step's signal, if that came early.
     pub timers: Vec<(DueTimer, Option<Payload>)>,
-    /// Their rows are left for the commit to lock.
+    /// The queue was only peeked at, so the commit must lock these rows.
     pub is_unlocked: bool,
     pub searched: Vec<Arc<Offer>>,
     /// A search stopped at its limit.
@@ -47,7 +47,7 @@ pub(super) struct DueSteps {
 #[derive(Clone, Copy)]
 enum Need {
     Step(StepId),
-    /// A step, and all that its completing could touch.
+    /// A step, and every step that could change when it completes.
     Completion(StepId),
     Whole,
 }
@@ -57,7 +57,7 @@ pub(super) struct Loader<'a> {
     pub cache: &'a mut TaskCache,
     pub templates: &'a TemplateCache,
     pub inputs: &'a InputCache,
-    /// Gets the tasks that the search found, so that they are known even if the round fails.
+    /// Receives the tasks that the search found, so that they are known even if the round fails.
     pub taken: &'a mut Vec<TaskId>,
 }
 
@@ -72,8 +72,8 @@ impl Search {
 impl Loader<'_> {
     /// Takes the tasks that a round touches out of the cache, so that a round which fails leaves none half changed.
     ///
-    /// If the cache explains the batch and what the search found, no task is locked or read. With no search either,
-    /// or only a glance, the commit will be one statement. Otherwise this locks the tasks, and reads what is missing
+    /// If the cache has all that the batch and the due steps need, no task is locked or read. If there was also no
+    /// search, or only a peek, the commit is one statement. Otherwise this locks the tasks, and reads what is missing
     /// or out of date.
     pub(super) async fn load(mut self, batch: &[Job], search: &Search) -> Result<(Tasks, DueSteps), Error> {
         let peeked = if batch.is_empty() { self.peek_queue(search).await? } else { None };
@@ -86,8 +86,8 @@ impl Loader<'_> {
             .chain(due.timers.iter().map(|(timer, _)| (timer.task_id, Need::Completion(timer.step))))
             .collect();
         if due.timers.is_empty()
-            && batch.iter().all(|job| self.cache_explains(job))
-            && due.queued.iter().all(|row| self.cache_expects(row))
+            && batch.iter().all(|job| self.can_plan_from_cache(job))
+            && due.queued.iter().all(|row| self.is_queued_in_cache(row))
         {
             let tasks = needs.into_iter().filter_map(|(id, _)| Some((id, self.cache.take(&id)?)));
             return Ok((tasks.collect(), due));
@@ -96,12 +96,13 @@ impl Loader<'_> {
         self.db.begin().await?;
         let mut tasks = self.lock(needs.iter().map(|(task, _)| *task).collect()).await?;
         self.read_steps(&mut tasks, needs).await?;
-        self.confirm(&mut due, &tasks).await?;
+        self.drop_outdated_rows(&mut due, &tasks).await?;
         Ok((tasks, due))
     }
 
-    /// A refusal is never taken from the cache, since no write would check it.
-    fn cache_explains(&mut self, Job { work, .. }: &Job) -> bool {
+    /// Whether the cache is enough to plan this job. It never is for a job that would be refused, because a refusal
+    /// writes nothing, and so has no version check.
+    fn can_plan_from_cache(&mut self, Job { work, .. }: &Job) -> bool {
         let Some(claim) = work.claim() else { return work.command().is_none() };
         let task = self.cache.get(&claim.task);
         task.is_some_and(|task| {
@@ -109,7 +110,7 @@ impl Loader<'_> {
         })
     }
 
-    pub(super) fn cache_expects(&mut self, row: &QueuedStep) -> bool {
+    pub(super) fn is_queued_in_cache(&mut self, row: &QueuedStep) -> bool {
         let step = self.cache.get(&row.task_id).and_then(|task| task.step(row.step));
         step.is_some_and(|step| step.state == StepState::Enqueued)
     }
@@ -173,7 +174,7 @@ impl Loader<'_> {
         let (mut whole, mut wanted) = (Vec::new(), Vec::new());
         for (id, need) in needs {
             let Some(task) = tasks.get_mut(&id).filter(|task| !task.is_fully_loaded()) else { continue };
-            // Reopening a task that was given up starts each of its batches again.
+            // Reopening a task that timed out restarts each of its batches.
             let needs_all = task.flags.contains(TaskFlags::TIMED_OUT) || task.is_small();
             let missing = match if needs_all { Need::Whole } else { need } {
                 Need::Step(step) => task.steps_to_load(step, false),
@@ -185,7 +186,7 @@ impl Loader<'_> {
                 }
             };
             for step in missing {
-                // Stands unless the step turns out to have a history.
+                // Overwritten below if the step has a history.
                 task.put_step(step, Step::initial(&task.header.revision, step), None);
                 wanted.push((id, step));
             }
@@ -196,8 +197,9 @@ impl Loader<'_> {
         Ok(())
     }
 
-    /// Drops the rows that have outlived their step's state, and fetches the signals that the rest call for.
-    async fn confirm(&mut self, due: &mut DueSteps, tasks: &Tasks) -> Result<(), Error> {
+    /// Drops the queue and timer rows whose steps have moved on, and reads the early signals that the other timers
+    /// need.
+    async fn drop_outdated_rows(&mut self, due: &mut DueSteps, tasks: &Tasks) -> Result<(), Error> {
         let step = |task, step| tasks.get(&task).and_then(|task| task.step(step));
         let is_left_over = |row: &mut QueuedStep| {
             step(row.task_id, row.step).is_none_or(|step| step.state != StepState::Enqueued)

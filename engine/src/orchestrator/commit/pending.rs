@@ -9,7 +9,8 @@ use crate::store;
 /// About 500 small items. A larger commit would save nothing more, and workers would stand idle while it is made.
 const BATCH_BYTES: usize = 2 << 20;
 
-/// How many jobs are looked at for each one that is sought, so that a long backlog costs no more than a short one.
+/// The search for N runnable jobs looks at no more than N times this many, so a long backlog costs no more than a short
+/// one.
 const LOOK_AHEAD: usize = 4;
 
 /// How long a caller waits for the database before being told to try again.
@@ -24,7 +25,7 @@ pub(super) struct Job {
 /// Work that waits for a commit, oldest first.
 pub(super) struct PendingJobs {
     jobs: VecDeque<Job>,
-    /// Halved when a batch fails and doubled when one commits, which corners a bad item in a few rounds.
+    /// Halved when a batch fails and doubled when one commits, which isolates a bad item in a few rounds.
     batch_limit: usize,
 }
 
@@ -47,7 +48,7 @@ impl PendingJobs {
         self.jobs.push_back(Job::new(work, permit));
     }
 
-    /// Whether this many jobs near the front need not wait, and none would be passed over a second time.
+    /// Whether `count` jobs near the front can run now, without skipping any job for a second time.
     pub(super) fn has_runnable(&self, count: usize, must_wait: impl Fn(&Work) -> bool) -> bool {
         let front = || self.jobs.iter().take(LOOK_AHEAD * count);
         self.jobs.len() >= count
@@ -55,7 +56,7 @@ impl PendingJobs {
             && !front().any(|job| job.was_skipped && must_wait(&job.work))
     }
 
-    /// Takes what is there, and never waits for more. The jobs that it passes over keep their places.
+    /// Takes the jobs that are there, and never waits for more. Skipped jobs keep their places.
     pub(super) fn next_batch(&mut self, must_wait: impl Fn(&Work) -> bool) -> Vec<Job> {
         let (mut batch, mut skipped, mut bytes) = (Vec::new(), Vec::new(), 0);
         while bytes < BATCH_BYTES
@@ -78,15 +79,15 @@ impl PendingJobs {
         jobs.into_iter().rev().for_each(|job| self.jobs.push_front(job));
     }
 
-    pub(super) fn widen(&mut self) {
+    pub(super) fn double_batch_limit(&mut self) {
         self.batch_limit = self.batch_limit.saturating_mul(2);
     }
 
-    pub(super) fn narrow(&mut self, failed_size: usize) {
+    pub(super) fn halve_batch_limit(&mut self, failed_size: usize) {
         self.batch_limit = failed_size.div_ceil(2).max(1);
     }
 
-    /// Answers the callers who have waited too long. Results are kept for as long as it takes.
+    /// Fails the callers who have waited too long. Workers' results are kept until they can be committed.
     pub(super) fn fail_overdue(&mut self, cause: &store::Error) {
         for job in std::mem::take(&mut self.jobs) {
             if job.work.asked_at().is_some_and(|asked| asked.elapsed() > CALLER_TIMEOUT) {

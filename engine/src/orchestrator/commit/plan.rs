@@ -22,9 +22,9 @@ pub(super) struct Plan {
     pub changes: Vec<TaskChanges>,
     /// One for each report whose task exists.
     pub report_statuses: HashMap<Claim, ReportStatus>,
-    /// By each command's token. One that has none must wait for the next round.
+    /// By command token. A command with no answer must wait for the next round.
     pub answers: HashMap<i64, Result<(), Error>>,
-    /// It lacks a task that this round has found stored, and has only the first of two that share an id.
+    /// The new tasks to insert. It omits any that is already stored, and the second of two with one id.
     pub created: HashMap<TaskId, Arc<NewTask>>,
     pub grants: Vec<(SessionId, GrantedClaim)>,
     /// A step that is ready has no worker here.
@@ -48,8 +48,8 @@ impl Plan {
     }
 }
 
-/// Applies the work to its tasks, and then shares out every step that is ready, most urgent first.
-/// Steps that this round made ready compete with those that were `due` waiting.
+/// Applies the work to its tasks, and then assigns every ready step to a worker or the queue, most urgent first. Steps
+/// that this round made ready compete with those that were already `due`.
 pub(super) fn plan(
     batch: &[Job],
     tasks: BTreeMap<TaskId, Task>,
@@ -106,7 +106,7 @@ impl<R: Rng> Planner<R> {
             Work::Report { claim, report: Report::Yielded(checkpoint), .. } => {
                 let status = edit.record_checkpoint(*claim, checkpoint.clone());
                 self.plan.report_statuses.insert(*claim, status);
-                // Placed ahead of everything else, since a step that is running is never pre-empted.
+                // It gets a slot before any other step, since a running step is never pre-empted.
                 if status == ReportStatus::Recorded {
                     self.assign(edit, claim.step);
                 }

@@ -1,5 +1,5 @@
-//! What a process leaves in the queue and the timers for a while, because a round that took it failed.
-//! The rows stay as they are, for another process or a later try.
+//! Tasks and revisions that this process skips for a while, because a round that included them failed. Their queue and
+//! timer rows stay, for another process or a later try.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -14,7 +14,7 @@ const MAX_TASKS: usize = 10_000;
 const FIRST_DURATION: Duration = Duration::from_secs(1);
 const LONGEST_DURATION: Duration = Duration::from_secs(300);
 
-/// One that gives no trouble for this long after its term starts afresh.
+/// A suspect that does not fail for this long after its release starts again from `FIRST_DURATION`.
 const RESET_AFTER: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -32,7 +32,7 @@ struct Entry {
 #[derive(Default)]
 pub(super) struct Quarantine {
     entries: HashMap<Suspect, Entry>,
-    /// When the first term that is not over ends.
+    /// When the next suspect is due for release.
     next_release: Option<Instant>,
 }
 
@@ -45,8 +45,8 @@ impl Quarantine {
         self.entries.get(&suspect).is_some_and(|entry| !entry.is_over)
     }
 
-    /// Each term is four times the last. `jitter`, from 0 to 1, shortens it by up to half, so that tasks which
-    /// failed together come back apart, and only the one at fault fails again.
+    /// Each quarantine lasts four times as long as the one before. `jitter`, from 0 to 1, shortens it by up to half, so
+    /// that tasks which failed together are released separately, and only the one at fault fails again.
     pub(super) fn add(&mut self, suspect: Suspect, now: Instant, jitter: f64) {
         let last = self.entries.get(&suspect).filter(|last| now < last.ends_at + RESET_AFTER);
         if last.is_none() && !self.has_room() && matches!(suspect, Suspect::Task(_)) {
@@ -62,7 +62,7 @@ impl Quarantine {
         self.next_release
     }
 
-    /// Ends the terms that are up, and says whether there were any.
+    /// Releases the suspects that are due. Returns whether there were any.
     pub(super) fn release(&mut self, now: Instant) -> bool {
         self.entries.retain(|_, entry| now < entry.ends_at + RESET_AFTER);
         if self.next_release.is_none_or(|next| now < next) {

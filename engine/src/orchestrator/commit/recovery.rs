@@ -1,5 +1,5 @@
-//! What follows a round that failed. An outage is waited out. If the round's own content may be at fault,
-//! the rounds that follow corner the item, so that it alone suffers.
+//! What follows a round that failed. After an outage, the round is retried. If its own content may be at fault, the
+//! batch is bisected until the bad item is found, so that only that item fails.
 
 use std::mem;
 use std::time::Duration;
@@ -23,15 +23,15 @@ const SLOWEST_RETRY: Duration = Duration::from_secs(1);
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum IsolationMode {
     Off,
-    /// It takes nothing from the queue or the timers, and the server times it. So if it is refused, or is too
-    /// slow, that can only be the batch's fault.
+    /// It takes nothing from the queue or the timers, and has a statement timeout. So an error or a timeout can only be
+    /// the batch's fault.
     Bisecting,
-    /// The same, for one job that was too slow alone, and with more time.
+    /// Like `Bisecting`, but with a longer timeout, for one job that timed out alone.
     FinalTry,
 }
 
 impl IsolationMode {
-    /// For [`Connection::begin_with_server_timeouts`](crate::store::Connection::begin_watched).
+    /// For [`Connection::begin_with_server_timeouts`](crate::store::Connection::begin_with_server_timeouts).
     pub(super) fn timeout_factor(self) -> Option<u32> {
         match self {
             Self::Off => None,
@@ -42,7 +42,8 @@ impl IsolationMode {
 }
 
 impl Committer {
-    /// Sending a batch again is safe even if it did commit: ids and tokens were fixed before the first try.
+    /// Retrying a batch is safe even if it did commit. Task ids and command tokens stay the same, and a repeated report
+    /// is recognised by its claim. New claims get new tokens; a lease renewal releases any that no worker received.
     pub(super) async fn recover(&mut self, mut batch: Vec<Job>, mut taken: Vec<TaskId>, error: Error) {
         // Rounds that fail together count as one.
         while let Some((round, result)) = self.rounds.next_stored().await {
@@ -58,12 +59,12 @@ impl Committer {
         if self.isolation == IsolationMode::Off {
             self.taken = taken;
         }
-        // What it searched for is still due. And if it did commit, nobody has heard of what it queued or finished.
+        // The steps that it searched for are still due. And if it did commit, no hint was sent for its changes.
         self.context.wakeups.wake_all(Hints::EVERYTHING);
         self.try_again(batch, error).await;
     }
 
-    /// Takes back what was set aside for a round that failed. Returns its batch, and the tasks that it took.
+    /// Frees the slots that a failed round reserved. Returns its batch, and the tasks that it took.
     pub(super) fn abandon(&mut self, round: Round) -> (Vec<Job>, Vec<TaskId>) {
         round.plan.grants.iter().for_each(|(session, grant)| self.workers.release(*session, grant.claim));
         (round.batch, round.taken)
@@ -97,10 +98,10 @@ impl Committer {
         self.retry_delay = (self.retry_delay * 2).min(SLOWEST_RETRY);
     }
 
-    /// If the batch went through once it was alone, the fault lay in what its round had taken besides.
+    /// If the batch committed on its own, the fault was in the tasks that its round took from the queue or the timers.
     pub(super) fn note_success(&mut self) {
         self.retry_delay = FIRST_RETRY;
-        self.pending.widen();
+        self.pending.double_batch_limit();
         self.context.health.set_commit_error(None);
         let mut taken = mem::take(&mut self.taken);
         if mem::replace(&mut self.isolation, IsolationMode::Off) != IsolationMode::Off && !taken.is_empty() {
@@ -118,16 +119,17 @@ impl Committer {
         let failed = mem::replace(&mut self.isolation, IsolationMode::Bisecting);
         if failed == IsolationMode::Off {
             if error.is_caused_by_data() {
-                tracing::warn!(%error, items = batch.len(), "a commit was refused, and its items will be tried apart");
+                tracing::warn!(%error, items = batch.len(), "a commit was refused, and its items will be retried in smaller batches");
             }
             return self.pending.put_back(batch);
         }
         self.taken.clear();
-        self.pending.narrow(batch.len());
+        self.pending.halve_batch_limit(batch.len());
         if batch.len() == 1 {
             match (failed, error.is_too_slow()) {
                 (IsolationMode::Bisecting, true) => self.isolation = IsolationMode::FinalTry,
-                // Silence proves nothing against the job: a server that is there would have said so.
+                // No answer at all is an outage, and not the job's fault: a live server would have reported its own
+                // timeout.
                 _ if matches!(error, Error::Deadline) => {}
                 _ => batch = batch.into_iter().filter_map(|job| fail_alone(job, error)).collect(),
             }
@@ -136,7 +138,7 @@ impl Committer {
     }
 }
 
-/// Deals with the one job that the database will not take. Returns what to try in its place.
+/// Fails the one job that the database rejects. Returns a job to commit in its place, if there is one.
 fn fail_alone(mut job: Job, error: &Error) -> Option<Job> {
     if let Work::Report { report, .. } = &mut job.work
         && !report.failure().is_some_and(Failure::is_unstorable)

@@ -1,4 +1,4 @@
-//! The rounds that PostgreSQL is storing, and the connections that they go by.
+//! The rounds that PostgreSQL is storing, and their connections.
 
 use std::collections::VecDeque;
 use std::future;
@@ -15,7 +15,7 @@ use crate::orchestrator::common::resume_panic;
 use crate::store::{CommitResult, Connection, Database, Error};
 use crate::workflow::TaskId;
 
-/// A connection that has rested this long goes first, so that no firewall takes the spare one for abandoned.
+/// A connection that has been idle this long is used next, so that no firewall drops it.
 const MAX_IDLE: Duration = Duration::from_secs(5);
 
 pub(super) struct Round {
@@ -29,11 +29,11 @@ pub(super) struct Round {
 type Storing = AbortOnDropHandle<Result<(CommitResult, Connection), Error>>;
 
 pub(super) struct Rounds {
-    /// How many may be under way at once.
+    /// How many rounds may be in flight at once.
     limit: usize,
     /// Oldest first.
     in_flight: VecDeque<(Round, Storing)>,
-    /// Longest at rest first. Keeping them saves the round trips with which a pool tests its connections.
+    /// Longest idle first. Keeping them saves the round trips with which a pool tests its connections.
     idle: VecDeque<(Connection, Instant)>,
 }
 
@@ -46,13 +46,13 @@ impl Rounds {
         !self.in_flight.is_empty()
     }
 
-    /// Not while one has ended, and its callers wait to hear of it.
+    /// Whether another round may begin. A round that has ended must be settled first, since its callers are waiting.
     pub(super) fn have_room(&self) -> bool {
         let has_ended = self.in_flight.front().is_some_and(|(_, storing)| storing.is_finished());
         !has_ended && !self.idle.is_empty() && self.are_connected()
     }
 
-    /// Whether one of them is changing the task that `work` is for.
+    /// Whether a round in flight is changing the task that `work` is for.
     pub(super) fn are_changing_task_of(&self, work: &Work) -> bool {
         self.in_flight.iter().any(|(round, _)| round.plan.changes_to(work.task()).is_some())
     }
@@ -62,7 +62,7 @@ impl Rounds {
             && !self.idle.iter().any(|(connection, _)| connection.is_retired())
     }
 
-    /// Replaces every connection at once, so that all lead to one server. No round may be under way.
+    /// Replaces every connection at once, so that all lead to one server. No round may be in flight.
     pub(super) async fn connect(&mut self, db: &Database) -> Result<(), Error> {
         self.idle.clear();
         for _ in 0..self.limit {
@@ -71,13 +71,13 @@ impl Rounds {
         Ok(())
     }
 
-    /// As a rule the one that was used last, since its backend is warm.
+    /// Usually the one that was used last, since its backend is warm.
     pub(super) fn take_connection(&mut self) -> Connection {
         let overdue = self.idle.pop_front_if(|(_, since)| since.elapsed() > MAX_IDLE);
         overdue.or_else(|| self.idle.pop_back()).expect("a round begins only if there is room").0
     }
 
-    /// On a task of its own, since the next round may wait for this one's locks.
+    /// Stores the round on a Tokio task of its own, since the next round may wait for this one's locks.
     pub(super) fn store(&mut self, round: Round, mut db: Connection) {
         let mut rows = round.plan.rows();
         rows.must_lock_queue = round.due.is_unlocked;
@@ -89,7 +89,7 @@ impl Rounds {
         self.in_flight.push_back((round, AbortOnDropHandle::new(storing)));
     }
 
-    /// The oldest round, once it has ended. Cancelling this loses nothing.
+    /// Waits for the oldest round to end. It is cancel-safe.
     pub(super) async fn next_stored(&mut self) -> Option<(Round, Result<CommitResult, Error>)> {
         let (_, storing) = self.in_flight.front_mut()?;
         let Ok(outcome) = storing.await.map_err(resume_panic) else { return future::pending().await };

@@ -1,4 +1,4 @@
-//! What follows a round that is durable: callers and workers hear of it, and the caches learn from it.
+//! What follows a round that is durable: it answers callers, notifies workers and updates the caches.
 
 use std::sync::Arc;
 
@@ -41,7 +41,7 @@ impl Committer {
         }
     }
 
-    /// Tells a job's sender how it went. Returns the job if it must wait for another round.
+    /// Answers a job's sender. Returns the job if it must wait for another round.
     fn answer(&mut self, job: Job, plan: &mut Plan, result: &CommitResult) -> Option<Job> {
         let changed_elsewhere = |task| result.refused.get(&task) == Some(&CommitConflict::ChangedElsewhere);
         let is_repeat = |task: &Arc<NewTask>| {
@@ -104,7 +104,8 @@ impl Committer {
             self.tasks.put(id, task);
         } else if state != from {
             self.context.inputs.forget(&task.header);
-            // While its creator awaits the reply, a second waiter is too rare for a hint. It checks every second.
+            // No hint is sent if the task's creator waited here. Waiters on other processes are then rare, and they
+            // poll every second.
             if !self.context.waiters.release(id) {
                 self.context.wakeups.wake_others(Hints::STOPPED);
             }

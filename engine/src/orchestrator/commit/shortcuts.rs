@@ -39,7 +39,7 @@ impl Loader<'_> {
             }
             due.searched.push(offer.clone());
         }
-        Ok(due.queued.iter().all(|row| self.cache_expects(row)).then_some(due))
+        Ok(due.queued.iter().all(|row| self.is_queued_in_cache(row)).then_some(due))
     }
 }
 

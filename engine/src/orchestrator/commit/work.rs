@@ -10,7 +10,7 @@ use crate::orchestrator::waiting::CachedHistory;
 use crate::store::{CommitConflict, NewTask};
 use crate::workflow::{Claim, Command, Report, TaskId};
 
-/// What an item weighs beside its payload, and what each step that it is known to write adds.
+/// An item's weight is its payload, plus this, plus `STEP_BYTES` for each step that it is known to write.
 pub(super) const ITEM_BYTES: usize = 4 << 10;
 const STEP_BYTES: usize = 256;
 
@@ -25,12 +25,12 @@ pub(crate) enum Work {
 
 pub(crate) struct CommandRequest {
     pub task: TaskId,
-    /// Tells this command from any other, however many times it is tried.
+    /// Identifies the command across retries.
     pub token: i64,
     pub command: Command,
 }
 
-/// Someone who waits to hear how their work went.
+/// An API call that waits for its work to be committed.
 pub(crate) struct Caller<T> {
     reply: oneshot::Sender<Result<T, Error>>,
     asked_at: Instant,
@@ -55,7 +55,7 @@ impl<T> Caller<T> {
         self.asked_at.elapsed()
     }
 
-    /// A caller who has hung up undoes nothing.
+    /// If the caller has disconnected, the work still stands.
     pub(super) fn answer(self, answer: Result<T, Error>) {
         let _ = self.reply.send(answer);
     }
@@ -117,7 +117,7 @@ impl Work {
             Self::Create(_, caller) => caller.answer(Err(error)),
             Self::Command(_, caller) => caller.answer(Err(error)),
             Self::Report { claim, .. } | Self::ReleaseClaim(claim) | Self::WorkerLost(claim) => {
-                tracing::error!(%error, task_uuid = %claim.task, "the database takes no change to this step");
+                tracing::error!(%error, task_uuid = %claim.task, "the database rejected a change to this step");
             }
         }
     }

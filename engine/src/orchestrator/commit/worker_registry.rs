@@ -1,4 +1,4 @@
-//! The workers that are connected to this process, and how much room each has.
+//! The workers that are connected to this process, and their free slots.
 
 use std::collections::{BinaryHeap, HashMap, HashSet};
 use std::sync::Arc;
@@ -123,7 +123,8 @@ impl WorkerRegistry {
 
     pub(super) fn tell(&mut self, session: SessionId, notice: WorkerNotice) {
         let Some(worker) = self.connected.get(&session) else { return };
-        // A worker that has stopped reading is dropped. If it comes back, an audit repairs what it missed.
+        // A worker that has stopped reading is dropped. If it reconnects, the next lease renewal repairs what it
+        // missed.
         if worker.notices.try_send(notice).is_err() {
             self.connected.remove(&session);
         }
@@ -272,7 +273,7 @@ mod tests {
     }
 
     #[test]
-    fn an_audit_finds_the_claims_that_only_one_side_knows() {
+    fn comparing_with_the_database_finds_the_claims_that_only_one_side_knows() {
         let mut workers = WorkerRegistry::default();
         let (agreed, ended, undelivered) = (claim(1), claim(2), claim(3));
         let (session, mut notices) = join(&mut workers, &[], 2, &[agreed, ended]);

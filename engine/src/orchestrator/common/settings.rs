@@ -49,7 +49,7 @@ pub struct Settings {
     pub breakers: Breakers<BreakerSettings>,
     pub inbound: InboundLimits,
     pub messaging: Backend,
-    /// How often the modes that poll look into the provider's queue of requests.
+    /// How often a process that polls checks the provider's request queue.
     pub request_poll_interval: Duration,
 }
 
@@ -86,13 +86,13 @@ impl Settings {
         self.lease / 3
     }
 
-    /// How long a loop that the poll wakes may sleep. For ever, unless polls are rarer than maintenance.
+    /// How long a loop that the poller wakes may sleep: without limit, unless polls are rarer than maintenance.
     pub(crate) fn longest_sleep(&self) -> Duration {
         let polls_rarely = self.mode.polls() && self.poll_interval > self.maintenance_interval();
         if polls_rarely { self.maintenance_interval() } else { Duration::MAX }
     }
 
-    /// Short enough that each round of renewals has a heartbeat to go on.
+    /// Short enough that each lease renewal has a new heartbeat.
     pub fn heartbeat_interval(&self) -> Duration {
         self.lease / 6
     }
@@ -123,7 +123,7 @@ impl FromStr for Retention {
         if text.eq_ignore_ascii_case("off") {
             return Ok(Self::ForEver);
         }
-        // Neither 30 meant as days nor 0 meant as no limit is a mistake that could be undone.
+        // A bare number is refused. If 30 was meant as days, reading it as seconds would delete tasks for good.
         if text.parse::<u64>().is_ok_and(|number| number > 0) {
             return Err(InvalidRetention::NoUnit);
         }

@@ -15,7 +15,7 @@ use crate::store::{Database, Error};
 use crate::template::{CompiledStep, Revision, RevisionHash};
 use crate::workflow::Offer;
 
-/// Under load the queue is announced all the time.
+/// Under load, hints about the queue arrive all the time.
 const MIN_INTERVAL: Duration = Duration::from_millis(250);
 const MAX_HANDLERS: usize = 50_000;
 const HANDLERS_PER_INQUIRY: usize = 100;

@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep};
 
 use crate::orchestrator::commit::{Inbox, Input, SessionId};
 use crate::orchestrator::common::Settings;
-use crate::store::Database;
+use crate::store::{Database, Error};
 use crate::workflow::{Claim, WorkerId};
 
 /// While the database is down, how often to check whether it is back.
@@ -62,6 +62,8 @@ impl LeaseRenewer {
             let until = Instant::now() + lease;
             let mut renewed = match self.db.renew_leases(&connections, lease).await {
                 Ok(renewed) => renewed,
+                // This process is too old for the database. Renewing nothing sends its workers to other processes.
+                Err(Error::UnknownFeature(_)) => HashMap::new(),
                 Err(error) => {
                     if !mem::replace(&mut is_failing, true) {
                         tracing::warn!(%error, "leases were not renewed");

@@ -80,7 +80,7 @@ impl WorkerSession {
     }
 
     pub async fn set_slots(&self, slots: u32) {
-        self.inbox.send(Input::Credit(self.id, slots.min(MAX_SLOTS))).await;
+        self.inbox.send(Input::SetSlots(self.id, slots.min(MAX_SLOTS))).await;
     }
 
     pub fn heartbeat(&self, held: Vec<Claim>) {

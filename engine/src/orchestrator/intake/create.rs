@@ -44,7 +44,7 @@ impl RequestProcessor {
         }
         if attempt.deliveries > MAX_DELIVERIES {
             return Err(format!(
-                "it was delivered {MAX_DELIVERIES} times, and no process lived to store its task"
+                "it was delivered {MAX_DELIVERIES} times, and each time the process stopped before it stored the task"
             ));
         }
         let request = TaskRequest::from_json(request).map_err(|error| error.to_string())?;

@@ -5,7 +5,7 @@ use super::circuit::BreakerState;
 const CHANNEL_WARNING: f64 = 0.8;
 const CHANNEL_CRITICAL: f64 = 0.95;
 
-/// Marks on each inbound queue: the results and commands that wait for a commit, and the requests that wait in the
+/// Limits on each inbound queue: the results and commands that wait for a commit, and the requests that wait in the
 /// provider's queue or in the database.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct InboundLimits {
@@ -22,11 +22,11 @@ pub enum PressureLevel {
     Overflow,
 }
 
-/// How hard pressed a process is.
+/// How loaded a process is.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Pressure {
     pub web_breaker: BreakerState,
-    /// That of the deepest inbound queue.
+    /// The depth of the deepest inbound queue.
     pub inbound_depth: usize,
     pub inbound_level: PressureLevel,
     /// How full the channel of new tasks is, from 0 to 1.

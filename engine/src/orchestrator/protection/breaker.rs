@@ -8,7 +8,7 @@ use super::circuit::{BreakerSettings, BreakerState, CallOutcome, Circuit, Genera
 
 const PROBE_INTERVAL: Duration = Duration::from_secs(1);
 
-/// Spares a dependency that keeps failing, and spares its callers the wait.
+/// A circuit breaker. While a dependency keeps failing, calls to it fail at once.
 #[derive(Debug)]
 pub struct Breaker {
     pub(crate) name: &'static str,
@@ -16,7 +16,7 @@ pub struct Breaker {
     opened: Notify,
 }
 
-/// Leave for one call. Dropping it says nothing of the dependency.
+/// Permission for one call. Dropping it counts as neither a success nor a failure.
 #[derive(Debug)]
 #[must_use]
 pub struct BreakerPermit<'a> {
@@ -40,7 +40,8 @@ impl Breaker {
         Some(BreakerPermit { breaker: self, generation, outcome: CallOutcome::Nothing })
     }
 
-    /// Makes the call unless the breaker is open. An error that `is_fault` clears counts neither way.
+    /// Makes the call unless the breaker is open. An error for which `is_fault` is false counts as neither a success
+    /// nor a failure.
     pub(crate) async fn call<T, E>(
         &self,
         call: impl Future<Output = Result<T, E>>,
@@ -62,8 +63,8 @@ impl Breaker {
         }
     }
 
-    /// Tries the dependency until the breaker closes. So it needs neither its timer nor any caller, of which a
-    /// process that is not ready has none.
+    /// Probes the dependency until the breaker closes. Without this, a process that is not ready would get no calls,
+    /// and so could never close its breaker.
     pub(crate) async fn recover<F: Future<Output = bool>>(&self, answers: impl Fn() -> F) {
         sleep(PROBE_INTERVAL).await;
         while self.state() != BreakerState::Closed {

@@ -12,7 +12,7 @@ pub struct BreakerSettings {
     pub success_threshold: u32,
 }
 
-/// The numbers are those of its gauge.
+/// Each number is the value of the breaker's gauge.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BreakerState {
     Closed = 0,
@@ -29,7 +29,7 @@ pub(super) enum CallOutcome {
     Nothing,
 }
 
-/// Counts the changes of state, so that a slow call from before one has no say after it.
+/// Counts changes of state, so that the outcome of a call that began before a change is ignored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Generation(u64);
 
@@ -93,7 +93,7 @@ impl Circuit {
         }
     }
 
-    /// The dependency has answered. That ends the wait of an open breaker, or counts as one trial.
+    /// A probe succeeded. That makes an open breaker half-open, or counts as one trial call.
     pub(super) fn record_success(&mut self) {
         match &mut self.phase {
             Phase::Closed { .. } => {}

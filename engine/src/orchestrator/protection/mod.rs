@@ -10,7 +10,7 @@ pub use self::circuit::{BreakerSettings, BreakerState};
 
 use std::time::Duration;
 
-/// Something for each dependency that has a breaker.
+/// One value for each dependency that has a breaker.
 #[derive(Clone, Copy, Debug)]
 pub struct Breakers<T> {
     /// The API's calls to the database.

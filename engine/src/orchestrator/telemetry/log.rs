@@ -1,4 +1,4 @@
-//! What the log says of a commit. A task that goes well is told of only at `debug`.
+//! The log lines for a commit. A task that succeeds is logged only at `debug`.
 
 use chrono::Utc;
 use tracing::{Level, event};

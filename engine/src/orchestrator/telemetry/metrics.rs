@@ -1,4 +1,4 @@
-//! What this process has committed. It is counted from what a round already holds, once that is durable.
+//! Counters of what this process has committed. They are updated after each round, with no further read.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -14,7 +14,7 @@ use crate::workflow::{
 
 pub(crate) struct Metrics {
     pub page: Page,
-    /// It was a poll, and not a notification, that last pointed this process to the queue.
+    /// Whether the last wake-up for the queue came from a poll, and not from a notification.
     was_polled: AtomicBool,
     requests: Counters<2>,
     completions: Counters<2>,
@@ -38,7 +38,7 @@ impl Metrics {
             failures: page.counters(
                 "tasker_tasks_failures",
                 ["namespace", "task_type", "error_type"],
-                "Tasks that were blocked by failures, or given up as stale",
+                "Tasks that were blocked by failures, or timed out as stale",
             ),
             initialization: page.milliseconds(
                 "tasker_task_initialization_duration",
@@ -48,7 +48,7 @@ impl Metrics {
             completion: page.seconds(
                 "tasker_task_completion_duration",
                 ["namespace", "outcome"],
-                "Seconds from a task's creation to its rest",
+                "Seconds from a task's creation until it finishes or blocks",
             ),
             enqueued: page.counters(
                 "tasker_steps_enqueued",
@@ -130,7 +130,7 @@ impl Metrics {
         StepChange { before, after, checkpoint, .. }: &StepChange,
     ) {
         let was_queued = before.state == StepState::Enqueued;
-        // A step that is claimed again after a checkpoint has only gone on running.
+        // A step that is claimed again after a checkpoint is not counted as a new claim.
         let is_claimed =
             after.table() == Some(StepTable::Claims) && after.token != before.token && checkpoint.is_none();
         if !was_queued && (is_claimed || after.state == StepState::Enqueued) {
@@ -159,7 +159,7 @@ impl Metrics {
     }
 }
 
-/// As the database has it.
+/// The reason's name in the database.
 pub(crate) fn reason_label(reason: DeadLetterReason) -> &'static str {
     match reason {
         DeadLetterReason::MaxRetriesExceeded => "max_retries_exceeded",

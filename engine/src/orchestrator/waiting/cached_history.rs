@@ -9,10 +9,10 @@ use crate::workflow::{
     step_views,
 };
 
-/// A longer history is read by each caller who wants it.
+/// A longer history is not cached, so each waiter reads it from the database.
 pub(super) const MAX_ENTRIES: usize = 64;
 
-/// Every commit of a task so far. With the request, it shows the task with no further read.
+/// Every commit of a task so far. Together with the request, it is enough to show the task without a read.
 #[derive(Clone, Debug)]
 pub(crate) struct CachedHistory {
     version: i64,
@@ -36,7 +36,7 @@ impl CachedHistory {
         }
     }
 
-    /// `None` once it would lack a commit that was made elsewhere, or room.
+    /// Appends a commit. Returns `None` if another process made one in between, or the history has grown too long.
     pub(super) fn extend(before: Option<Self>, changes: &TaskChanges, at: DateTime<Utc>) -> Option<Self> {
         let (version, entries) =
             before.as_ref().map_or((0, 0), |cached| (cached.version, cached.history.len()));
@@ -63,7 +63,7 @@ impl CachedHistory {
         self.view(header.id, &header.revision, context, labels, self.updated_at)
     }
 
-    /// What has become of a task since it looked like this. `None` for a batch, whose names no trail has.
+    /// Brings the view up to date. `None` for a task with a batch, because instances' names are not cached.
     pub(crate) fn update(&self, task: &TaskView) -> Option<TaskView> {
         let has_batch = task.revision.steps().iter().any(|step| step.kind == StepKind::BatchWorker);
         (!has_batch && self.updated_at >= task.updated_at)

@@ -1,14 +1,15 @@
-//! When to ask whether tasks have come to rest on another process. No I/O.
+//! When to check whether awaited tasks have stopped on another process. No I/O.
 
 use std::time::Duration;
 
-/// How often to check unprompted: rarely where hints arrive, and more often where none do.
+/// How often to check when nothing prompts it: rarely in a process that receives hints, and more often in one that does
+/// not.
 pub(super) const CHECK_WITH_HINTS: Duration = Duration::from_secs(1);
 pub(super) const CHECK_WITHOUT_HINTS: Duration = Duration::from_millis(100);
 const SHORTEST_INTERVAL: Duration = Duration::from_micros(250);
 
-/// The time from handing a task off to the first check on it. Earlier checks would only slow the task down, so it
-/// settles where one first check in five finds a task at rest.
+/// The time from queuing a task to the first check on it. Earlier checks would only slow the task down, so the delay
+/// adapts until one first check in five finds a stopped task.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct FirstCheckDelay(pub Duration);
 
@@ -22,7 +23,7 @@ impl FirstCheckDelay {
     }
 }
 
-/// Without hints, a task is looked for less often the longer it has been away.
+/// Without hints, checks become rarer as the time since the task was queued grows.
 pub(super) fn interval_at(age: Duration) -> Duration {
     (age / 16).clamp(SHORTEST_INTERVAL, CHECK_WITHOUT_HINTS)
 }
@@ -41,7 +42,7 @@ mod tests {
     }
 
     #[test]
-    fn the_head_start_settles_near_the_time_that_tasks_take() {
+    fn the_first_delay_settles_near_the_time_that_tasks_take() {
         for from in [FirstCheckDelay::SHORTEST, FirstCheckDelay::LONGEST] {
             let FirstCheckDelay(settled) = after_tasks_of(5, from);
             assert!((4300..5200).contains(&settled.as_micros()), "{settled:?}");
@@ -49,13 +50,13 @@ mod tests {
     }
 
     #[test]
-    fn the_head_start_keeps_within_its_bounds() {
+    fn the_first_delay_keeps_within_its_bounds() {
         assert_eq!(after_tasks_of(60_000, FirstCheckDelay::SHORTEST), FirstCheckDelay::LONGEST);
         assert_eq!(after_tasks_of(0, FirstCheckDelay::LONGEST), FirstCheckDelay::SHORTEST);
     }
 
     #[test]
-    fn only_a_long_check_is_followed_by_a_rest() {
+    fn only_a_long_check_is_followed_by_a_pause() {
         let pause = |microseconds| pause_after(Duration::from_micros(microseconds)).as_micros();
         assert_eq!([pause(300), pause(10_500), pause(5_000_000)], [0, 30_000, 100_000]);
     }

@@ -1,5 +1,5 @@
-//! Callers who follow a task's changes. One statement tells all of them whose task has moved on, and only
-//! those then read its history, so none misses a change or holds a connection.
+//! Callers who stream a task's changes. One statement finds which watched tasks have changed, and only their watchers
+//! then read the history. So no watcher misses a change or holds a connection.
 
 use std::collections::{HashMap, VecDeque};
 use std::convert::Infallible;

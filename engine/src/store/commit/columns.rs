@@ -1,4 +1,4 @@
-//! Columns of a record. PostgreSQL checks the type of each, so each must name its own.
+//! Column types for the records that a commit sends. PostgreSQL checks each column's type, so each must be exact.
 
 use std::time::Duration;
 
@@ -15,7 +15,7 @@ pub(super) struct As<const OID: u32, T>(pub T);
 /// For our enums, whose type the driver would look up by name in every row.
 pub(super) type Text<T> = As<25, T>;
 
-/// The driver's own is `jsonb`, which would not keep the text as it is.
+/// The driver's own JSON type is `jsonb`, which would reformat the text.
 pub(in crate::store) type Json = As<114, String>;
 
 impl<const OID: u32, T> Type<Postgres> for As<OID, T> {

@@ -17,7 +17,7 @@ pub(crate) struct StoredTask {
     pub rank: i64,
     pub created_at: DateTime<Utc>,
     pub traceparent: Option<String>,
-    /// If it is small enough to be worth bringing unasked.
+    /// Only a small context is loaded with its task.
     pub context: Option<RawJson>,
     pub version: i64,
     #[sqlx(flatten)]

@@ -11,7 +11,7 @@ use crate::workflow::Offer;
 /// A queued step that has not been locked.
 pub(crate) struct PeekedStep {
     pub queued: QueuedStep,
-    /// `None` if someone else has locked the step's row, or once did.
+    /// `None` if the step's queue row is, or has been, locked by another transaction.
     pub task: Option<StoredTask>,
 }
 
@@ -27,6 +27,8 @@ impl FromRow<'_, PgRow> for PeekedStep {
 
 impl Connection {
     /// Up to `limit` steps that `offer` can run, in no order. It needs no transaction.
+    ///
+    /// The SQL function keeps its released name, `tasker.glance`.
     pub(crate) async fn peek_queue(&mut self, offer: &Offer, limit: usize) -> Result<Vec<PeekedStep>, Error> {
         let peek = query_as(concat!(
             "SELECT id, id AS task_id, step, address, correlation_id, revision, rank, created_at, traceparent, context,",

@@ -1,6 +1,6 @@
-//! Finding steps that are due. Nobody ever waits for the lock on a queue or timer row, so taking those
-//! before the tasks' locks cannot deadlock. The price is that a row can outlive its step's state, so
-//! whoever finds one checks the step.
+//! Finding steps that are due. Queue and timer rows are locked with `SKIP LOCKED`, so locking them before their tasks
+//! cannot deadlock. The price is that a row can remain after its step has moved on, so whoever finds one checks the
+//! step.
 
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ use crate::workflow::{Offer, StepId, TaskId};
 pub(crate) struct QueuedStep {
     pub task_id: TaskId,
     pub step: StepId,
-    /// Where the row is, which holds for as long as its lock.
+    /// The row's `ctid`, which is valid while the row is locked.
     address: String,
 }
 
@@ -25,7 +25,7 @@ pub(crate) struct DueTimer {
     pub version: i64,
 }
 
-/// The tasks whose steps a search passes over.
+/// The tasks whose steps a search skips.
 #[derive(Debug, Default)]
 pub(crate) struct SkippedTasks {
     pub tasks: Vec<TaskId>,
@@ -45,23 +45,23 @@ pub(crate) struct DueWork {
     /// Zero if one is overdue.
     pub next_timer: Option<Duration>,
     pub has_due_events: bool,
-    /// Those of `tasker.create_task`, up to 100,000.
+    /// How many requests from `tasker.create_task` are waiting, up to 100,000.
     pub sql_requests: usize,
-    /// Of the catalog of templates.
+    /// The generation of the template catalog.
     pub generation: i64,
 }
 
 /// The template revisions whose handlers are wanted.
 pub(crate) struct RevisionsInUse {
     pub generation: i64,
-    /// `None` if they are as they were.
+    /// `None` if they have not changed.
     pub registered: Option<Vec<RevisionHash>>,
-    /// That of the first step in each lane.
+    /// The revision of the first step in each lane.
     pub queued: Vec<RevisionHash>,
 }
 
-/// A lane is the steps of one callable in one namespace. The index is hopped from lane to lane, so a lane costs
-/// one probe, however many steps it has.
+/// A lane is the queued steps of one callable in one namespace. This is a loose index scan: a lane costs one probe,
+/// however many steps it has.
 macro_rules! with_lanes {
     () => {
         "WITH RECURSIVE lanes AS (

@@ -15,7 +15,7 @@ use super::pool::{PoolMeter, PoolSettings, PoolUsage};
 use super::transaction::{Connection, DEADLINE};
 use super::url::DatabaseUrl;
 
-/// One is stored while the next is planned. A third would find the process with no time to feed it.
+/// One round is stored while the next is planned. The process could not plan fast enough to keep a third busy.
 pub(crate) const COMMITS_AT_ONCE: usize = 2;
 const RESERVED_CONNECTIONS: u32 = COMMITS_AT_ONCE as u32 + 2;
 
@@ -116,7 +116,7 @@ impl Database {
         Ok(Connection::new(pooled, Instant::now(), self))
     }
 
-    /// A connection in a transaction that may scan history, for as long as the turn that comes with it is kept.
+    /// A connection in a transaction that may scan history, and a permit to hold while using it.
     pub(in crate::store) async fn connect_for_search(
         &self,
     ) -> Result<(Connection, SemaphorePermit<'_>), Error> {
@@ -135,7 +135,7 @@ impl Database {
         T: for<'r> FromRow<'r, PgRow> + Send + Unpin,
     {
         let (db, _turn) = self.connect_for_search().await?;
-        db.last(query).await
+        db.all_and_commit(query).await
     }
 
     /// A connection in a transaction whose statements all see one moment.

@@ -85,7 +85,7 @@ impl Error {
         matches!(self, Self::Statement(sqlx::Error::Database(error)) if error.is_unique_violation())
     }
 
-    /// The database could not serve anybody. One query that ran out of time, or was refused, is not that.
+    /// The database is unavailable to every caller. A single query that timed out or was rejected is not an outage.
     pub(crate) fn is_outage(&self) -> bool {
         // A lost connection, a node that is read-only, a lack of resources, a shutdown, and a system error.
         const CODES: [&str; 5] = ["08", "25006", "53", "57P", "58"];
@@ -105,7 +105,7 @@ impl Error {
         self.has_code("25006")
     }
 
-    /// The server itself ended a statement that ran for too long.
+    /// The server's own `statement_timeout` ended the statement.
     pub(crate) fn is_too_slow(&self) -> bool {
         self.has_code("57014")
     }
@@ -134,7 +134,7 @@ pub(in crate::store) fn code(error: &sqlx::Error) -> Option<Cow<'_, str>> {
     error.as_database_error()?.code()
 }
 
-/// PostgreSQL's own words, without the detail, which can quote a row.
+/// PostgreSQL's message without its detail, which can quote a row.
 fn describe(error: &sqlx::Error) -> String {
     let words =
         error.as_database_error().map_or_else(|| error.to_string(), |error| error.message().to_owned());
@@ -148,7 +148,7 @@ fn describe(error: &sqlx::Error) -> String {
     }
 }
 
-/// The driver passes on what rustls says only as text.
+/// Matches on text, because that is all the driver keeps of a rustls error.
 fn advice_on_connecting(error: &sqlx::Error) -> &'static str {
     const ADVICE: [(&str, &str); 5] = [
         ("does not support TLS", "turn on `ssl` in PostgreSQL, or lower sslmode in the database URL"),

@@ -1,5 +1,5 @@
-//! Which connections may be used. After a failover the old ones can look alive, on a socket that leads nowhere
-//! or to a server that is now a standby. So the first sign of either retires them all at once.
+//! Detects a failover. Afterwards old connections can look alive, although their socket is dead or their server is now
+//! a standby. So the first sign of either retires them all at once.
 
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -17,9 +17,9 @@ const PING_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Debug, Default)]
 pub(super) struct FailoverGuard {
-    /// No connection from before this is used again.
+    /// No connection that was opened before this time is used again.
     retired_at: Mutex<Option<Instant>>,
-    /// As the newest connection, or a refused write, found the server.
+    /// Set by the newest connection's check, or by a refused write.
     is_read_only: watch::Sender<bool>,
 }
 
@@ -53,7 +53,7 @@ impl FailoverGuard {
         self.is_read_only.subscribe()
     }
 
-    /// The driver would hide an error from here behind a timeout, so the verdict is left for the caller to read.
+    /// The driver would turn an error from here into a timeout, so the result is stored for the caller to read.
     async fn check_new(self: Arc<Self>, raw: &mut PgConnection) -> sqlx::Result<()> {
         let answer = raw.fetch_all("SHOW transaction_read_only").await?;
         self.set_read_only(answer.first().is_some_and(|row| row.try_get(0).is_ok_and(|it: &str| it == "on")));
@@ -77,7 +77,7 @@ impl FailoverGuard {
     }
 }
 
-/// Left to the driver, a connection whose ping is never answered would keep its place in the pool for ever.
+/// Returns a connection with a timeout. Otherwise one whose ping is never answered would occupy the pool for ever.
 pub(super) fn return_to_pool_soon(mut connection: PoolConnection<Postgres>) {
     tokio::spawn(timeout(PING_TIMEOUT, connection.return_to_pool()));
 }

@@ -1,5 +1,5 @@
-//! The connection that was used last, kept for a moment for whoever asks next. The pool would test it on its way in,
-//! and test the one that has rested longest on its way out: two round trips, and a backend that is cold.
+//! A latency shortcut: keeps the connection that was used last for the next caller. The pool would ping it on return,
+//! and then ping and lend the one that has been idle longest: two round trips, and a cold backend.
 
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -12,7 +12,7 @@ use super::database::Database;
 use super::failover::return_to_pool_soon;
 use super::transaction::Connection;
 
-/// How long after leaving the pool a connection must return to it, to be tested, and closed if it is old.
+/// After this long outside the pool, a connection goes back, so that the pool can test it, or close it if it is old.
 const LONGEST_LOAN: Duration = Duration::from_millis(100);
 
 /// A connection, and when it left the pool.
@@ -45,7 +45,7 @@ impl LastUsed {
         self.kept.lock().unwrap().is_some()
     }
 
-    /// Not while the pool is exhausted, since those who wait there do not look here again.
+    /// It keeps nothing while the pool is exhausted, because callers who already wait for the pool would not see it.
     pub(super) fn keep(self: Arc<Self>, (connection, taken_at): Loan) {
         let is_exhausted =
             self.pool.num_idle() == 0 && self.pool.size() >= self.pool.options().get_max_connections();

@@ -1,4 +1,4 @@
-//! The settings of the pool of connections, and how it has served.
+//! The connection pool's settings and statistics.
 
 use std::sync::Mutex;
 use std::time::Duration;
@@ -18,7 +18,7 @@ pub struct PoolSettings {
     pub slow_acquire: Duration,
 }
 
-/// How much of the pool is in use, and how it has served its callers since the process started.
+/// How much of the pool is in use, and its statistics since the process started.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PoolUsage {
     pub active: u32,

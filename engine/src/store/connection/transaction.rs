@@ -46,7 +46,7 @@ pub(crate) struct Connection {
     taken_at: Instant,
     is_behind_pooler: bool,
     timeout: Duration,
-    /// How much longer than that each call of the open transaction may take.
+    /// Added to the deadline of each call in the open transaction.
     extension: Duration,
     in_statement: bool,
     in_transaction: bool,
@@ -87,8 +87,8 @@ impl Connection {
         self.begin_with(WRITING, self.timeout, BY_INDEX).await
     }
 
-    /// Starts a transaction in which the server gives up before we do, and so tells a statement that is slow
-    /// from one that waits for a lock, and both from an outage. `timeout_factor` multiplies a statement's time.
+    /// Starts a transaction whose server-side timeouts are shorter than our deadline. Their errors tell a slow
+    /// statement from a lock wait, and both from an outage. `timeout_factor` multiplies the statement timeout.
     pub(crate) async fn begin_with_server_timeouts(&mut self, timeout_factor: u32) -> Result<(), Error> {
         let (limit, lock_limit) = (self.timeout * 2 / 3 * timeout_factor, self.timeout / 3);
         let settings = format!("{BY_INDEX}; SET LOCAL lock_timeout = {}", lock_limit.as_millis());
@@ -119,9 +119,10 @@ impl Connection {
         &mut self,
         query: Query<'_, Postgres, PgArguments>,
     ) -> Result<u64, Error> {
-        let (query, is_wrapped) = (query.persistent(!self.is_behind_pooler), self.wrap().await?);
+        let (query, has_begun) =
+            (query.persistent(!self.is_behind_pooler), self.begin_if_behind_pooler().await?);
         let done = self.call(|raw| query.execute(raw)).await?;
-        if is_wrapped {
+        if has_begun {
             self.commit().await?;
         }
         Ok(done.rows_affected())
@@ -134,9 +135,10 @@ impl Connection {
     where
         T: for<'r> FromRow<'r, PgRow> + Send + Unpin,
     {
-        let (query, is_wrapped) = (query.persistent(!self.is_behind_pooler), self.wrap().await?);
+        let (query, has_begun) =
+            (query.persistent(!self.is_behind_pooler), self.begin_if_behind_pooler().await?);
         let rows = self.call(|raw| query.fetch_all(raw)).await?;
-        if is_wrapped {
+        if has_begun {
             self.commit().await?;
         }
         Ok(rows)
@@ -154,7 +156,7 @@ impl Connection {
     }
 
     /// Runs a transaction's last query, and commits. A reader need not wait for that.
-    pub(in crate::store) async fn last<T>(
+    pub(in crate::store) async fn all_and_commit<T>(
         mut self,
         query: QueryAs<'_, Postgres, T, PgArguments>,
     ) -> Result<Vec<T>, Error>
@@ -170,8 +172,8 @@ impl Connection {
         Ok(rows)
     }
 
-    /// For a search that stops early. Left alone, the planner would read a table from one end, in the hope that
-    /// what it seeks is spread evenly.
+    /// For a query with a `LIMIT`. The planner would otherwise scan the table, assuming that matching rows are spread
+    /// evenly.
     pub(in crate::store) async fn prefer_indexes(&mut self) -> Result<(), Error> {
         let prefer = sqlx::query(
             "SELECT set_config('enable_seqscan', 'off', true), set_config('enable_mergejoin', 'off', true),
@@ -188,7 +190,7 @@ impl Connection {
 
     /// Gives a lone statement a transaction, if it needs one: outside one, a pooler may change backends
     /// between Parse and Bind.
-    async fn wrap(&mut self) -> Result<bool, Error> {
+    async fn begin_if_behind_pooler(&mut self) -> Result<bool, Error> {
         let needs_one = self.is_behind_pooler && !self.in_transaction;
         if needs_one {
             self.begin_with(WRITING, self.timeout, "").await?;
@@ -198,8 +200,8 @@ impl Connection {
 
     /// If this process freezes or stops waiting, the server's own timeouts end the transaction and free its locks.
     ///
-    /// `tasker.release` tells this release's writes from 0.1.0's, which the database may refuse. So a write to a table
-    /// with the `check_first_release` trigger must be in a transaction, or call `tasker.check_release`.
+    /// `tasker.release` exempts the transaction from the `check_first_release` triggers, which are for 0.1.0. So a write
+    /// to a table that has one must check the features itself, as [`Self::begin_with_feature_check`] does.
     async fn begin_with(&mut self, isolation: &str, limit: Duration, settings: &str) -> Result<(), Error> {
         let begin = format!(
             "BEGIN ISOLATION LEVEL {isolation}; SET LOCAL idle_in_transaction_session_timeout = '10s'; \

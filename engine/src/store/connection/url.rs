@@ -100,7 +100,7 @@ impl DatabaseUrl {
         }
     }
 
-    /// Whether it says that it leads to a pooler, where each transaction may reach another backend.
+    /// Whether the URL has `pgbouncer=true`. Behind a pooler, each transaction may reach another backend.
     pub fn is_pooler(&self) -> bool {
         self.is_pooler
     }

@@ -1,5 +1,5 @@
-//! A task leaves in two moves. First it vanishes at once, by losing the few rows that lead to it. Then its
-//! history, which can be vast, is deleted a bounded piece at a time. A crash loses neither move.
+//! A task is deleted in two phases. First the few rows that lead to it go, which hides it at once. Then its history,
+//! which can be very large, is deleted in bounded batches. Both phases survive a crash.
 
 use std::time::Duration;
 
@@ -11,8 +11,8 @@ const TASKS_PER_BATCH: i64 = 500;
 const ROWS_PER_TABLE: i64 = 5_000;
 const REVISIONS_PER_BATCH: i64 = 100;
 
-/// The tasks that ended more than `$1` seconds ago, oldest first. One that was given up can still be repaired,
-/// so it stays while it is looked into.
+/// The tasks that ended more than `$1` seconds ago, oldest first. One that timed out can still be repaired, so it is
+/// kept while it has a pending dead letter.
 macro_rules! expired_tasks {
     () => {
         " FROM tasker.task_progress AS task
@@ -23,8 +23,8 @@ macro_rules! expired_tasks {
     };
 }
 
-/// Up to `$1` revisions that nothing leads to. The hour is for a request that chose one just before it was
-/// replaced, and whose task has yet to be committed.
+/// Up to `$1` revisions that no template or task uses. The hour's delay protects a request that chose a revision just
+/// before it was replaced, and whose task is not committed yet.
 macro_rules! unused_revisions {
     () => {
         "SELECT hash FROM tasker.revisions
@@ -68,8 +68,9 @@ impl Database {
              INSERT INTO tasker.purges SELECT task_id FROM progress RETURNING true",
         ));
         let mut db = self.connect().await?;
-        db.begin().await?;
-        let retired: Vec<(bool,)> = db.last(retire.bind(age.as_secs_f64()).bind(TASKS_PER_BATCH)).await?;
+        db.begin_with_feature_check().await?;
+        let retired: Vec<(bool,)> =
+            db.all_and_commit(retire.bind(age.as_secs_f64()).bind(TASKS_PER_BATCH)).await?;
         Ok(!retired.is_empty())
     }
 
@@ -92,7 +93,7 @@ impl Database {
         ));
         let mut db = self.connect().await?;
         db.begin().await?;
-        let found: Vec<(bool,)> = db.last(purge.bind(TASKS_PER_BATCH).bind(ROWS_PER_TABLE)).await?;
+        let found: Vec<(bool,)> = db.all_and_commit(purge.bind(TASKS_PER_BATCH).bind(ROWS_PER_TABLE)).await?;
         Ok(!found.is_empty())
     }
 
@@ -102,7 +103,8 @@ impl Database {
         db.begin().await?;
         let has_any = db.execute(query(unused_revisions!()).bind(1_i64)).await? > 0;
         if has_any {
-            // A registration holds this lock from finding its revision stored until it has named it.
+            // A registration holds this lock between finding that its revision is stored and pointing its template at
+            // it.
             db.execute(query("SELECT FROM tasker.catalog WHERE singleton FOR NO KEY UPDATE")).await?;
             let purge =
                 concat!("DELETE FROM tasker.revisions WHERE hash = ANY (ARRAY(", unused_revisions!(), "))");

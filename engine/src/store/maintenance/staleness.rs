@@ -21,7 +21,7 @@ pub(crate) struct MonitoredTaskRow {
     pub priority: i16,
     pub minutes_in_state: i32,
     pub age_minutes: i32,
-    /// How much of its state's limit it has used: none, where its wait does not count.
+    /// The share of its state's time limit that it has used, or 0 if no limit applies to its wait.
     pub share: f64,
 }
 
@@ -45,7 +45,7 @@ impl Database {
         self.search(stale.bind(after).bind(limit as i64)).await
     }
 
-    /// Tasks that are running or waiting: the worst first, and then the longest in their state.
+    /// Tasks that are running or waiting: those nearest to stale first, and then the longest in their state.
     pub(crate) async fn watched_tasks(&self, limit: i64) -> Result<Vec<MonitoredTaskRow>, Error> {
         let watched = query_as(
             "SELECT task_id, revision, state, priority, share, floor(minutes)::integer AS minutes_in_state,

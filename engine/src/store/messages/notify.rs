@@ -6,7 +6,7 @@ use crate::store::connection::{Database, Error, in_time};
 
 const CHANNEL: &str = "tasker_hints";
 
-/// A connection of its own that listens for notifications. It never reconnects unnoticed.
+/// A dedicated connection that listens for notifications. It never reconnects by itself, since it could miss some.
 pub(crate) struct Listener {
     connection: PgListener,
     role: watch::Receiver<bool>,

@@ -1,6 +1,6 @@
 //! The outbox of durable events.
 //!
-//! A row is leased, sent, and then deleted. There is no high-water mark for a slow commit to slip under.
+//! A row is leased, sent, and then deleted. Keeping a high-water mark instead would miss rows from a slow commit.
 
 use std::time::Duration;
 
@@ -38,7 +38,7 @@ impl Database {
         );
         let mut db = self.connect().await?;
         db.begin().await?;
-        db.last(leased.bind(lease.as_secs_f64()).bind(MAX_ROWS).bind(MAX_BYTES)).await
+        db.all_and_commit(leased.bind(lease.as_secs_f64()).bind(MAX_ROWS).bind(MAX_BYTES)).await
     }
 
     pub(crate) async fn delete_events(&self, ids: &[i64]) -> Result<(), Error> {

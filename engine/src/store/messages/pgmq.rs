@@ -36,7 +36,7 @@ impl Database {
         db.execute(send.bind(queue).bind(messages).bind(headers)).await.map(drop)
     }
 
-    /// Messages by id. One that is too large to be a request is cut, though not so far as to seem fit.
+    /// Messages by id. One that is too large is truncated, but stays over the limit, so that it is still refused.
     pub(crate) async fn read_pgmq(
         &self,
         queue: &str,
@@ -63,7 +63,7 @@ impl Database {
         self.connect().await?.execute(settle.bind(queue).bind(delete).bind(archive)).await.map(drop)
     }
 
-    /// `pgmq.metrics` would count them all, however many.
+    /// Counts up to a limit, because `pgmq.metrics` would count every row.
     pub(crate) async fn count_pgmq_requests(&self) -> Result<usize, Error> {
         let count = query_as(
             "SELECT count(*) FROM (SELECT FROM pgmq.q_orchestration_task_requests WHERE vt <= now() LIMIT 100000) AS due",

@@ -10,7 +10,7 @@ use crate::workflow::{RequestDigest, TaskId};
 
 pub(super) const PURGED_AT_ONCE: i64 = 1000;
 
-/// How a request stands as it is delivered.
+/// One delivery of a request.
 #[derive(Clone, Copy, Debug, sqlx::FromRow)]
 pub(crate) struct RequestAttempt {
     /// The same at every delivery.
@@ -43,7 +43,7 @@ struct QueuedRow {
 }
 
 impl Database {
-    /// Counts a delivery of each of these, which must differ. One that is new is given its task's id.
+    /// Counts a delivery of each request, and gives each new one its task's id. The requests must be distinct.
     pub(crate) async fn record_deliveries(
         &self,
         digests: &[RequestDigest],
@@ -57,12 +57,12 @@ impl Database {
         let (digests, ids): (Vec<_>, Vec<_>) =
             digests.iter().map(|digest| (digest.0, Uuid::now_v7())).unzip();
         let mut db = self.connect().await?;
-        db.begin().await?;
-        let rows: Vec<QueuedRow> = db.last(attempts.bind(digests).bind(ids)).await?;
+        db.begin_with_feature_check().await?;
+        let rows: Vec<QueuedRow> = db.all_and_commit(attempts.bind(digests).bind(ids)).await?;
         Ok(rows.into_iter().map(|row| (RequestDigest(row.digest), row.attempt)).collect())
     }
 
-    /// The oldest requests of `tasker.create_task` that no process is seeing to.
+    /// Leases the oldest requests from `tasker.create_task` that no other process has leased.
     pub(crate) async fn lease_sql_requests(
         &self,
         lease: Duration,
@@ -81,8 +81,8 @@ impl Database {
              FROM leased ORDER BY task_id",
         );
         let mut db = self.connect().await?;
-        db.begin().await?;
-        db.last(leased.bind(lease.as_secs_f64()).bind(limit as i64)).await
+        db.begin_with_feature_check().await?;
+        db.all_and_commit(leased.bind(lease.as_secs_f64()).bind(limit as i64)).await
     }
 
     /// Records refusals, and removes the `leased` requests. A refused one that is sent again is tried afresh.
@@ -94,22 +94,22 @@ impl Database {
         let close = query(
             "WITH removed AS (
                  DELETE FROM tasker.sql_requests WHERE task_id = ANY ($1)
-             ), forgiven AS (
+             ), reset AS (
                  UPDATE tasker.queued_requests SET deliveries = 0
                  WHERE task_id = ANY (ARRAY(SELECT task_uuid FROM unnest($2)))
              )
              INSERT INTO tasker.refused_requests (task_uuid, request_id, reason, message) SELECT * FROM unnest($2)",
         );
         let mut db = self.connect().await?;
-        db.begin().await?;
+        db.begin_with_feature_check().await?;
         db.execute(close.bind(leased).bind(refused)).await?;
         db.commit().await
     }
 
-    /// Deletes some old tickets and refusals, and says whether there were any.
+    /// Deletes some old records of queued and refused requests. Returns whether there were any.
     pub(crate) async fn purge_requests(&self, older_than: Duration) -> Result<bool, Error> {
         let purge = query_as(
-            "WITH tickets AS (
+            "WITH requests AS (
                  DELETE FROM tasker.queued_requests WHERE digest = ANY (ARRAY(
                      SELECT digest FROM tasker.queued_requests WHERE received_at < now() - make_interval(secs => $1)
                      ORDER BY received_at LIMIT $2 FOR UPDATE SKIP LOCKED
@@ -122,11 +122,12 @@ impl Database {
                  ))
                  RETURNING 1
              )
-             SELECT EXISTS (SELECT FROM tickets) OR EXISTS (SELECT FROM refusals)",
+             SELECT EXISTS (SELECT FROM requests) OR EXISTS (SELECT FROM refusals)",
         );
         let mut db = self.connect().await?;
         db.begin().await?;
-        let found: Vec<(bool,)> = db.last(purge.bind(older_than.as_secs_f64()).bind(PURGED_AT_ONCE)).await?;
+        let found: Vec<(bool,)> =
+            db.all_and_commit(purge.bind(older_than.as_secs_f64()).bind(PURGED_AT_ONCE)).await?;
         Ok(found == [(true,)])
     }
 }

@@ -1,4 +1,4 @@
-//! Sums over history. They read every task that they cover, so their callers cache them.
+//! Aggregates over history. They read every task that they cover, so their callers cache them.
 
 use chrono::{DateTime, Utc};
 use sqlx::query_as;
@@ -6,7 +6,7 @@ use sqlx::query_as;
 use crate::store::connection::{Database, Error};
 use crate::workflow::TaskState;
 
-/// Steps outnumber tasks by far, so their figures come from no more than this many of the newest attempts.
+/// Steps far outnumber tasks, so step timings use only this many of the newest attempts.
 const MAX_ATTEMPTS: i64 = 100_000;
 
 /// The stored tasks that are in one state, and their steps.
@@ -37,10 +37,10 @@ pub struct Throughput {
     pub until: DateTime<Utc>,
     pub created: i64,
     pub completed: i64,
-    /// Given up, or blocked by failures.
+    /// Timed out, or blocked by failures.
     pub failed: i64,
     pub steps: i64,
-    /// Of those that completed.
+    /// The mean duration of the tasks that completed.
     pub mean_seconds: f64,
 }
 
@@ -158,6 +158,6 @@ impl Database {
         );
         let (mut db, _turn) = self.connect_for_search().await?;
         db.prefer_indexes().await?;
-        db.last(timings.bind(hours).bind(MAX_ATTEMPTS)).await
+        db.all_and_commit(timings.bind(hours).bind(MAX_ATTEMPTS)).await
     }
 }

@@ -6,7 +6,7 @@ use sqlx::query_as;
 use crate::store::connection::{Database, Error};
 use crate::workflow::{StepId, StepState, TaskId, TaskState};
 
-/// A place in a task's history. Within a version, its steps come in order, and then the task itself.
+/// A position in a task's history. Within one version, step changes come first, in order, and then the task's own.
 #[derive(Clone, Copy, Debug, sqlx::FromRow)]
 pub(crate) struct Cursor {
     pub version: i64,
@@ -40,7 +40,7 @@ impl Database {
         let versions = query_as(
             "SELECT id, (SELECT version FROM tasker.task_progress WHERE task_id = id) FROM unnest($1) AS wanted (id)",
         );
-        self.snapshot().await?.last(versions.bind(ids)).await
+        self.snapshot().await?.all_and_commit(versions.bind(ids)).await
     }
 
     /// Oldest first.
@@ -64,6 +64,6 @@ impl Database {
              ORDER BY version, place",
         );
         let changes = changes.bind(task).bind(after.version).bind(after.place).bind(with_steps);
-        self.snapshot().await?.last(changes.bind(limit as i64).bind(Cursor::OF_THE_TASK)).await
+        self.snapshot().await?.all_and_commit(changes.bind(limit as i64).bind(Cursor::OF_THE_TASK)).await
     }
 }

@@ -18,13 +18,13 @@ pub enum DeadLetterQuery {
         limit: i64,
     },
     NewestOf(TaskId),
-    /// Those that are pending, by their reason's weight plus their age.
+    /// Pending entries, ordered by their reason's weight plus their age.
     MostPressing {
         limit: i64,
     },
 }
 
-/// What is `None` stays as it is.
+/// A field that is `None` is left unchanged.
 #[derive(Clone, Debug)]
 pub struct DeadLetterEdit {
     pub status: Option<DeadLetterStatus>,

@@ -6,8 +6,8 @@ use sqlx::query_as;
 use crate::store::connection::{Database, Error};
 use crate::workflow::WorkerId;
 
-const MAX_LINES: usize = 1_000;
-const MAX_STEPS_IN_A_LINE: i64 = 10_000;
+const MAX_LANES: usize = 1_000;
+const MAX_STEPS_IN_A_LANE: i64 = 10_000;
 
 #[derive(Clone, Debug)]
 pub struct Fleet {
@@ -52,33 +52,33 @@ impl Database {
              WHERE lease_ends_at > now() AND ($1 IS NULL OR cardinality(namespaces) = 0 OR $1 = ANY (namespaces))
              ORDER BY connected_at, id",
         );
-        // It leaps from each line to the next through the primary key, so a long one hides no other.
-        let lines = query_as(
-            "WITH RECURSIVE line AS (
+        // A loose index scan visits each lane in turn, so a long lane hides no other.
+        let lanes = query_as(
+            "WITH RECURSIVE lane AS (
                  (SELECT callable, namespace FROM tasker.queue ORDER BY 1, 2 LIMIT 1)
                  UNION ALL
-                 SELECT next.* FROM line, LATERAL (
+                 SELECT next.* FROM lane, LATERAL (
                      SELECT callable, namespace FROM tasker.queue
-                     WHERE (callable, namespace) > (line.callable, line.namespace) ORDER BY 1, 2 LIMIT 1
+                     WHERE (callable, namespace) > (lane.callable, lane.namespace) ORDER BY 1, 2 LIMIT 1
                  ) AS next
              )
              SELECT namespace, callable,
                     (SELECT count(*) FROM (
-                         SELECT FROM tasker.queue WHERE (callable, namespace) = (line.callable, line.namespace) LIMIT $3
+                         SELECT FROM tasker.queue WHERE (callable, namespace) = (lane.callable, lane.namespace) LIMIT $3
                      ) AS counted) AS steps,
                     (SELECT count(*) FROM tasker.workers
                      WHERE lease_ends_at > now() AND callable = ANY (callables)
                        AND (cardinality(namespaces) = 0 OR namespace = ANY (namespaces))) AS workers
-             FROM (SELECT * FROM line WHERE $1 IS NULL OR namespace = $1 LIMIT $2) AS line
+             FROM (SELECT * FROM lane WHERE $1 IS NULL OR namespace = $1 LIMIT $2) AS lane
              ORDER BY steps DESC, namespace, callable",
         );
         let (mut db, _turn) = self.connect_for_search().await?;
         let workers = db.all(workers.bind(namespace)).await?;
         db.prefer_indexes().await?;
-        let lines: Vec<QueueLane> =
-            db.last(lines.bind(namespace).bind(MAX_LINES as i64).bind(MAX_STEPS_IN_A_LINE)).await?;
+        let lanes: Vec<QueueLane> =
+            db.all_and_commit(lanes.bind(namespace).bind(MAX_LANES as i64).bind(MAX_STEPS_IN_A_LANE)).await?;
         let is_partial =
-            lines.len() == MAX_LINES || lines.iter().any(|line| line.steps == MAX_STEPS_IN_A_LINE);
-        Ok(Fleet { workers, lines, is_partial })
+            lanes.len() == MAX_LANES || lanes.iter().any(|lane| lane.steps == MAX_STEPS_IN_A_LANE);
+        Ok(Fleet { workers, lines: lanes, is_partial })
     }
 }

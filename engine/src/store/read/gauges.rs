@@ -16,7 +16,7 @@ const MAX_NAMESPACES: i64 = 1000;
 pub(crate) enum GaugeKind {
     /// By state.
     OpenTasks,
-    /// By namespace. One that has a template has a further row of 0, so that it is never absent.
+    /// By namespace. A namespace with a template also has a row of 0, so that its gauge is never absent.
     ReadySteps,
     /// By reason.
     DeadLetters,

@@ -14,7 +14,7 @@ pub(crate) enum InputKey {
     Data(TaskId, StepId),
     /// The `batch_id` of each of a batch worker's instances, in order.
     BatchIds(TaskId, StepId),
-    /// The same, if the batch is small.
+    /// Like `BatchIds`, but only if the batch is small.
     FewBatchIds(TaskId, StepId),
     /// How the attempt before this claim failed.
     FailureBefore(Claim),
@@ -24,13 +24,13 @@ pub(crate) enum InputKey {
 #[derive(Clone, Debug)]
 pub(crate) struct InputValue {
     pub json: Payload,
-    /// For a result, what its handler said beside it.
+    /// For a result, the metadata that its handler returned.
     pub metadata: Option<Payload>,
 }
 
 pub(crate) struct Input {
     pub value: Option<InputValue>,
-    /// It will never be otherwise. A result that is absent may only be still to come.
+    /// The value can never change, so it may be cached. An absent result is not final while its step may still run.
     pub is_final: bool,
 }
 
@@ -57,7 +57,7 @@ macro_rules! checkpoint_json {
 pub(super) use checkpoint_json;
 
 impl Database {
-    /// Reads the first of `keys`, in order: at least one, and no more than a few megabytes.
+    /// Reads a prefix of `keys`: at least one, and no more than a few megabytes.
     pub(crate) async fn inputs(&self, keys: &[InputKey]) -> Result<Vec<Input>, Error> {
         let (kinds, tasks, steps): (Vec<_>, Vec<_>, Vec<_>) = (keys.iter())
             .map(|key| match *key {
@@ -108,7 +108,7 @@ impl Database {
              WHERE position = 1 OR bytes <= $4 ORDER BY position",
         ));
         let read = read.bind(kinds).bind(tasks).bind(steps).bind(MAX_BYTES).bind(SMALL_BATCH as i64);
-        let rows = self.snapshot().await?.last(read).await?;
+        let rows = self.snapshot().await?.all_and_commit(read).await?;
         let stored = |json: RawJson| Payload::stored(json.0);
         let input = |(value, metadata, is_final): (Option<RawJson>, Option<RawJson>, bool)| Input {
             value: value.map(|json| InputValue { json: stored(json), metadata: metadata.map(stored) }),

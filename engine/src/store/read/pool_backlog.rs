@@ -12,8 +12,8 @@ use crate::store::connection::{Database, Error};
 /// Counting stops here, so that it takes a bounded time. That is 10,000 workers' worth, at 25 steps each.
 const MAX_COUNTED: i64 = 250_000;
 
-/// The workers of one pool that were made to one design, and so can run the same steps.
-/// Each announces it as `POOL@EDITION`.
+/// The workers of one pool that share a configuration, and so can run the same steps. Each announces it as
+/// `POOL@EDITION`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PoolEdition {
     pub pool: String,
@@ -92,7 +92,7 @@ impl Database {
         Ok(known)
     }
 
-    /// [`Self::offered_callables`], and what `pools` would offer if they were woken.
+    /// The callables of live workers, and those last announced by any of `pools` that is scaled to zero.
     pub async fn announced_callables(
         &self,
         namespace: &str,

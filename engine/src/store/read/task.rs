@@ -112,7 +112,7 @@ impl Database {
         Ok(self.connect().await?.all(history.bind(id).bind(firsts).bind(lasts)).await?.pop())
     }
 
-    /// Those of `ids` that have come to rest, each with up to `entries` of its history.
+    /// Those of `ids` that have finished or blocked, each with up to `entries` of its history.
     pub(crate) async fn stopped_tasks(
         &self,
         ids: &[TaskId],
@@ -139,8 +139,12 @@ impl Database {
             "SELECT step FROM tasker.step_data WHERE task_id = $1 AND step BETWEEN $2 AND $3 AND batch_id = $4",
         );
         let (first, last) = StepId::family(worker).into_inner();
-        let found =
-            self.snapshot().await?.last(find.bind(task).bind(first).bind(last).bind(batch_id)).await?.pop();
+        let found = self
+            .snapshot()
+            .await?
+            .all_and_commit(find.bind(task).bind(first).bind(last).bind(batch_id))
+            .await?
+            .pop();
         Ok(found.map(|(step,)| step))
     }
 
@@ -150,7 +154,7 @@ impl Database {
         let exists =
             query_as("SELECT true FROM tasker.tasks WHERE id BETWEEN $1 AND $2 AND id <> $3 LIMIT 1");
         let exists = exists.bind(Uuid::from_u128(first)).bind(Uuid::from_u128(last)).bind(step_uuid);
-        let found: Vec<(bool,)> = self.snapshot().await?.last(exists).await?;
+        let found: Vec<(bool,)> = self.snapshot().await?.all_and_commit(exists).await?;
         Ok(!found.is_empty())
     }
 
@@ -174,7 +178,7 @@ impl Database {
              ORDER BY position",
         );
         let rows: Vec<AuditRecordRow> =
-            self.snapshot().await?.last(read.bind(task).bind(steps).bind(versions)).await?;
+            self.snapshot().await?.all_and_commit(read.bind(task).bind(steps).bind(versions)).await?;
         Ok(rows.into_iter().map(AuditRecord::from).collect())
     }
 
@@ -188,7 +192,8 @@ impl Database {
             checkpoint_json!(),
             " FROM tasker.checkpoints WHERE task_id = $1 AND step = ANY ($2)"
         ));
-        let rows: Vec<(StepId, RawJson)> = self.snapshot().await?.last(read.bind(task).bind(steps)).await?;
+        let rows: Vec<(StepId, RawJson)> =
+            self.snapshot().await?.all_and_commit(read.bind(task).bind(steps)).await?;
         Ok(rows.into_iter().map(|(step, Json(checkpoint))| (step, Payload::stored(checkpoint))).collect())
     }
 }

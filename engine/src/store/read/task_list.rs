@@ -1,5 +1,5 @@
-//! Lists of tasks. A page costs the same however many are stored: each filter has an index that gives its
-//! tasks in order, and a long list is counted only so far.
+//! Lists of tasks. A page costs the same however many are stored: each filter has an index that gives its tasks in
+//! order, and counting stops at a limit.
 
 use chrono::{DateTime, Utc};
 use serde_json::Value;
@@ -23,26 +23,26 @@ const FEW_TASKS: f32 = 20_000.0;
 pub struct TaskFilter {
     pub namespace: Option<String>,
     pub name: Option<String>,
-    /// Any of them.
+    /// A task matches if it is in any of these states.
     pub states: Option<Vec<TaskState>>,
     pub initiator: Option<String>,
     pub source_system: Option<String>,
-    /// All of them.
+    /// A task matches if it has all of these tags.
     pub tags: Vec<String>,
     pub created_from: Option<DateTime<Utc>>,
     pub created_until: Option<DateTime<Utc>>,
     pub oldest_first: bool,
 }
 
-/// How many tasks match. Even an estimate passes the end of the page only if another page follows.
+/// How many tasks match. Even an estimate exceeds the end of the page only if another page follows.
 #[derive(Clone, Copy, Debug)]
 pub struct ListTotal {
     pub count: i64,
     pub is_estimate: bool,
 }
 
-/// The statement is planned for its values, so each condition and join that does not apply folds away.
-/// Only `=` lets an index give its rows in order, so a list of one is not left to `ANY`.
+/// The statement is planned for its values, so the planner removes each condition and join that does not apply. A list
+/// of one value uses `=`, because an index cannot return rows in order for `ANY`.
 macro_rules! matching {
     () => {
         " FROM tasker.tasks LEFT JOIN tasker.task_progress ON task_id = id

@@ -24,9 +24,9 @@ pub struct Bucket {
     pub start: DateTime<Utc>,
     pub created: i64,
     pub completed: i64,
-    /// Blocked by failures, or given up.
+    /// Blocked by failures, or timed out.
     pub failed: i64,
-    /// Of those that completed.
+    /// The median duration of the tasks that completed.
     pub p50_seconds: Option<f64>,
     pub p95_seconds: Option<f64>,
 }
@@ -78,7 +78,7 @@ impl Database {
         let (read_at, newest): (_, DateTime<Utc>) = db.one(clock.bind(width)).await?;
         let since = newest - width * (count - 1);
         let rows: Vec<BucketRow> =
-            db.last(buckets.bind(width).bind(since).bind(MAX_EVENTS).bind(namespace)).await?;
+            db.all_and_commit(buckets.bind(width).bind(since).bind(MAX_EVENTS).bind(namespace)).await?;
 
         let complete_since = rows.first().and_then(|row| row.complete_since);
         let mut found: HashMap<_, _> = rows.into_iter().map(|row| (row.bucket.start, row.bucket)).collect();

@@ -1,4 +1,4 @@
-//! What ties a task to the Kubernetes object that asked for it.
+//! The record that links a task to its `TaskRun`.
 
 use chrono::{DateTime, Utc};
 use sqlx::{query, query_as};
@@ -11,7 +11,7 @@ pub struct OpenRun {
     pub task_id: TaskId,
     pub owner: String,
     pub owner_uid: String,
-    /// Since it was last opened.
+    /// Seconds since it was last opened.
     pub age_seconds: i64,
     /// This and the next are `None` while there is no such task.
     pub state: Option<TaskState>,

@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use chrono::{DateTime, Utc};
 use sqlx::{query, query_as};
 use uuid::Uuid;
@@ -37,6 +39,16 @@ impl Database {
         revision: &Revision,
         owner: Option<&str>,
     ) -> Result<Registration, Error> {
+        self.register_template_with_lease(revision, owner, None).await
+    }
+
+    /// `lease` is the length of the caller's leases, which tells how seldom an older release may check in.
+    pub(crate) async fn register_template_with_lease(
+        &self,
+        revision: &Revision,
+        owner: Option<&str>,
+        lease: Option<Duration>,
+    ) -> Result<Registration, Error> {
         let mut db = self.connect().await?;
         // Most calls repeat what is there, and should write nothing, not even a row lock.
         if let Some(settled) = db.registration_without_write(revision, owner).await? {
@@ -48,7 +60,7 @@ impl Database {
             Some(settled) => settled,
             None => {
                 for feature in Feature::used_by(revision.template()) {
-                    db.enable_feature(feature).await?;
+                    db.enable_feature(feature, lease).await?;
                 }
                 db.replace_template(revision, owner).await?;
                 Registration::Changed
@@ -73,7 +85,7 @@ impl Database {
         Ok(self.connect().await?.all(owners).await?.into_iter().map(|(owner,)| owner).collect())
     }
 
-    /// The same by every URL that leads to this database. A copy of the database has it too.
+    /// Identifies the database, whichever URL reaches it. A copy of the database has the same id.
     pub async fn id(&self) -> Result<Uuid, Error> {
         let (id,) = self.connect().await?.one(query_as("SELECT database_id FROM tasker.catalog")).await?;
         Ok(id)

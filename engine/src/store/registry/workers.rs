@@ -61,7 +61,7 @@ impl Database {
         let grant = grant.bind(worker).bind(connection).bind(lease.as_secs_f64());
         let grant = grant.bind(offer.namespaces()).bind(offer.callables()).bind(pool).bind(edition);
         let mut db = self.connect().await?;
-        db.begin().await?;
+        db.begin_with_feature_check().await?;
         let granted = db.execute(grant.bind(version).bind(slots as i32).bind(offer.features())).await?;
         db.commit().await?;
         Ok(granted == 1)
@@ -69,7 +69,7 @@ impl Database {
 
     /// Returns the claims of each worker renewed. One left out has lost its lease, or connected elsewhere.
     ///
-    /// Both halves see one snapshot, so no claim that was made for a newer connection can be listed.
+    /// The renewal and the read share a snapshot, so no claim that was made for a newer connection can be listed.
     pub(crate) async fn renew_leases(
         &self,
         connections: &[(WorkerId, i64)],
@@ -80,12 +80,14 @@ impl Database {
         let renew = query_as(
             "WITH renewed AS (
                  UPDATE tasker.workers SET lease_ends_at = now() + make_interval(secs => $3), seen_at = now()
-                 WHERE (id, connection) IN (SELECT * FROM unnest($1, $2))
+                 WHERE (SELECT true FROM tasker.check_release($4, $5))
+                   AND (id, connection) IN (SELECT * FROM unnest($1, $2))
                  RETURNING id
              )
              SELECT id, task_id, step, token FROM renewed LEFT JOIN tasker.claims ON worker_id = id",
         );
         let renew = renew.bind(workers).bind(connections).bind(lease.as_secs_f64());
+        let renew = renew.bind(RELEASE).bind(known_features());
         let rows: Vec<Row> = self.connect_reserved().await?.all(renew).await?;
 
         let mut claims = HashMap::<_, Vec<_>>::new();
@@ -103,7 +105,7 @@ impl Database {
     pub(crate) async fn expire_leases(&self, in_grace: bool, limit: usize) -> Result<Vec<Claim>, Error> {
         let expire = query_as(
             "WITH expired AS (
-                 DELETE FROM tasker.workers WHERE id IN (
+                 DELETE FROM tasker.workers WHERE (SELECT true FROM tasker.check_in($3, $4)) AND id IN (
                      SELECT id FROM tasker.workers WHERE lease_ends_at < now() AND NOT $1 FOR UPDATE SKIP LOCKED
                  )
                  RETURNING *
@@ -114,15 +116,13 @@ impl Database {
                  ON CONFLICT (name) DO UPDATE
                  SET edition = excluded.edition, namespaces = excluded.namespaces, callables = excluded.callables
              )
-             SELECT task_id, step, token FROM tasker.check_in($3, $4) LEFT JOIN (
-                 SELECT task_id, step, token FROM tasker.claims
-                 WHERE worker_id NOT IN (SELECT id FROM tasker.workers EXCEPT SELECT id FROM expired)
-                 LIMIT $2
-             ) AS lost ON true",
+             SELECT task_id, step, token FROM tasker.claims
+             WHERE worker_id NOT IN (SELECT id FROM tasker.workers EXCEPT SELECT id FROM expired)
+             LIMIT $2",
         );
         let expire = expire.bind(in_grace).bind(limit as i64).bind(RELEASE).bind(known_features());
         let lost = self.connect_reserved().await?.all(expire).await?;
-        Ok(lost.into_iter().filter_map(joined_claim).collect())
+        Ok(lost.into_iter().map(claim).collect())
     }
 }
 

@@ -1,16 +1,19 @@
 //! The feature gate. A database starts with no feature enabled, so any release can run on it. The first use of a
 //! feature enables it, and from then on the database refuses the writes of every release that lacks it.
 //!
-//! Those refusals are what makes it safe. Waiting until no older release has been seen lately only spares a running
-//! process from being shut out.
+//! Those refusals make it safe. A feature is also not enabled while an older release is running, but that is only so
+//! that no working process is locked out.
+
+use std::time::Duration;
 
 use sqlx::{query, query_as};
 
 use crate::store::connection::{Connection, Error, RELEASE};
 use crate::template::Feature;
 
-/// A process checks in three times in each lease. So the wait is this, or a connected worker's lease if that is longer.
-const MIN_WAIT_SECONDS: i64 = 30;
+/// How long an older release must have gone unseen. A process checks in three times in each lease, so the wait is one
+/// lease if that is longer.
+const MIN_WAIT: Duration = Duration::from_secs(30);
 
 /// The second argument of `tasker.check_release`.
 pub(in crate::store) fn known_features() -> Vec<&'static str> {
@@ -24,8 +27,19 @@ impl Connection {
         self.execute(check.bind(RELEASE).bind(known_features())).await.map(drop)
     }
 
-    /// Call this in the transaction that first stores a use of the feature, with the catalog's row locked.
-    pub(in crate::store) async fn enable_feature(&mut self, feature: &Feature) -> Result<(), Error> {
+    /// Starts a transaction for a write that a release which lacks a feature must leave to other processes.
+    pub(in crate::store) async fn begin_with_feature_check(&mut self) -> Result<(), Error> {
+        self.begin().await?;
+        self.check_features().await
+    }
+
+    /// Call this in the transaction that first stores a use of the feature, with the catalog's row locked. `lease` is
+    /// the caller's own setting, if it has one. The connected workers' leases count too.
+    pub(in crate::store) async fn enable_feature(
+        &mut self,
+        feature: &Feature,
+        lease: Option<Duration>,
+    ) -> Result<(), Error> {
         let older_release = query_as(
             "SELECT release, wait_seconds FROM tasker.releases, (
                  SELECT greatest($3, extract(epoch FROM max(lease_ends_at - seen_at))::bigint) FROM tasker.workers
@@ -34,7 +48,8 @@ impl Connection {
                AND seen_at > now() - make_interval(secs => wait_seconds)
                AND NOT EXISTS (SELECT FROM tasker.features WHERE name = $1)",
         );
-        let older_release = older_release.bind(feature.name).bind(feature.release).bind(MIN_WAIT_SECONDS);
+        let min_wait = lease.unwrap_or_default().max(MIN_WAIT).as_secs() as i64;
+        let older_release = older_release.bind(feature.name).bind(feature.release).bind(min_wait);
         if let Some((release, wait_seconds)) = self.all(older_release).await?.pop() {
             return Err(Error::FeatureBlocked { feature: feature.name, release, wait_seconds });
         }

@@ -10,7 +10,7 @@ use crate::store::connection::{Connection, Database, Error, RELEASE, in_time};
 const LOCK: i64 = 0x7461_736b_6572;
 const LOCK_RETRY: Duration = Duration::from_millis(100);
 
-/// Lets through the statements that queued up behind DDL which waited for a table in vain.
+/// A pause after DDL timed out on a lock, so that the statements which queued behind it can run.
 const TABLE_RETRY: Duration = Duration::from_secs(2);
 const DEADLINE: Duration = Duration::from_secs(120);
 

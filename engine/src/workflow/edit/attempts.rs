@@ -9,14 +9,14 @@ use crate::workflow::task::{Checkpoint, Claim, Failure, Outcome, Step, StepId, S
 pub enum ReportStatus {
     /// It is stored, by this commit or an earlier one.
     Recorded,
-    /// The same, but as a failure, which a result becomes too if the engine cannot use it.
+    /// It is stored as a failure. A result that the engine cannot use is stored as one too.
     RecordedAsFailure,
     /// Its claim had ended, and it changed nothing.
     Stale,
 }
 
 impl TaskEdit {
-    /// Ends an attempt with its worker's result. `jitter` is for the jitter of a retry.
+    /// Ends an attempt with its worker's result. `jitter`, from 0 to 1, varies the delay of a retry.
     pub(crate) fn record_outcome(&mut self, claim: Claim, outcome: Outcome, jitter: f64) -> ReportStatus {
         match self.task().step(claim.step) {
             Some(step) if step.token == Some(claim.token) => {
@@ -66,7 +66,7 @@ impl TaskEdit {
                     return;
                 }
                 Err(problem) => {
-                    // The worker's events tell of a success.
+                    // The worker built its events for a success, so they no longer apply.
                     outcome.events = None;
                     Failure::invalid_outcome(problem)
                 }

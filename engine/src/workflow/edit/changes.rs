@@ -19,10 +19,10 @@ pub(crate) struct TaskChanges {
     pub task: Task,
     pub from: TaskState,
     pub is_empty: bool,
-    /// A manual action has brought it back from rest.
+    /// A manual action has reopened it after it had stopped.
     pub reopened: bool,
     pub found_stale: Option<StaleReport>,
-    /// Boxed, since even a map of one has room for eleven.
+    /// Boxed, because a B-tree node has room for eleven values even if it holds one.
     pub steps: BTreeMap<StepId, Box<StepChange>>,
     pub data: Vec<StepData>,
     pub dead_letter: DeadLetterChange,
@@ -64,12 +64,12 @@ impl TaskChanges {
         entries.collect()
     }
 
-    /// The state in which this commit leaves the task at rest, if it was not there already.
+    /// The state in which this commit finishes or blocks the task. `None` if it runs on, or was in that state already.
     pub(crate) fn stops_in(&self) -> Option<TaskState> {
         Some(self.task.state()).filter(|state| state.is_stopped() && (*state != self.from || self.reopened))
     }
 
-    /// The outcomes that durable events may tell of.
+    /// The outcomes that may publish durable events.
     pub(crate) fn event_sources(&self) -> impl Iterator<Item = EventSource<'_>> {
         let task = &self.task.header;
         self.steps.iter().filter(|(id, _)| !task.revision.step(id.index()).events.is_empty()).filter_map(

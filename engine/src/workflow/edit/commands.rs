@@ -1,5 +1,5 @@
-//! Cancelling, repairing by hand, and giving up. A commit applies at most one command to a task, and
-//! before anything else, so that no other change to the same step is merged into its row of history.
+//! Cancelling, repairing by hand, and timing out. A commit applies at most one command to a task, and before anything
+//! else, so that no other change to the same step is merged into its row of history.
 
 use super::TaskEdit;
 use crate::workflow::policy::{
@@ -18,7 +18,7 @@ impl TaskEdit {
             Command::Cancel => self.cancel()?,
             Command::Act(step, action) => self.act(step, action)?,
             Command::Signal(step, body) => self.signal(step, body)?,
-            // Its own marks make a second try do nothing.
+            // The flags that this sets make a retry do nothing.
             Command::MarkStale(stall) => {
                 self.mark_stale(stall);
                 return Ok(());
@@ -73,7 +73,7 @@ impl TaskEdit {
         let had_timed_out = flags.contains(TaskFlags::TIMED_OUT);
         flags.remove(TaskFlags::OVERRAN | TaskFlags::TIMED_OUT);
         if had_timed_out {
-            // Giving up freed the places of the instances that it failed, and filled none.
+            // The timeout failed the running instances and started no others, so each batch has free places to fill.
             for worker in self.task().batches.keys().copied().collect::<Vec<_>>() {
                 self.start_instances(worker);
             }

@@ -13,7 +13,7 @@ use crate::workflow::task::{Batch, Payload, Step, StepId, StepState, branching};
 /// Cancelling a task writes a row for each step in one statement, which must meet its deadline.
 const MAX_STEPS: usize = 150_000;
 
-/// What a step has to tell its dependents.
+/// The change that a step passes on to its dependents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Progress {
     Created,
@@ -48,7 +48,7 @@ impl TaskEdit {
         self.set(id, done)
     }
 
-    /// As `set`, for a step that may be an instance which is stopping, or being reset: its batch keeps count.
+    /// Like `set`, and also updates the batch's counts if the step is an instance that is stopping or being reset.
     pub(super) fn set_and_count(&mut self, id: StepId, after: Step) -> &mut StepChange {
         let before = self.step(id).state;
         if let Some(position) = id.position()
@@ -75,8 +75,8 @@ impl TaskEdit {
         }
     }
 
-    /// Starts the instances that can start. Returns whether the batch has just become done, which
-    /// manual actions can bring about before any has started.
+    /// Starts the instances that can start. Returns whether the batch has just become done, which manual actions can
+    /// cause before any instance has started.
     fn advance_batch(&mut self, worker: StepIndex) -> bool {
         self.start_instances(worker);
         self.step(worker.into()).state == StepState::Batched && self.batch(worker).close()
@@ -89,7 +89,7 @@ impl TaskEdit {
         let parallelism =
             self.task().header.revision.step(worker).batch.as_ref().and_then(|batch| batch.parallelism);
         while let Some(position) = self.batch(worker).start_next(parallelism) {
-            // All that is pending are alike, so this one need not be read.
+            // Pending instances all have the same state, so this one need not be read.
             let id = StepId::instance(worker, position);
             self.changes.task.put_step(id, Step::INSTANCE, None);
             self.make_ready(id);
@@ -115,7 +115,7 @@ impl TaskEdit {
         self.changes.data.extend(shared.into_iter().chain(own));
     }
 
-    /// A batch is stored with its worker's step, so reaching for it makes that step a change.
+    /// A batch is stored with its worker's step, so this marks that step as changed.
     fn batch(&mut self, worker: StepIndex) -> &mut Batch {
         self.set(worker.into(), self.step(worker.into()));
         self.changes.task.batches.get_mut(&worker).expect("a worker that has instances has a batch")
@@ -136,7 +136,7 @@ impl TaskEdit {
         }
     }
 
-    /// Returns what the step has to tell in its turn.
+    /// Returns the change that this step passes on to its own dependents.
     fn update_dependent(
         &mut self,
         index: StepIndex,
@@ -147,7 +147,7 @@ impl TaskEdit {
         let awaits_outcome = branching::awaits_outcome(revision, parent, index);
         let settles = progress == Progress::Dropped || awaits_outcome == (progress == Progress::Done);
         let meets = progress != Progress::Created;
-        // A step that was finished by hand before its turn has stopped counting.
+        // A step that was finished by hand before it was ready no longer counts its dependencies.
         let is_counting =
             matches!(step.state, StepState::Undecided | StepState::Pending | StepState::Batched);
         if !is_counting || !(settles || meets) {

@@ -1,7 +1,7 @@
 //! One commit's work on one task.
 //!
-//! `attempts` has what workers report, `graph` what follows from a step being done, `waits` the steps that
-//! the engine runs itself, and `commands` what people and sweeps do.
+//! `attempts` has what workers report, `dependencies` what follows from a step being done, `waits` the steps that the
+//! engine runs itself, and `commands` what people and sweeps do.
 //!
 //! A step that becomes ready keeps its state until the caller either claims or enqueues it. So a step that
 //! goes straight to a worker never touches the queue, and each step gets one row of history in a commit.

@@ -13,7 +13,7 @@ impl TaskEdit {
         let step = self.step(id);
         let lasts = match wait {
             Wait::Sleep(duration) => Some(duration),
-            // Finishing it here could set off a chain of steps that are not loaded, so the next commit does.
+            // Completing it here could start steps that are not loaded, so a zero timer leaves that to the next commit.
             Wait::Signal => step.signalled.then_some(Duration::ZERO),
         };
         let timer = lasts

@@ -1,4 +1,4 @@
-//! What a handler is given.
+//! Which ancestors' results a handler may read, and the inputs of a batch instance.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -11,7 +11,7 @@ use crate::workflow::task::Payload;
 /// How many edges up a handler can see. It keeps the cost of a step in a long chain constant.
 const REACH: usize = 50;
 
-/// Instances are shown the cursors and results of a batch only up to this size.
+/// An instance can read the cursors and results of a batch only if it has at most this many instances.
 pub(crate) const SMALL_BATCH: usize = 100;
 
 /// The steps whose results a handler is given, nearest first.

@@ -31,7 +31,7 @@ pub(crate) enum Choice {
 #[derive(Debug)]
 pub(crate) struct Batches {
     pub worker: StepIndex,
-    /// Each instance's `batch_id`, and the inputs that are its alone.
+    /// Each instance's `batch_id`, and its own inputs.
     pub instances: Vec<(String, Payload)>,
     /// The batchable step's result, as the instances are to see it.
     pub shared_result: Option<Payload>,
@@ -144,7 +144,7 @@ fn instances(
         is_no_op: bool,
     }
     let prefix = instance_name(revision.step(worker), "");
-    // The instances of a worker called `rows_late` have names that those of `rows` could take.
+    // A worker called `rows_late` has instances whose names could collide with those of a worker called `rows`.
     let rivals =
         revision.steps().iter().filter(|step| step.batch.is_some() && step.name.starts_with(&prefix));
     let rivals: Vec<_> = rivals.map(|rival| instance_name(rival, "")).collect();

@@ -26,7 +26,7 @@ impl DeadLetterReason {
     pub(crate) const ALL: [Self; 3] =
         [Self::MaxRetriesExceeded, Self::StalenessTimeout, Self::WorkerUnavailable];
 
-    /// How many minutes of waiting an entry is worth when it is new.
+    /// A new entry ranks as if it had already waited this many minutes.
     pub fn weight(self) -> f64 {
         match self {
             Self::MaxRetriesExceeded => 500.0,

@@ -27,7 +27,7 @@ pub fn event_queue(namespace: &str) -> String {
     format!("{stem:.20}_{:08x}_domain_events", u32::from_be_bytes([a, b, c, d]))
 }
 
-/// An outcome, with the step that it befell.
+/// An outcome, and its step.
 pub(crate) struct EventSource<'a> {
     pub task: &'a TaskHeader,
     pub id: StepId,
@@ -51,7 +51,8 @@ impl EventSource<'_> {
         due.filter(is_admitted).map(|event| self.message(event, payload.as_raw(), stamp())).collect()
     }
 
-    /// In the short form, since a commit has neither the task's context nor the ancestors' results at hand.
+    /// Builds the short form of the message, because a commit has not loaded the task's context or the ancestors'
+    /// results.
     fn message(&self, event: &CompiledEvent, payload: &RawValue, (id, at): (Uuid, DateTime<Utc>)) -> Payload {
         let TaskHeader { id: task_id, correlation_id, revision, .. } = self.task;
         let (step, step_uuid) = (revision.step(self.id.index()), task_id.step_uuid(self.id));

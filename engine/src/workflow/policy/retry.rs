@@ -12,8 +12,8 @@ pub(crate) fn may_run_again(policy: &RetryPolicy, attempts: u32) -> bool {
     attempts == 0 || (policy.retryable && attempts < policy.max_attempts)
 }
 
-/// How long to wait before the next attempt, or `None` if the step has failed for good.
-/// `jitter`, from 0 to 1, moves the delay by up to 15% either way, so that steps which fail together part.
+/// How long to wait before the next attempt, or `None` if the step has failed for good. `jitter`, from 0 to 1, moves
+/// the delay by up to 15% either way, so that steps which fail together do not retry together.
 pub(crate) fn delay(policy: &RetryPolicy, attempts: u32, failure: &Failure, jitter: f64) -> Option<Duration> {
     if !failure.retryable || !may_run_again(policy, attempts) {
         return None;

@@ -11,16 +11,16 @@ const DURATION_MINUTES: u32 = 1440;
 /// The limits that hold for a task in one state, in minutes. They are stored with it, for the sweep.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct StalenessLimits {
-    /// From its last progress.
+    /// Measured from the task's last progress.
     pub stall: Option<i32>,
-    /// From its creation or reopening.
+    /// Measured from its creation or reopening.
     pub duration: Option<i32>,
 }
 
 /// What a sweep saw of a stale task.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct StaleReport {
-    /// The version that it saw, if the task had stalled. Any progress since then makes that untrue.
+    /// If the task had stalled, the version that the sweep saw. A later version means that it has made progress since.
     pub stalled_at: Option<i64>,
     pub overran: bool,
     pub minutes_in_state: i32,
@@ -81,7 +81,7 @@ impl Freshness {
     }
 }
 
-/// The limit to show for a state, whether or not it holds for the present wait.
+/// The limit to show for a state, even if it does not apply to the task's current wait.
 pub(crate) fn threshold_minutes(revision: &Revision, state: TaskState) -> i32 {
     let default = match state {
         TaskState::StepsInProcess => IN_PROCESS_MINUTES,

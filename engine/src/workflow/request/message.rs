@@ -64,7 +64,7 @@ impl QueuedRequest {
         }
     }
 
-    /// The request counts beside its id, so that two senders who chance on one id lose nothing.
+    /// Hashes the request with its id, so that two senders who happen to use one id both get their task.
     pub(crate) fn digest(&self) -> RequestDigest {
         let hash = Sha256::new().chain_update(&self.request_id).chain_update([0]);
         RequestDigest(hash.chain_update(self.task_request.get()).finalize().into())

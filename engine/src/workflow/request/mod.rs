@@ -16,7 +16,7 @@ pub use self::version::version_order;
 use crate::template::Revision;
 use crate::workflow::task::{InvalidPayload, Payload};
 
-/// However it comes: as a REST body, a gRPC message or from a queue.
+/// The limit for a REST body, a gRPC message and a queued message alike.
 pub const MAX_REQUEST_BYTES: usize = 2 << 20;
 const MAX_TEXT_BYTES: usize = 1024;
 pub const MAX_TAGS: usize = 100;

@@ -9,11 +9,11 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Batch {
     size: u32,
-    /// Not done yet.
+    /// How many instances are not done.
     open: u32,
     /// Its dependents have been told that all are done.
     closed: bool,
-    /// Queued, running or awaiting a retry.
+    /// How many are queued, running or awaiting a retry.
     under_way: u32,
     /// The positions of those that are pending, in order. Only a manual action makes more than one range.
     pending: VecDeque<Range<u32>>,
@@ -52,7 +52,7 @@ impl Batch {
         self.open -= 1;
     }
 
-    /// Takes an instance that is pending out of the line.
+    /// Removes an instance from the pending ones.
     pub(crate) fn remove_pending(&mut self, position: u32) {
         let at = self.pending.partition_point(|range| range.end <= position);
         let Some(Range { start, end }) = self.pending.remove(at) else { return };
@@ -61,7 +61,7 @@ impl Batch {
         }
     }
 
-    /// Gives an instance that was reset its old place in the line.
+    /// Makes an instance that was reset pending again, in its original position.
     pub(crate) fn add_pending(&mut self, position: u32) {
         let at = self.pending.partition_point(|range| range.end <= position);
         self.pending.insert(at, position..position + 1);

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use crate::template::{Revision, StepIndex, StepKind};
 
-/// Whether `child` can be neither created nor dropped until `parent` is done, and not merely created.
+/// Whether `parent` must be done, and not only created, before `child` can be created or dropped.
 pub(crate) fn awaits_outcome(revision: &Revision, parent: StepIndex, child: StepIndex) -> bool {
     matches!(
         (revision.step(parent).kind, revision.step(child).kind),
@@ -18,7 +18,7 @@ pub(crate) fn leads_to(revision: &Revision, parent: StepIndex, child: StepIndex)
     match revision.step(child).kind {
         StepKind::BatchWorker => false,
         StepKind::DeferredConvergence => true,
-        // A step continues a chosen path, unless it also answers to a decision that the path did not pass.
+        // A step follows a chosen path, unless it also depends on a decision that is not on that path.
         _ => {
             let mut decisions = revision.step(child).dependencies.iter().copied().filter(is_decision);
             revision.step(parent).dynamic

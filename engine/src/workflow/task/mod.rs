@@ -28,7 +28,7 @@ pub(crate) struct TaskHeader {
     pub correlation_id: Uuid,
     pub revision: Arc<Revision>,
     pub rank: i64,
-    /// By the clock of this process or of the database, so it is only measured from.
+    /// It may be by this process's clock or the database's, so it is used only to measure durations.
     pub created_at: DateTime<Utc>,
     pub traceparent: Option<Arc<str>>,
 }
@@ -45,7 +45,7 @@ pub(crate) struct Task {
     steps: HashMap<StepId, Step>,
     /// Loaded with the step of each batch worker.
     pub(super) batches: HashMap<StepIndex, Batch>,
-    /// It holds every step that has a history, so any other is untouched.
+    /// Every step that has a history is loaded, so any other step is in its initial state.
     is_fully_loaded: bool,
 }
 
@@ -72,7 +72,7 @@ pub(crate) struct Step {
     pub token: Option<ClaimToken>,
 }
 
-/// The table in which a step that is under way can be found.
+/// The table that has a row for an active step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum StepTable {
     Queue,
@@ -128,7 +128,7 @@ impl Step {
         }
     }
 
-    /// The same step in a state that no attempt of any worker's belongs to.
+    /// The same step in another state, with no worker or claim.
     pub(super) fn moved_to(self, state: StepState) -> Self {
         Self { state, worker: None, token: None, ..self }
     }
@@ -176,7 +176,7 @@ impl Task {
         self.batches.extend(batch.map(|batch| (id.index(), batch)));
     }
 
-    /// Reading all of it costs about as much as reading one step.
+    /// Whether reading all its steps costs about as much as reading one.
     pub(crate) fn is_small(&self) -> bool {
         self.version <= 100 && self.counts.total <= 32 && self.header.revision.steps().len() <= 32
     }
@@ -185,7 +185,7 @@ impl Task {
         self.is_fully_loaded
     }
 
-    /// Call this once it has learnt every step that has a history.
+    /// Call this once every step that has a history is loaded.
     pub(crate) fn mark_fully_loaded(&mut self) {
         self.is_fully_loaded = true;
     }
@@ -222,7 +222,7 @@ impl Task {
             .collect()
     }
 
-    /// Every step that exists. The task must be whole.
+    /// Every step that exists. The task must be fully loaded.
     pub(super) fn existing(&self) -> Vec<(StepId, Step)> {
         let with_instances = |index: StepIndex| {
             let size = self.batches.get(&index).map_or(0, Batch::size);

@@ -18,7 +18,7 @@ const MAX_CURSOR_BYTES: usize = 16 << 10;
 pub struct Outcome {
     pub result: Result<Payload, Failure>,
     pub duration: Duration,
-    /// The handler's own, whether it succeeded or not.
+    /// The handler's metadata, whether it succeeded or not.
     pub metadata: Option<Payload>,
     pub handler_version: Option<String>,
     /// The durable events that the worker built. `None` leaves them to the engine.
@@ -125,7 +125,7 @@ impl Failure {
         Self::new("invalid_outcome", format!("The result {problem}"), false)
     }
 
-    /// Another attempt would only wait all over again, so this is for good.
+    /// Not retryable, since another attempt would only repeat the wait.
     pub(crate) fn wait_timed_out(seconds: u32) -> Self {
         Self::new(
             "handler_timeout",
@@ -172,7 +172,7 @@ impl Outcome {
             tidy(&mut failure.error_type, MAX_LABEL_BYTES);
             failure.error_code.iter_mut().for_each(|code| tidy(code, MAX_LABEL_BYTES));
             if let Some(FailureDetails { backtrace, .. }) = failure.evidence.as_deref_mut() {
-                // Languages differ on which end has the cause, so it is the middle that goes.
+                // Languages differ on which end of a trace has the cause, so the middle is cut.
                 let half = MAX_TRACE_LINES / 2;
                 if backtrace.len() > MAX_TRACE_LINES {
                     backtrace.splice(half..=backtrace.len() - half, ["…".into()]);

@@ -27,9 +27,9 @@ impl Payload {
         if text.len() > Self::MAX_BYTES {
             return Err(InvalidPayload::TooLarge(text.len()));
         }
-        // A full parse refuses what a raw one lets by: lone surrogates, huge exponents and deep nesting.
+        // A full parse refuses what a raw one accepts: lone surrogates, huge exponents and deep nesting.
         let value = serde_json::from_str(text)?;
-        // The text decides, since the parsed value has lost all but the last of a repeated key.
+        // Search the text, because the parsed value keeps only the last of a repeated key.
         if text.split(r"\\").any(|unescaped| unescaped.contains(r"\u0000")) {
             return Err(InvalidPayload::Nul(
                 find_nul(&value).unwrap_or_default().chars().take(200).collect(),

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Step;
 
-/// Some of these last no time here and are never stored. Their names stay, since clients filter by them.
+/// Some of these are never stored, because a task passes through them within one commit. Clients still filter by them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, sqlx::Type)]
 #[serde(rename_all = "snake_case")]
 #[sqlx(type_name = "text", rename_all = "snake_case")]
@@ -68,7 +68,7 @@ pub enum StepState {
     /// A dynamic step that is neither created nor dropped yet. No reader sees this state or the next two.
     Undecided,
     Dropped,
-    /// A batch worker, for which its instances stand.
+    /// A batch worker that has been replaced by its instances.
     Batched,
 }
 

@@ -55,7 +55,7 @@ pub struct StepView {
     pub history: Vec<(DateTime<Utc>, StepState)>,
     /// Its audit trail, oldest first.
     pub records: Vec<AuditRecordKey>,
-    /// The newest of those that holds an outcome.
+    /// The newest of those records that holds an outcome.
     pub outcome: Option<AuditRecordKey>,
 }
 
@@ -87,7 +87,7 @@ pub enum ExecutionStatus {
     WaitingForDependencies,
 }
 
-/// What those who watch a task are told.
+/// One change that is streamed to a task's watchers.
 #[derive(Clone, Debug)]
 pub struct Change {
     pub at: DateTime<Utc>,

@@ -23,7 +23,7 @@ pub struct DeadLetter {
     pub metadata: Option<Payload>,
     pub minutes_open: f64,
 
-    /// From here to `failed_steps` is the task as it was when the entry was made.
+    /// The fields from here to `failed_steps` show the task as it was when the entry was made.
     pub namespace: String,
     pub name: String,
     pub labels: Labels,

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use kube::Client;
 use tasker_crds::WorkerPool;
-use tasker_engine::store::Backlog;
+use tasker_engine::store::PoolBacklog;
 use tokio::time::timeout;
 
 use super::cache::{LoadCache, LoadError, LoadResult};
@@ -79,7 +79,7 @@ impl LoadReader {
 /// Running steps count, or a pool that keeps up would look idle. The backlog is at least 1 until a worker of
 /// the current edition has announced its handlers, because until then it is unknown which steps are the
 /// pool's.
-fn backlog(steps: Backlog, announced: bool) -> i64 {
+fn backlog(steps: PoolBacklog, announced: bool) -> i64 {
     (steps.due_steps + steps.running_steps).max(i64::from(!announced))
 }
 
@@ -89,8 +89,9 @@ mod tests {
 
     #[test]
     fn running_steps_count_and_an_unknown_edition_is_worth_one_worker() {
-        let of =
-            |due_steps, running_steps, announced| backlog(Backlog { due_steps, running_steps }, announced);
+        let of = |due_steps, running_steps, announced| {
+            backlog(PoolBacklog { due_steps, running_steps }, announced)
+        };
         assert_eq!([of(0, 0, true), of(0, 0, false), of(0, 4, true), of(3, 4, false)], [0, 1, 4, 7]);
     }
 }

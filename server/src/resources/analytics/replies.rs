@@ -1,7 +1,7 @@
 use std::collections::BTreeMap;
 
 use chrono::TimeDelta;
-use tasker_engine::store::{self, Census, StateCensus, Subject, Throughput, Timing};
+use tasker_engine::store::{self, StateCensus, TaskCensus, Throughput, Timing, TimingKey};
 use tasker_engine::workflow::TaskState;
 use tasker_protocol::rest::analytics::{
     Bottlenecks, Bucket, Performance, ResourceUtilization, RunStats, SlowStep, SlowTask, StateCounts,
@@ -16,11 +16,11 @@ const NOTABLE_ERROR_RATE: f64 = 0.1;
 /// A database pool that is fuller than this gets a recommendation.
 const NOTABLE_POOL_UTILIZATION: f64 = 0.8;
 
-type Timings = BTreeMap<Subject, Timing>;
+type Timings = BTreeMap<TimingKey, Timing>;
 
 pub(super) fn performance(
     hours: i32,
-    census: &Census,
+    census: &TaskCensus,
     window: &Throughput,
     last_hour: &Throughput,
     steps: Timings,
@@ -53,7 +53,7 @@ pub(super) fn slowest(
     timings: Timings,
     min_runs: i32,
     limit: i32,
-) -> impl Iterator<Item = (Subject, Timing)> {
+) -> impl Iterator<Item = (TimingKey, Timing)> {
     let mut timings: Vec<_> =
         timings.into_iter().filter(|(_, timing)| timing.runs >= min_runs.into()).collect();
     timings.sort_by(|(_, one), (_, other)| other.mean_seconds().total_cmp(&one.mean_seconds()));
@@ -63,7 +63,7 @@ pub(super) fn slowest(
 pub(super) fn bottlenecks(
     slow_steps: Vec<SlowStep>,
     slow_tasks: Vec<SlowTask>,
-    census: &Census,
+    census: &TaskCensus,
     pool: f64,
 ) -> Bottlenecks {
     let counts = state_counts(census);
@@ -87,19 +87,19 @@ pub(super) fn bottlenecks(
     Bottlenecks { slow_steps, slow_tasks, resource_utilization, recommendations }
 }
 
-pub(super) fn slow_step((mut subject, timing): (Subject, Timing)) -> SlowStep {
-    SlowStep { step_name: subject.step.take().unwrap_or_default(), runs: run_stats(subject, timing) }
+pub(super) fn slow_step((mut key, timing): (TimingKey, Timing)) -> SlowStep {
+    SlowStep { step_name: key.step.take().unwrap_or_default(), runs: run_stats(key, timing) }
 }
 
-pub(super) fn slow_task((subject, timing): (Subject, Timing)) -> SlowTask {
-    SlowTask { average_step_count: ratio(timing.steps, timing.runs), runs: run_stats(subject, timing) }
+pub(super) fn slow_task((key, timing): (TimingKey, Timing)) -> SlowTask {
+    SlowTask { average_step_count: ratio(timing.steps, timing.runs), runs: run_stats(key, timing) }
 }
 
-fn run_stats(subject: Subject, timing: Timing) -> RunStats {
+fn run_stats(key: TimingKey, timing: Timing) -> RunStats {
     RunStats {
-        namespace_name: subject.namespace,
-        task_name: subject.name,
-        version: subject.version,
+        namespace_name: key.namespace,
+        task_name: key.name,
+        version: key.version,
         average_duration_seconds: timing.mean_seconds(),
         max_duration_seconds: timing.longest_seconds,
         execution_count: timing.runs,
@@ -109,7 +109,7 @@ fn run_stats(subject: Subject, timing: Timing) -> RunStats {
     }
 }
 
-fn state_counts(Census { states, resolved_steps }: &Census) -> StateCounts {
+fn state_counts(TaskCensus { states, resolved_steps }: &TaskCensus) -> StateCounts {
     let sum = |figure: fn(&StateCensus) -> i64| states.iter().map(figure).sum::<i64>();
     let tasks = |state| states.iter().find(|it| it.state == state).map_or(0, |it| it.tasks);
     StateCounts {

@@ -125,7 +125,7 @@ fn validate_limit(limit: i32) -> Result<i64> {
     Ok(validate::in_range("limit", limit, 1..=MAX_LIMIT)?.into())
 }
 
-fn engine_status(status: Option<Resolution>) -> Result<Option<workflow::Resolution>> {
+fn engine_status(status: Option<Resolution>) -> Result<Option<workflow::DeadLetterStatus>> {
     Ok(status.map(|status| validate::enum_value("resolution_status", status.as_str())).transpose()?)
 }
 

@@ -1,5 +1,5 @@
 use tasker_engine::store;
-use tasker_engine::workflow::{self, Watched};
+use tasker_engine::workflow::{self, MonitoredTask};
 use tasker_protocol::rest::dead_letters::{
     DeadLetter, DeadLetterHeading, DeadLetterStats, FailedStep, Investigation, Snapshot, Staleness,
     TaskDetails,
@@ -78,7 +78,7 @@ pub(super) fn stats(stats: store::DeadLetterStats) -> DeadLetterStats {
     }
 }
 
-pub(super) fn staleness(task: Watched) -> Staleness {
+pub(super) fn staleness(task: MonitoredTask) -> Staleness {
     Staleness {
         task_uuid: task.task.0,
         namespace_name: task.namespace,

@@ -3,7 +3,7 @@ use std::sync::Arc;
 
 use futures::{Stream, StreamExt, stream};
 use tasker_engine::workflow::{
-    self, ActionKind, InvalidRequest, Note, Payload, StepId, StepState, StepView, TaskId, TaskView,
+    self, ActionKind, AuditNote, InvalidRequest, Payload, StepId, StepState, StepView, TaskId, TaskView,
 };
 use tasker_protocol::rest::steps::{AuditRecord, ManualAction, Step};
 use tasker_serving::ApiError;
@@ -175,5 +175,5 @@ fn engine_action(action: ManualAction) -> Result<workflow::ManualAction> {
     let metadata = data.and_then(|data| data.metadata);
     metadata.as_ref().map(|json| validate::payload("`completion_data.metadata`", json.get())).transpose()?;
     let (by, reason) = (by.unwrap_or_default(), action.reason.unwrap_or_default());
-    Ok(workflow::ManualAction { note: Note { action_type, by, reason, metadata }, result })
+    Ok(workflow::ManualAction { note: AuditNote { action_type, by, reason, metadata }, result })
 }

@@ -1,7 +1,7 @@
 use chrono::TimeDelta;
 use serde_json::value::{RawValue, to_raw_value};
 use tasker_engine::workflow::{
-    ActionKind, Evidence, Failure, Note, Outcome, Payload, Record, StepState, StepView, TaskView,
+    self, ActionKind, AuditNote, Failure, FailureDetails, Outcome, Payload, StepState, StepView, TaskView,
 };
 use tasker_protocol::DEFAULT_HANDLER_VERSION;
 use tasker_protocol::rest::steps::{
@@ -15,7 +15,7 @@ use crate::resources::convert::{derived_uuid, raw_json, rest_enum};
 pub(super) fn step(
     task: &TaskView,
     step: &StepView,
-    latest: Option<Record>,
+    latest: Option<workflow::AuditRecord>,
     checkpoint: Option<Payload>,
 ) -> Step {
     let step_uuid = task.id.step_uuid(step.id);
@@ -50,7 +50,7 @@ pub(crate) fn step_progress(task: &TaskView, step: &StepView) -> StepProgress {
     }
 }
 
-pub(super) fn audit_record(task: &TaskView, step_name: &str, record: Record) -> AuditRecord {
+pub(super) fn audit_record(task: &TaskView, step_name: &str, record: workflow::AuditRecord) -> AuditRecord {
     let (key, step_uuid) = (record.key, task.id.step_uuid(record.key.step));
     let success = record.outcome.as_ref().is_none_or(|outcome| outcome.result.is_ok());
     let (r#type, to_state) = match (record.note.as_ref().map(|note| note.action_type), record.from) {
@@ -86,14 +86,17 @@ pub(super) fn audit_record(task: &TaskView, step_name: &str, record: Record) -> 
     }
 }
 
-fn audit_data(step_uuid: Uuid, record: Record) -> Option<AuditData> {
+fn audit_data(step_uuid: Uuid, record: workflow::AuditRecord) -> Option<AuditData> {
     match record.outcome {
         Some(_) => step_outcome(step_uuid, record).map(|outcome| AuditData::Outcome(outcome.into())),
         None => record.note.map(|note| AuditData::Action(action_metadata(note))),
     }
 }
 
-fn step_outcome(step_uuid: Uuid, Record { at, worker, outcome, note, .. }: Record) -> Option<StepOutcome> {
+fn step_outcome(
+    step_uuid: Uuid,
+    workflow::AuditRecord { at, worker, outcome, note, .. }: workflow::AuditRecord,
+) -> Option<StepOutcome> {
     let Outcome { result, duration, metadata, handler_version, .. } = outcome?;
     let failure = result.as_ref().err();
     let mut custom: RawObject = match note {
@@ -126,7 +129,7 @@ fn step_outcome(step_uuid: Uuid, Record { at, worker, outcome, note, .. }: Recor
 }
 
 fn step_error(Failure { message, error_type, retryable, evidence, .. }: Failure) -> StepError {
-    let Evidence { backtrace, status_code, context } = *evidence.unwrap_or_default();
+    let FailureDetails { backtrace, status_code, context } = *evidence.unwrap_or_default();
     let backtrace = Some(backtrace).filter(|lines| !lines.is_empty());
     StepError { message, error_type, retryable, backtrace, status_code, context: context.map(raw_json) }
 }
@@ -143,7 +146,7 @@ fn orchestration_metadata(given: Option<Box<RawValue>>) -> RawObject {
 }
 
 /// The metadata that came with a manual action, plus who acted and why. Those keys replace any of the same name.
-fn action_metadata(Note { action_type, by, reason, metadata }: Note) -> RawObject {
+fn action_metadata(AuditNote { action_type, by, reason, metadata }: AuditNote) -> RawObject {
     let into_object = |json: Box<RawValue>| {
         serde_json::from_str(json.get()).unwrap_or_else(|_| [("operator_metadata".into(), json)].into())
     };

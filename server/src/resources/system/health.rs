@@ -1,7 +1,7 @@
 //! The health checks, which anyone may call.
 
 use chrono::Utc;
-use tasker_engine::orchestrator::{BreakerState, Level};
+use tasker_engine::orchestrator::{BreakerState, PressureLevel};
 use tasker_engine::store::PoolUsage;
 use tasker_protocol::rest::system::CheckStatus::{Degraded, Healthy, Unhealthy};
 use tasker_protocol::rest::system::{Check, CheckStatus, Checks, Health, Info, Liveness, Pool, Pools};
@@ -110,11 +110,11 @@ fn check(status: CheckStatus, message: impl ToString) -> Check {
     Check { status, message: message.to_string(), duration_ms: 0 }
 }
 
-fn level_status(level: Level) -> CheckStatus {
+fn level_status(level: PressureLevel) -> CheckStatus {
     match level {
-        Level::Normal => Healthy,
-        Level::Warning => Degraded,
-        Level::Critical | Level::Overflow => Unhealthy,
+        PressureLevel::Normal => Healthy,
+        PressureLevel::Warning => Degraded,
+        PressureLevel::Critical | PressureLevel::Overflow => Unhealthy,
     }
 }
 

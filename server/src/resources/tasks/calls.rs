@@ -6,7 +6,7 @@ use chrono::Datelike;
 use futures::{Stream, StreamExt, stream};
 use serde_json::value::RawValue;
 use tasker_engine::orchestrator::Watch;
-use tasker_engine::store::{DeadLetterQuery, TaskFilter, Total};
+use tasker_engine::store::{DeadLetterQuery, ListTotal, TaskFilter};
 use tasker_engine::workflow::{Change, MAX_TAGS, StepId, StepState, TaskId, TaskView};
 use tasker_protocol::rest::tasks::{BatchResult, Graph, Summary, SummaryError, Task, TaskRequest};
 use tasker_serving::auth::Permission;
@@ -151,7 +151,7 @@ impl Authorized<ListTasks> {
         filter: TaskFilter,
         offset: i64,
         limit: i32,
-    ) -> Result<(Vec<Task>, Total)> {
+    ) -> Result<(Vec<Task>, ListTotal)> {
         validate_filter(&filter)?;
         let (tasks, total) = self.call_engine(|engine| engine.tasks(&filter, offset, limit.into())).await?;
         Ok((tasks.into_iter().map(replies::task).collect(), total))

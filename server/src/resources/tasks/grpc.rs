@@ -2,7 +2,7 @@ use futures::stream::{BoxStream, StreamExt};
 use serde_json::value::RawValue;
 use tasker_engine::orchestrator::Error::{Refused, UnknownTemplate};
 use tasker_engine::store::TaskFilter;
-use tasker_engine::workflow::Refused::NotCancellable;
+use tasker_engine::workflow::CommandRefused::NotCancellable;
 use tasker_engine::workflow::TaskState;
 use tasker_protocol::rest::tasks::TaskRequest;
 use tasker_protocol::v1::task_service_server::{TaskService, TaskServiceServer};

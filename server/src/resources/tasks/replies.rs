@@ -1,4 +1,4 @@
-use tasker_engine::store::Total;
+use tasker_engine::store::ListTotal;
 use tasker_engine::workflow::{self, ExecutionStatus, StepView, TaskView};
 use tasker_protocol::rest::tasks::{Pagination, Task, TaskHeading, TaskStep, WaitingOn};
 use uuid::Uuid;
@@ -77,7 +77,7 @@ fn task_step(task: &TaskView, step: &StepView) -> TaskStep {
 }
 
 /// `page` and `per_page` must be 1 or more.
-pub(super) fn pagination(page: i32, per_page: i32, total: Total) -> Pagination {
+pub(super) fn pagination(page: i32, per_page: i32, total: ListTotal) -> Pagination {
     let total_pages = (total.count as u64).div_ceil(per_page as u64);
     Pagination {
         page,

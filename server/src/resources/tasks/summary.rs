@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use tasker_engine::workflow::{DeadLetter, Failure, Resolution, StepId, StepView, TaskView};
+use tasker_engine::workflow::{DeadLetter, DeadLetterStatus, Failure, StepId, StepView, TaskView};
 use tasker_protocol::rest::tasks::{
     Summary, SummaryDeadLetter, SummaryError, SummaryLinks, SummaryStep, SummaryTemplate,
 };
@@ -17,7 +17,7 @@ pub(super) fn summary(
     mut errors: HashMap<StepId, SummaryError>,
     newest: Option<DeadLetter>,
 ) -> Summary {
-    let pending = newest.filter(|entry| entry.status == Resolution::Pending);
+    let pending = newest.filter(|entry| entry.status == DeadLetterStatus::Pending);
     Summary {
         task: heading(task),
         template: SummaryTemplate { steps: nodes(&task.revision).collect() },

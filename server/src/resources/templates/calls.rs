@@ -4,7 +4,7 @@ use axum::body::Bytes;
 use chrono::{DateTime, Utc};
 use tasker_engine::store::Registration;
 use tasker_engine::template::{self, Loaded, Revision};
-use tasker_engine::workflow::support;
+use tasker_engine::workflow::registration_warnings;
 use tasker_protocol::rest::error::Detail;
 use tasker_protocol::rest::templates::{RegisteredTemplate, Template, TemplateList};
 use tasker_serving::ApiError;
@@ -120,6 +120,7 @@ fn compile(source: &[u8], environment: &str) -> Result<(Revision, Vec<String>)> 
         .into());
     };
     let revision = template.revision(environment);
-    let warnings = findings.warnings().map(ToString::to_string).chain(support::notes(&revision)).collect();
+    let warnings =
+        findings.warnings().map(ToString::to_string).chain(registration_warnings(&revision)).collect();
     Ok((revision, warnings))
 }

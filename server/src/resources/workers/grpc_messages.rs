@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use serde_json::json;
-use tasker_engine::orchestrator::{Ancestor, Assignment, Directive, Report, WantedHandler, WorkerHello};
+use tasker_engine::orchestrator::{Ancestor, Assignment, Report, WantedHandler, WorkerHello, WorkerMessage};
 use tasker_engine::workflow::{
-    Checkpoint, Claim, ClaimToken, Evidence, Failure, Offer, Outcome, Payload, StepId, TaskId, Verdict,
-    WorkerId,
+    Checkpoint, Claim, ClaimToken, Failure, FailureDetails, Offer, Outcome, Payload, ReportStatus, StepId,
+    TaskId, WorkerId,
 };
 use tasker_protocol::v1::work_response::Message;
 use tasker_protocol::v1::{self, report};
@@ -67,7 +67,8 @@ fn failure(failure: v1::Failure) -> Failure {
     let v1::Failure { message, error_type, error_code, retryable, retry_after_ms, .. } = failure;
     let v1::Failure { backtrace, status_code, context_json, .. } = failure;
     let evidence = (!backtrace.is_empty() || status_code.is_some() || context_json.is_some()).then(|| {
-        Evidence { backtrace, status_code, context: context_json.as_deref().map(payload_or_note) }.into()
+        FailureDetails { backtrace, status_code, context: context_json.as_deref().map(payload_or_note) }
+            .into()
     });
     Failure { message, error_type, error_code, retryable, retry_after_ms, evidence }
 }
@@ -90,15 +91,15 @@ pub(super) fn claims(claims: Vec<v1::Claim>) -> Vec<Claim> {
     claims.into_iter().map(claim).collect()
 }
 
-pub(super) fn directive(directive: Directive) -> Message {
-    match directive {
-        Directive::Run(run) => Message::Assignment(Box::new(assignment(run))),
-        Directive::Settled(claim, verdict) => Message::Settled(v1::Settled {
+pub(super) fn worker_message(message: WorkerMessage) -> Message {
+    match message {
+        WorkerMessage::Run(run) => Message::Assignment(Box::new(assignment(run))),
+        WorkerMessage::Settled(claim, status) => Message::Settled(v1::Settled {
             claim: Some(claim_message(claim)),
-            recorded: verdict != Verdict::Stale,
-            failed: verdict == Verdict::RecordedAsFailure,
+            recorded: status != ReportStatus::Stale,
+            failed: status == ReportStatus::RecordedAsFailure,
         }),
-        Directive::Revoked(claim) => Message::Revoked(v1::Revoked { claim: Some(claim_message(claim)) }),
+        WorkerMessage::Revoked(claim) => Message::Revoked(v1::Revoked { claim: Some(claim_message(claim)) }),
     }
 }
 

@@ -1,4 +1,4 @@
-use tasker_engine::store::{Fleet, Line, LiveWorker};
+use tasker_engine::store::{Fleet, LiveWorker, QueueLane};
 use tasker_protocol::rest::workers::{Backlog, Worker, Workers};
 
 pub(super) fn workers(Fleet { workers, lines, is_partial }: Fleet) -> Workers {
@@ -23,6 +23,6 @@ fn worker(worker: LiveWorker) -> Worker {
     }
 }
 
-fn backlog(Line { namespace, callable, steps, workers }: Line) -> Backlog {
+fn backlog(QueueLane { namespace, callable, steps, workers }: QueueLane) -> Backlog {
     Backlog { namespace, callable, ready_steps: steps, workers }
 }

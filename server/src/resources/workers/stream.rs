@@ -4,7 +4,7 @@ use std::future;
 use std::time::Duration;
 
 use futures::stream::{self, BoxStream, StreamExt};
-use tasker_engine::orchestrator::{self, Deliveries, Inquiries, WorkerSession};
+use tasker_engine::orchestrator::{self, HandlerInquiries, WorkerMessages, WorkerSession};
 use tasker_protocol::v1::work_request::Message;
 use tasker_protocol::v1::{Welcome, WorkRequest, WorkResponse, work_response};
 use tokio::time::timeout;
@@ -23,20 +23,20 @@ pub(super) async fn open(service: &Service, mut inbound: Streaming<WorkRequest>)
 
     let settings = service.engine.settings();
     let silence_limit = settings.silence_limit();
-    let Some(Message::Hello(hello)) = next_message(&mut inbound, silence_limit).await? else {
+    let Some(Message::Hello(hello)) = next_inbound(&mut inbound, silence_limit).await? else {
         return Err(Status::invalid_argument("a worker's stream must begin with Hello"));
     };
     let (resolves, hello) = (hello.resolves, messages::hello(hello)?);
     let (worker_id, inquiries) =
         (hello.worker, resolves.then(|| service.engine.inquiries(hello.offer.clone())));
-    let (session, deliveries) = service.engine.connect_worker(hello).await.map_err(|error| match error {
+    let (session, outbound) = service.engine.connect_worker(hello).await.map_err(|error| match error {
         orchestrator::Error::Superseded => Status::aborted(error.to_string()),
         _ => Status::unavailable("orchestration cannot use its database yet"),
     })?;
     tracing::info!(%worker_id, "a worker connected");
 
-    // When either direction ends, so does the other. Dropping the session closes `deliveries`, and dropping the
-    // outbound stream cancels this token.
+    // When either direction ends, so does the other. Dropping the session closes `outbound`, and dropping the
+    // response stream cancels this token.
     let ended = service.closing.child_token();
     let end_with_response = ended.clone().drop_guard();
     let age = service.stream_age;
@@ -49,9 +49,9 @@ pub(super) async fn open(service: &Service, mut inbound: Streaming<WorkRequest>)
     });
 
     let welcome = Welcome { heartbeat_interval_ms: settings.heartbeat_interval().as_millis() as u64 };
-    // The `None` ends the stream when the deliveries end. Without it, the inquiries would keep the stream open.
-    let deliveries = stream::try_unfold(deliveries, next_delivery).map(Some).chain(stream::iter([None]));
-    let both = stream::select(deliveries, stream::unfold(inquiries, next_inquiry).map(Some));
+    // The `None` ends the stream when the outbound messages end. Without it, the inquiries would keep the stream open.
+    let outbound = stream::try_unfold(outbound, next_outbound).map(Some).chain(stream::iter([None]));
+    let both = stream::select(outbound, stream::unfold(inquiries, next_inquiry).map(Some));
     let responses = stream::iter([Ok(work_response::Message::Welcome(welcome).into())])
         .chain(both.scan((), |(), response| future::ready(response)))
         .take_until(async move { end_with_response.token().cancelled().await });
@@ -69,7 +69,7 @@ async fn read_inbound(
     silence_limit: Duration,
 ) -> Result<(), Status> {
     loop {
-        match next_message(&mut inbound, silence_limit).await? {
+        match next_inbound(&mut inbound, silence_limit).await? {
             Some(Message::Report(report)) => {
                 let (claim, report) = messages::report(report)?;
                 session.report(claim, report).await;
@@ -86,7 +86,7 @@ async fn read_inbound(
     }
 }
 
-async fn next_message(
+async fn next_inbound(
     inbound: &mut Streaming<WorkRequest>,
     silence_limit: Duration,
 ) -> Result<Option<Message>, Status> {
@@ -96,16 +96,18 @@ async fn next_message(
 }
 
 async fn next_inquiry(
-    mut inquiries: Option<Inquiries>,
-) -> Option<(Result<WorkResponse, Status>, Option<Inquiries>)> {
+    mut inquiries: Option<HandlerInquiries>,
+) -> Option<(Result<WorkResponse, Status>, Option<HandlerInquiries>)> {
     let handlers = inquiries.as_mut()?.next().await?;
     Some((Ok(messages::inquiry(handlers).into()), inquiries))
 }
 
-async fn next_delivery(mut deliveries: Deliveries) -> Result<Option<(WorkResponse, Deliveries)>, Status> {
-    let directive = deliveries.next().await.map_err(|error| {
+async fn next_outbound(
+    mut outbound: WorkerMessages,
+) -> Result<Option<(WorkResponse, WorkerMessages)>, Status> {
+    let message = outbound.next().await.map_err(|error| {
         tracing::warn!(%error, "a step's inputs could not be read");
         Status::unavailable("a step's inputs could not be read")
     })?;
-    Ok(directive.map(|directive| (messages::directive(directive).into(), deliveries)))
+    Ok(message.map(|message| (messages::worker_message(message).into(), outbound)))
 }

@@ -182,7 +182,7 @@ fn patch_secret(shop: &Namespace, name: &str, patch: &Value) {
     shop.kubectl(&format!("patch secret {name} --type merge --patch")).arg(&patch.to_string()).run();
 }
 
-/// Each stage is a pool's name, image and reason. Its upgrade lasts from its new image until it next rests.
+/// Each stage is a pool's name, image and reason. Its upgrade lasts from its new image until that rollout ends.
 fn most_upgrading_at_once(stages: &[String]) -> usize {
     let (mut begun, mut ended, mut most) = (BTreeSet::new(), BTreeSet::new(), 0);
     for stage in stages.iter().filter(|stage| stage.contains(NEXT_REPOSITORY)) {
