@@ -74,14 +74,15 @@ async fn a_template_file_that_waits_for_an_upgrade_delays_no_other_and_loses_no_
     let plain = json!({ "name": "plain", "steps": chain(1, "builtin.echo") });
     fs::write(folder.path().join("a.yaml"), template_with_feature().to_string()).unwrap();
     fs::write(folder.path().join("b.yaml"), plain.to_string()).unwrap();
-    assert!(Process::run(&mut migrate(&system.url())).await.status.success());
+    // An earlier process left a request for the new template in the queue.
+    drop(Queues::Pgmq.server(&system.url(), &[]).await);
+    Queues::Pgmq.request(&system, json!({ "request_id": "r-1", "task_request": { "name": "new" } })).await;
     system.execute("UPDATE tasker.releases SET seen_at = now() + interval '1 hour'").await;
 
     let _server = system.server(&[&format!("--template-path={}", folder.path().display())]).await;
     system.until_count("tasker.templates WHERE name = 'plain'", |templates| templates == 1).await;
     assert_eq!(system.count("tasker.templates").await, 1);
 
-    system.execute("SELECT tasker.create_task('default', 'new')").await;
     system.execute("UPDATE tasker.releases SET seen_at = NULL").await;
     system.until_count("tasker.tasks", |tasks| tasks == 1).await;
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::messaging::{Backend, PgmqSettings};
 use crate::orchestrator::protection::{BreakerSettings, Breakers, InboundLimits};
-use crate::{InvalidDuration, parse_duration};
+use crate::template::{InvalidDuration, parse_duration};
 
 /// How a process learns of work that another process queued.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
