@@ -8,6 +8,7 @@ pub(crate) struct Feature {
     /// It is stored in the database and announced by workers, so it never changes.
     pub name: &'static str,
     /// The first release that has it.
+    #[cfg_attr(not(feature = "runtime"), expect(dead_code, reason = "only the store reads it"))]
     pub release: &'static str,
     is_used_by: fn(&Template) -> bool,
     /// Whether this step may go only to a worker that announces the feature.
