@@ -99,7 +99,7 @@ async fn a_connection_that_is_in_constant_use_is_still_replaced_when_it_is_old()
     db.migrate().await.unwrap();
     db.offered_callables("default").await.unwrap();
     let find =
-        sqlx::query_scalar("SELECT pid FROM pg_stat_activity WHERE query LIKE 'SELECT DISTINCT unnest%'");
+        sqlx::query_scalar("SELECT pid FROM pg_stat_activity WHERE query LIKE 'SELECT DISTINCT callables%'");
     let backend: i32 = find.fetch_one(&system.sql).await.unwrap();
 
     let keep_using = async {

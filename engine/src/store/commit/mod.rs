@@ -11,5 +11,6 @@ mod write;
 
 pub(crate) use self::load::StoredTask;
 pub(crate) use self::peek::PeekedStep;
+pub(super) use self::queue::with_lanes;
 pub(crate) use self::queue::{DueTimer, DueWork, QueuedStep, SkippedTasks};
 pub(crate) use self::write::{CommitConflict, CommitResult, CommitRows, NewTask};

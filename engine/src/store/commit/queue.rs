@@ -75,6 +75,7 @@ macro_rules! with_lanes {
          )"
     };
 }
+pub(in crate::store) use with_lanes;
 
 /// A condition on `task_id`, with a [`SkippedTasks`] as `$1` and `$2`. While that is empty, it reads nothing.
 macro_rules! not_skipped {

@@ -3,6 +3,7 @@
 use chrono::{DateTime, Utc};
 use sqlx::query_as;
 
+use crate::store::commit::with_lanes;
 use crate::store::connection::{Database, Error};
 use crate::workflow::WorkerId;
 
@@ -52,26 +53,19 @@ impl Database {
              WHERE lease_ends_at > now() AND ($1 IS NULL OR cardinality(namespaces) = 0 OR $1 = ANY (namespaces))
              ORDER BY connected_at, id",
         );
-        // A loose index scan visits each lane in turn, so a long lane hides no other.
-        let lanes = query_as(
-            "WITH RECURSIVE lane AS (
-                 (SELECT callable, namespace FROM tasker.queue ORDER BY 1, 2 LIMIT 1)
-                 UNION ALL
-                 SELECT next.* FROM lane, LATERAL (
-                     SELECT callable, namespace FROM tasker.queue
-                     WHERE (callable, namespace) > (lane.callable, lane.namespace) ORDER BY 1, 2 LIMIT 1
-                 ) AS next
-             )
-             SELECT namespace, callable,
+        // Each lane is counted on its own, so a long lane hides no other.
+        let lanes = query_as(concat!(
+            with_lanes!(),
+            "SELECT namespace, callable,
                     (SELECT count(*) FROM (
                          SELECT FROM tasker.queue WHERE (callable, namespace) = (lane.callable, lane.namespace) LIMIT $3
                      ) AS counted) AS steps,
                     (SELECT count(*) FROM tasker.workers
                      WHERE lease_ends_at > now() AND callable = ANY (callables)
                        AND (cardinality(namespaces) = 0 OR namespace = ANY (namespaces))) AS workers
-             FROM (SELECT * FROM lane WHERE $1 IS NULL OR namespace = $1 LIMIT $2) AS lane
+             FROM (SELECT * FROM lanes WHERE $1 IS NULL OR namespace = $1 LIMIT $2) AS lane
              ORDER BY steps DESC, namespace, callable",
-        );
+        ));
         let (mut db, _turn) = self.connect_for_search().await?;
         let workers = db.all(workers.bind(namespace)).await?;
         db.prefer_indexes().await?;

@@ -11,18 +11,7 @@ use crate::workflow::{Claim, ClaimToken, Offer, StepId, TaskId, WorkerId};
 impl Database {
     /// What the workers that hold a lease can run in a workflow namespace.
     pub async fn offered_callables(&self, namespace: &str) -> Result<BTreeSet<String>, Error> {
-        let offered = query_as(
-            "SELECT DISTINCT unnest(callables) FROM tasker.workers
-             WHERE lease_ends_at > now() AND (cardinality(namespaces) = 0 OR $1 = ANY (namespaces))",
-        );
-        Ok(self
-            .connect()
-            .await?
-            .all(offered.bind(namespace))
-            .await?
-            .into_iter()
-            .map(|(name,)| name)
-            .collect())
+        Ok(self.offers(namespace).await?.iter().flat_map(Offer::callables).cloned().collect())
     }
 
     /// The distinct offers of the workers that hold a lease and serve a workflow namespace.
