@@ -13,6 +13,7 @@ mod guards;
 mod metrics;
 mod outbound;
 mod port;
+mod socket;
 mod standard_services;
 pub mod telemetry;
 mod tls;

@@ -11,7 +11,7 @@ use axum::middleware::{Next, from_fn};
 use axum::response::Response;
 use axum::serve::Listener;
 use futures::stream;
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 use tokio_rustls::server::TlsStream;
@@ -20,6 +20,7 @@ use tonic::service::Routes;
 use tonic::transport::Server;
 use tonic::transport::server::Connected;
 
+use crate::socket::LingeringSocket;
 use crate::tls::Protocol;
 use crate::{Tls, metrics};
 
@@ -48,7 +49,7 @@ struct TlsListener {
     plain: PlainListener,
     tls: Tls,
     protocol: Protocol,
-    handshakes: JoinSet<Option<(TlsStream<TcpStream>, SocketAddr)>>,
+    handshakes: JoinSet<Option<(TlsStream<LingeringSocket>, SocketAddr)>>,
 }
 
 impl Port {
@@ -136,13 +137,13 @@ impl PlainListener {
 }
 
 impl Listener for PlainListener {
-    type Io = TcpStream;
+    type Io = LingeringSocket;
     type Addr = SocketAddr;
 
-    async fn accept(&mut self) -> (TcpStream, SocketAddr) {
+    async fn accept(&mut self) -> (LingeringSocket, SocketAddr) {
         let (socket, from) = Listener::accept(&mut self.0).await;
         let _ = socket.set_nodelay(true);
-        (socket, from)
+        (LingeringSocket::new(socket), from)
     }
 
     fn local_addr(&self) -> io::Result<SocketAddr> {
@@ -151,7 +152,7 @@ impl Listener for PlainListener {
 }
 
 impl Listener for TlsListener {
-    type Io = TlsStream<TcpStream>;
+    type Io = TlsStream<LingeringSocket>;
     type Addr = SocketAddr;
 
     async fn accept(&mut self) -> (Self::Io, SocketAddr) {

@@ -3,6 +3,7 @@
 mod analytics;
 mod authentication;
 mod client;
+mod connections;
 mod duplicates;
 mod grpc;
 mod openapi;

@@ -1,0 +1,90 @@
+//! A client's socket, which closes in stages (RFC 9112, section 9.6).
+//!
+//! A request may be refused while its body is still arriving. Closing the socket then would reset the connection, and
+//! the client would see a broken pipe instead of the refusal. So the server closes its own side first, and discards
+//! what the client still sends.
+
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
+use tokio::net::TcpStream;
+use tokio::runtime::Handle;
+use tokio::time::timeout;
+use tonic::transport::server::{Connected, TcpConnectInfo};
+
+/// These two are nginx's defaults for `lingering_time` and `lingering_timeout`.
+const MAX_LINGER: Duration = Duration::from_secs(30);
+const MAX_SILENCE: Duration = Duration::from_secs(5);
+
+const MAX_DISCARDED_BYTES: u64 = 256 << 20;
+
+/// It lingers after it is dropped, and not in `poll_shutdown`, so that an idle client cannot delay the server's exit.
+pub(crate) struct LingeringSocket(Option<TcpStream>);
+
+impl LingeringSocket {
+    pub(crate) fn new(socket: TcpStream) -> Self {
+        Self(Some(socket))
+    }
+
+    fn socket(&mut self) -> Pin<&mut TcpStream> {
+        Pin::new(self.0.as_mut().expect("only `drop` takes the socket"))
+    }
+}
+
+impl Drop for LingeringSocket {
+    fn drop(&mut self) {
+        if let (Some(socket), Ok(runtime)) = (self.0.take(), Handle::try_current()) {
+            runtime.spawn(timeout(MAX_LINGER, discard_until_closed(socket)));
+        }
+    }
+}
+
+async fn discard_until_closed(mut socket: TcpStream) -> io::Result<()> {
+    socket.shutdown().await?;
+    let (mut rest, mut buffer) = (socket.take(MAX_DISCARDED_BYTES), vec![0; 8 << 10]);
+    while timeout(MAX_SILENCE, rest.read(&mut buffer)).await?? > 0 {}
+    Ok(())
+}
+
+impl Connected for LingeringSocket {
+    type ConnectInfo = TcpConnectInfo;
+
+    fn connect_info(&self) -> TcpConnectInfo {
+        self.0.as_ref().expect("only `drop` takes the socket").connect_info()
+    }
+}
+
+impl AsyncRead for LingeringSocket {
+    fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
+        self.socket().poll_read(cx, buffer)
+    }
+}
+
+impl AsyncWrite for LingeringSocket {
+    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        self.socket().poll_write(cx, bytes)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context,
+        slices: &[IoSlice],
+    ) -> Poll<io::Result<usize>> {
+        self.socket().poll_write_vectored(cx, slices)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.0.as_ref().is_some_and(TcpStream::is_write_vectored)
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
+        self.socket().poll_flush(cx)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
+        self.socket().poll_shutdown(cx)
+    }
+}
