@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { pathsFromEnvironment, start } from "./server.js";
+import { pathsFromEnvironment, start, thisCommand } from "./server.js";
 import { isError, traceOf } from "./trace.js";
 
 const USAGE = `Usage: tasker worker -- npx tasker-sdk PATH...
@@ -17,7 +17,10 @@ function main(args: string[]): void {
     console.error(USAGE);
     process.exitCode = 2;
   } else {
-    start(paths).catch(fail);
+    const command = thisCommand();
+    // A handler that parses its arguments must not find the launcher's.
+    process.argv.length = 2;
+    start(paths, command).catch(fail);
   }
 }
 

@@ -1,4 +1,5 @@
 import { own, type Untyped } from "./json.js";
+import { guardedResults, namesIn, resultIn, unlessWithheld } from "./missing-results.js";
 import type { Checkpoint, ResultEnvelope, Step } from "./pipe/messages.js";
 
 /** An `AbortController` that is made only if wanted, as it costs more than the rest of a context. */
@@ -55,7 +56,7 @@ export class StepContext {
     this.inputData = step.input_data ?? {};
     this.stepConfig = step.handler.initialization ?? {};
     this.stepInputs = step.step_inputs ?? {};
-    this.dependencyResults = step.dependency_results;
+    this.dependencyResults = guardedResults(step);
     this.retryCount = step.attempt - 1;
     this.maxRetries = step.max_attempts;
     this.checkpoint = step.checkpoint ?? null;
@@ -81,12 +82,13 @@ export class StepContext {
     return own(this.stepConfig, key) ?? null;
   }
 
+  /** Null if the step has no result. Throws if it has one that was withheld. */
   getDependencyResult<T = Untyped>(stepName: string): NoInfer<T> | null {
-    return own(this.dependencyResults, stepName)?.result ?? null;
+    return resultIn(this.dependencyResults, stepName) ?? null;
   }
 
   getDependencyField<T = Untyped>(stepName: string, ...path: (string | number)[]): NoInfer<T> | null {
-    return path.reduce<Untyped>(own, this.getDependencyResult(stepName)) ?? null;
+    return unlessWithheld(path.reduce<Untyped>(own, this.getDependencyResult(stepName))) ?? null;
   }
 
   getDependencyResultKeys(): string[] {
@@ -95,8 +97,7 @@ export class StepContext {
 
   /** The results of the ancestors whose names begin with `prefix`, such as the instances of a batch worker. */
   getAllDependencyResults<T = Untyped>(prefix: string): T[] {
-    return this.getDependencyResultKeys()
-      .filter((name) => name.startsWith(prefix))
+    return namesIn(this.dependencyResults, prefix)
       .map((name) => this.getDependencyResult<T>(name))
       .filter((result) => result !== null);
   }

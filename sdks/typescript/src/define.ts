@@ -136,7 +136,7 @@ function define(name: string, options: HandlerOptions, fn: (args: Untyped) => un
 
     call(context: StepContext): Promise<StepHandlerResult> {
       return settle(async () => {
-        const args = inject(context);
+        const args = await inject(context);
         args.context = context;
         if (extra) args[extra[0]] = extra[1](context, this);
         const returned = await fn(args);

@@ -97,4 +97,5 @@ export {
   type StepHandlerResultParams,
 } from "./result.js";
 export { HandlerSystem, WorkerServer } from "./server.js";
+export { aroundStep } from "./step-hooks.js";
 export { runHandler, type TestStep } from "./testing.js";

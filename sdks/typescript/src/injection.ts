@@ -1,61 +1,86 @@
 import type { StepContext } from "./context.js";
 import { ErrorType, PermanentError } from "./errors.js";
 import { own, type Untyped } from "./json.js";
+import { isWithheldError, whyMissing } from "./missing-results.js";
 import { messageOf } from "./trace.js";
 
 /** Checks a value and gives it a type, as a Zod schema does. */
 export interface Model<T = unknown> {
   parse(value: unknown): T;
+  /** Used in place of `parse`, which cannot run an async refinement. */
+  parseAsync?(value: unknown): PromiseLike<unknown>;
 }
 
 /** For each argument, the name of a step or the key of an input, alone or with a model. */
 export type Sources = Record<string, string | readonly [string, Model]>;
 
 export type Injected<S extends Sources> = {
-  -readonly [Argument in keyof S]: S[Argument] extends readonly [string, Model<infer T>] ? T : Untyped;
+  -readonly [Argument in keyof S]: S[Argument] extends readonly [string, Model<infer T>] ? Awaited<T> : Untyped;
 };
 
-type Read = (context: StepContext, key: string) => unknown;
-
-const readDependency: Read = (context, step) => context.getDependencyResult(step) ?? undefined;
-const readInput: Read = (context, key) => own(context.inputData, key);
+type Read = (context: StepContext, key: string, model: Model | undefined) => unknown;
 
 /** Checks the declarations once, and gives the function that builds each step's arguments. */
 export function injector(
   handler: string,
   { depends = {}, inputs = {} }: { depends?: Sources; inputs?: Sources },
   reserved: string[],
-): (context: StepContext) => Record<string, unknown> {
-  const getters = [
-    ...gettersFor(handler, "depends", depends, readDependency),
-    ...gettersFor(handler, "inputs", inputs, readInput),
+): (context: StepContext) => Promise<Record<string, unknown>> {
+  const declared = [
+    ...declarations(handler, "depends", depends, readDependency),
+    ...declarations(handler, "inputs", inputs, readInput),
   ];
-  const names = [...reserved, ...getters.map(([name]) => name)];
+  const names = [...reserved, ...declared.map(({ name }) => name)];
   const repeated = names.find((name, index) => names.indexOf(name) !== index);
   if (repeated) throw new TypeError(`${handler} would get two arguments called "${repeated}"; rename yours`);
 
-  return (context) => {
+  return async (context) => {
     const args: Record<string, unknown> = {};
-    for (const [name, get] of getters) args[name] = get(context);
+    for (const { name, key, model, read } of declared) {
+      const value = read(context, key, model);
+      args[name] = model ? await value : value;
+    }
     return args;
   };
 }
 
-function gettersFor(handler: string, option: string, sources: Sources, read: Read) {
-  return Object.entries(sources).map(([name, source]): [string, (context: StepContext) => unknown] => {
-    const [key, model] = Array.isArray(source) ? source : [source];
+function declarations(handler: string, option: string, sources: Sources, read: Read) {
+  return Object.entries(sources).map(([name, source]) => {
+    const [key, model]: [unknown, Model?] = Array.isArray(source) ? [source[0], source[1]] : [source];
     if (Array.isArray(sources) || typeof key !== "string" || (model && typeof model.parse !== "function")) {
       throw new TypeError(`${handler}: write ${option} as {argument: "name"} or {argument: ["name", model]}`);
     }
-    return [name, (context) => (model ? parse(model, key, read(context, key)) : (read(context, key) ?? null))];
+    return { name, key, model, read };
   });
 }
 
-function parse(model: Model, key: string, value: unknown): unknown {
-  try {
-    return model.parse(value);
-  } catch (cause) {
-    const options = { errorType: ErrorType.VALIDATION_ERROR, cause };
-    throw new PermanentError(`${key} is not valid: ${messageOf(cause)}`, {}, options);
-  }
+function readInput(context: StepContext, key: string, model: Model | undefined): unknown {
+  const value = own(context.inputData, key);
+  return model ? parse(model, value).catch((cause) => refuse(key, cause)) : (value ?? null);
+}
+
+function readDependency(context: StepContext, step: string, model: Model | undefined): unknown {
+  const result = context.getDependencyResult(step);
+  if (!model) return result;
+  return parse(model, result ?? undefined).catch(async (cause) => {
+    if (result === null && (await isNullable(model))) return null;
+    return refuse(step, cause, whyMissing(context.dependencyResults, step));
+  });
+}
+
+async function parse(model: Model, value: unknown): Promise<unknown> {
+  return model.parseAsync ? model.parseAsync(value) : model.parse(value);
+}
+
+/** Not if it coerces null into something else, such as 0. */
+function isNullable(model: Model): Promise<boolean> {
+  return parse(model, null).then(
+    (parsed) => parsed === null,
+    () => false,
+  );
+}
+
+function refuse(key: string, cause: unknown, message = `${key} is not valid: ${messageOf(cause)}`): never {
+  if (isWithheldError(cause)) throw cause;
+  throw new PermanentError(message, {}, { errorType: ErrorType.VALIDATION_ERROR, cause });
 }

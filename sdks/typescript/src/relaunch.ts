@@ -5,8 +5,7 @@ import { SetupError } from "./errors.js";
 import { messageOf } from "./trace.js";
 
 /** Runs `tasker worker` with this same program as its command, and exits as that does. */
-export async function runUnderWorker(): Promise<never> {
-  const program = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
+export async function runUnderWorker(program: string[]): Promise<never> {
   const worker = spawn("tasker", ["worker", "--", ...program], { stdio: "inherit" });
   for (const signal of ["SIGINT", "SIGTERM"] as const) process.on(signal, () => worker.kill(signal));
 

@@ -106,10 +106,11 @@ export function resultOfValue(value: unknown): StepHandlerResult {
   return StepHandlerResult.success(asResultObject(value));
 }
 
-export function resultOfError(error: unknown): StepHandlerResult {
+/** `likelyCauses` are added to the message of an error that the handler did not mean to report. */
+export function resultOfError(error: unknown, likelyCauses: string[] = []): StepHandlerResult {
   const failure = { success: false, exceptionClass: classOf(error), backtrace: traceOf(error) };
   if (!(error instanceof TaskerError)) {
-    const errorMessage = `${failure.exceptionClass}: ${messageOf(error)}`;
+    const errorMessage = [`${failure.exceptionClass}: ${messageOf(error)}`, ...likelyCauses].join("; ");
     return new StepHandlerResult({ ...failure, errorMessage, errorType: ErrorType.HANDLER_ERROR });
   }
   return new StepHandlerResult({

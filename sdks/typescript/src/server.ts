@@ -48,11 +48,16 @@ export class WorkerServer {
 const shutdownHooks: (() => unknown)[] = [];
 let started = false;
 
+export function thisCommand(): string[] {
+  return [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
+}
+
 export function pathsFromEnvironment(): string[] {
   return process.env.TYPESCRIPT_HANDLER_PATH?.split(delimiter).filter(Boolean) ?? [];
 }
 
-export async function start(paths: string[]): Promise<void> {
+/** `command` starts this program again, and is taken before any of the user's code can change `process.argv`. */
+export async function start(paths: string[], command = thisCommand()): Promise<void> {
   if (started) {
     throw new SetupError(
       "This process serves already. Run a script that calls start() with node, not with the launcher.",
@@ -68,7 +73,7 @@ export async function start(paths: string[]): Promise<void> {
     const fix = "Export what defineHandler returns, or a StepHandler class with a static handlerName";
     throw new SetupError(`Found no handler in ${paths.join(", ")}. ${fix}.`);
   }
-  if (!pipe) return (require("./relaunch.js") as typeof import("./relaunch.js")).runUnderWorker();
+  if (!pipe) return (require("./relaunch.js") as typeof import("./relaunch.js")).runUnderWorker(command);
 
   await serve(pipe, runShutdownHooks);
   setImmediate(() => {

@@ -2,13 +2,21 @@
 
 import { StepContext } from "./context.js";
 import { DEFAULT_VERSION, StepHandler, type StepHandlerClass, stepOfHandler } from "./handler.js";
+import { missedReads } from "./missing-results.js";
 import type { HandlerTraits } from "./pipe/answers.js";
 import type { Step } from "./pipe/messages.js";
 import { handlerNotFound, type ResolverChain } from "./resolvers/chain.js";
 import { resultOfError, resultOfValue, type StepHandlerResult } from "./result.js";
+import { runInHooks } from "./step-hooks.js";
+
+type Handler = StepHandler | StepHandlerClass;
+
+/** The error behind each failure that `settle` made, so that hooks see it in either style of handler. */
+const settledErrors = new WeakMap<StepHandlerResult, unknown>();
 
 export interface PreparedStep extends HandlerTraits {
-  run(): Promise<StepHandlerResult>;
+  /** Calls `onStart` when the hooks have let the handler begin. */
+  run(onStart?: () => void): Promise<StepHandlerResult>;
 }
 
 /** Finds the step's handler, and runs none of its code, since the step may yet be declined. */
@@ -24,7 +32,7 @@ export async function prepareStep(
     return {
       blocking: Boolean(type?.blocking),
       version: type?.handlerVersion ?? DEFAULT_VERSION,
-      run: () => settle(() => call(found, step, new StepContext(step, cancellation))),
+      run: (onStart) => run(found, step, new StepContext(step, cancellation), onStart),
     };
   } catch (error) {
     return { run: async () => resultOfError(error) };
@@ -36,11 +44,26 @@ export async function settle(work: () => unknown): Promise<StepHandlerResult> {
   try {
     return resultOfValue(await work());
   } catch (error) {
-    return resultOfError(error);
+    const result = resultOfError(error);
+    settledErrors.set(result, error);
+    return result;
   }
 }
 
-function call(found: StepHandler | StepHandlerClass, step: Step, context: StepContext): unknown {
+async function run(found: Handler, step: Step, context: StepContext, onStart?: () => void): Promise<StepHandlerResult> {
+  try {
+    return await runInHooks(context, async () => {
+      onStart?.();
+      const result = resultOfValue(await call(found, step, context));
+      if (settledErrors.has(result)) throw settledErrors.get(result);
+      return result;
+    });
+  } catch (error) {
+    return resultOfError(error, missedReads(context.dependencyResults));
+  }
+}
+
+function call(found: Handler, step: Step, context: StepContext): unknown {
   const handler = typeof found === "function" ? new found() : found;
   // An instance from a resolver may be serving other steps too.
   if (handler !== found) stepOfHandler.set(handler, context);

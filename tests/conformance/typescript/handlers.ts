@@ -1,9 +1,13 @@
 // What ../README.md asks of each language.
 
-import { appendFileSync, existsSync } from "node:fs";
+import { spawn, spawnSync } from "node:child_process";
+import { appendFileSync, existsSync, mkdtempSync, readFileSync, rmdirSync } from "node:fs";
+import { constants, tmpdir } from "node:os";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import {
   ApiHandler,
+  aroundStep,
   BasePublisher,
   BaseSubscriber,
   BatchableStepHandler,
@@ -28,15 +32,20 @@ const HOUR_MS = 3_600_000;
 
 class Surprise extends Error {}
 
+const kept: Buffer[] = [];
+let isBroken = false;
+
 function note(entry: object): void {
   appendFileSync(String(process.env.CONFORMANCE_JOURNAL), `${JSON.stringify(entry)}\n`);
 }
 
-/** Notes the step's arrival, and gives a function that says whether its gate is shut. */
+/** Starts the step's program, notes its arrival, and gives a function that says whether its gate is shut. */
 function arrive(context: StepContext): () => boolean {
+  const [program, ...args] = context.getConfig<string[]>("start") ?? [];
+  if (program) spawn(program, args, { detached: true, stdio: "ignore" });
   note({ kind: "arrived", step: context.stepUuid, pid: process.pid });
   const gate = context.getConfig<string>("gate");
-  return () => gate !== null && existsSync(gate);
+  return () => typeof gate === "string" && existsSync(gate);
 }
 
 function passGateBlocking(context: StepContext): void {
@@ -58,8 +67,41 @@ function actAsTold(context: StepContext): object {
   while (then === "spin");
   if (then === "exit") process.exit(3);
   if (then === "kill") process.kill(process.pid, "SIGKILL");
+  if (then === "litter") litter();
+  if (then === "grow") kept.push(Buffer.alloc(10 << 20, 1));
+  if (then === "break") isBroken = true;
+  if (then === "terminate") {
+    const { signal } = spawnSync("sleep", ["60"], { timeout: GATE_POLL_MS, killSignal: "SIGTERM" });
+    return { signal: signal && constants.signals[signal] };
+  }
   return { passed: true };
 }
+
+function litter(): void {
+  const folder = mkdtempSync(join(tmpdir(), "litter-"));
+  process.chdir(folder);
+  rmdirSync(folder);
+  process.umask(0o777);
+}
+
+function read(context: StepContext) {
+  const { prefix, step, path } = context.stepConfig;
+  if (typeof prefix === "string") return context.getAllDependencyResults(prefix);
+  return path ? context.getDependencyField(step, ...path) : context.getDependencyResult(step);
+}
+
+aroundStep(async ({ stepConfig, stepName: step }, next) => {
+  if (!stepConfig.hooked) return next();
+  note({ kind: "before", step });
+  let raised = true;
+  try {
+    const result = await next();
+    raised = false;
+    return result;
+  } finally {
+    note({ kind: "after", step, raised });
+  }
+});
 
 function raiseAsTold(context: StepContext): object {
   const { times, error, retry_after } = context.stepConfig;
@@ -73,14 +115,14 @@ export const functions = [
   defineHandler(
     "conformance.injected",
     { inputs: { name: "name", absent: "absent" }, depends: { first: "first", missing: "missing" } },
-    ({ name, absent, first, missing }) => ({ name, absent, first, missing }),
+    ({ name, absent, first, missing }) => ({ name, absent: absent ?? null, first, missing }),
   ),
-  defineHandler("conformance.value", {}, ({ context }) => context.getConfig("value")),
+  defineHandler("conformance.value", {}, ({ context }) => context.stepConfig.value),
   defineHandler("conformance.unwritable", {}, ({ context }) => {
     const cycle: unknown[] = [];
     cycle.push(cycle);
     const unwritable: Record<string, unknown> = { set: new Set([1]), nan: Number.NaN, cycle };
-    return { bad: unwritable[context.getConfig("kind")] };
+    return { bad: unwritable[context.stepConfig.kind] };
   }),
   defineHandler("conformance.raise", {}, ({ context }) => raiseAsTold(context)),
   defineHandler("conformance.blocking", {}, ({ context }) => {
@@ -91,13 +133,27 @@ export const functions = [
     await passGate(context);
     return actAsTold(context);
   }),
+  defineHandler("conformance.read", {}, ({ context }) => {
+    const { index } = context.stepConfig;
+    return { result: index === undefined ? read(context) : read(context)[index] };
+  }),
+  defineHandler("conformance.process", {}, () => {
+    if (isBroken) throw new Surprise("the connection is closed");
+    return {
+      pid: process.pid,
+      folder: process.cwd(),
+      umask: process.umask(),
+      arguments: process.argv.slice(2),
+      stdin: readFileSync(0, "utf8"),
+    };
+  }),
   defineDecisionHandler("conformance.decide", {}, ({ context }) => {
-    const steps = context.getConfig("steps");
+    const steps = context.stepConfig.steps;
     return steps.length > 0 ? Decision.route(steps) : Decision.skip("nothing to do");
   }),
   defineBatchAnalyzer("conformance.split", { workerTemplate: "part" }, ({ context }) => ({
-    totalItems: context.getConfig("total_items"),
-    batchSize: context.getConfig("batch_size"),
+    totalItems: context.stepConfig.total_items,
+    batchSize: context.stepConfig.batch_size,
   })),
   defineBatchWorker("conformance.range", {}, ({ batchContext }) => ({
     batch_id: batchContext?.batchId,
@@ -119,9 +175,9 @@ export class Context extends StepHandler {
       is_retry: context.isRetry(),
       is_last_retry: context.isLastRetry(),
       has_checkpoint: context.hasCheckpoint(),
-      name: context.getInput("name"),
+      name: context.getInput("name") ?? null,
       defaulted: context.getInputOr("absent", "default"),
-      colour: context.getConfig("colour"),
+      colour: context.getConfig("colour") ?? null,
       step_inputs: context.stepInputs,
       keys: context.getDependencyResultKeys().sort(),
       first: context.getDependencyResult("first"),
@@ -180,7 +236,7 @@ export class Count extends BatchableStepHandler {
     await passGate(context);
     const { checkpointCursor: cursor, checkpointItemsProcessed: processed } = context;
     const { sum } = context.accumulatedResults;
-    if (cursor < context.getConfig("until")) {
+    if (cursor < context.stepConfig.until) {
       return this.checkpointYield(cursor + 1, processed + 10, { sum: sum + cursor + 1 });
     }
     return { cursor, items_processed: processed, sum, retry_count: context.retryCount };

@@ -1,5 +1,6 @@
 import { PermanentError } from "../errors.js";
-import { type JsonObject, own, type Untyped } from "../json.js";
+import type { JsonObject, Untyped } from "../json.js";
+import { missedReads, namesIn, resultIn, whyMissing } from "../missing-results.js";
 
 export type BatchResults = Record<string, Record<string, Untyped>>;
 
@@ -29,16 +30,19 @@ export function detectAggregationScenario(
   analyzerStep: string,
   workerPrefix: string,
 ): BatchAggregationScenario {
-  const resultOf = (step: string) => own(dependencyResults, step)?.result;
+  const resultOf = (step: string) => resultIn(dependencyResults, step);
   const batchableResult = resultOf(analyzerStep);
-  if (!batchableResult) throw new PermanentError(`"${analyzerStep}" is not among this step's ancestors`);
+  if (!batchableResult) {
+    const reason = whyMissing(dependencyResults, analyzerStep);
+    throw new PermanentError(reason ?? `"${analyzerStep}" is not among this step's ancestors`);
+  }
 
   const outcome = batchableResult.batch_processing_outcome;
   const isNoBatches = outcome?.type === "no_batches" || outcome?.worker_count === 0;
-  const isWorker = (step: string) => step.startsWith(workerPrefix) && step !== analyzerStep;
-  const workers = isNoBatches ? [] : Object.keys(dependencyResults).filter(isWorker);
+  const workers = isNoBatches ? [] : namesIn(dependencyResults, workerPrefix).filter((step) => step !== analyzerStep);
   if (!isNoBatches && workers.length === 0) {
-    throw new PermanentError(`"${analyzerStep}" made batches, but no ancestor's name begins with "${workerPrefix}"`);
+    const problem = `"${analyzerStep}" made batches, but no ancestor's name begins with "${workerPrefix}"`;
+    throw new PermanentError([problem, ...missedReads(dependencyResults)].join("; "));
   }
   const batchResults = Object.fromEntries(workers.map((step) => [step, resultOf(step) ?? {}]));
   return { isNoBatches, noBatches: () => isNoBatches, batchableResult, batchResults, workerCount: workers.length };

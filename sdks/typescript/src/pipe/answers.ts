@@ -2,7 +2,8 @@
 
 import { ErrorType } from "../errors.js";
 import { isObject, type JsonObject, jsonForm, strictJson } from "../json.js";
-import { asResultObject, StepHandlerResult } from "../result.js";
+import { isWithheldError } from "../missing-results.js";
+import { asResultObject, resultOfError, StepHandlerResult } from "../result.js";
 import { retryAfterIn } from "../retry-after.js";
 import { messageOf } from "../trace.js";
 import type { Answer } from "./messages.js";
@@ -15,6 +16,8 @@ const MAX_TEXT_LENGTH = 64 << 10;
 export interface HandlerTraits {
   version?: string;
   blocking?: boolean;
+  /** The process is no longer fit for steps. */
+  retire?: boolean;
 }
 
 export function encodeResult(id: number, result: StepHandlerResult, handler: HandlerTraits = {}): string {
@@ -22,11 +25,13 @@ export function encodeResult(id: number, result: StepHandlerResult, handler: Han
     const answer = answerFor(id, result);
     answer.version = optionalText(handler.version);
     if (handler.blocking) answer.blocking = true;
+    if (handler.retire) answer.retire = true;
     return encode(answer);
   };
   try {
     return lineFor(result);
   } catch (error) {
+    if (result.success && isWithheldError(error)) return lineFor(resultOfError(error));
     const problem = messageOf(error);
     // A failure matters more than its metadata, so it is sent without that.
     return lineFor(

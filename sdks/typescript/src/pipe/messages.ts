@@ -25,6 +25,16 @@ export interface ResultEnvelope {
   metadata?: JsonObject;
 }
 
+/** Why some ancestors' results, or the list at `path` in each, were not sent. */
+export interface MissingEntry {
+  /** Names, or prefixes followed by `*`. */
+  steps: string[];
+  path?: string[] | null;
+  /** False if there is no result to send. */
+  withheld: boolean;
+  reason: string;
+}
+
 export interface Checkpoint {
   cursor: Untyped;
   items_processed: number;
@@ -46,6 +56,7 @@ export interface Step {
   input_data: JsonObject | null;
   step_inputs: JsonObject | null;
   dependency_results: Record<string, ResultEnvelope>;
+  missing_results?: MissingEntry[];
   checkpoint: Checkpoint | null;
 }
 
@@ -85,7 +96,7 @@ export type Callback = { id: number } & (
 
 export type Incoming = Callback | { type: "step"; id: number; step: Step } | { type: "cancel"; id: number };
 
-export type Answer = { id: number; version?: string; blocking?: true } & (
+export type Answer = { id: number; version?: string; blocking?: true; retire?: true } & (
   | { type: "success"; result: unknown; metadata?: JsonObject }
   | { type: "checkpoint"; cursor: unknown; items_processed: number; accumulated_results?: unknown }
   | {

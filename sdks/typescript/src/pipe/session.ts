@@ -9,6 +9,7 @@
 import { Cancellation } from "../context.js";
 import { PublisherRegistry, prepareEvent } from "../events/publishers.js";
 import { deliverEvent, SubscriberRegistry } from "../events/subscribers.js";
+import { ProcessState } from "../process/state.js";
 import { resolvers } from "../resolvers/registry.js";
 import { resultOfError } from "../result.js";
 import { prepareStep } from "../step.js";
@@ -21,6 +22,7 @@ const ALIVE = '{"type":"alive"}\n';
 export class Session {
   readonly #send: (lines: string) => void;
   readonly #runningSteps = new Map<number, Cancellation>();
+  readonly #state = new ProcessState();
   /** The worker names a subscriber by its position in `ready`, so the list must not change afterwards. */
   readonly #subscribers = SubscriberRegistry.instance.subscribers;
 
@@ -70,11 +72,15 @@ export class Session {
       this.#send(unsentPull);
       unsentPull = "";
     };
-    const nextTurn = prepared.blocking ? undefined : setImmediate(pullEarly);
-    const result = await prepared.run();
+    let nextTurn: NodeJS.Immediate | undefined;
+    const result = await prepared.run(() => {
+      if (!prepared.blocking) nextTurn ??= setImmediate(pullEarly);
+    });
     clearImmediate(nextTurn);
     this.#runningSteps.delete(id);
-    this.#send(encodeResult(id, result, prepared) + unsentPull);
+    // While other steps run, a change may be theirs, and cannot be undone.
+    const isFit = this.#runningSteps.size === 0 ? this.#state.restore() : this.#state.isIntact;
+    this.#send(encodeResult(id, result, { ...prepared, retire: !isFit }) + unsentPull);
   }
 
   async #answerCallback(call: Callback): Promise<void> {
