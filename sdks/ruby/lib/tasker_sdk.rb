@@ -11,12 +11,14 @@ require_relative "tasker_sdk/json_value"
 require_relative "tasker_sdk/models"
 require_relative "tasker_sdk/types/error_types"
 require_relative "tasker_sdk/types/handler_definition"
+require_relative "tasker_sdk/types/missing_results"
 require_relative "tasker_sdk/types/step_context"
 require_relative "tasker_sdk/types/step_handler_call_result"
 require_relative "tasker_sdk/step_handler/base"
 require_relative "tasker_sdk/registry/handler_registry"
 require_relative "tasker_sdk/domain_events/publisher_registry"
 require_relative "tasker_sdk/domain_events/subscriber_registry"
+require_relative "tasker_sdk/worker/step_hooks"
 
 # Step handlers, publishers and subscribers for Tasker Operator, run in child processes of `tasker worker`.
 #
@@ -24,6 +26,14 @@ require_relative "tasker_sdk/domain_events/subscriber_registry"
 module TaskerSdk
   autoload :Logger, "#{__dir__}/tasker_sdk/logger"
   autoload :Testing, "#{__dir__}/tasker_sdk/testing"
+
+  # Runs the block around every step. It is given the context and the step, which it runs with `step.call`.
+  def self.around_step(&hook)
+    raise ArgumentError, "around_step needs a block" unless hook
+
+    Worker::StepHooks.add(hook)
+    nil
+  end
 
   module BatchProcessing
     autoload :BatchAggregationScenario, "#{__dir__}/tasker_sdk/batch_processing/batch_aggregation_scenario"

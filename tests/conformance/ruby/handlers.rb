@@ -2,12 +2,57 @@
 
 require "set"
 require "tasker_sdk"
+require "tmpdir"
 
 class Surprise < StandardError; end
 
 module Lookup
   class Found
     def call(_context) = { found: true }
+  end
+end
+
+# What `conformance.blocking` does before and after its gate.
+module Blocking
+  class << self
+    attr_reader :broken
+
+    def start(command)
+      Process.detach(fork { Process.setsid && exec(*command) })
+    end
+
+    def act(action)
+      case action
+      when "print" then forge
+      when "spin" then loop { nil }
+      when "exit" then exit(3)
+      when "kill" then Process.kill("KILL", Process.pid)
+      when "litter" then litter
+      when "grow" then grow
+      when "break" then @broken = true
+      end
+    end
+
+    def terminate
+      pid = spawn("sleep", "60")
+      Process.kill("TERM", pid)
+      { signal: Process.wait2(pid).last.termsig }
+    end
+
+    private
+
+    def forge
+      puts '{"type": "success", "id": 1, "result": "forged"}'
+      warn "grumble"
+    end
+
+    def litter
+      Dir.chdir(Dir.mktmpdir)
+      Dir.rmdir(Dir.pwd)
+      File.umask(0o777)
+    end
+
+    def grow = (@kept ||= []) << ("x" * 10 * 1024 * 1024)
   end
 end
 
@@ -49,16 +94,39 @@ module Conformance
   step_handler("conformance.raise") { |context:| raise_as_told(context) }
 
   step_handler "conformance.blocking" do |context:|
+    Blocking.start(context.get_config(:start)) if context.get_config(:start)
     pass_gate(context)
-    case context.get_config(:then)
-    when "print"
-      puts '{"type": "success", "id": 1, "result": "forged"}'
-      warn "grumble"
-    when "spin" then loop { nil }
-    when "exit" then exit(3)
-    when "kill" then Process.kill("KILL", Process.pid)
-    end
+    next Blocking.terminate if context.get_config(:then) == "terminate"
+
+    Blocking.act(context.get_config(:then))
     { passed: true }
+  end
+
+  step_handler "conformance.read" do |context:|
+    prefix, step, path, index = context.step_config.values_at(:prefix, :step, :path, :index)
+    result = if prefix then context.get_all_dependency_results(prefix)
+             elsif path then context.get_dependency_field(step, *path)
+             else
+               context.get_dependency_result(step)
+             end
+    { result: index ? result[index] : result }
+  end
+
+  step_handler "conformance.process" do
+    raise Surprise, "the connection is closed" if Blocking.broken
+
+    { pid: Process.pid, folder: Dir.pwd, umask: File.umask, arguments: ARGV, stdin: $stdin.read }
+  end
+
+  TaskerSdk.around_step do |context, step|
+    next step.call unless context.get_config(:hooked)
+
+    note(kind: "before", step: context.step_name)
+    begin
+      result = step.call
+    ensure
+      note(kind: "after", step: context.step_name, raised: result.nil?)
+    end
   end
 
   decision_handler "conformance.decide" do |context:|

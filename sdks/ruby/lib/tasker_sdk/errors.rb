@@ -56,6 +56,9 @@ module TaskerSdk
     # No resolver supplies the step's callable, or the handler lacks the step's method.
     class HandlerNotFoundError < PermanentError; end
 
+    # An ancestor has a result that the worker did not send, such as one from a large batch.
+    class ResultWithheldError < PermanentError; end
+
     # A result cannot be written as JSON.
     class SerializationError < PermanentError; end
   end

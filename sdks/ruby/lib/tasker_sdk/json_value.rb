@@ -72,8 +72,8 @@ module TaskerSdk
     end
 
     def collection(value)
-      if value.is_a?(Array)
-        inside(value) { Array.new(value.size) { |index| at(index, value[index]) } }
+      if value.respond_to?(:to_ary)
+        inside(value) { value.to_ary.each_with_index.map { |item, index| at(index, item) } }
       elsif JsonValue.object?(value)
         inside(value) { value.to_h.to_h { |key, item| member(key, item) } }
       else

@@ -15,6 +15,27 @@ module TaskerSdk
 
     # The result envelope of each ancestor, by its step's name.
     class DependencyResultsWrapper < IndifferentHash
+      # `missing` is a MissingResults, or nil if the worker sent them all.
+      def self.of(envelopes, missing)
+        missing&.mark_lists(envelopes)
+        self[envelopes].tap { _1.instance_variable_set(:@missing, missing) }
+      end
+
+      # Hash asks this for a key that `[]`, `dig` or `values_at` does not find.
+      def default(step_name = nil) = step_name && @missing&.read(step_name.to_s)
+
+      def fetch(step_name, ...)
+        default(step_name) unless key?(step_name)
+        super
+      end
+
+      %i[fetch_values slice].each do |method|
+        define_method(method) do |*step_names, &block|
+          values_at(*step_names)
+          super(*step_names, &block)
+        end
+      end
+
       # The whole envelope.
       def get_result(step_name) = self[step_name]
 
@@ -23,7 +44,9 @@ module TaskerSdk
 
       # What the steps whose names begin with `prefix` returned, by name.
       def results_with_prefix(prefix)
-        select { |name, _| name.start_with?(prefix.to_s) }.transform_values { _1["result"] }.compact
+        found = select { |name, _| name.start_with?(prefix.to_s) }
+        @missing&.check_prefix(prefix.to_s, found: found.any?)
+        found.transform_values { _1["result"] }.compact
       end
     end
   end

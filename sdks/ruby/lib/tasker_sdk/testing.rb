@@ -24,7 +24,7 @@ module TaskerSdk
                              max_attempts:, checkpoint:, input_data: inputs, step_inputs: config.merge(step_inputs),
                              dependency_results: dependencies.transform_values { envelope(_1) } }
         call = JSON.generate({ type: "step", id: 1, step: JsonValue.strict(step, "step") }, max_nesting: false)
-        result(IndifferentHash.parse(Worker::Dispatcher.new(handlers:).answer(call)))
+        Worker::Answer.read(Worker::Dispatcher.new(handlers:).answer(call))
       end
 
       private
@@ -46,12 +46,6 @@ module TaskerSdk
 
       def envelope(result)
         { step_uuid: STEP_UUID, success: true, status: "completed", result:, error: nil, metadata: { custom: {} } }
-      end
-
-      def result(answer)
-        kind = { "success" => Types::StepHandlerCallResult::Success, "failure" => Types::StepHandlerCallResult::Error,
-                 "checkpoint" => Types::StepHandlerCallResult::CheckpointYield }.fetch(answer["type"])
-        kind.new(**answer.slice(*kind.members).symbolize_keys)
       end
     end
   end

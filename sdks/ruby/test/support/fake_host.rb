@@ -31,7 +31,7 @@ class FakeHost
   def ruby(*arguments, env: {})
     @output, writer = IO.pipe
     env = { "TASKER_PIPE" => @server.path, "LC_ALL" => "C" }.merge(env)
-    @pid = spawn(env, RbConfig.ruby, *arguments, chdir: folder, %i[out err] => writer)
+    @pid = spawn(env, RbConfig.ruby, *arguments, chdir: folder, in: File::NULL, %i[out err] => writer)
     writer.close
   end
 

@@ -19,7 +19,8 @@ module TaskerSdk
       private
 
       def only_a_placeholder_ran?
-        batchable_result in { batch_processing_outcome: { type: "no_batches" } | { cursor_configs: [] } }
+        # `Array` keeps a withheld list, which is never empty, from being read.
+        batchable_result in { batch_processing_outcome: { type: "no_batches" } | { cursor_configs: Array[] } }
       end
     end
   end

@@ -26,11 +26,16 @@ module TaskerSdk
       def handler_name = self.class.handler_name
 
       def call(context)
+        call_block(context)
+      rescue Fault => e
+        Types::StepHandlerCallResult.from_exception(e)
+      end
+
+      # Lets the block's exception through, so that the hooks around a step see it.
+      def call_block(context)
         returned = self.class.injection.call(context, self)
         returned = instance_exec(returned, &self.class.interpreter) if self.class.interpreter
         Types::StepHandlerCallResult.from_value(returned)
-      rescue Fault => e
-        Types::StepHandlerCallResult.from_exception(e)
       end
     end
   end

@@ -13,6 +13,7 @@ module TaskerSdk
       def self.of(exception)
         case exception
         when Errors::HandlerNotFoundError then "handler_not_found"
+        when Errors::ResultWithheldError then "result_withheld"
         when Errors::SerializationError then "serialization_error"
         when Errors::ValidationError then VALIDATION_ERROR
         when Errors::PermanentError then PERMANENT_ERROR

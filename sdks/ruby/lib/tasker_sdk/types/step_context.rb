@@ -4,8 +4,9 @@ module TaskerSdk
   module Types
     # All that a handler is told about its step. Every hash in it takes strings or symbols as keys.
     class StepContext
-      def initialize(step)
+      def initialize(step, missing = MissingResults.of(step))
         @step = step
+        @missing = missing
       end
 
       def task_uuid = @step["task_uuid"]
@@ -34,13 +35,18 @@ module TaskerSdk
       def step_inputs = @step["step_inputs"] || IndifferentHash.new
       alias input_data step_inputs
 
-      def dependency_results = @dependency_results ||= Models::DependencyResultsWrapper[@step["dependency_results"]]
+      def dependency_results
+        @dependency_results ||= Models::DependencyResultsWrapper.of(@step["dependency_results"], @missing)
+      end
+
       def get_dependency_result(step_name) = dependency_results.get_results(step_name)
       def get_dependency_result_keys = dependency_results.keys
       def get_all_dependency_results(prefix = "") = dependency_results.results_with_prefix(prefix).values
 
       def get_dependency_field(step_name, *path)
-        path.reduce(get_dependency_result(step_name)) { |value, key| field(value, key) }
+        path.reduce(get_dependency_result(step_name)) do |value, key|
+          field(value, key).tap { _1.refuse if _1.is_a?(MissingResults::WithheldList) }
+        end
       end
 
       # The attempts before this one.

@@ -7,7 +7,9 @@ module TaskerSdk
       # The worker treats a longer line as a crash.
       MAX_LINE_BYTES = 32 * 1024 * 1024
       Result = Types::StepHandlerCallResult
-      private_constant :MAX_LINE_BYTES, :Result
+      KINDS = { "success" => Result::Success, "failure" => Result::Error,
+                "checkpoint" => Result::CheckpointYield }.freeze
+      private_constant :MAX_LINE_BYTES, :Result, :KINDS
 
       class << self
         # Raises a SerializationError if it cannot.
@@ -18,6 +20,16 @@ module TaskerSdk
           raise Errors::SerializationError,
                 "The result has #{line.bytesize} bytes, which is too many; store it elsewhere and return its address"
         end
+
+        # The result that a line holds.
+        def read(line)
+          answer = IndifferentHash.parse(line)
+          kind = KINDS.fetch(answer["type"])
+          kind.new(**answer.slice(*kind.members).symbolize_keys)
+        end
+
+        # The same answer, with a request for no more calls.
+        def retiring(line) = %(#{line.chop},"retire":true})
 
         private
 

@@ -3,6 +3,7 @@
 require_relative "discovery"
 require_relative "dispatcher"
 require_relative "pipe"
+require_relative "process_state"
 
 module TaskerSdk
   module Worker
@@ -28,8 +29,16 @@ module TaskerSdk
           %w[INT TERM].each { |signal| trap(signal) { nil } }
           Discovery.register_handlers
           dispatcher = Dispatcher.new
-          connect(path).serve(JSON.generate(ready)) { |call| dispatcher.answer(call) }
+          state = ProcessState.new
+          connect(path).serve(JSON.generate(ready)) { |call| restored(dispatcher.answer(call), state) }
           exit
+        end
+
+        def restored(answer, state)
+          state.restore
+          answer
+        rescue StandardError
+          Answer.retiring(answer)
         end
 
         def connect(path)

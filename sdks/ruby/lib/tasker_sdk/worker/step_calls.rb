@@ -1,5 +1,6 @@
 # frozen_string_literal: true
 
+require_relative "../step_handler/block_handler"
 require_relative "answer"
 
 module TaskerSdk
@@ -12,12 +13,13 @@ module TaskerSdk
 
       # The line that answers a `step`, whether its handler returns or raises.
       def step(call)
-        context = Types::StepContext.new(call["step"])
-        handler = find(context.handler)
-        output = handler.public_send(context.handler.handler_method, context)
-        answer(call, handler, Types::StepHandlerCallResult.from_handler_output(output))
+        missing = Types::MissingResults.of(call["step"])
+        context = Types::StepContext.new(call["step"], missing)
+        handler = nil
+        result = StepHooks.run(context) { run(handler = find(context.handler), context) }
+        answer(call, handler, result)
       rescue Fault => e
-        answer(call, handler, Types::StepHandlerCallResult.from_exception(e))
+        answer(call, handler, failure(e, missing))
       end
 
       # The callables that a resolver can supply.
@@ -26,6 +28,22 @@ module TaskerSdk
       end
 
       private
+
+      def run(handler, context)
+        name = context.handler.handler_method
+        name = "call_block" if name == "call" && owner(handler, name) == StepHandler::BlockHandler
+        result = Types::StepHandlerCallResult.from_handler_output(handler.public_send(name, context))
+        # A lazy value, such as a relation, must be read while a hook's tenant or transaction still holds.
+        StepHooks.any? ? Answer.read(Answer.line(0, result)) : result
+      end
+
+      # A result that was read as nil is the likely cause of an exception that the handler did not mean to raise.
+      def failure(exception, missing)
+        failure = Types::StepHandlerCallResult.from_exception(exception)
+        return failure unless missing && failure.error_type == Types::ErrorTypes::UNEXPECTED_ERROR
+
+        failure.tap { _1.message = [_1.message, *missing.explanations].join("; ") }
+      end
 
       def answer(call, handler, result)
         Answer.line(call["id"], result, blocking: true, version: version(handler.class))
@@ -45,9 +63,12 @@ module TaskerSdk
         return false unless handler.respond_to?(name)
         return true if name == "call"
 
-        owner = Kernel.instance_method(:method).bind_call(handler, name).owner
+        owner = owner(handler, name)
         !(Object <= owner || owner.name&.start_with?("TaskerSdk::"))
       end
+
+      # A handler may have a `method` of its own.
+      def owner(handler, name) = Kernel.instance_method(:method).bind_call(handler, name).owner
 
       # Only a class's VERSION counts. One from an included module is a library's version.
       def version(handler_class)

@@ -1,0 +1,40 @@
+# frozen_string_literal: true
+
+module TaskerSdk
+  module Worker
+    # The settings of the whole process as they were after loading, which a handler may change and forget.
+    class ProcessState
+      # `$stdout` and its like may be given another object, and the stream itself may be reopened on another file.
+      class Stream
+        def initialize(io)
+          @io = io
+          @copy = io.dup
+          @sync = io.sync
+        end
+
+        def restore
+          @io.reopen(@copy) unless File.identical?(@io, @copy)
+          @io.sync = @sync
+        end
+      end
+      private_constant :Stream
+
+      def initialize
+        @folder = Dir.pwd
+        @umask = File.umask
+        @arguments = ARGV.dup
+        @globals = [$stdin, $stdout, $stderr]
+        @streams = [STDIN, STDOUT, STDERR].reject(&:closed?).map { Stream.new(_1) } # rubocop:disable Style/GlobalStdStream
+      end
+
+      # Raises if it cannot, as when the folder is gone or a stream was closed.
+      def restore
+        $stdin, $stdout, $stderr = @globals
+        @streams.each(&:restore)
+        ARGV.replace(@arguments) unless ARGV == @arguments
+        File.umask(@umask)
+        Dir.chdir(@folder) unless File.identical?(".", @folder)
+      end
+    end
+  end
+end
