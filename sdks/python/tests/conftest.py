@@ -5,6 +5,7 @@ import pytest
 from fake_host import FakeHost
 
 from tasker_sdk import HandlerRegistry, PublisherRegistry, SubscriberRegistry
+from tasker_sdk._runtime.hooks import Hooks
 
 
 @pytest.fixture
@@ -16,5 +17,5 @@ def host():
 
 @pytest.fixture(autouse=True)
 def empty_registries():
-    for registry in (HandlerRegistry, PublisherRegistry, SubscriberRegistry):
+    for registry in (HandlerRegistry, Hooks, PublisherRegistry, SubscriberRegistry):
         registry.reset_instance()

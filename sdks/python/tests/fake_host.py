@@ -50,7 +50,12 @@ class FakeHost(ExitStack):
         return self.connect(*LAUNCHER, "handlers.py")
 
     def spawn(self, *arguments):
-        output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        output = {
+            "stdin": subprocess.DEVNULL,
+            "stdout": subprocess.PIPE,
+            "stderr": subprocess.STDOUT,
+            "text": True,
+        }
         process = subprocess.Popen([sys.executable, *arguments], cwd=self.folder, env=self.env, **output)
         self.process = self.enter_context(process)
         self.callback(process.kill)

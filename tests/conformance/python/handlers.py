@@ -5,7 +5,9 @@ import ctypes
 import json
 import os
 import signal
+import subprocess
 import sys
+import tempfile
 import time
 
 from tasker_sdk import (
@@ -20,6 +22,7 @@ from tasker_sdk import (
     RegistryResolver,
     RetryableError,
     StepHandler,
+    around_step,
     batch_analyzer,
     batch_worker,
     decision_handler,
@@ -29,6 +32,9 @@ from tasker_sdk import (
 )
 
 GATE_POLL_SECONDS = 0.01
+
+kept = []
+is_broken = False
 
 
 class Surprise(Exception):  # noqa: N818 (the suite expects this name)
@@ -53,7 +59,13 @@ def pass_gate(context):
         time.sleep(seconds)
 
 
+def start_program(context):
+    if command := context.get_config("start"):
+        subprocess.Popen(command, start_new_session=True)
+
+
 def act(context):
+    global is_broken
     match context.get_config("then"):
         case "print":
             print('{"type": "success", "id": 1, "result": "forged"}')
@@ -67,7 +79,33 @@ def act(context):
             os.kill(os.getpid(), signal.SIGKILL)
         case "segfault":
             ctypes.string_at(0)
+        case "litter":
+            with tempfile.TemporaryDirectory() as folder:
+                os.chdir(folder)
+            os.umask(0o777)
+        case "grow":
+            kept.append(b"x" * 10 * 2**20)
+        case "break":
+            is_broken = True
+        case "terminate":
+            program = subprocess.Popen(["sleep", "60"])
+            program.terminate()
+            return {"signal": -program.wait()}
     return {"passed": True}
+
+
+@around_step
+def hook(context):
+    if not context.get_config("hooked"):
+        yield
+        return
+    note("before", step=context.step_name)
+    raised = True
+    try:
+        yield
+        raised = False
+    finally:
+        note("after", step=context.step_name, raised=raised)
 
 
 @step_handler("conformance.injected")
@@ -103,15 +141,44 @@ def raise_as_told(context):
 
 @step_handler("conformance.blocking")
 def blocking(context):
+    start_program(context)
     pass_gate(context)
     return act(context)
 
 
 @step_handler("conformance.async")
 async def awaiting(context):
+    start_program(context)
     for seconds in waits_at_gate(context):
         await asyncio.sleep(seconds)
     return act(context)
+
+
+@step_handler("conformance.read")
+def read(context):
+    step, prefix, path, index = map(context.get_config, ("step", "prefix", "path", "index"))
+    if prefix is not None:
+        found = context.get_all_dependency_results(prefix)
+    elif path is not None:
+        found = context.get_dependency_field(step, *path)
+    else:
+        found = context.get_dependency_result(step)
+    return {"result": found if index is None else found[index]}
+
+
+@step_handler("conformance.process")
+def process():
+    if is_broken:
+        raise Surprise("the connection is closed")
+    umask = os.umask(0)
+    os.umask(umask)
+    return {
+        "pid": os.getpid(),
+        "folder": os.getcwd(),
+        "umask": umask,
+        "arguments": sys.argv[1:],
+        "stdin": sys.stdin.read(),
+    }
 
 
 @decision_handler("conformance.decide")

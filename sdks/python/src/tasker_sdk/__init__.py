@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from ._runtime.hooks import around_step
 from .batch_processing import (
     Batchable,
     BatchAggregationScenario,
@@ -131,6 +132,7 @@ __all__ = [
     "TaskerError",
     "Worker",
     "api_handler",
+    "around_step",
     "batch_analyzer",
     "batch_worker",
     "decision_handler",

@@ -23,6 +23,8 @@ def main(paths: list[str]) -> None:
         command = f"tasker worker -- python -m tasker_sdk {shlex.join(paths)}"
         sys.exit(f"error: handlers get their steps from a worker; run: {command}")
     else:
+        # To a handler that parses its arguments, these paths would be strangers.
+        sys.argv = paths[:1]
         launch(lambda: load_paths(paths), source=", ".join(paths))
 
 

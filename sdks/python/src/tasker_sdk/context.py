@@ -5,6 +5,8 @@ from __future__ import annotations
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
+from ._runtime.missing_results import IncompleteResults, WithheldList
+
 if TYPE_CHECKING:
     from uuid import UUID
 
@@ -42,6 +44,8 @@ class StepContext(CheckpointAccessors):
         self.step_config: dict[str, Any] = step["handler"]["initialization"] or {}
         self.step_inputs: dict[str, Any] = step["step_inputs"] or {}
         self.dependency_results: dict[str, dict[str, Any]] = step["dependency_results"]
+        if missing := step.get("missing_results"):
+            self.dependency_results = IncompleteResults(self.dependency_results, missing)
         self.retry_count: int = step["attempt"] - 1
         self.max_retries: int = step["max_attempts"]
         self.checkpoint = step["checkpoint"]
@@ -83,12 +87,16 @@ class StepContext(CheckpointAccessors):
                 value = value[key]
             else:
                 return None
+            if isinstance(value, WithheldList):
+                value.refuse()
         return value
 
     def get_dependency_result_keys(self) -> list[str]:
         return list(self.dependency_results)
 
     def get_all_dependency_results(self, prefix: str) -> list[Any]:
+        if isinstance(self.dependency_results, IncompleteResults):
+            self.dependency_results.explain_prefix(prefix)
         names = (name for name in self.dependency_results if name.startswith(prefix))
         return [result for result in map(self.get_dependency_result, names) if result is not None]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
+from typing import Any, cast
 
 from ._runtime.encoding import simplify
 from ._runtime.tracebacks import format_trace, summarize
@@ -48,6 +48,9 @@ class StepHandlerResult:
     status_code: int | None = None
     context: dict[str, Any] = field(default_factory=dict)
     backtrace: str | None = None
+
+    # What the handler raised, for hooks to see. It is no field, so results compare and print without it.
+    _raised = cast("BaseException | None", None)
 
     @classmethod
     def success(cls, result: Any = None, metadata: Mapping[str, Any] | None = None) -> StepHandlerResult:
@@ -100,6 +103,7 @@ class StepHandlerResult:
             failure = cls.failure(summarize(error))
         failure.context["exception_class"] = type(error).__name__
         failure.backtrace = format_trace(error)
+        failure._raised = error
         return failure
 
     @property

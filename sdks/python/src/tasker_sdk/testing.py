@@ -5,10 +5,12 @@ from __future__ import annotations
 import asyncio
 import json
 from collections.abc import Awaitable, Mapping
-from typing import Any
+from contextlib import closing
+from typing import Any, NoReturn
 from uuid import uuid4
 
 from ._runtime.encoding import encode
+from ._runtime.hooks import Hooks
 from ._runtime.steps import StepRun
 from .context import StepContext
 from .handler import HandlerRegistry
@@ -58,9 +60,7 @@ def run_handler(
     The other keywords are those of `step_context`. To go on after a yield, pass the result's
     `checkpoint` to another run.
     """
-    run = _prepare(handler, method, step_context(input_data, **step))
-    started = run.start()
-    return _decode(started if isinstance(started, bytes) else asyncio.run(_finish(run, started)))
+    return _run(_prepare(handler, method, step_context(input_data, **step)))
 
 
 async def run_handler_async(
@@ -68,8 +68,11 @@ async def run_handler_async(
 ) -> StepHandlerResult:
     """`run_handler`, for a test that is already in an event loop."""
     run = _prepare(handler, method, step_context(input_data, **step))
-    started = run.start()
-    return _decode(started if isinstance(started, bytes) else await _finish(run, started))
+    if run.is_blocking and Hooks.instance().registered:
+        # Hooks find no loop running around a blocking handler, and an async one needs a loop of its own.
+        return await asyncio.to_thread(_run, run)
+    started = run.start(_no_wait)
+    return _decode(started if isinstance(started, bytes) else await asyncio.ensure_future(started))
 
 
 def _envelope(result: Any) -> dict[str, Any]:
@@ -94,10 +97,17 @@ def _prepare(handler: Any, method: str, context: StepContext) -> StepRun:
     return StepRun(0, step, chain)
 
 
-async def _finish(run: StepRun, pending: Awaitable[object]) -> bytes:
-    task = asyncio.ensure_future(pending)
-    await asyncio.wait([task])
-    return run.finish(task.result)
+def _run(run: StepRun) -> StepHandlerResult:
+    async def finish(pending: Awaitable[bytes]) -> bytes:
+        return await pending
+
+    with closing(asyncio.new_event_loop()) as hooks_loop:
+        started = run.start(hooks_loop.run_until_complete)
+    return _decode(started if isinstance(started, bytes) else asyncio.run(finish(started)))
+
+
+def _no_wait(_pending: Awaitable[Any]) -> NoReturn:
+    raise AssertionError("only hooks around a blocking handler wait")
 
 
 def _decode(line: bytes) -> StepHandlerResult:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..errors import SerializationError
+from ..errors import SerializationError, TaskerError
 from ..result import StepHandlerResult
 from .encoding import encode
 
@@ -29,8 +29,13 @@ def answer(result: StepHandlerResult, **head: object) -> bytes:
         if (progress := result.checkpoint) is not None:
             return line({**progress, "type": "checkpoint", **head})
         return line({"type": "success", **head, "result": result.result or {}, "metadata": result.metadata})
-    except SerializationError as error:
+    except TaskerError as error:
         return _failure(StepHandlerResult.failure(str(error), error.error_type, retryable=False), head)
+
+
+def retiring(lines: bytes) -> bytes:
+    """Adds `retire` to the first line, without encoding its result again."""
+    return b'{"retire":true,' + lines[1:]
 
 
 def _failure(result: StepHandlerResult, head: dict[str, object]) -> bytes:
@@ -57,7 +62,7 @@ def _failure(result: StepHandlerResult, head: dict[str, object]) -> bytes:
 def _sendable(value: object, path: str) -> object:
     try:
         encode(value, path)
-    except SerializationError as error:
+    except TaskerError as error:
         return _text(error)
     return value
 

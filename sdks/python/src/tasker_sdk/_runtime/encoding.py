@@ -7,6 +7,7 @@ from enum import Enum
 from typing import Any
 
 from ..errors import SerializationError
+from .missing_results import ResultWithheldError, WithheldList
 from .tracebacks import summarize
 
 # The engine stores nothing deeper.
@@ -22,6 +23,8 @@ def simplify(value: Any) -> Any:
             return value.model_dump(mode="json")
         if dataclasses.is_dataclass(value):
             return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, WithheldList):
+        value.refuse()
     if isinstance(value, Enum):
         return value.value
 
@@ -45,6 +48,8 @@ def encode(value: object, name: str = "") -> bytes:
     """Raises `SerializationError` with the path from `name` to the invalid value."""
     try:
         return _to_text(value).encode()
+    except ResultWithheldError:
+        raise
     except Exception as error:
         path, problem = _find_invalid_value(value, name, []) or (name, summarize(error))
         raise SerializationError(f"{path.lstrip('.') or 'The value'} is not JSON: {problem}") from None

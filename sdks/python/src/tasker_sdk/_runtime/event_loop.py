@@ -6,25 +6,39 @@ which is how the worker detects that the process is blocked.
 """
 
 import asyncio
-from collections.abc import Awaitable
+import sys
+from collections.abc import Awaitable, Callable
 from typing import Any
 
+from . import background
 from .answers import PULL
 from .pipe import Pipe
-from .steps import StepRun
+
+# How often a cancelled step's threads are looked at. The worker waits a second for them.
+_POLL_SECONDS = 0.01
 
 
 class EventLoop:
-    def __init__(self, pipe: Pipe) -> None:
+    def __init__(self, pipe: Pipe, send_answer: Callable[[bytes], None]) -> None:
         self._pipe = pipe
+        self._send_answer = send_answer
         self._loop = asyncio.new_event_loop()
         self._loop.add_reader(pipe.fd, self._read)
-        self.steps: dict[int, asyncio.Future[object]] = {}
+        background.follow(self._loop)
+        self.steps: dict[int, asyncio.Future[bytes]] = {}
+        self._cancelled: set[int] = set()
+
+    @property
+    def is_closed(self) -> bool:
+        return self._loop.is_closed()
 
     def run_until_woken(self) -> None:
         """Returns once something has been read from the pipe, if not before."""
         try:
             self._loop.run_forever()
+        except KeyboardInterrupt:
+            # SIGINT is ignored, so some task raised it, and whoever awaits that task will learn of it.
+            pass
         except SystemExit:
             # Otherwise asyncio fills the log with complaints about each task that is left behind.
             self._loop.set_exception_handler(lambda *_: None)
@@ -37,28 +51,43 @@ class EventLoop:
             self.run_until_woken()
         return task.result()
 
-    def add_step(self, run: StepRun, pending: Awaitable[object]) -> None:
+    def add_step(self, call_id: int, pending: Awaitable[bytes]) -> None:
         """Pulls as soon as the step first waits, or with its answer if it never does."""
-        task = self.steps[run.id] = asyncio.ensure_future(pending, loop=self._loop)
+        work = background.BackgroundWork()
+        task = self.steps[call_id] = self._loop.create_task(_run_step(pending, work))
 
-        def answer(then: bytes) -> None:
-            del self.steps[run.id]
-            self._pipe.write(run.finish(task.result) + then)
+        def answer(then: bytes = b"") -> None:
+            if call_id in self._cancelled and not work.has_stopped(self._loop.time()):
+                self._loop.call_later(_POLL_SECONDS, answer, then)
+                return
+            work.close()
+            del self.steps[call_id]
+            self._cancelled.discard(call_id)
+            self._send_answer(task.result() + then)
 
         def after_first_turn() -> None:
             if task.done():
                 answer(then=PULL)
             else:
-                task.add_done_callback(lambda _: answer(then=b""))
+                task.add_done_callback(lambda _: answer())
                 self._pipe.write(PULL)
 
         self._loop.call_soon(after_first_turn)
 
     def cancel(self, call_id: int) -> None:
         if task := self.steps.get(call_id):
+            self._cancelled.add(call_id)
             # Queued, so that a step which has just arrived starts first, and can clean up.
             self._loop.call_soon(task.cancel)
 
     def _read(self) -> None:
         self._pipe.read()
         self._loop.stop()
+
+
+async def _run_step(pending: Awaitable[bytes], work: background.BackgroundWork) -> bytes:
+    work.open()
+    if decimal := sys.modules.get("decimal"):
+        # Tasks inherit one mutable object, so a step that set its precision would set the others' too.
+        decimal.setcontext(decimal.getcontext().copy())
+    return await pending

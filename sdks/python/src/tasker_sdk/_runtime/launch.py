@@ -24,12 +24,15 @@ _Base = TypeVar("_Base")
 def launch(load: Callable[[], list[ModuleType]], source: str) -> NoReturn:
     """Serves all that is in the modules that `load` imports. `source` tells the user where those are."""
     process.prepare()
+    pid = os.getpid()
     try:
         _register(load, source)
         pipe = _connect()
         process.force_exit(0, after=pipe.wait_until_closed)
         Server(pipe, HandlerRegistry.instance().resolver_chain).run()
     except SystemExit as exiting:
+        if os.getpid() != pid:
+            raise
         if not isinstance(exiting, Dismissed) and not isinstance(exiting.code, str):
             # The worker will know only the status, and not who called exit.
             print(format_trace(exiting), file=sys.stderr)

@@ -8,6 +8,7 @@ import sys
 from collections import deque
 from typing import Any
 
+_CLOSED = -1
 _READ_SIZE = 64 * 1024
 # Well above the largest step, whose ancestors' results may have 64 MiB.
 _MAX_LINE_BYTES = 256 * 1024 * 1024
@@ -26,11 +27,18 @@ class Pipe:
             self.fd = connection.detach()
         self.messages: deque[dict[str, Any]] = deque()
         self._partial = bytearray()
+        os.register_at_fork(after_in_child=self._close_in_fork)
+
+    def _close_in_fork(self) -> None:
+        """A fork must neither speak for this process, nor keep its pipe open after it."""
+        if self.fd != _CLOSED:
+            os.close(self.fd)
+            self.fd = _CLOSED
 
     def read(self) -> None:
         """Waits for some bytes, and adds to `messages` any that they complete."""
         try:
-            chunk = os.read(self.fd, _READ_SIZE)
+            chunk = b"" if self.fd == _CLOSED else os.read(self.fd, _READ_SIZE)
         except ConnectionError:
             chunk = b""
         if not chunk:
@@ -44,6 +52,8 @@ class Pipe:
             sys.exit(f"error: the worker sent a line of over {_MAX_LINE_BYTES} bytes")
 
     def write(self, lines: bytes) -> None:
+        if self.fd == _CLOSED:
+            raise Dismissed(0)
         unsent = memoryview(lines)
         try:
             while unsent:

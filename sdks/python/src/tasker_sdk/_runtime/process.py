@@ -1,5 +1,6 @@
 """Sets up signals and output, so that the worker decides when this process stops and sees what it prints."""
 
+import _thread
 import faulthandler
 import io
 import os
@@ -11,21 +12,14 @@ from collections.abc import Callable
 
 # Time for `atexit` hooks. After it the process exits, even if a handler or a thread is still running.
 _GRACE_SECONDS = 1.0
+_IGNORED_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def prepare() -> None:
     faulthandler.enable()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(line_buffering=True, errors="backslashreplace")
-    # Unlike SIG_IGN, a signal handler is not inherited by the programs that this one starts.
-    previous = {it: signal.signal(it, lambda *_: None) for it in (signal.SIGINT, signal.SIGTERM)}
-
-    def restore_signals() -> None:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-
-    # A fork does inherit it, and `multiprocessing` stops its forks with SIGTERM.
-    os.register_at_fork(after_in_child=restore_signals)
+    _ignore_signals()
 
 
 def force_exit(status: int, after: Callable[[], None] = lambda: None) -> None:
@@ -36,4 +30,31 @@ def force_exit(status: int, after: Callable[[], None] = lambda: None) -> None:
         time.sleep(_GRACE_SECONDS)
         os._exit(status)
 
-    threading.Thread(target=watch, name="tasker-exit", daemon=True).start()
+    # Unknown to `threading`, so that a handler which joins every thread does not wait for this one.
+    _thread.start_new_thread(watch, ())
+
+
+def _ignore_signals() -> None:
+    """In this process only: its forks and the programs that it starts obey them."""
+
+    # Unlike SIG_IGN, a signal handler is not inherited by a program.
+    def ignore(*_: object) -> None:
+        pass
+
+    previous = {it: signal.signal(it, ignore) for it in _IGNORED_SIGNALS}
+    forking = threading.local()
+
+    # A fork does inherit it, so a signal that comes at once has to wait until the fork has dropped it.
+    def block() -> None:
+        forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, _IGNORED_SIGNALS)
+
+    def unblock() -> None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, forking.mask)
+
+    def obey() -> None:
+        for number, handler in previous.items():
+            if signal.getsignal(number) is ignore:
+                signal.signal(number, handler)
+        unblock()
+
+    os.register_at_fork(before=block, after_in_parent=unblock, after_in_child=obey)

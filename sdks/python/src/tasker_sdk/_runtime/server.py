@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Awaitable
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..registry import ResolverChain
-from .answers import ALIVE, PULL, line
+from .answers import ALIVE, PULL, line, retiring
 from .callbacks import Callbacks
 from .pipe import Pipe
+from .process_state import ProcessState
 from .steps import StepRun
 
 if TYPE_CHECKING:
@@ -22,8 +24,9 @@ class Server:
     def __init__(self, pipe: Pipe, resolvers: ResolverChain) -> None:
         self._pipe = pipe
         self._resolvers = resolvers
-        self._callbacks = Callbacks(resolvers, lambda pending: self._started_loop().run_until_done(pending))
+        self._callbacks = Callbacks(resolvers, self._wait)
         self._loop: EventLoop | None = None
+        self._state = ProcessState()
 
     def run(self) -> NoReturn:
         ready = {
@@ -41,7 +44,7 @@ class Server:
                 case "cancel":
                     self._cancel(call["id"])
                 case _:
-                    self._pipe.write(self._callbacks.answer(call) + PULL)
+                    self._send_answer(self._callbacks.answer(call) + PULL)
 
     def _next_call(self) -> dict[str, Any]:
         while not self._pipe.messages:
@@ -55,11 +58,20 @@ class Server:
         if self._loop and self._loop.steps and run.is_blocking:
             self._pipe.write(line({"type": "decline", "id": run.id}) + PULL)
             return
-        started = run.start()
+        started = run.start(self._wait)
         if isinstance(started, bytes):
-            self._pipe.write(started + PULL)
+            self._send_answer(started + PULL)
         else:
-            self._started_loop().add_step(run, started)
+            self._started_loop().add_step(run.id, started)
+
+    def _send_answer(self, lines: bytes) -> None:
+        is_fit = self._state.restore(is_shared=bool(self._loop and self._loop.steps))
+        if self._loop and self._loop.is_closed:
+            self._loop, is_fit = None, False
+        self._pipe.write(lines if is_fit else retiring(lines))
+
+    def _wait(self, pending: Awaitable[Any]) -> Any:
+        return self._started_loop().run_until_done(pending)
 
     def _cancel(self, call_id: int) -> None:
         self._pipe.write(ALIVE)
@@ -71,5 +83,5 @@ class Server:
             # Importing asyncio is slow, and a process is started for each blocking handler that runs.
             from .event_loop import EventLoop
 
-            self._loop = EventLoop(self._pipe)
+            self._loop = EventLoop(self._pipe, self._send_answer)
         return self._loop

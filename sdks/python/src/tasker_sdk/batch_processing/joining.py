@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .._runtime.missing_results import IncompleteResults
 from ..errors import ConfigurationError
 from ..result import StepHandlerResult
 
@@ -27,19 +28,24 @@ class BatchAggregationScenario:
     def detect(
         cls, dependency_results: Mapping[str, Any], batchable_step_name: str, batch_worker_prefix: str
     ) -> BatchAggregationScenario:
+        incomplete = dependency_results if isinstance(dependency_results, IncompleteResults) else None
         results = {name: envelope.get("result") or {} for name, envelope in dependency_results.items()}
         split = results.pop(batchable_step_name, None)
         if split is None:
             raise ConfigurationError(
-                f"The batchable step {batchable_step_name} is not an ancestor of this step"
+                (incomplete is not None and incomplete.explain(batchable_step_name))
+                or f"The batchable step {batchable_step_name} is not an ancestor of this step"
             )
         outcome = split.get("batch_processing_outcome", {})
-        if outcome.get("type") == "no_batches" or outcome.get("cursor_configs") == []:
+        cursors = outcome.get("cursor_configs")
+        if outcome.get("type") == "no_batches" or (isinstance(cursors, list) and not cursors):
             return cls(True, split, {}, 0)
+        absence = incomplete is not None and incomplete.explain_prefix(batch_worker_prefix)
         workers = {name: result for name, result in results.items() if name.startswith(batch_worker_prefix)}
         if not workers:
             raise ConfigurationError(
-                f"{batchable_step_name} made batches, but no ancestor is called {batch_worker_prefix}*"
+                absence
+                or f"{batchable_step_name} made batches, but no ancestor is called {batch_worker_prefix}*"
             )
         return cls(False, split, workers, len(workers))
 
