@@ -62,6 +62,38 @@ ruby() {
     package 'ruby ruby-minitest rubocop' rubygem-minitest ruby
 }
 
+# The libraries that the Ruby SDK's tests use.
+ruby_libraries() {
+  local gems=(railties activerecord pg sqlite3 sequel oj parallel zeitwerk)
+  if ! grep -qsx ID=debian /etc/os-release; then
+    gem list --installed --exact "${gems[@]}" dry-struct >/dev/null || gem install --user-install "${gems[@]}" dry-struct
+    return
+  fi
+  command ruby -e 'ARGV.each { Gem::Specification.find_by_name(_1) }' "${gems[@]}" 2>/dev/null ||
+    package "${gems[*]/#/ruby-}" '' ''
+
+  # Only Debian's unstable suite has dry-struct. It is plain Ruby, so it is unpacked beside the system's packages.
+  local dry=${XDG_CACHE_HOME:-$HOME/.cache}/tasker-operator/ruby-dry work mirror
+  [[ -d $dry ]] && return
+  package debian-archive-keyring '' ''
+  mkdir -p "${dry%/*}"
+  work=$(mktemp -d "$dry.XXXXXX")
+  # shellcheck disable=SC2016
+  mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' 'Identifier: Packages' | sed -n 1p)
+  echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg target=Packages] $mirror sid main" >"$work/sid.list"
+  local apt=(apt-get -qq -o "Dir::Etc::SourceList=$work/sid.list" -o "Dir::Etc::SourceParts=$work/none"
+    -o "Dir::State::Lists=$work/lists" -o "Dir::Cache=$work" -o "APT::Sandbox::User=$(id -un)")
+  (
+    cd "$work"
+    mkdir lists none
+    "${apt[@]}" update
+    "${apt[@]}" download ruby-dry-{struct,types,core,logic,inflector,configurable} ruby-ice-nine
+    for deb in ./*.deb; do dpkg -x "$deb" unpacked; done
+  ) >&2
+  mv "$work/unpacked" "$dry"
+  rm -r "$work"
+}
+
 # A part can have its program's name, so this looks past the functions here.
 on_path() { PATH=$PATH:/usr/sbin type -P "$1" >/dev/null; }
 
@@ -104,7 +136,7 @@ linters() {
 
 for part in "$@"; do
   case $part in
-    rust | postgres | python | node | ruby | linters | chromium | jq | openssl | pgbouncer | promtool | rabbitmq | redis | protoc | other_glibc) "$part" ;;
+    rust | postgres | python | node | ruby | ruby_libraries | linters | chromium | jq | openssl | pgbouncer | promtool | rabbitmq | redis | protoc | other_glibc) "$part" ;;
     *) fail "there is no part called $part" ;;
   esac
 done
