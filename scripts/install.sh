@@ -87,7 +87,7 @@ ruby_libraries() {
     cd "$work"
     mkdir lists none
     "${apt[@]}" update
-    "${apt[@]}" download ruby-dry-{struct,types,core,logic,inflector,configurable} ruby-ice-nine
+    "${apt[@]}" download ruby-dry-{struct,types,core,logic,inflector} ruby-ice-nine
     for deb in ./*.deb; do dpkg -x "$deb" unpacked; done
   ) >&2
   mv "$work/unpacked" "$dry"
