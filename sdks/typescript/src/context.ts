@@ -1,4 +1,4 @@
-import { own, type Untyped } from "./json.js";
+import { own, type Untyped } from "./json/values.js";
 import { guardedResults, namesIn, resultIn, unlessWithheld } from "./missing-results.js";
 import type { Checkpoint, ResultEnvelope, Step } from "./pipe/messages.js";
 
@@ -10,8 +10,8 @@ export class Cancellation {
     return this.#controller.signal;
   }
 
-  cancel(): void {
-    this.#controller.abort(new DOMException("The step was cancelled, or ran out of time", "AbortError"));
+  protected abort(reason: string): void {
+    this.#controller.abort(new DOMException(reason, "AbortError"));
   }
 
   get #controller(): AbortController {
@@ -20,7 +20,7 @@ export class Cancellation {
   }
 }
 
-/** All that a handler is told about its step. Whatever is missing reads as null. */
+/** All that a handler is told about its step. A missing input or setting is undefined, and all else null. */
 export class StepContext {
   readonly taskUuid: string;
   /** The same on every attempt, so it serves as an idempotency key. */
@@ -63,13 +63,13 @@ export class StepContext {
     this.#cancellation = cancellation;
   }
 
-  /** Fires when the step is cancelled or runs out of time. If the handler stops at once, a shared process lives on. */
+  /** Fires when the step is cancelled or runs out of time in a shared process, a second before that is killed. */
   get signal(): AbortSignal {
     return this.#cancellation.signal;
   }
 
-  getInput<T = Untyped>(key: string): NoInfer<T> | null {
-    return own(this.inputData, key) ?? null;
+  getInput<T = Untyped>(key: string): NoInfer<T> | undefined {
+    return own(this.inputData, key);
   }
 
   /** The default is for a missing key. An explicit null is returned as it is. */
@@ -78,8 +78,8 @@ export class StepContext {
     return value === undefined ? defaultValue : value;
   }
 
-  getConfig<T = Untyped>(key: string): NoInfer<T> | null {
-    return own(this.stepConfig, key) ?? null;
+  getConfig<T = Untyped>(key: string): NoInfer<T> | undefined {
+    return own(this.stepConfig, key);
   }
 
   /** Null if the step has no result. Throws if it has one that was withheld. */

@@ -4,7 +4,7 @@ import type { BatchWorkerContext } from "./batches/working.js";
 import type { StepContext } from "./context.js";
 import { DEFAULT_VERSION, StepHandler, type StepHandlerClass } from "./handler.js";
 import { type Injected, injector, type Sources } from "./injection.js";
-import type { JsonObject, Untyped } from "./json.js";
+import type { JsonObject, Untyped } from "./json/values.js";
 import { type APICapable, applyAPI } from "./mixins/api.js";
 import { BatchableMixin } from "./mixins/batchable.js";
 import { Decision, DecisionMixin } from "./mixins/decision.js";

@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import type { JsonObject } from "./json.js";
+import type { JsonObject } from "./json/values.js";
 
 /** The conventional values of a failure's type. Any other text will do: only `retryable` decides a retry. */
 export const ErrorType = {

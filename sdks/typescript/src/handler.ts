@@ -1,5 +1,5 @@
 import type { StepContext } from "./context.js";
-import type { JsonObject } from "./json.js";
+import type { JsonObject } from "./json/values.js";
 import { StepHandlerResult } from "./result.js";
 
 export const DEFAULT_VERSION = "1.0.0";

@@ -1,6 +1,6 @@
 import type { StepContext } from "./context.js";
 import { ErrorType, PermanentError } from "./errors.js";
-import { own, type Untyped } from "./json.js";
+import type { Untyped } from "./json/values.js";
 import { isWithheldError, whyMissing } from "./missing-results.js";
 import { messageOf } from "./trace.js";
 
@@ -55,8 +55,8 @@ function declarations(handler: string, option: string, sources: Sources, read: R
 }
 
 function readInput(context: StepContext, key: string, model: Model | undefined): unknown {
-  const value = own(context.inputData, key);
-  return model ? parse(model, value).catch((cause) => refuse(key, cause)) : (value ?? null);
+  const value = context.getInput(key);
+  return model ? parse(model, value).catch((cause) => refuse(key, cause)) : value;
 }
 
 function readDependency(context: StepContext, step: string, model: Model | undefined): unknown {

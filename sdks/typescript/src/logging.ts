@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import type { JsonObject } from "./json.js";
+import type { JsonObject } from "./json/values.js";
 
 export type LogFields = JsonObject;
 

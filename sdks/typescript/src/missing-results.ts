@@ -1,7 +1,7 @@
 /** Says why an ancestor's result was not sent, so that one which was held back is never taken for null. */
 
 import { PermanentError } from "./errors.js";
-import { own, type Untyped } from "./json.js";
+import { own, type Untyped } from "./json/values.js";
 import type { MissingEntry, Step } from "./pipe/messages.js";
 
 const WITHHELD = "result_withheld";

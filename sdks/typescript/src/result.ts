@@ -1,5 +1,5 @@
 import { ErrorType, RetryableError, requireCount, TaskerError } from "./errors.js";
-import { isObject, type JsonObject, type Untyped } from "./json.js";
+import { isObject, type JsonObject, type Untyped } from "./json/values.js";
 import { classOf, messageOf, traceOf } from "./trace.js";
 
 /** Ways for a failure to ask for its own retry delay. */
@@ -98,6 +98,9 @@ export class StepHandlerResult {
 /** A step's result is always an object: nothing becomes `{}`, and any other value `{result: value}`. */
 export function asResultObject(value: unknown): object {
   if (value === null || value === undefined) return {};
+  // What `Promise.all` gives for calls that return nothing.
+  if (Array.isArray(value) && value.every((item) => item === undefined))
+    return { result: Array.from(value, () => null) };
   return isObject(value) && !(value instanceof Date) ? value : { result: value };
 }
 

@@ -27,6 +27,8 @@ async function runHook(hook: StepHook, context: StepContext, next: Next): Promis
   let outcome: Promise<StepHandlerResult> | undefined;
   const returned = await hook(context, () => {
     outcome = next();
+    // It is awaited below, even if the hook does not.
+    outcome.catch(() => {});
     return outcome;
   });
   if (returned instanceof StepHandlerResult) return returned;

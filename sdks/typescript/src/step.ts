@@ -10,13 +10,14 @@ import { resultOfError, resultOfValue, type StepHandlerResult } from "./result.j
 import { runInHooks } from "./step-hooks.js";
 
 type Handler = StepHandler | StepHandlerClass;
+type Wrap = (handler: () => Promise<StepHandlerResult>) => Promise<StepHandlerResult>;
 
 /** The error behind each failure that `settle` made, so that hooks see it in either style of handler. */
 const settledErrors = new WeakMap<StepHandlerResult, unknown>();
 
 export interface PreparedStep extends HandlerTraits {
-  /** Calls `onStart` when the hooks have let the handler begin. */
-  run(onStart?: () => void): Promise<StepHandlerResult>;
+  /** `wrap` runs inside the user's hooks, just around the handler. */
+  run(wrap?: Wrap): Promise<StepHandlerResult>;
 }
 
 /** Finds the step's handler, and runs none of its code, since the step may yet be declined. */
@@ -32,7 +33,7 @@ export async function prepareStep(
     return {
       blocking: Boolean(type?.blocking),
       version: type?.handlerVersion ?? DEFAULT_VERSION,
-      run: (onStart) => run(found, step, new StepContext(step, cancellation), onStart),
+      run: (wrap = (handler) => handler()) => run(found, step, new StepContext(step, cancellation), wrap),
     };
   } catch (error) {
     return { run: async () => resultOfError(error) };
@@ -50,14 +51,14 @@ export async function settle(work: () => unknown): Promise<StepHandlerResult> {
   }
 }
 
-async function run(found: Handler, step: Step, context: StepContext, onStart?: () => void): Promise<StepHandlerResult> {
+async function run(found: Handler, step: Step, context: StepContext, wrap: Wrap): Promise<StepHandlerResult> {
+  const handler = async () => {
+    const result = resultOfValue(await call(found, step, context));
+    if (settledErrors.has(result)) throw settledErrors.get(result);
+    return result;
+  };
   try {
-    return await runInHooks(context, async () => {
-      onStart?.();
-      const result = resultOfValue(await call(found, step, context));
-      if (settledErrors.has(result)) throw settledErrors.get(result);
-      return result;
-    });
+    return await runInHooks(context, () => wrap(handler));
   } catch (error) {
     return resultOfError(error, missedReads(context.dependencyResults));
   }

@@ -1,6 +1,7 @@
 import { Cancellation } from "./context.js";
 import type { StepHandlerClass } from "./handler.js";
-import type { JsonObject } from "./json.js";
+import { parseJson, writeJson } from "./json/exact.js";
+import type { JsonObject } from "./json/values.js";
 import { encodeResult } from "./pipe/answers.js";
 import type { Answer, Step } from "./pipe/messages.js";
 import { ResolverChain } from "./resolvers/chain.js";
@@ -30,9 +31,9 @@ export async function runHandler(handler: StepHandlerClass, given: TestStep = {}
   const callable = handler.handlerName || handler.name;
   const chain = new ResolverChain();
   chain.explicit.register(callable, handler);
-  const step = JSON.parse(JSON.stringify(stepFor(callable, given)));
+  const step = parseJson(writeJson(stepFor(callable, given)));
   const prepared = await prepareStep(chain, step, given.signal ? { signal: given.signal } : new Cancellation());
-  return resultOfAnswer(JSON.parse(encodeResult(0, await prepared.run(), prepared)));
+  return resultOfAnswer(parseJson(encodeResult(0, await prepared.run(), prepared)));
 }
 
 function stepFor(callable: string, given: TestStep): Step {

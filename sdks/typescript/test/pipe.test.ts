@@ -15,7 +15,7 @@ export default [
   defineHandler("echo", { version: "2.0.0" }, ({ context }) => context.inputData),
   defineHandler("waits", {}, inputEnded),
   defineHandler("blocks", {}, async () => { await null; console.log("blocking"); readFileSync(0); }),
-  defineHandler("obeys", {}, ({ context }) => once(context.signal, "abort").then(() => context.signal.reason.name)),
+  defineHandler("obeys", {}, ({ context }) => once(context.signal, "abort").then(() => console.log(context.signal.reason.name))),
   defineHandler("spins", {}, () => { console.log("x".repeat(1 << 20), "spinning"); for (;;); }),
   defineHandler("exits", {}, () => process.exit(3)),
   defineHandler("forgets", {}, () => { Promise.reject(new Error("forgotten")); }),
@@ -78,12 +78,15 @@ test("a handler marked as blocking runs alone, or is declined", async (t) => {
   await host.expect({ type: "decline", id: 3 }, PULL);
 });
 
-test("a cancel fires the step's signal", async (t) => {
+test("a cancel fires the step's signal, and gets no answer, so that the worker kills all that is left", async (t) => {
   const host = await start(t);
   host.send(stepCall(1, "obeys"));
   await host.expect(PULL);
   host.send({ type: "cancel", id: 1 });
-  await host.expect({ type: "alive" }, { id: 1, result: { result: "AbortError" } });
+  await host.expect({ type: "alive" });
+  await host.program.prints("AbortError");
+  host.send(stepCall(2, "echo"));
+  await host.expect({ id: 2 }, PULL);
 });
 
 test("a cancelled step is not answered while it still runs", async (t) => {

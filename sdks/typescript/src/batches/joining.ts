@@ -1,5 +1,5 @@
 import { PermanentError } from "../errors.js";
-import type { JsonObject, Untyped } from "../json.js";
+import type { JsonObject, Untyped } from "../json/values.js";
 import { missedReads, namesIn, resultIn, whyMissing } from "../missing-results.js";
 
 export type BatchResults = Record<string, Record<string, Untyped>>;

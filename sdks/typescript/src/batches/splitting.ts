@@ -1,7 +1,7 @@
 /** How a `batchable` step divides its work. Ranges start at 0, and exclude their end. */
 
 import { requireCount } from "../errors.js";
-import { type JsonObject, type Untyped, unlessEmpty } from "../json.js";
+import { type JsonObject, type Untyped, unlessEmpty } from "../json/values.js";
 
 /** The most instances that the engine makes for one step. */
 const MAX_BATCHES = 50_000;

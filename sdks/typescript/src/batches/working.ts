@@ -1,5 +1,5 @@
 import type { StepContext } from "../context.js";
-import type { JsonObject, Untyped } from "../json.js";
+import type { JsonObject, Untyped } from "../json/values.js";
 import type { Checkpoint } from "../pipe/messages.js";
 import type { CursorConfig, RustCursorConfig } from "./splitting.js";
 

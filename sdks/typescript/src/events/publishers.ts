@@ -1,4 +1,5 @@
-import { isObject, type JsonObject, strictJson, type Untyped } from "../json.js";
+import { strictJson } from "../json/strict.js";
+import { isObject, type JsonObject, type Untyped } from "../json/values.js";
 import { createLogger, type Logger } from "../logging.js";
 import type { ResultEnvelope, Step, WireDeclaration } from "../pipe/messages.js";
 import { asError } from "../trace.js";

@@ -1,4 +1,4 @@
-import type { Untyped } from "../json.js";
+import type { Untyped } from "../json/values.js";
 import { createLogger, type Logger } from "../logging.js";
 import type { WireEvent } from "../pipe/messages.js";
 import { asError } from "../trace.js";

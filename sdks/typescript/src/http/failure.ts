@@ -1,4 +1,5 @@
-import { own } from "../json.js";
+import { writeJson } from "../json/exact.js";
+import { own } from "../json/values.js";
 import { StepHandlerResult } from "../result.js";
 import type { ApiResponse } from "./response.js";
 
@@ -27,7 +28,7 @@ const ERROR_TYPES: Record<number, string> = {
 export function failureOf(response: ApiResponse, message?: string): StepHandlerResult {
   const { statusCode, retryAfter, body } = response;
   const family = response.isClientError ? "client_error" : response.isServerError ? "server_error" : "http_error";
-  const isWorthKeeping = body && JSON.stringify(body).length <= MAX_BODY_KEPT;
+  const isWorthKeeping = body && writeJson(body).length <= MAX_BODY_KEPT;
   return new StepHandlerResult({
     success: false,
     errorMessage: message ?? [`HTTP ${statusCode}`, detailOf(response)].filter(Boolean).join(": "),

@@ -2,6 +2,7 @@
 
 import { unescape as percentDecode } from "node:querystring";
 import { PermanentError } from "../errors.js";
+import { parseJson } from "../json/exact.js";
 import { ApiResponse } from "./response.js";
 
 /** Twice what a step's result may hold. */
@@ -110,7 +111,7 @@ async function bodyOf(response: Response): Promise<unknown> {
   }
   const text = new TextDecoder().decode(Buffer.concat(chunks));
   try {
-    return /[/+]json\b/i.test(response.headers.get("content-type") ?? "") ? JSON.parse(text) : text;
+    return /[/+]json\b/i.test(response.headers.get("content-type") ?? "") ? parseJson(text) : text;
   } catch {
     return text;
   }

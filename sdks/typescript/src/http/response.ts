@@ -1,4 +1,4 @@
-import type { JsonObject, Untyped } from "../json.js";
+import type { JsonObject, Untyped } from "../json/values.js";
 import { retryAfterIn } from "../retry-after.js";
 
 const RETRYABLE_STATUSES = [408, 429, 500, 502, 503, 504];

@@ -2,7 +2,7 @@
 
 import nodeModule, { createRequire } from "node:module";
 import { SetupError } from "../errors.js";
-import type { Untyped } from "../json.js";
+import type { Untyped } from "../json/values.js";
 
 type Compile = (source: string, file: string) => string;
 

@@ -1,7 +1,7 @@
 import nodeModule from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { isObject, type JsonObject } from "../json.js";
+import { isObject, type JsonObject } from "../json/values.js";
 import { load, NO_SUCH_MODULE, resolve } from "./hooks.js";
 
 /** Node's own frames can fill the default of 10 before any of the user's. */

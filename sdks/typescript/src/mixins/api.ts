@@ -3,7 +3,8 @@ import { StepHandler, stepOfHandler } from "../handler.js";
 import { failureOf } from "../http/failure.js";
 import { type RequestOptions, send } from "../http/request.js";
 import type { ApiResponse } from "../http/response.js";
-import { isObject } from "../json.js";
+import { writeJson } from "../json/exact.js";
+import { isObject } from "../json/values.js";
 import { resultOfError, StepHandlerResult } from "../result.js";
 import { isError, messageOf } from "../trace.js";
 import { mixInto } from "./mix.js";
@@ -109,7 +110,7 @@ function sendAs(handler: object, path: string, options: RequestOptions): Promise
 
 function withBody(method: string, { body, json = true, headers }: BodyOptions = {}): RequestOptions {
   if (body === undefined || !json) return { method, headers, body: body as RequestInit["body"] };
-  return { method, headers, body: JSON.stringify(body), contentType: "application/json" };
+  return { method, headers, body: writeJson(body), contentType: "application/json" };
 }
 
 function interrupted(title: string, errorType: string, error: unknown, activity?: string): StepHandlerResult {

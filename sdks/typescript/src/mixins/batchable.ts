@@ -22,9 +22,12 @@ import {
   workerResult,
 } from "../batches/working.js";
 import type { StepContext } from "../context.js";
+import { PermanentError } from "../errors.js";
 import { StepHandler } from "../handler.js";
-import { isObject, type JsonObject, unlessEmpty } from "../json.js";
+import { strictJson } from "../json/strict.js";
+import { isObject, type JsonObject, jsonForm, unlessEmpty } from "../json/values.js";
 import { StepHandlerResult } from "../result.js";
+import { messageOf } from "../trace.js";
 import { mixInto } from "./mix.js";
 
 const DEFAULT_WORKER_TEMPLATE = "batch_worker";
@@ -147,7 +150,17 @@ export interface BatchableStepHandler extends BatchableMixin {}
 export abstract class BatchableStepHandler extends StepHandler {}
 applyBatchable(BatchableStepHandler.prototype);
 
+/** Spreading alone would turn a Map, or the promise of an async function, into nothing. */
+function fieldsOf(aggregate: object | undefined): object {
+  try {
+    strictJson({ aggregate });
+  } catch (cause) {
+    throw new PermanentError(`The ${messageOf(cause)}`, {}, { errorType: "serialization_error", cause });
+  }
+  return jsonForm(aggregate) as object;
+}
+
 function aggregateResult(metrics: object | undefined, workerCount: number): StepHandlerResult {
   const scenario = workerCount === 0 ? "no_batches" : "with_batches";
-  return StepHandlerResult.success({ ...metrics, worker_count: workerCount, scenario });
+  return StepHandlerResult.success({ ...fieldsOf(metrics), worker_count: workerCount, scenario });
 }

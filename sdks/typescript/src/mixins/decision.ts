@@ -1,5 +1,5 @@
 import { StepHandler } from "../handler.js";
-import { type JsonObject, unlessEmpty } from "../json.js";
+import { type JsonObject, unlessEmpty } from "../json/values.js";
 import { StepHandlerResult } from "../result.js";
 import { mixInto } from "./mix.js";
 

@@ -1,7 +1,8 @@
 /** Turns results into lines that the worker is sure to accept, since it treats an invalid line as a crash. */
 
 import { ErrorType } from "../errors.js";
-import { isObject, type JsonObject, jsonForm, strictJson } from "../json.js";
+import { strictJson } from "../json/strict.js";
+import { isObject, type JsonObject, jsonForm } from "../json/values.js";
 import { isWithheldError } from "../missing-results.js";
 import { asResultObject, resultOfError, StepHandlerResult } from "../result.js";
 import { retryAfterIn } from "../retry-after.js";
@@ -42,7 +43,17 @@ export function encodeResult(id: number, result: StepHandlerResult, handler: Han
   }
 }
 
-export function encode(answer: Answer): string {
+/** The answer to a call other than a step. */
+export function encodeOutcome(id: number, outcome: PromiseSettledResult<unknown>, retire: boolean): string {
+  try {
+    if (outcome.status === "rejected") throw outcome.reason;
+    return encode({ type: "success", id, result: outcome.value, retire: retire || undefined });
+  } catch (error) {
+    return encodeResult(id, resultOfError(error), { retire });
+  }
+}
+
+function encode(answer: Answer): string {
   const line = `${strictJson(answer)}\n`;
   const bytes = Buffer.byteLength(line);
   if (bytes > MAX_LINE_BYTES) {

@@ -1,6 +1,6 @@
 /** The messages of docs/pipe-protocol.md, as they are on the wire. */
 
-import type { JsonObject, Untyped } from "../json.js";
+import type { JsonObject, Untyped } from "../json/values.js";
 
 export const PROTOCOL = 1;
 

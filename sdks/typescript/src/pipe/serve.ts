@@ -4,8 +4,9 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import { SetupError } from "../errors.js";
-import { logError } from "../logging.js";
-import { messageOf, traceOf } from "../trace.js";
+import { parseJson } from "../json/exact.js";
+import { Isolation } from "../process/isolation.js";
+import { messageOf } from "../trace.js";
 import { splitLines } from "./lines.js";
 import { Session } from "./session.js";
 
@@ -40,8 +41,8 @@ export async function serve(path: string, cleanUp: () => Promise<void>): Promise
   pipe.on("close", () => Promise.race([cleanUp(), sleep(CLEAN_UP_MS)]).finally(() => process.exit(0)));
   // A turn later, because a script may register its handlers just after `await server.start()`.
   setImmediate(() => {
-    const session = new Session((lines) => pipe.write(lines));
-    receive = splitLines((line) => session.receive(JSON.parse(line)));
+    const session = new Session((lines) => pipe.write(lines), new Isolation());
+    receive = splitLines((line) => session.receive(parseJson(line)));
     session.announce();
   });
 }
@@ -50,6 +51,6 @@ function configureProcess(): void {
   for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => {});
   // Output that is queued would be lost when the process is killed.
   for (const stream of [process.stdout, process.stderr]) (stream as WithHandle)._handle?.setBlocking(true);
-  // By default Node would exit, ending every running step, though the error may come from none of them.
-  process.on("unhandledRejection", (reason) => logError(`Unhandled rejection: ${traceOf(reason)}`));
+  // Otherwise a failure to log would be an uncaught error, which is logged.
+  process.stderr.on("error", () => {});
 }

@@ -6,14 +6,14 @@
  * its start holds the pull back, and the worker starts other processes for other steps.
  */
 
-import { Cancellation } from "../context.js";
+import { clearImmediate, setImmediate } from "node:timers";
 import { PublisherRegistry, prepareEvent } from "../events/publishers.js";
 import { deliverEvent, SubscriberRegistry } from "../events/subscribers.js";
-import { ProcessState } from "../process/state.js";
+import type { Isolation } from "../process/isolation.js";
 import { resolvers } from "../resolvers/registry.js";
-import { resultOfError } from "../result.js";
+import { resultOfError, type StepHandlerResult } from "../result.js";
 import { prepareStep } from "../step.js";
-import { encode, encodeResult } from "./answers.js";
+import { encodeOutcome, encodeResult } from "./answers.js";
 import { type Callback, FEATURES, type Incoming, PROTOCOL, type Step } from "./messages.js";
 
 const PULL = '{"type":"pull"}\n';
@@ -21,13 +21,13 @@ const ALIVE = '{"type":"alive"}\n';
 
 export class Session {
   readonly #send: (lines: string) => void;
-  readonly #runningSteps = new Map<number, Cancellation>();
-  readonly #state = new ProcessState();
+  readonly #isolation: Isolation;
   /** The worker names a subscriber by its position in `ready`, so the list must not change afterwards. */
   readonly #subscribers = SubscriberRegistry.instance.subscribers;
 
-  constructor(send: (lines: string) => void) {
+  constructor(send: (lines: string) => void, isolation: Isolation) {
     this.#send = send;
+    this.#isolation = isolation;
   }
 
   announce(): void {
@@ -51,18 +51,17 @@ export class Session {
       void this.#answerStep(message.id, message.step);
     } else if (message.type === "cancel") {
       this.#send(ALIVE);
-      this.#runningSteps.get(message.id)?.cancel();
+      this.#isolation.cancel(message.id);
     } else {
       void this.#answerCallback(message);
     }
   }
 
   async #answerStep(id: number, step: Step): Promise<void> {
-    const cancellation = new Cancellation();
-    this.#runningSteps.set(id, cancellation);
-    const prepared = await prepareStep(resolvers, step, cancellation);
-    if (prepared.blocking && this.#runningSteps.size > 1) {
-      this.#runningSteps.delete(id);
+    const attempt = this.#isolation.begin(id);
+    const prepared = await prepareStep(resolvers, step, attempt);
+    if (prepared.blocking && this.#isolation.isShared) {
+      this.#isolation.end(id, attempt);
       this.#send(`${JSON.stringify({ type: "decline", id })}\n${PULL}`);
       return;
     }
@@ -73,24 +72,23 @@ export class Session {
       unsentPull = "";
     };
     let nextTurn: NodeJS.Immediate | undefined;
-    const result = await prepared.run(() => {
+    const startHandler = (handler: () => Promise<StepHandlerResult>) => {
       if (!prepared.blocking) nextTurn ??= setImmediate(pullEarly);
-    });
+      return attempt.run(handler);
+    };
+    const result = await attempt.run(() => prepared.run(startHandler)).catch(resultOfError);
+    // Its timers, threads or other promises may still be at work. With no answer, the worker kills the process.
+    if (attempt.isCancelled) return;
     clearImmediate(nextTurn);
-    this.#runningSteps.delete(id);
-    // While other steps run, a change may be theirs, and cannot be undone.
-    const isFit = this.#runningSteps.size === 0 ? this.#state.restore() : this.#state.isIntact;
-    this.#send(encodeResult(id, result, { ...prepared, retire: !isFit }) + unsentPull);
+    const retire = !this.#isolation.end(id, attempt);
+    this.#send(encodeResult(id, result, { ...prepared, retire }) + unsentPull);
   }
 
   async #answerCallback(call: Callback): Promise<void> {
-    let answer: string;
-    try {
-      answer = encode({ type: "success", id: call.id, result: await this.#run(call) });
-    } catch (error) {
-      answer = encodeResult(call.id, resultOfError(error));
-    }
-    this.#send(answer + PULL);
+    const attempt = this.#isolation.begin(call.id);
+    const [outcome] = await Promise.allSettled([attempt.run(() => this.#run(call))]);
+    const retire = !this.#isolation.end(call.id, attempt);
+    this.#send(encodeOutcome(call.id, outcome, retire) + PULL);
   }
 
   async #run(call: Callback): Promise<unknown> {

@@ -1,33 +1,48 @@
-const IGNORED_SIGNALS = ["SIGINT", "SIGTERM"] as const;
+import { Environment } from "./environment.js";
+import { watchReads } from "./watch.js";
+
+const SIGNALS = ["SIGINT", "SIGTERM"];
+const EVENTS = [...SIGNALS, "uncaughtException", "unhandledRejection"];
+const emitter: NodeJS.EventEmitter = process;
 
 /** The settings of the process that a step can change for the steps after it, as they were after loading. */
 export class ProcessState {
   readonly #folder = currentFolder();
   readonly #umask = process.umask();
   readonly #arguments = [...process.argv];
-  readonly #signalListeners = IGNORED_SIGNALS.map((signal) => [signal, process.listeners(signal)] as const);
+  readonly #listeners = EVENTS.map((event) => [event, emitter.listeners(event) as (() => void)[]] as const);
+  readonly #environment = new Environment();
+  #stdin: NodeJS.ReadStream | undefined;
 
-  /** Whether a step that started now would find the folder and the umask as they should be. */
-  get isIntact(): boolean {
-    return currentFolder() === this.#folder && process.umask() === this.#umask;
+  constructor() {
+    // Not read here, since that would open it.
+    watchReads("stdin", (stdin) => {
+      this.#stdin = stdin;
+    });
   }
 
-  /** False if that cannot be done, as when the folder is gone. */
-  restore(): boolean {
+  /** Names a setting that a step would not find as it should be, if it started now. */
+  findChange(): string | undefined {
+    if (currentFolder() !== this.#folder) return "the working folder";
+    if (process.umask() !== this.#umask) return "the umask";
+    // The next reader would wait for an end that has passed.
+    if (this.#stdin?.readableEnded || this.#stdin?.destroyed) return "stdin, by reading it to its end";
+    if (process.stdout.writableEnded || process.stderr.writableEnded) return "stdout or stderr, by closing it";
+    return this.#environment.findChange();
+  }
+
+  /** Puts back all that it can, and names a setting that it could not. */
+  restore(): string | undefined {
     process.umask(this.#umask);
     if (process.exitCode) process.exitCode = 0;
-    if (!isSame(process.argv, this.#arguments)) process.argv.splice(0, Infinity, ...this.#arguments);
-    for (const [signal, listeners] of this.#signalListeners) {
-      const current = process.listeners(signal);
-      for (const listener of listeners) if (!current.includes(listener)) process.on(signal, listener);
-      for (const listener of current) if (!listeners.includes(listener)) process.off(signal, listener);
-    }
+    if (process.argv.join("\0") !== this.#arguments.join("\0")) process.argv.splice(0, Infinity, ...this.#arguments);
+    for (const [event, loaded] of this.#listeners) restoreListeners(event, loaded);
     try {
       if (this.#folder && currentFolder() !== this.#folder) process.chdir(this.#folder);
-      return true;
     } catch {
-      return false;
+      // It was deleted, which `findChange` reports.
     }
+    return this.findChange();
   }
 }
 
@@ -40,6 +55,10 @@ function currentFolder(): string | undefined {
   }
 }
 
-function isSame(these: string[], those: string[]): boolean {
-  return these.length === those.length && these.every((value, index) => value === those[index]);
+/** A new listener for errors stays, as it may be from an error tracker that a step started. */
+function restoreListeners(event: string, loaded: (() => void)[]): void {
+  const current = emitter.listeners(event) as (() => void)[];
+  for (const listener of loaded) if (!current.includes(listener)) emitter.prependListener(event, listener);
+  if (!SIGNALS.includes(event)) return;
+  for (const listener of current) if (!loaded.includes(listener)) emitter.off(event, listener);
 }

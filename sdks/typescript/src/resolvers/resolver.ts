@@ -1,5 +1,5 @@
 import type { StepHandler, StepHandlerClass } from "../handler.js";
-import type { JsonObject } from "../json.js";
+import type { JsonObject } from "../json/values.js";
 import type { HandlerDefinition } from "../pipe/messages.js";
 
 /** The step's `handler.initialization`. */

@@ -1,0 +1,40 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { Cancellation } from "../context.js";
+
+const current = new AsyncLocalStorage<Attempt>();
+
+/** One run of the user's code, for a step or another call, with all the timers, sockets and threads that it starts. */
+export class Attempt extends Cancellation {
+  /** The worker asked for it to stop. */
+  isCancelled = false;
+  isFinished = false;
+  #reject: ((error: unknown) => void) | undefined;
+
+  /** The attempt that started the code now running, if any did. */
+  static get current(): Attempt | undefined {
+    return current.getStore();
+  }
+
+  /** Settles as `work` does, or rejects on `fail`. If calls are nested, the innermost gets the error. */
+  async run<T>(work: () => Promise<T>): Promise<T> {
+    const outer = this.#reject;
+    try {
+      return await new Promise<T>((resolve, reject) => {
+        this.#reject = reject;
+        current.run(this, work).then(resolve, reject);
+      });
+    } finally {
+      this.#reject = outer;
+    }
+  }
+
+  fail(error: unknown): void {
+    this.#reject?.(error);
+    this.abort("A callback of the step threw an error");
+  }
+
+  cancel(): void {
+    this.isCancelled = true;
+    this.abort("The step was cancelled, or ran out of time");
+  }
+}
