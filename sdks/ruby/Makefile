@@ -11,6 +11,7 @@ lint: tools
 	$(RBS) -I sig validate --silent
 
 test: tools
+	@$(ROOT)/scripts/install.sh ruby_libraries postgres
 	ruby -w -Ilib -Itest -e 'Dir.glob("test/*_test.rb") { require "./#{_1}" }'
 
 package: tools

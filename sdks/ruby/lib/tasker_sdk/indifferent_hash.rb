@@ -39,6 +39,16 @@ module TaskerSdk
 
     def merge(...) = dup.update(...)
 
+    # These would store a symbol, which no look-up could then find.
+    def replace(other) = super(other.to_hash.transform_keys { stored(_1) })
+    def transform_keys!(...) = replace(transform_keys(...))
+
+    # Active Support's own would put each default beside the string key, where a symbol finds the default.
+    def reverse_merge(defaults) = IndifferentHash.new.update(defaults, self)
+    alias with_defaults reverse_merge
+
+    def to_proc = method(:[]).to_proc
+
     def symbolize_keys = transform_keys(&:to_sym)
 
     def deep_symbolize_keys = symbolized(self)

@@ -25,17 +25,17 @@ module TaskerSdk
         text.size > LONGEST_TEXT ? "#{text[0, LONGEST_TEXT]}…" : text
       end
 
-      # Whether `value` is written as a JSON object: a Hash, a Struct, or a model with `to_h`.
-      def object?(value)
-        case value
-        when Hash, Struct then true
-        when nil, Enumerable then false
-        else value.respond_to?(:to_h)
-        end
-      end
+      # Writes plain data. Oj replaces `JSON.generate` with one that rounds floats, and may drop nils or add lines.
+      def generate(data) = JSON::State.new(max_nesting: 0).generate(data)
+
+      # Whether `value` is written as a JSON object: a Hash, a Struct or a model.
+      def object?(value) = !JsonForms.fields_reader(value).nil?
 
       # For a place where only an object will do.
-      def as_object(value) = value.nil? || object?(value) ? value.to_h : { "value" => value }
+      def as_object(value)
+        reader = value.nil? ? :to_h : JsonForms.fields_reader(value)
+        reader ? value.public_send(reader).to_h : { "value" => value }
+      end
 
       # Sockets, and files read where no locale is set, give UTF-8 under these labels.
       def bytes?(string) = string.encoding == Encoding::BINARY || string.encoding == Encoding::US_ASCII
@@ -53,10 +53,8 @@ module TaskerSdk
       when String then string(value)
       when Integer, true, false, nil then value
       when Float then value.finite? ? value : refuse("is #{value}")
-      when Symbol then string(value.name)
-      when Time then value.iso8601(6)
-      when Date then value.iso8601
-      else collection(value)
+      when Hash, Array then collection(value)
+      else JsonForms.text(value)&.then { string(_1) } || collection(value)
       end
     end
 
@@ -75,9 +73,9 @@ module TaskerSdk
       if value.respond_to?(:to_ary)
         inside(value) { value.to_ary.each_with_index.map { |item, index| at(index, item) } }
       elsif JsonValue.object?(value)
-        inside(value) { value.to_h.to_h { |key, item| member(key, item) } }
+        inside(value) { object(JsonValue.as_object(value)) }
       else
-        refuse("is of the class #{value.class}")
+        refuse(value.is_a?(Numeric) && !value.finite? ? "is #{value}" : "is of the class #{value.class}")
       end
     end
 
@@ -89,12 +87,21 @@ module TaskerSdk
       yield.tap { @enclosing.delete(collection) }
     end
 
-    def member(key, item)
-      name = case key
-             when String, Symbol, Numeric, true, false, nil, Date then string(key.to_s)
-             else refuse("has a key of the class #{key.class}")
-             end
-      [name, at(name, item)]
+    def object(fields)
+      members = fields.to_h { |key, item| key_text(key).then { [_1, at(_1, item)] } }
+      clash = clash(fields.keys) if members.size < fields.size
+      clash ? refuse("has both of the keys #{clash.map(&:inspect).join(" and ")}") : members
+    end
+
+    # A symbol replaces the string that it spells, as `merge(status: "paid")` means it to. But nil is not "".
+    def clash(keys) = keys.group_by { key_text(_1) }.values.find { |same| same.size > 1 && !spellings?(same) }
+
+    def spellings?(keys) = keys.all? { _1.is_a?(String) || _1.is_a?(Symbol) }
+
+    def key_text(key)
+      text = key.is_a?(String) ? key : JsonForms.text(key)
+      text ||= key.to_s if key in Numeric | true | false | nil
+      text ? string(text) : refuse("has a key of the class #{key.class}")
     end
 
     def at(place, item)

@@ -23,7 +23,7 @@ module TaskerSdk
         step = { **identity, handler: { callable:, method:, resolver:, initialization: config }, attempt:,
                              max_attempts:, checkpoint:, input_data: inputs, step_inputs: config.merge(step_inputs),
                              dependency_results: dependencies.transform_values { envelope(_1) } }
-        call = JSON.generate({ type: "step", id: 1, step: JsonValue.strict(step, "step") }, max_nesting: false)
+        call = JsonValue.generate({ type: "step", id: 1, step: JsonValue.strict(step, "step") })
         Worker::Answer.read(Worker::Dispatcher.new(handlers:).answer(call))
       end
 

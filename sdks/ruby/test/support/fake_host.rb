@@ -1,6 +1,7 @@
 # frozen_string_literal: true
 
 require "fileutils"
+require "io/wait"
 require "json"
 require "socket"
 require "timeout"
@@ -10,6 +11,11 @@ require "tmpdir"
 class FakeHost
   LIB = File.expand_path("../../lib", __dir__)
   LAUNCHER = File.expand_path("../../exe/tasker-sdk", __dir__)
+  # With `include TaskerSdk`, a library that requires `logger` would reopen the SDK's Logger.
+  PRELUDE = <<~RUBY
+    %i[DomainEvents Errors Registry StepHandler Types].each { Object.const_set(_1, TaskerSdk.const_get(_1)) }
+    include TaskerSdk::StepHandler::Functional
+  RUBY
   # Only a broken test waits this long.
   PATIENCE = 60
 
@@ -39,14 +45,30 @@ class FakeHost
 
   # Launches one file, and returns its `ready`.
   def serve(source)
-    write("handlers.rb", "include TaskerSdk\ninclude TaskerSdk::StepHandler::Functional\n#{source}")
+    write("handlers.rb", "#{PRELUDE}#{source}")
     launch("handlers.rb")
     accept
   end
 
   def accept
-    @socket = patiently { @server.accept }
+    patiently do
+      until @server.wait_readable(0.05)
+        next unless Process.wait(pid, Process::WNOHANG)
+
+        @pid = nil
+        raise "the process ended, and printed: #{@output.read}"
+      end
+    end
+    @socket = @server.accept
     receive
+  end
+
+  # Every message is followed by a pull.
+  def receive
+    message, pull = Array.new(2) { JSON.parse(patiently { @socket.readline }, symbolize_names: true) }
+    raise "expected a pull, and got #{pull}" unless pull == { type: "pull" }
+
+    message
   end
 
   def send_call(type, **fields) = @socket.puts(JSON.generate({ type:, id: @ids.next, **fields }))
@@ -61,6 +83,8 @@ class FakeHost
   end
 
   def run(...) = call("step", step: step(...))
+
+  def result(...) = run(...).then { |answer| answer.fetch(:result) { raise "the step did not succeed: #{answer}" } }
 
   def close_pipe = @socket.close
 
@@ -82,14 +106,6 @@ class FakeHost
   end
 
   private
-
-  # Every message is followed by a pull.
-  def receive
-    message, pull = Array.new(2) { JSON.parse(patiently { @socket.readline }, symbolize_names: true) }
-    raise "expected a pull, and got #{pull}" unless pull == { type: "pull" }
-
-    message
-  end
 
   def patiently(&) = Timeout.timeout(PATIENCE, &)
 end

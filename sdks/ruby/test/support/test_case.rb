@@ -1,5 +1,8 @@
 # frozen_string_literal: true
 
+# Rails has a plug-in, which would load Active Support into every test.
+ENV["MT_NO_PLUGINS"] = "1"
+
 require "minitest/autorun"
 require "tasker_sdk"
 

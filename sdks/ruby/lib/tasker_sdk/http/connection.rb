@@ -33,7 +33,7 @@ module TaskerSdk
         verb = method.to_s.upcase
         headers = { "content-type" => "application/json" }.merge(headers) unless data.nil?
         request = Net::HTTPGenericRequest.new(verb, !data.nil?, verb != "HEAD", uri.request_uri, headers)
-        request.body = data.is_a?(String) ? data : JSON.generate(JsonValue.strict(data, "data")) unless data.nil?
+        request.body = data.is_a?(String) ? data : JsonValue.generate(JsonValue.strict(data, "data")) unless data.nil?
         # Some APIs keep a secret in the path or the query.
         exchange(uri, request, "#{verb} #{uri.host}:#{uri.port}")
       end

@@ -1,5 +1,7 @@
 # frozen_string_literal: true
 
+require_relative "model_builder"
+
 module TaskerSdk
   module StepHandler
     # Calls a handler's block with those of its inputs, dependencies and helpers that it names as keywords.
@@ -19,33 +21,24 @@ module TaskerSdk
       private
 
       def dependencies(depends_on)
-        depends_on.to_h do |keyword, (step_name, model)|
-          build = model ? builder(model) : :itself.to_proc
-          [keyword.to_sym, ->(context, _) { context.get_dependency_result(step_name)&.then(&build) }]
+        depends_on.to_h { |keyword, (step_name, model)| [keyword.to_sym, dependency(step_name, model)] }
+      end
+
+      def dependency(step_name, model)
+        builder = ModelBuilder.new(model) if model
+        lambda do |context, _|
+          result = context.get_dependency_result(step_name)
+          builder && !result.nil? ? builder.from_result(step_name, result) : result
         end
       end
 
       def inputs(inputs)
-        return { inputs: validated(builder(inputs)) } if inputs.is_a?(Module)
-
-        Array(inputs).to_h { |key| [key.to_sym, ->(context, _) { context.get_input(key) }] }
-      end
-
-      def validated(build)
-        lambda do |context, _|
-          build.call(context.context).tap { |model| model.validate! if model.respond_to?(:validate!) }
-        end
-      end
-
-      # A missing attribute is left to the model's default, or is nil if the constructor insists on it.
-      def builder(model)
-        unless model.respond_to?(:attribute_names)
-          raise ArgumentError, "#{model} cannot be a model, since it lacks the class method `attribute_names`"
+        unless inputs.is_a?(Module)
+          return Array(inputs).to_h { |key| [key.to_sym, ->(context, _) { context.get_input(key) }] }
         end
 
-        required = model.instance_method(:initialize).parameters.filter_map { |kind, name| name if kind == :keyreq }
-        blanks = required.to_h { |name| [name, nil] }
-        ->(data) { model.new(**blanks, **data.slice(*model.attribute_names).symbolize_keys) }
+        builder = ModelBuilder.new(inputs)
+        { inputs: ->(context, _) { builder.from_inputs(context.context) } }
       end
 
       def refuse_unknown_keywords(offered)

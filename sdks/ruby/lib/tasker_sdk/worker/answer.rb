@@ -14,7 +14,7 @@ module TaskerSdk
       class << self
         # Raises a SerializationError if it cannot.
         def line(id, result, **about)
-          line = JSON.generate(fields(result).update(about, id:), max_nesting: false)
+          line = JsonValue.generate(fields(result).update(about, id:))
           return line if line.bytesize < MAX_LINE_BYTES
 
           raise Errors::SerializationError,

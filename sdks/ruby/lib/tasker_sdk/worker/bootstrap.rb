@@ -1,7 +1,9 @@
 # frozen_string_literal: true
 
-require_relative "discovery"
+require_relative "command_line"
 require_relative "dispatcher"
+require_relative "frameworks"
+require_relative "loader"
 require_relative "pipe"
 require_relative "process_state"
 
@@ -10,28 +12,47 @@ module TaskerSdk
     # Starts a worker from a script of your own.
     module Bootstrap
       PROTOCOL = 1
-      private_constant :PROTOCOL
+      IN_INITIALIZER = "`Bootstrap.start!` is in a Rails initializer, which every Rails command runs before the " \
+                       "application's handlers can load. Remove it, and run: " \
+                       "tasker worker -- bundle exec tasker-sdk config/environment.rb"
+      NO_HANDLERS = "This worker has no handlers, unless a template names a class that it can find. " \
+                    "Define or require them before `Bootstrap.start!`"
+      private_constant :PROTOCOL, :IN_INITIALIZER, :NO_HANDLERS
 
       class << self
         # Under `tasker worker`, serves what the program has defined. Otherwise, becomes a `tasker worker` that runs
-        # this same program. It never returns.
+        # this same program. It never returns, except in a Rails initializer.
         def start!
-          # Removed from the environment, so that the programs which handlers start do not inherit it.
-          path = ENV.delete("TASKER_PIPE")
-          path ? serve(path) : become_worker
+          return start_from_initializer if RailsApp.in_initializer?
+
+          ENV.key?("TASKER_PIPE") ? serve : become_worker
         end
 
         private
 
-        def serve(path)
+        # `rails server` and `rails db:migrate` go on with their own work, unless the initializer defines handlers.
+        def start_from_initializer
+          Logger.instance.warn(IN_INITIALIZER)
+          return if Loader.launched?
+          return RailsApp.after_boot { serve } if ENV.key?("TASKER_PIPE")
+
+          become_worker if Discovery.anything_defined?
+        end
+
+        def serve
           $stdout.sync = true
-          # The worker decides when to stop. "IGNORE" would be inherited by the programs that handlers start.
-          %w[INT TERM].each { |signal| trap(signal) { nil } }
-          Discovery.register_handlers
-          dispatcher = Dispatcher.new
+          prepare
+          dispatcher = Dispatcher.new(around: Frameworks.method(:around))
           state = ProcessState.new
-          connect(path).serve(JSON.generate(ready)) { |call| restored(dispatcher.answer(call), state) }
+          connect.serve(JsonValue.generate(ready)) { |call| restored(dispatcher.answer(call), state) }
           exit
+        end
+
+        def prepare
+          Loader.finish
+          Logger.instance.warn(NO_HANDLERS) unless Loader.anything_to_serve?
+          Discovery.register_handlers
+          Frameworks.prepare
         end
 
         def restored(answer, state)
@@ -41,8 +62,9 @@ module TaskerSdk
           Answer.retiring(answer)
         end
 
-        def connect(path)
-          Pipe.new(path)
+        # The variable is removed, so that the programs which handlers start do not inherit it.
+        def connect
+          Pipe.new(ENV.delete("TASKER_PIPE"))
         rescue SystemCallError => e
           abort "error: cannot reach the worker through TASKER_PIPE: #{e.message}"
         end
@@ -56,19 +78,12 @@ module TaskerSdk
         end
 
         def become_worker
-          command = own_command
+          command = [RbConfig.ruby, *CommandLine.arguments]
           $stdout.flush
           exec("tasker", "worker", "--", *command)
         rescue SystemCallError => e
           abort "error: handlers run under a worker, and `tasker` did not start (#{e.message}). " \
                 "Put it on the PATH, and run: tasker worker -- #{command.join(" ")}"
-        end
-
-        # Only Linux still knows Ruby's own flags, and the arguments that the program has taken out of ARGV.
-        def own_command
-          given = File.exist?("/proc/self/cmdline") ? File.binread("/proc/self/cmdline").split("\0") : []
-          # Setting $0, as `bundle exec` does, leaves one word there.
-          [RbConfig.ruby, *(given.size > 1 ? given.drop(1) : [$PROGRAM_NAME, *ARGV])]
         end
       end
     end

@@ -29,6 +29,14 @@ module TaskerSdk
           end
         end
 
+        def anything_defined?
+          handlers = Registry::HandlerRegistry.instance
+          custom_resolvers = handlers.resolver_chain.resolvers.reject { _1.class.name&.start_with?("TaskerSdk::") }
+          [handlers.registered_handlers, handler_classes, custom_resolvers,
+           DomainEvents::PublisherRegistry.instance.publishers,
+           DomainEvents::SubscriberRegistry.instance.subscribers].any?(&:any?)
+        end
+
         private
 
         def handler_classes = descendants(StepHandler::Base)

@@ -8,10 +8,13 @@ module TaskerSdk
   module Worker
     # Turns each line from the worker into the line that answers it.
     class Dispatcher
+      # `around` is called with a block, which runs the user's code and reads its result.
       def initialize(handlers: Registry::HandlerRegistry.instance,
                      publishers: DomainEvents::PublisherRegistry.instance,
-                     subscribers: DomainEvents::SubscriberRegistry.instance)
-        @steps = StepCalls.new(handlers)
+                     subscribers: DomainEvents::SubscriberRegistry.instance,
+                     around: ->(&work) { work.call })
+        @around = around
+        @steps = StepCalls.new(handlers, around)
         @events = EventCalls.new(publishers, subscribers)
       end
 
@@ -24,14 +27,17 @@ module TaskerSdk
 
       # A process has one step at a time, so it is never sent `cancel`.
       def outcome(call)
-        result = case call["type"]
-                 when "resolve" then @steps.resolve(call)
-                 when "publish", "published", "publish_failed", "event" then @events.public_send(call["type"], call)
-                 else raise Errors::ConfigurationError, "tasker_sdk #{VERSION} knows no call `#{call["type"]}`"
-                 end
-        Types::StepHandlerCallResult::Success.new(result:)
+        Types::StepHandlerCallResult::Success.new(result: @around.call { Forks.contain { result(call) } })
       rescue Fault => e
         Types::StepHandlerCallResult.from_exception(e)
+      end
+
+      def result(call)
+        case call["type"]
+        when "resolve" then @steps.resolve(call)
+        when "publish", "published", "publish_failed", "event" then @events.public_send(call["type"], call)
+        else raise Errors::ConfigurationError, "tasker_sdk #{VERSION} knows no call `#{call["type"]}`"
+        end
       end
     end
   end

@@ -1,6 +1,7 @@
 # frozen_string_literal: true
 
 require_relative "bootstrap"
+require_relative "command_line"
 
 module TaskerSdk
   module Worker
@@ -10,59 +11,50 @@ module TaskerSdk
         Usage: tasker worker -- ruby -S tasker-sdk PATH...
 
         Serves the handlers, publishers and subscribers in each file, and in the .rb files under each folder.
+        For a Rails application, name its folder.
       TEXT
-      # Loading a test would run it, and a vendored gem is loaded by whatever requires it.
-      SKIPPED = %r{(\A|/)(test|spec|vendor|node_modules)/|_(test|spec)\.rb\z}
-      private_constant :USAGE, :SKIPPED
+      EXECUTABLE = File.expand_path("../../../exe/tasker-sdk", __dir__)
+      private_constant :USAGE, :EXECUTABLE
 
       class << self
         def run(paths)
           return puts(USAGE) if paths.intersect?(%w[-h --help])
 
-          abort USAGE if paths.empty?
+          check(paths)
+          CommandLine.hide_arguments
           $stdout.sync = true
-          files = paths.flat_map { files_in(_1) }
-          load_all(files)
-          abort nothing_to_serve(paths) unless anything_registered? || plain_handler_in?(files)
+          load_all(paths)
+          abort nothing_to_serve(paths) unless Loader.anything_to_serve?
           Bootstrap.start!
         end
 
         private
 
-        def files_in(path)
-          unless File.exist?(path)
-            abort "error: #{File.expand_path(path)} does not exist; name a Ruby file, or a folder of them"
-          end
-
-          path = File.realpath(path)
-          return [path] unless File.directory?(path)
-
-          Dir.glob("**/*.rb", base: path).grep_v(SKIPPED).sort.map { File.join(path, _1) }
+        def check(paths)
+          abort USAGE if paths.empty?
+          absent = paths.find { !File.exist?(_1) }
+          abort "error: #{File.expand_path(absent)} does not exist; name a Ruby file, or a folder of them" if absent
         end
 
-        def load_all(files)
-          # `require` does not run a file again that another has already required.
-          files.each { |file| file.end_with?(".rb") ? require(file) : load(file) }
-          Discovery.register_publishers
-          Discovery.register_subscribers
+        def load_all(paths)
+          folder = Dir.pwd
+          bundled = defined?(::Bundler)
+          Loader.launch(SourceFiles.for(paths))
         rescue Fault => e
+          restart_in_bundle(paths, folder) if !bundled && bundle_conflict?(e)
           abort "error: cannot load the handlers: #{Fault.trace(e)}"
         end
 
-        def anything_registered?
-          handlers = Registry::HandlerRegistry.instance
-          custom_resolvers = handlers.resolver_chain.resolvers.reject { _1.class.name&.start_with?("TaskerSdk::") }
-          [handlers.registered_handlers, Discovery.handler_class_names, custom_resolvers,
-           DomainEvents::PublisherRegistry.instance.publishers,
-           DomainEvents::SubscriberRegistry.instance.subscribers].any?(&:any?)
+        # The SDK has loaded `json` and `time` by the time a file sets Bundler up, and the Gemfile may want others.
+        def bundle_conflict?(error)
+          defined?(::Bundler) && error.is_a?(Gem::LoadError) && error.message.include?("already activated") &&
+            ::Bundler.default_gemfile.file?
         end
 
-        # A class needs only `call` to be a handler.
-        def plain_handler_in?(files)
-          ObjectSpace.each_object(Class).any? do |found|
-            found.public_method_defined?(:call) && !found.singleton_class? &&
-              files.include?(found.instance_method(:call).source_location&.first)
-          end
+        def restart_in_bundle(paths, folder)
+          flags = CommandLine.arguments.take_while { _1 != "-S" && !_1.end_with?("tasker-sdk") }
+          exec({ "BUNDLE_GEMFILE" => ::Bundler.default_gemfile.to_s },
+               RbConfig.ruby, "-rbundler/setup", *flags, EXECUTABLE, *paths, chdir: folder)
         end
 
         def nothing_to_serve(paths)

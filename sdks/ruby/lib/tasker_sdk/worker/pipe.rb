@@ -1,6 +1,7 @@
 # frozen_string_literal: true
 
 require "socket"
+require_relative "forks"
 
 module TaskerSdk
   module Worker
@@ -13,13 +14,15 @@ module TaskerSdk
 
       def initialize(path)
         @socket = UNIXSocket.new(path)
+        # A fork that outlived a crash would keep the pipe open.
+        Forks.in_each { @socket.close }
         # The worker sends one call for each pull.
         @calls = Thread::SizedQueue.new(1)
       end
 
       # Sends `ready`, then answers each call with the line that the block gives. Returns when the pipe closes.
       def serve(ready)
-        Thread.new { watch }.name = "tasker-pipe"
+        hide(Thread.new { watch }.tap { _1.name = "tasker-pipe" })
         send_and_pull(ready)
         while (call = @calls.pop)
           send_and_pull(yield(call))
@@ -31,6 +34,11 @@ module TaskerSdk
       private
 
       def send_and_pull(line) = @socket.write("#{line}\n#{PULL}")
+
+      # Scripts join or kill every thread in `Thread.list`, and either would hang the process.
+      def hide(thread)
+        Thread.singleton_class.prepend(Module.new { define_method(:list) { super() - [thread] } })
+      end
 
       def watch
         read_until_closed

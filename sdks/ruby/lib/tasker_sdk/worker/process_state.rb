@@ -1,5 +1,8 @@
 # frozen_string_literal: true
 
+require_relative "leftover_threads"
+require_relative "traps"
+
 module TaskerSdk
   module Worker
     # The settings of the whole process as they were after loading, which a handler may change and forget.
@@ -17,9 +20,10 @@ module TaskerSdk
           @io.sync = @sync
         end
       end
-      private_constant :Stream
 
       def initialize
+        @traps = Traps.new
+        @threads = LeftoverThreads.new
         @folder = Dir.pwd
         @umask = File.umask
         @arguments = ARGV.dup
@@ -29,6 +33,8 @@ module TaskerSdk
 
       # Raises if it cannot, as when the folder is gone or a stream was closed.
       def restore
+        @threads.disarm
+        @traps.restore
         $stdin, $stdout, $stderr = @globals
         @streams.each(&:restore)
         ARGV.replace(@arguments) unless ARGV == @arguments
@@ -36,5 +42,6 @@ module TaskerSdk
         Dir.chdir(@folder) unless File.identical?(".", @folder)
       end
     end
+    private_constant :ProcessState
   end
 end

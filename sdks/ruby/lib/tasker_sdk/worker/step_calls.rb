@@ -2,13 +2,15 @@
 
 require_relative "../step_handler/block_handler"
 require_relative "answer"
+require_relative "forks"
 
 module TaskerSdk
   module Worker
     # Answers the calls that concern handlers.
     class StepCalls
-      def initialize(handlers)
+      def initialize(handlers, around = ->(&work) { work.call })
         @handlers = handlers
+        @around = around
       end
 
       # The line that answers a `step`, whether its handler returns or raises.
@@ -16,8 +18,10 @@ module TaskerSdk
         missing = Types::MissingResults.of(call["step"])
         context = Types::StepContext.new(call["step"], missing)
         handler = nil
-        result = StepHooks.run(context) { run(handler = find(context.handler), context) }
-        answer(call, handler, result)
+        @around.call do
+          result = StepHooks.run(context) { run(handler = find(context.handler), context) }
+          answer(call, handler, result)
+        end
       rescue Fault => e
         answer(call, handler, failure(e, missing))
       end
@@ -32,7 +36,8 @@ module TaskerSdk
       def run(handler, context)
         name = context.handler.handler_method
         name = "call_block" if name == "call" && owner(handler, name) == StepHandler::BlockHandler
-        result = Types::StepHandlerCallResult.from_handler_output(handler.public_send(name, context))
+        output = Forks.contain { handler.public_send(name, context) }
+        result = Types::StepHandlerCallResult.from_handler_output(output)
         # A lazy value, such as a relation, must be read while a hook's tenant or transaction still holds.
         StepHooks.any? ? Answer.read(Answer.line(0, result)) : result
       end
