@@ -55,6 +55,7 @@ class DryStructsTest < TestCase
       T::Hash.map(T::Integer, Address) => { 7 => address }, T::Hash.map(T::Symbol, T::Date) => { a: Date.today },
       T::Hash.schema(home?: Address) => { home: address }, Line | Address => address,
       T::Array.of(Address).default([].freeze) => [address], Address.constructor { _1 } => address,
+      T.Constructor(Address) => address, T.Instance(Address) => Address.new(address),
       T::String | T::Date => "2026-01-05", T::Float | T::Integer => 5 }.each do |type, value|
       assert_arrives struct { attribute :value, type }.new(value:)
     end
@@ -82,13 +83,14 @@ class DryStructsTest < TestCase
   def test_types_that_coerce_are_given_what_was_sent
     model = struct do
       attributes(on: T::Params::Date, price: T::JSON::Decimal, day: T::Date.constructor { Date.parse(_1) },
-                 home: Address.constructor { { city: _1.fetch("town") } }, extra: T::Hash)
+                 home: Address.constructor { { city: _1.fetch("town") } }, extra: T::Hash,
+                 work: T.Constructor(Address) { Address.new(city: _1["town"]) })
     end
     given = as_inputs(model, { on: "5 Jan 2026", price: "1.10", day: "2026-01-05", home: { town: "Oslo" },
-                               extra: { a: 1 } })
+                               extra: { a: 1 }, work: { town: "Rome" } })
 
-    assert_equal [Date.new(2026, 1, 5), BigDecimal("1.1"), Date.new(2026, 1, 5), "Oslo", 1, 1],
-                 [given.on, given.price, given.day, given.home.city, given.extra[:a], given.extra["a"]]
+    assert_equal [Date.new(2026, 1, 5), BigDecimal("1.1"), Date.new(2026, 1, 5), "Oslo", "Rome", 1, 1],
+                 [given.on, given.price, given.day, given.home.city, given.work.city, given.extra[:a], given.extra["a"]]
   end
 
   def test_numbers_fit_a_strict_float_or_decimal

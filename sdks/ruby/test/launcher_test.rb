@@ -22,10 +22,10 @@ class LauncherTest < HostedTestCase
   end
 
   def test_a_file_that_raises_stops_it_with_only_the_files_own_frames
-    assert_equal <<~TEXT, refusal("\nrequire 'no_such_gem'").sub(/:in .*/, "")
-      error: cannot load the handlers: LoadError: cannot load such file -- no_such_gem
-        from #{host.folder}/handlers.rb:2
-    TEXT
+    summary, *frames = refusal("\nrequire 'no_such_gem'").lines(chomp: true)
+
+    assert_equal "error: cannot load the handlers: LoadError: cannot load such file -- no_such_gem", summary
+    assert_equal ["  from #{host.folder}/handlers.rb:2"], frames.map { _1.sub(/:in .*/, "") }.uniq
   end
 
   def test_a_syntax_error_is_located

@@ -74,6 +74,16 @@ class LeavingsTest < HostedTestCase
     assert_equal ["RuntimeError: mine"] * 2, Array.new(2) { host.run("own")[:message] }
   end
 
+  def test_a_child_that_was_never_waited_for_is_not_the_next_steps
+    host.serve(<<~RUBY)
+      step_handler("forget") { ended = Queue.new; trap("CHLD") { ended << 1 }; fork { exit 1 }; ended.pop }
+      step_handler("wait") { fork { exit 2 } && Process.wait2.last.exitstatus }
+    RUBY
+    host.result("forget")
+
+    assert_equal({ result: 2 }, host.result("wait"))
+  end
+
   def test_timeout_works_in_every_step
     host.serve("require 'timeout'\nstep_handler('slow') { Timeout.timeout(0.01) { sleep } }")
 

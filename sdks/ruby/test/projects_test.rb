@@ -9,12 +9,12 @@ class ProjectsTest < HostedTestCase
   DEFINE = "require 'tasker_sdk/tasker_core'\nTaskerCore::StepHandler::Functional.step_handler"
 
   def test_a_file_may_set_up_a_bundle_that_lacks_the_installed_sdk
-    host.write("Gemfile", "gem 'parallel'")
-    host.write("a.rb", "require 'bundler/setup'\nBundler.require\n#{DEFINE}('a') { Parallel.name }")
+    host.write("Gemfile", "gem 'minitest'")
+    host.write("a.rb", "require 'bundler/setup'\nBundler.require\n#{DEFINE}('a') { Minitest.name }")
     launcher, env = install_sdk
     host.ruby(launcher, "a.rb", env:)
 
-    assert_serves "a", "Parallel"
+    assert_serves "a", "Minitest"
   end
 
   def test_a_bundle_may_hold_another_version_of_a_gem_that_the_sdk_loads

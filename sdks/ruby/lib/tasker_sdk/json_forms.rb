@@ -22,10 +22,14 @@ module TaskerSdk
       # The name of the method that gives a model's fields, or nil if `value` is no model.
       def fields_reader(value)
         return :to_h if value.is_a?(Hash) || value.is_a?(Struct)
-        return if value.nil? || value.is_a?(Enumerable) || value.respond_to?(:to_ary)
+        return if value.nil? || value.is_a?(Enumerable) || list?(value)
+        return :to_h if value.respond_to?(:to_h)
 
-        %i[to_h to_hash].find { value.respond_to?(_1) } || active_model_reader(value)
+        sequel_model?(value) ? :values : active_model_reader(value)
       end
+
+      # An Array, or what stands in for one, as a relation does.
+      def list?(value) = value.respond_to?(:to_ary) && value.respond_to?(:each)
 
       private
 
@@ -35,6 +39,8 @@ module TaskerSdk
       def digits(fraction) = ((fraction * 1_000_000_000).floor % 1000).zero? ? 6 : 9
 
       def decimal(value) = (value.to_s(value.exponent.abs > MAX_EXPONENT ? "E" : "F") if value.finite?)
+
+      def sequel_model?(value) = defined?(::Sequel::Model) && value.is_a?(::Sequel::Model)
 
       # A model's own `as_json` may hide a secret. The one that it inherits cuts times to milliseconds.
       def active_model_reader(value)

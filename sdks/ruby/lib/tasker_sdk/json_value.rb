@@ -70,10 +70,10 @@ module TaskerSdk
     end
 
     def collection(value)
-      if value.respond_to?(:to_ary)
-        inside(value) { value.to_ary.each_with_index.map { |item, index| at(index, item) } }
-      elsif JsonValue.object?(value)
+      if JsonValue.object?(value)
         inside(value) { object(JsonValue.as_object(value)) }
+      elsif JsonForms.list?(value)
+        inside(value) { value.to_ary.map.with_index { |item, index| at(index, item) } }
       else
         refuse(value.is_a?(Numeric) && !value.finite? ? "is #{value}" : "is of the class #{value.class}")
       end

@@ -46,6 +46,7 @@ module TaskerSdk
           in [Dry::Types::Map, Hash] then value.to_h { |key, item| entry(type, key, item) }
           in [Dry::Types::Array::Member, Array] then value.map { convert(type.member, _1) }
           in [Dry::Types::Array, Types::MissingResults::WithheldList] then value.refuse
+          in [_, Hash] if type.primitive < Dry::Struct then build(type.primitive, fields(type.primitive.schema, value))
           else TypedScalars.read(type.primitive, value)
           end
         end
@@ -82,8 +83,16 @@ module TaskerSdk
         def constructor_input(type, value)
           made = attempt { type.fn.call(value) }
           return convert(type.type, value) if made.nil? || made.equal?(value)
+          return struct_constructor_input(type, made.class, value) if made.is_a?(Dry::Struct) && value.is_a?(Hash)
 
           convert(type.type, made).eql?(made) ? value : convert(type.type, value)
+        end
+
+        # The constructor may pass the hash to the struct, which needs symbols, or may pick strings out of it.
+        def struct_constructor_input(type, model, hash)
+          attributes = fields(model.schema, hash)
+          attributes.default_proc = ->(_, key) { hash[key] }
+          takes_own_names?(model.schema) && attempt { type.fn.call(attributes) } ? attributes : hash
         end
 
         # Text that one side takes as it is stays text.

@@ -14,8 +14,6 @@ module TaskerSdk
         end
 
         def around(&)
-          return yield unless defined?(::ActiveSupport)
-
           executor = RailsApp.current&.executor
           executor ? executor.wrap { tidily(&) } : tidily(&)
         end
@@ -29,13 +27,15 @@ module TaskerSdk
         ensure
           settings&.each { |(owner, name), was| owner.public_send("#{name}=", was) if owner.public_send(name) != was }
           ActiveRecordPools.release
-          ::ActiveSupport::CurrentAttributes.clear_all if loaded?(::ActiveSupport, :CurrentAttributes)
+          ::ActiveSupport::CurrentAttributes.clear_all if current_attributes?
         end
 
         # The executor leaves these as the last job set them.
         def thread_settings
           [([Time, :zone] if Time.respond_to?(:zone=)), ([::I18n, :locale] if loaded?(Object, :I18n))].compact
         end
+
+        def current_attributes? = loaded?(Object, :ActiveSupport) && loaded?(::ActiveSupport, :CurrentAttributes)
 
         def loaded?(scope, name) = scope.const_defined?(name, false) && !scope.autoload?(name)
       end

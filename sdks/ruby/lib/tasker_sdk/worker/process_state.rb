@@ -40,6 +40,16 @@ module TaskerSdk
         ARGV.replace(@arguments) unless ARGV == @arguments
         File.umask(@umask)
         Dir.chdir(@folder) unless File.identical?(".", @folder)
+        reap_children
+      end
+
+      private
+
+      # The next step's `Process.wait` would be given one of these. Another thread may still want its status, though.
+      def reap_children
+        nil while Thread.list.one? && Process.wait(-1, Process::WNOHANG)
+      rescue Errno::ECHILD
+        nil
       end
     end
     private_constant :ProcessState
