@@ -38,6 +38,14 @@ class LeavingsTest < HostedTestCase
     assert_equal [["success", nil], ["success", true]], %w[fine close].map { host.run(_1).values_at(:type, :retire) }
   end
 
+  def test_a_changed_environment_retires_the_process_unless_a_library_set_it_up
+    host.write("library.rb", "ENV['LIBRARY'] = 'ready'")
+    host.serve("step_handler('lazy') { require './library' }\nstep_handler('litter') { ENV['TZ'] = 'Asia/Tokyo' }")
+
+    assert_equal [nil, nil, true], %w[lazy lazy litter].map { host.run(_1)[:retire] }
+    assert_match "changed the environment variable TZ", host.next_line
+  end
+
   def test_traps_go_back
     host.serve(<<~RUBY)
       trap("USR1") { $heard = "loaded" }

@@ -53,8 +53,9 @@ module TaskerSdk
       when String then string(value)
       when Integer, true, false, nil then value
       when Float then value.finite? ? value : refuse("is #{value}")
-      when Hash, Array then collection(value)
-      else JsonForms.text(value)&.then { string(_1) } || collection(value)
+      when Hash then inside(value) { object(value) }
+      when Array then inside(value) { list(value) }
+      else other(value)
       end
     end
 
@@ -69,11 +70,13 @@ module TaskerSdk
       refuse("has text that is not valid #{value.encoding}")
     end
 
-    def collection(value)
-      if JsonValue.object?(value)
+    def other(value)
+      if (text = JsonForms.text(value))
+        string(text)
+      elsif JsonValue.object?(value)
         inside(value) { object(JsonValue.as_object(value)) }
       elsif JsonForms.list?(value)
-        inside(value) { value.to_ary.map.with_index { |item, index| at(index, item) } }
+        inside(value) { list(value.to_ary) }
       else
         refuse(value.is_a?(Numeric) && !value.finite? ? "is #{value}" : "is of the class #{value.class}")
       end
@@ -87,8 +90,14 @@ module TaskerSdk
       yield.tap { @enclosing.delete(collection) }
     end
 
+    def list(items) = Array.new(items.size) { |index| at(index, items[index]) }
+
     def object(fields)
-      members = fields.to_h { |key, item| key_text(key).then { [_1, at(_1, item)] } }
+      members = {}
+      fields.each_pair do |key, item|
+        name = key_text(key)
+        members[name] = at(name, item)
+      end
       clash = clash(fields.keys) if members.size < fields.size
       clash ? refuse("has both of the keys #{clash.map(&:inspect).join(" and ")}") : members
     end

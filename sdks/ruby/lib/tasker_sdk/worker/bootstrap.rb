@@ -43,8 +43,9 @@ module TaskerSdk
           $stdout.sync = true
           prepare
           dispatcher = Dispatcher.new(around: Frameworks.method(:around))
+          pipe = connect
           state = ProcessState.new
-          connect.serve(JsonValue.generate(ready)) { |call| restored(dispatcher.answer(call), state) }
+          pipe.serve(JsonValue.generate(ready)) { |call| restored(dispatcher.answer(call), state) }
           exit
         end
 
@@ -58,7 +59,8 @@ module TaskerSdk
         def restored(answer, state)
           state.restore
           answer
-        rescue StandardError
+        rescue StandardError => e
+          Logger.instance.warn("This process is replaced after a handler: #{e.message}") unless $stderr.closed?
           Answer.retiring(answer)
         end
 

@@ -27,6 +27,8 @@ module TaskerSdk
         @folder = Dir.pwd
         @umask = File.umask
         @arguments = ARGV.dup
+        @environment = environment
+        @features = $LOADED_FEATURES.size
         @globals = [$stdin, $stdout, $stderr]
         @streams = [STDIN, STDOUT, STDERR].reject(&:closed?).map { Stream.new(_1) } # rubocop:disable Style/GlobalStdStream
       end
@@ -41,9 +43,27 @@ module TaskerSdk
         File.umask(@umask)
         Dir.chdir(@folder) unless File.identical?(".", @folder)
         reap_children
+        check_environment
       end
 
       private
+
+      # It is not put back, since code that sets a variable only once would lose it. What a library sets as it is first
+      # required is kept, or no process would last more than one step.
+      def check_environment
+        before = @environment
+        @environment = environment
+        required = @features != $LOADED_FEATURES.size
+        @features = $LOADED_FEATURES.size
+        return if required || @environment == before
+
+        was, now = [before, @environment].map(&:transpose)
+        name, = ((now - was) + (was - now)).first
+        raise "it changed the environment variable #{name}" if name
+      end
+
+      # This takes half the time of `ENV.to_h`.
+      def environment = [ENV.keys, ENV.values]
 
       # The next step's `Process.wait` would be given one of these. Another thread may still want its status, though.
       def reap_children
