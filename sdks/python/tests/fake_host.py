@@ -2,10 +2,13 @@
 
 import json
 import os
+import select
+import signal
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+import time
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from textwrap import dedent
 
@@ -18,17 +21,22 @@ LAUNCHER = ("-m", "tasker_sdk")
 PRELUDE = "import asyncio, os, sys; from tasker_sdk import *\n"
 
 
-def step(name, input_data=None, **handler):
-    fields = step_context(input_data, step_name=name)._step
+def step(name, input_data=None, results=None, **handler):
+    fields = step_context(input_data, dependency_results=results, step_name=name)._step
     return {**fields, "handler": {**fields["handler"], "method": "call", "resolver": None, **handler}}
+
+
+def _kill_group(leader):
+    with suppress(ProcessLookupError):
+        os.killpg(leader, signal.SIGKILL)
 
 
 class FakeHost(ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder = folder
+        self.python = sys.executable
         self._listener = self.enter_context(socket.socket(socket.AF_UNIX))
-        self._listener.settimeout(PATIENCE_SECONDS)
         self._listener.bind(str(folder / "pipe"))
         self._listener.listen()
         self._last_id = 0
@@ -56,13 +64,19 @@ class FakeHost(ExitStack):
             "stderr": subprocess.STDOUT,
             "text": True,
         }
-        process = subprocess.Popen([sys.executable, *arguments], cwd=self.folder, env=self.env, **output)
+        process = subprocess.Popen(
+            [self.python, *arguments], cwd=self.folder, env=self.env, start_new_session=True, **output
+        )
         self.process = self.enter_context(process)
-        self.callback(process.kill)
+        self.callback(_kill_group, process.pid)
 
     def connect(self, *arguments):
         """Starts Python with these arguments, and returns its `ready`."""
         self.spawn(*arguments)
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while not select.select([self._listener], [], [], 0.1)[0]:
+            assert self.process.poll() is None, self.exit()[1]
+            assert time.monotonic() < deadline, "the process did not connect"
         self._connection = self.enter_context(self._listener.accept()[0])
         self._connection.settimeout(PATIENCE_SECONDS)
         self._lines = self.enter_context(self._connection.makefile("rb"))
@@ -80,11 +94,17 @@ class FakeHost(ExitStack):
     def send(self, kind, **fields):
         """Returns the call's id."""
         self._last_id += 1
-        self._connection.sendall(json.dumps({"type": kind, "id": self._last_id, **fields}).encode() + b"\n")
+        self.send_line(json.dumps({"type": kind, "id": self._last_id, **fields}))
         return self._last_id
 
+    def send_line(self, text):
+        self._connection.sendall(text.encode() + b"\n")
+
+    def receive_line(self):
+        return self._lines.readline().decode()
+
     def receive(self):
-        return json.loads(self._lines.readline())
+        return json.loads(self.receive_line())
 
     def call(self, kind, **fields):
         """The answer to a call, which must come with one pull."""

@@ -127,7 +127,8 @@ def test_exit_ends_the_process_with_its_status_despite_other_threads(host, kind)
     host.send("step", step=step("leave"))
     status, output = host.exit()
     assert status == 3
-    assert output.endswith("in leave\n    sys.exit(3)\nSystemExit: 3\n")
+    assert "in leave\n    sys.exit(3)\n" in output
+    assert output.endswith("SystemExit: 3\n")
 
 
 def test_a_segfault_leaves_a_trace(host):

@@ -4,8 +4,8 @@ import os
 import shlex
 import sys
 
+from ._loading import load_paths
 from ._runtime.launch import PIPE_VARIABLE, launch
-from ._runtime.loader import load_paths
 
 USAGE = """\
 Usage: tasker worker -- python -m tasker_sdk PATH...

@@ -5,7 +5,8 @@ from __future__ import annotations
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
-from ._runtime.missing_results import IncompleteResults, WithheldList
+from ._values import models
+from ._values.missing_results import IncompleteResults, WithheldList
 
 if TYPE_CHECKING:
     from uuid import UUID
@@ -74,8 +75,15 @@ class StepContext(CheckpointAccessors):
     def get_config(self, key: str) -> Any:
         return self.step_config.get(key)
 
-    def get_dependency_result(self, step_name: str) -> Any:
-        return self.dependency_results.get(step_name, {}).get("result")
+    def get_dependency_result(self, step_name: str, model: type | None = None) -> Any:
+        """None if there is none. With `model`, it is built as `@depends_on` would build it."""
+        results = self.dependency_results
+        envelope = results.get(step_name, {})
+        if model is None:
+            return envelope.get("result")
+        if not models.is_model(model, "model_validate"):
+            raise TypeError(f"{model!r} is neither a dataclass nor a class that has `model_validate`")
+        return None if envelope.get("result") is None else models.from_result(model, step_name, envelope)
 
     def get_dependency_field(self, step_name: str, *path: str | int) -> Any:
         """Follows keys and list positions into an ancestor's result. None if any is missing."""

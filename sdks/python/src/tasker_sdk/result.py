@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, cast
 
-from ._runtime.encoding import simplify
 from ._runtime.tracebacks import format_trace, summarize
+from ._values.conversions import as_object, is_record
+from ._values.losses import Losses
 from .errors import SerializationError, TaskerError, ValidationError
 
 
@@ -55,7 +56,15 @@ class StepHandlerResult:
     @classmethod
     def success(cls, result: Any = None, metadata: Mapping[str, Any] | None = None) -> StepHandlerResult:
         """A map, model or dataclass is the result, None is `{}`, and any other value `{"result": value}`."""
-        return cls(True, _as_object(result), metadata=dict(metadata or {}))
+        if result is None or isinstance(result, dict) or not is_record(result):
+            return cls(True, {} if result is None else as_object(result), metadata=dict(metadata or {}))
+        losses = Losses()
+        try:
+            simplified = losses.simplify(result)
+        except Exception as error:
+            problem = str(error) if isinstance(error, SerializationError) else summarize(error)
+            raise SerializationError(f"result is not JSON: {problem}") from error
+        return cls(True, as_object(simplified), metadata=losses.added_to(dict(metadata or {})))
 
     @classmethod
     def failure(
@@ -116,16 +125,3 @@ class StepHandlerResult:
 
     def is_failure_result(self) -> bool:
         return not self.is_success
-
-
-def _as_object(value: Any) -> dict[str, Any]:
-    if value is None:
-        return {}
-    if isinstance(value, dict):
-        return value
-    if hasattr(value, "model_dump") or hasattr(value, "__dataclass_fields__") or isinstance(value, Mapping):
-        try:
-            value = simplify(value)
-        except Exception as error:
-            raise SerializationError(f"result is not JSON: {summarize(error)}") from error
-    return value if isinstance(value, dict) else {"result": value}

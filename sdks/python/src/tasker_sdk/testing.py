@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import asyncio
-import json
 from collections.abc import Awaitable, Mapping
 from contextlib import closing
 from typing import Any, NoReturn
 from uuid import uuid4
 
-from ._runtime.encoding import encode
 from ._runtime.hooks import Hooks
 from ._runtime.steps import StepRun
+from ._values.decoding import decode
+from ._values.encoding import encode
+from ._values.losses import Losses
 from .context import StepContext
 from .handler import HandlerRegistry
 from .registry import ResolverChain
@@ -31,7 +32,10 @@ def step_context(
     max_attempts: int = 3,
     step_name: str = "step",
 ) -> StepContext:
-    """A step as a worker would send it. `dependency_results` maps each ancestor to its bare result."""
+    """A step as a worker would send it.
+
+    `dependency_results` maps each ancestor to its bare result, or to what `run_handler` returned for it.
+    """
     step = {
         "task_uuid": uuid4(),
         "step_uuid": uuid4(),
@@ -49,7 +53,7 @@ def step_context(
         "dependency_results": {name: _envelope(it) for name, it in (dependency_results or {}).items()},
         "checkpoint": checkpoint,
     }
-    return StepContext(json.loads(encode(step)))
+    return StepContext(decode(encode(step).decode()))
 
 
 def run_handler(
@@ -75,14 +79,18 @@ async def run_handler_async(
     return _decode(started if isinstance(started, bytes) else await asyncio.ensure_future(started))
 
 
-def _envelope(result: Any) -> dict[str, Any]:
+def _envelope(returned: Any) -> dict[str, Any]:
+    is_outcome = isinstance(returned, StepHandlerResult)
+    result, metadata = (returned.result, returned.metadata) if is_outcome else (returned, {})
+    losses = Losses()
+    result = decode(encode(result, "result", losses.simplify).decode())
     return {
         "step_uuid": uuid4(),
         "success": True,
         "status": "completed",
         "result": result,
         "error": None,
-        "metadata": {"custom": {}},
+        "metadata": {"custom": losses.added_to(metadata)},
     }
 
 
@@ -111,7 +119,7 @@ def _no_wait(_pending: Awaitable[Any]) -> NoReturn:
 
 
 def _decode(line: bytes) -> StepHandlerResult:
-    answer = json.loads(line)
+    answer = decode(line.decode())
     kind = answer.pop("type")
     for field in ("id", "version", "blocking"):
         del answer[field]

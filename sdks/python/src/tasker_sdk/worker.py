@@ -24,6 +24,11 @@ class Worker:
                 "Worker.start() takes over its process, so it cannot run in a thread or an event loop; "
                 "call it from a script of its own"
             )
+        if _is_spawned_copy():
+            raise RuntimeError(
+                "multiprocessing imports this script again; "
+                'put Worker.start() under `if __name__ == "__main__":`'
+            )
         if PIPE_VARIABLE not in os.environ:
             _become_worker()
         packages = [handler_packages] if isinstance(handler_packages, str) else list(handler_packages or ())
@@ -40,6 +45,10 @@ def _in_event_loop() -> bool:
         return bool(asyncio and asyncio.get_running_loop())
     except RuntimeError:
         return False
+
+
+def _is_spawned_copy() -> bool:
+    return getattr(sys.modules.get("__mp_main__"), "__name__", None) == "__mp_main__"
 
 
 def _become_worker() -> NoReturn:

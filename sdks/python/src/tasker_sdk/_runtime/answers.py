@@ -1,11 +1,14 @@
 """Encodes results as lines for the pipe. Each is a valid message, whatever the handler returned."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
+from .._values.conversions import simplify
+from .._values.encoding import encode
+from .._values.losses import Losses
 from ..errors import SerializationError, TaskerError
 from ..result import StepHandlerResult
-from .encoding import encode
 
 PULL = b'{"type":"pull"}\n'
 ALIVE = b'{"type":"alive"}\n'
@@ -14,8 +17,8 @@ _MAX_LINE_BYTES = 32 * 1024 * 1024
 _MAX_TEXT_LENGTH = 16 * 1024
 
 
-def line(message: dict[str, Any]) -> bytes:
-    encoded = encode(message)
+def line(message: dict[str, Any], convert: Callable[[Any], Any] = simplify) -> bytes:
+    encoded = encode(message, convert=convert)
     if len(encoded) >= _MAX_LINE_BYTES:
         raise SerializationError(f"The result is too large to send: it has {len(encoded)} bytes as JSON")
     return encoded + b"\n"
@@ -28,7 +31,7 @@ def answer(result: StepHandlerResult, **head: object) -> bytes:
     try:
         if (progress := result.checkpoint) is not None:
             return line({**progress, "type": "checkpoint", **head})
-        return line({"type": "success", **head, "result": result.result or {}, "metadata": result.metadata})
+        return _success(result, head)
     except TaskerError as error:
         return _failure(StepHandlerResult.failure(str(error), error.error_type, retryable=False), head)
 
@@ -36,6 +39,13 @@ def answer(result: StepHandlerResult, **head: object) -> bytes:
 def retiring(lines: bytes) -> bytes:
     """Adds `retire` to the first line, without encoding its result again."""
     return b'{"retire":true,' + lines[1:]
+
+
+def _success(result: StepHandlerResult, head: dict[str, object]) -> bytes:
+    message = {"type": "success", **head, "result": result.result or {}, "metadata": result.metadata}
+    losses = Losses()
+    encoded = line(message, losses.simplify)
+    return line({**message, "metadata": losses.added_to(result.metadata)}) if losses else encoded
 
 
 def _failure(result: StepHandlerResult, head: dict[str, object]) -> bytes:

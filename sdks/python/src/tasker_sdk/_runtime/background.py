@@ -14,7 +14,7 @@ from functools import wraps
 from typing import Any
 
 # A pool's thread outlives the work that it was started for, so the work is followed in its place.
-_POOL_MODULES = ("concurrent.futures.", "anyio.")
+_POOL_MODULES = ("concurrent.futures.", "multiprocessing.queues", "anyio.")
 
 _current: ContextVar["BackgroundWork"] = ContextVar("tasker_background_work")
 _of_running_steps: set["BackgroundWork"] = set()

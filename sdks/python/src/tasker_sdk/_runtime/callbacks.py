@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import fields
 from typing import Any
 
+from .._values.encoding import encode
 from ..domain_events import (
     BasePublisher,
     EventDeclaration,
@@ -18,7 +19,6 @@ from ..logging import log_error
 from ..registry import HandlerDefinition, ResolverChain
 from ..result import StepHandlerResult
 from .answers import answer, line
-from .encoding import encode
 from .tracebacks import format_trace
 
 _Call = dict[str, Any]

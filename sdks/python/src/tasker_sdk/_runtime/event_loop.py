@@ -6,11 +6,12 @@ which is how the worker detects that the process is blocked.
 """
 
 import asyncio
+import os
 import sys
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from . import background
+from . import background, process
 from .answers import PULL
 from .pipe import Pipe
 
@@ -90,4 +91,11 @@ async def _run_step(pending: Awaitable[bytes], work: background.BackgroundWork) 
     if decimal := sys.modules.get("decimal"):
         # Tasks inherit one mutable object, so a step that set its precision would set the others' too.
         decimal.setcontext(decimal.getcontext().copy())
-    return await pending
+    pid = os.getpid()
+    try:
+        return await pending
+    except SystemExit as exiting:
+        if os.getpid() != pid:
+            # Back in its copy of the loop, the handler's fork could go on with the other steps.
+            process.exit_at_once(exiting)
+        raise

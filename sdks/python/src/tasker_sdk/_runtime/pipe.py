@@ -1,12 +1,13 @@
 """Lines of JSON on the worker's socket."""
 
-import json
 import os
 import select
 import socket
 import sys
 from collections import deque
 from typing import Any
+
+from .._values.decoding import decode
 
 _CLOSED = -1
 _READ_SIZE = 64 * 1024
@@ -45,7 +46,7 @@ class Pipe:
             raise Dismissed(0)
         *endings, rest = chunk.split(b"\n")
         for ending in endings:
-            self.messages.append(json.loads((self._partial + ending).decode()))
+            self.messages.append(decode((self._partial + ending).decode()))
             self._partial.clear()
         self._partial += rest
         if len(self._partial) > _MAX_LINE_BYTES:

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from typing import NoReturn
 
 # Time for `atexit` hooks. After it the process exits, even if a handler or a thread is still running.
 _GRACE_SECONDS = 1.0
@@ -32,6 +33,16 @@ def force_exit(status: int, after: Callable[[], None] = lambda: None) -> None:
 
     # Unknown to `threading`, so that a handler which joins every thread does not wait for this one.
     _thread.start_new_thread(watch, ())
+
+
+def exit_at_once(exiting: SystemExit) -> NoReturn:
+    status = exiting.code or 0
+    try:
+        if not isinstance(status, int):
+            print(status, file=sys.stderr)
+        sys.stdout.flush()
+    finally:
+        os._exit(status if isinstance(status, int) else 1)
 
 
 def _ignore_signals() -> None:

@@ -3,11 +3,10 @@
 All of it is read after every step, so each reader takes a few microseconds at most, and imports nothing.
 """
 
+import _locale
 import _signal  # type: ignore[import-not-found]  # `signal` wraps each value in an enum, which is slow.
 import gc
-import locale
 import os
-import resource
 import signal
 import socket
 import sys
@@ -15,12 +14,30 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from importlib.machinery import BuiltinImporter, PathFinder
+from importlib.util import module_from_spec
 from operator import attrgetter
 from typing import Any, NamedTuple
+
+
+def _standard_extension(name: str) -> Any:
+    """Loaded aside, so that the project may have a module of that name."""
+    folders = [it for it in sys.path if it.endswith("lib-dynload")]
+    spec = BuiltinImporter.find_spec(name) or PathFinder.find_spec(name, folders)
+    if spec is None or spec.loader is None:
+        return __import__(name)
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+resource = _standard_extension("resource")
 
 _SIGNALS = range(1, signal.SIGSYS + 1)
 _TIMERS = (signal.ITIMER_REAL, signal.ITIMER_VIRTUAL, signal.ITIMER_PROF)
 _LIMITS = (resource.RLIMIT_AS, resource.RLIMIT_CPU, resource.RLIMIT_FSIZE, resource.RLIMIT_NOFILE)
+# With no argument, it only reads.
+_set_locale = partial(_locale.setlocale, _locale.LC_ALL)
 _decimal_settings = attrgetter("prec", "rounding", "Emin", "Emax", "capitals", "clamp")
 
 
@@ -188,7 +205,7 @@ _LIBRARY_SETTINGS = (
     _Setting("the environment", lambda: dict(getattr(os.environ, "_data", os.environ)), None),
     _Setting("a signal handler", lambda: list(map(_signal.getsignal, _SIGNALS)), _set_signal_handlers),
     _Setting("a resource limit", lambda: list(map(resource.getrlimit, _LIMITS)), _set_limits),
-    _Setting("the locale", lambda: locale.setlocale(locale.LC_ALL), partial(locale.setlocale, locale.LC_ALL)),
+    _Setting("the locale", _set_locale, _set_locale),
     _Setting("the sockets' timeout", socket.getdefaulttimeout, socket.setdefaulttimeout),
     _Setting("the recursion limit", sys.getrecursionlimit, sys.setrecursionlimit),
     _Setting("the garbage collector", gc.isenabled, lambda is_on: gc.enable() if is_on else gc.disable()),

@@ -6,13 +6,13 @@ from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from typing import Any
 
+from .._values.missing_results import IncompleteResults
 from ..context import StepContext
 from ..errors import TaskerError
 from ..registry import HandlerDefinition, ResolutionError, ResolverChain
 from ..result import StepHandlerResult
 from .answers import answer
 from .hooks import Hooks, Wait
-from .missing_results import IncompleteResults
 
 
 class StepRun:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .._runtime.missing_results import IncompleteResults
+from .._values.missing_results import IncompleteResults
 from ..errors import ConfigurationError
 from ..result import StepHandlerResult
 

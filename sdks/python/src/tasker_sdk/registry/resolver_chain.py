@@ -1,9 +1,9 @@
 from __future__ import annotations
 
-import inspect
 from functools import lru_cache
 from typing import Any
 
+from .._runtime.signatures import parameters_of
 from .base_resolver import Resolver
 from .handler_definition import HandlerDefinition
 from .resolvers import ClassLookupResolver, ExplicitMappingResolver
@@ -103,7 +103,7 @@ def _instantiate(supplied: Any, config: dict[str, Any]) -> Any:
 
 @lru_cache(maxsize=1024)
 def _takes_config(handler_class: type[Any]) -> bool:
-    return "config" in inspect.signature(handler_class.__init__).parameters
+    return "config" in parameters_of(handler_class.__init__)
 
 
 def _with_method(handler: Any, definition: HandlerDefinition) -> Any:

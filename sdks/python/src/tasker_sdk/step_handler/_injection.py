@@ -7,16 +7,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+from .._runtime.signatures import parameters_of
+from .._values import models
+from .._values.missing_results import IncompleteResults
 from ..context import StepContext
-from ..errors import TaskerError, ValidationError
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-class ModelError(ValidationError):
-    """A model refused a value, which will be the same on every attempt."""
-
-    error_type = "validation_error"
 
 
 @dataclass(frozen=True)
@@ -39,8 +35,8 @@ def depends_on(**steps: str | tuple[str, type]) -> Callable[[_Function], _Functi
 def inputs(*keys_or_model: str | type) -> Callable[[_Function], _Function]:
     """Passes keys of the task's context by name, or else one model of them as `inputs`."""
     has_keys = all(isinstance(key, str) for key in keys_or_model)
-    if not has_keys and not (len(keys_or_model) == 1 and hasattr(keys_or_model[0], "model_fields")):
-        raise TypeError("@inputs takes the names of keys, or one class that has `model_fields`")
+    if not has_keys and not (len(keys_or_model) == 1 and models.is_model(keys_or_model[0], "model_fields")):
+        raise TypeError("@inputs takes the names of keys, a dataclass, or a class that has `model_fields`")
 
     def decorate(function: _Function) -> _Function:
         if has_keys:
@@ -53,15 +49,19 @@ def inputs(*keys_or_model: str | type) -> Callable[[_Function], _Function]:
 def injector(function: Callable[..., Any]) -> Callable[[StepContext], dict[str, Any]]:
     """Reads the function's declarations once, and returns a function that builds each step's arguments."""
     declared = _declarations_of(function)
-    parameters = inspect.signature(function).parameters
+    parameters = parameters_of(function)
     context_name = next((name for name in ("context", "_context") if name in parameters), None)
+    dependencies = [
+        (name, step, model, _is_required(parameters.get(name), model))
+        for name, (step, model) in declared.dependencies.items()
+    ]
 
     def arguments_for(context: StepContext) -> dict[str, Any]:
         arguments = {key: context.get_input(key) for key in declared.input_keys}
-        for name, (step, model) in declared.dependencies.items():
-            arguments[name] = _dependency(context, step, model)
+        for name, step, model, is_required in dependencies:
+            arguments[name] = _dependency(context, step, model, is_required)
         if declared.input_model:
-            arguments["inputs"] = _input_model(context, declared.input_model)
+            arguments["inputs"] = models.from_inputs(declared.input_model, context.input_data)
         if context_name:
             arguments[context_name] = context
         return arguments
@@ -73,9 +73,11 @@ def _step_and_model(name: str, step: object) -> tuple[str, Any]:
     match step:
         case str():
             return step, None
-        case (str(step_name), model) if hasattr(model, "model_validate"):
+        case (str(step_name), model) if models.is_model(model, "model_validate"):
             return step_name, model
-    raise TypeError(f"@depends_on: {name} must be a step's name, or (name, class that has `model_validate`)")
+    raise TypeError(
+        f"@depends_on: {name} must be a step's name, or (name, dataclass or class that has `model_validate`)"
+    )
 
 
 def _declarations_of(function: Callable[..., Any]) -> _Declarations:
@@ -89,30 +91,18 @@ def _declare(function: _Function, **changes: Any) -> _Function:
     return function
 
 
-def _dependency(context: StepContext, step: str, model: Any) -> Any:
-    result = context.get_dependency_result(step)
-    if model is None or result is None:
-        return result
-    return _validated(f"The result of {step}", model, lambda: model.model_validate(result))
+def _is_required(parameter: inspect.Parameter | None, model: Any) -> bool:
+    """Whether it is declared as exactly that model, and so would not expect None."""
+    if parameter is None or model is None or parameter.default is not parameter.empty:
+        return False
+    annotation = parameter.annotation
+    return annotation is model or (isinstance(annotation, str) and annotation.strip("'") == model.__name__)
 
 
-def _input_model(context: StepContext, model: Any) -> Any:
-    fields = model.model_fields
-    values = {}
-    for name in fields:
-        description = fields[name] if isinstance(fields, Mapping) else None
-        alias = getattr(description, "alias", None)
-        key = alias if alias in context.input_data else name
-        # A missing input is None, unless the model has a default for it.
-        if key in context.input_data or getattr(description, "is_required", lambda: True)():
-            values[key] = context.get_input(key)
-    return _validated("The task's context", model, lambda: model(**values))
-
-
-def _validated(subject: str, model: type, build: Callable[[], Any]) -> Any:
-    try:
-        return build()
-    except TaskerError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise ModelError(f"{subject} is not a valid {model.__name__}: {error}") from error
+def _dependency(context: StepContext, step: str, model: Any, is_required: bool) -> Any:
+    result = context.get_dependency_result(step, model)
+    results = context.dependency_results
+    is_needed = is_required and result is None
+    if is_needed and isinstance(results, IncompleteResults) and (absence := results.explain(step)):
+        raise models.ModelError(f"There is no {model.__name__} to inject: {absence}")
+    return result

@@ -22,7 +22,6 @@ class IncompleteResults(dict[str, Any]):
         ]
         # The messages for the results that the handler asked for, and that do not exist.
         self.absences: list[str] = []
-        self.withheld_lists: dict[str, WithheldList] = {}
         for entry in missing:
             if entry.get("path"):
                 for name in results:
@@ -72,7 +71,7 @@ class IncompleteResults(dict[str, Any]):
         for parent in parents:
             holder = holder.get(parent) if isinstance(holder, dict) else None
         if isinstance(holder, dict):
-            holder[key] = self.withheld_lists[name] = WithheldList(_message(name, entry))
+            holder[key] = WithheldList(_message(name, entry))
 
 
 class WithheldList(Sequence[Any]):
@@ -80,10 +79,8 @@ class WithheldList(Sequence[Any]):
 
     def __init__(self, message: str) -> None:
         self._message = message
-        self.was_read = False
 
     def refuse(self) -> NoReturn:
-        self.was_read = True
         raise ResultWithheldError(self._message)
 
     def __getitem__(self, _index: object) -> NoReturn:

@@ -1,0 +1,99 @@
+"""Finds the fields of a returned model that would not be equal at the next step.
+
+Only the sender can know, since only it has the original. But a secret or an excluded field harms nobody
+until a step asks for that model. So the result carries a note, and that step is the one to fail.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from ..errors import SerializationError
+from . import models
+from .conversions import as_object, is_pydantic_1, simplify
+from .decoding import decode
+from .encoding import encode
+
+# A model's name, its field, and the values of some part of that field as sent and as read.
+_Difference = tuple[str, str, Any, Any]
+
+_EXTRAS = "(extra fields)"
+
+
+class Losses:
+    def __init__(self) -> None:
+        self._reasons: dict[tuple[str, str], str] = {}
+
+    def simplify(self, value: Any) -> Any:
+        """Converts a value for JSON, and notes what it lost."""
+        simplified = simplify(value)
+        kind = type(value)
+        if hasattr(value, "__pydantic_fields_set__") or kind in models.adapters or is_pydantic_1(kind):
+            self._compare(value, simplified)
+        return simplified
+
+    def added_to(self, metadata: dict[str, Any]) -> dict[str, Any]:
+        found = [
+            {"model": model, "field": field, "reason": it} for (model, field), it in self._reasons.items()
+        ]
+        return {**metadata, models.LOSSES: [*metadata.get(models.LOSSES, ()), *found]} if found else metadata
+
+    def __bool__(self) -> bool:
+        return bool(self._reasons)
+
+    def _compare(self, sent: Any, simplified: Any) -> None:
+        try:
+            arrived = models.build_result(type(sent), as_object(decode(encode(simplified).decode())))
+            differences = list(_differences(sent, arrived, type(sent).__name__, ""))
+        except Exception:
+            # A step that asks for this model meets the same error, and reports it.
+            return
+        for model, field, before, after in differences:
+            if isinstance(before, float) and not math.isfinite(before) and after is None:
+                raise SerializationError(
+                    f"{model}.{field} holds {before}, which pydantic would write as null"
+                )
+            self._reasons.setdefault((model, field), _reason(before, after))
+
+
+def _differences(sent: Any, arrived: Any, model: str, field: str) -> Iterator[_Difference]:
+    with suppress(TypeError, ValueError, ArithmeticError):
+        # Comparing arrays gives an array, which is no truth value. pydantic 1 passes over excluded fields.
+        if not is_pydantic_1(type(sent)) and (sent == arrived or (sent != sent and arrived != arrived)):
+            return
+    if type(sent) is type(arrived) and (fields := _fields(sent)) is not None:
+        others = _fields(arrived) or {}
+        for name, value in fields.items():
+            yield from _differences(value, others.get(name), type(sent).__name__, name)
+    elif isinstance(sent, Mapping) and isinstance(arrived, Mapping) and sent.keys() == arrived.keys():
+        for key in sent:
+            yield from _differences(sent[key], arrived[key], model, field)
+    elif type(sent) is type(arrived) and isinstance(sent, list | tuple) and len(sent) == len(arrived):
+        for pair in zip(sent, arrived, strict=True):
+            yield from _differences(*pair, model, field)
+    else:
+        yield model, field, sent, arrived
+
+
+def _fields(value: Any) -> dict[str, Any] | None:
+    """A model's data, without its private attributes."""
+    kind = type(value)
+    if dataclasses.is_dataclass(kind):
+        return {it.name: getattr(value, it.name) for it in dataclasses.fields(kind)}
+    if is_pydantic_1(kind):
+        return dict(vars(value))
+    if hasattr(value, "__pydantic_fields_set__"):
+        extras = getattr(value, "__pydantic_extra__", None) or {}
+        return {name: getattr(value, name) for name in kind.model_fields} | {_EXTRAS: extras}
+    return None
+
+
+def _reason(sent: object, arrived: object) -> str:
+    """It quotes no value, since that may be a secret."""
+    if hasattr(sent, "get_secret_value"):
+        return "it is a secret, and only its mask is stored"
+    if type(sent) is type(arrived) or arrived is None:
+        return "it would have another value; is it excluded, or changed by a validator or a serializer?"
+    return f"it was sent as {type(sent).__name__} and would be read as {type(arrived).__name__}"

@@ -1,0 +1,182 @@
+"""Builds the models that handlers ask for, from a task's context or from an ancestor's result."""
+
+import dataclasses
+import inspect
+import json
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from ..errors import TaskerError, ValidationError
+from .conversions import as_object, is_pydantic_1, simplify
+from .decoding import PreciseFloat
+from .encoding import encode
+from .missing_results import ResultWithheldError, WithheldList
+
+# The key of a result's metadata that lists the fields which JSON did not carry.
+LOSSES = "tasker_lost_fields"
+
+_MASK = "**********"
+
+# pydantic's `TypeAdapter` for each dataclass that a handler asks for.
+adapters: dict[type, Any] = {}
+
+
+class ModelError(ValidationError):
+    """A model refused a value, which will be the same on every attempt."""
+
+    error_type = "validation_error"
+
+
+def is_model(kind: object, protocol: str) -> bool:
+    """`protocol` is the member of pydantic's interface that a class from elsewhere needs."""
+    if hasattr(kind, protocol) or is_pydantic_1(kind):
+        return True
+    if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
+        return False
+    if kind not in adapters:
+        try:
+            from pydantic import TypeAdapter
+        except ImportError:
+            raise TypeError(f"install pydantic 2, which builds the dataclass {kind.__name__}") from None
+        adapters[kind] = TypeAdapter(kind)
+    return True
+
+
+def from_inputs(model: Any, inputs: dict[str, Any]) -> Any:
+    return _validated("The task's context", model, lambda: _build_inputs(model, inputs))
+
+
+def from_result(model: Any, step: str, envelope: Mapping[str, Any]) -> Any:
+    losses = ((envelope.get("metadata") or {}).get("custom") or {}).get(LOSSES) or []
+    return _validated(f"The result of {step}", model, lambda: build_result(model, envelope["result"], losses))
+
+
+def build_result(model: Any, result: Any, losses: list[dict[str, str]] | None = None) -> Any:
+    """With `losses`, it raises if the model would read a field that did not arrive."""
+    try:
+        return _build_result(model, result, losses)
+    except ValueError:
+        # A model that is written as a list or a scalar was wrapped, to make an object of it.
+        is_wrapped = isinstance(result, dict) and list(result) == ["result"]
+        if is_wrapped and not isinstance(result["result"], dict):
+            with suppress(ValueError):
+                return _build_result(model, result["result"], losses)
+        raise
+
+
+def _build_result(model: Any, result: Any, losses: list[dict[str, str]] | None) -> Any:
+    if is_pydantic_1(model):
+        if losses:
+            raise _not_carried(losses[0])
+        return model.parse_obj(result)
+    if not _is_pydantic_2(model):
+        return model.model_validate(result)
+
+    from .fields import Field, Rewriter
+
+    def check(kind: type, field: Field, value: object) -> None:
+        # Another class may read the JSON in its own way, unless there is nothing to read.
+        is_gone = value is dataclasses.MISSING or (isinstance(value, str) and value == _MASK)
+        for loss in losses or ():
+            is_same_model = loss["model"] == kind.__name__
+            if is_same_model or (is_gone and loss["field"] == field.name):
+                raise _not_carried(loss)
+        if is_gone and value is not dataclasses.MISSING and "Secret" in str(field.annotation):
+            raise ValueError(f"{kind.__name__}.{field.name} is a secret, and only its mask was stored")
+
+    data = Rewriter(is_result=True, visit=None if losses is None else check).rewrite(model, result)
+    # For the fields that have no key to be moved to, since they read only a path.
+    options = {"by_name": True} if _can_read_by_name() else {}
+    try:
+        return _validate(model, data, **options)
+    except ValueError:
+        # A strict model refuses its own JSON if a validator of mode `before` handles that first.
+        with suppress(TypeError, ValueError):
+            built = _validate(model, data, strict=False, **options)
+            if _canonical(as_object(simplify(built))) == _canonical(as_object(result)):
+                return built
+        raise
+
+
+def _build_inputs(model: Any, inputs: dict[str, Any]) -> Any:
+    if is_pydantic_1(model):
+        return model.parse_obj(inputs)
+    if not _is_pydantic_2(model):
+        return model(**_keywords(model.model_fields, inputs))
+    if PreciseFloat.in_use:
+        from .fields import Rewriter
+
+        inputs = Rewriter(is_result=False).rewrite(model, inputs)
+    try:
+        return _validate(model, inputs)
+    except ValueError as error:
+        # A missing input is None, if its field allows that.
+        paths = (it["loc"] for it in _problems(error) if it["type"] == "missing")
+        if missing := [path[0] for path in paths if len(path) == 1]:
+            with suppress(ValueError):
+                return _validate(model, dict.fromkeys(missing) | inputs)
+        raise
+
+
+def _keywords(fields: Any, inputs: dict[str, Any]) -> dict[str, Any]:
+    values = {}
+    for name in fields:
+        description = fields[name] if isinstance(fields, Mapping) else None
+        alias = getattr(description, "alias", None)
+        key = alias if alias in inputs else name
+        # A missing input is None, unless the model has a default for it.
+        if key in inputs or getattr(description, "is_required", lambda: True)():
+            values[key] = inputs.get(key)
+    return values
+
+
+def _validate(model: Any, data: Any, **options: Any) -> Any:
+    adapter = adapters.get(model)
+    if adapter is None and not model.model_validate.__module__.startswith("pydantic."):
+        # The class has its own way to be built, as SQLModel's do.
+        return model.model_validate(data)
+    try:
+        text = encode(data)
+    except ResultWithheldError:
+        # The model may have no use for the part that was withheld.
+        try:
+            return (adapter.validate_python if adapter else model.model_validate)(data, **options)
+        except ValueError as error:
+            if not any(isinstance(it["input"], WithheldList) for it in _problems(error)):
+                raise
+        raise
+    return (adapter.validate_json if adapter else model.model_validate_json)(text, **options)
+
+
+def _problems(error: ValueError) -> list[dict[str, Any]]:
+    return error.errors() if hasattr(error, "errors") else []
+
+
+def _is_pydantic_2(model: Any) -> bool:
+    return model in adapters or hasattr(model, "__pydantic_validator__")
+
+
+@cache
+def _can_read_by_name() -> bool:
+    from pydantic import BaseModel
+
+    return "by_name" in inspect.signature(BaseModel.model_validate_json).parameters
+
+
+def _canonical(value: object) -> str:
+    return json.dumps(json.loads(encode(value)), sort_keys=True)
+
+
+def _not_carried(loss: dict[str, str]) -> ValueError:
+    return ValueError(f"{loss['model']}.{loss['field']} did not survive as JSON: {loss['reason']}")
+
+
+def _validated(subject: str, model: type, build: Callable[[], Any]) -> Any:
+    try:
+        return build()
+    except TaskerError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"{subject} is not a valid {model.__name__}: {error}") from error
