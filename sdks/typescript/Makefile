@@ -7,7 +7,12 @@ ALONE := $(if $(shell command -v flock),flock Makefile)
 BIOME := node_modules/.bin/biome check
 LINTED := . ../../tests/conformance/typescript ../../tests/system/promises/lists/*.cjs ../../examples/*/*.ts
 
-.PHONY: build lint format test package tools
+# The oldest and newest Node that the SDK claims, one between them, and Bun.
+NODES := 20.6.0 22 26
+BUN := 1.5.0
+RUNTIMES := $(CACHE)/runtimes
+
+.PHONY: build lint format test build-tests test-versions test-bun package tools
 
 build: tools
 	rm -rf dist
@@ -21,10 +26,29 @@ lint: build
 format: tools
 	$(BIOME) --write $(LINTED)
 
-test: build
+build-tests: build
 	rm -rf build
 	$(TSC) --project test
+
+test: build-tests
 	node --test --test-reporter spec --test-timeout 120000 build/*.test.js
+
+test-versions: $(NODES:%=test-node-%) test-bun
+
+test-node-%: build-tests $(RUNTIMES)/node-%/bin/node
+	$(RUNTIMES)/node-$*/bin/node --version
+	$(RUNTIMES)/node-$*/bin/node --test --test-reporter spec build/*.test.js
+
+test-bun: build-tests $(RUNTIMES)/bun-$(BUN)
+	$(RUNTIMES)/bun-$(BUN)/node_modules/.bin/bun test --timeout 120000 ./build/*.test.js
+
+.PRECIOUS: $(RUNTIMES)/node-%/bin/node
+$(RUNTIMES)/node-%/bin/node:
+	$(if $(shell command -v micromamba),,$(error Other Nodes come from conda-forge: install micromamba))
+	micromamba create --quiet --yes --prefix $(RUNTIMES)/node-$* --channel conda-forge nodejs=$*
+
+$(RUNTIMES)/bun-$(BUN):
+	$(NPM) install --ignore-scripts=false --prefix $@ bun@$(BUN)
 
 package: tools
 	$(if $(OUT),,$(error Say where the package goes: make package OUT=DIR))

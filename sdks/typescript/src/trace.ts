@@ -34,7 +34,18 @@ export function traceOf(thrown: unknown): string {
 }
 
 function stackOf(thrown: unknown): string {
-  if (!isError(thrown) || typeof thrown.stack !== "string") return messageOf(thrown);
+  if (!isError(thrown)) return messageOf(thrown);
+  // An AggregateError may have no message of its own, as when every address of a host refuses a connection.
+  const parts = thrown instanceof AggregateError ? thrown.errors.slice(0, MAX_CAUSES) : [];
+  return [thrown, ...parts].map(ownStackOf).join("\n");
+}
+
+function ownStackOf(thrown: unknown): string {
+  if (!isError(thrown)) return messageOf(thrown);
+  // Bun's syntax errors have a position in place of a stack.
+  const { file, line } = Reflect.get(thrown, "position") ?? {};
+  if (typeof thrown.stack !== "string")
+    return file ? `${file}:${line}: SyntaxError: ${thrown.message}` : thrown.message;
   return thrown.stack
     .split("\n")
     .filter((line) => !(FRAME.test(line) && (line.includes(__dirname + sep) || NODE_FRAME.test(line))))

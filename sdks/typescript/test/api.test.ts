@@ -21,7 +21,10 @@ const JSON_TYPE = { "content-type": "application/json" };
 async function listen(t: TestContext, listener: RequestListener): Promise<string> {
   const server = createServer(listener).listen(0, "127.0.0.1");
   await once(server, "listening");
-  t.after(() => server.close().closeAllConnections());
+  t.after(() => {
+    server.close();
+    server.closeAllConnections();
+  });
   return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
 }
 
@@ -57,6 +60,12 @@ test("a request has the base URL, parameters, headers and body", async (t) => {
   );
   assert.equal((await call(options, (api) => api.patch("/"))).result?.method, "PATCH");
   assert.equal((await call(options, (api) => api.delete("/"))).result?.method, "DELETE");
+});
+
+test("a 64-bit id keeps its digits in a request and in its reply", async (t) => {
+  const baseUrl = await listen(t, (request, response) => void request.pipe(response.writeHead(200, JSON_TYPE)));
+  const body = { id: 1234567890123456789n };
+  assertHas(await call({ baseUrl }, (api) => api.post("/", { body })), { result: body });
 });
 
 test("a class takes its settings from statics, even if it borrows one method", async (t) => {

@@ -187,6 +187,11 @@ test("a trace has the handler's frames and its causes, and none of the SDK's", a
   assert.doesNotMatch(`${backtrace}`, /dist\/|node:internal/);
 });
 
+test("a trace has the errors inside an AggregateError", async () => {
+  const { backtrace } = await run(() => Promise.any([Promise.reject(new RangeError("first"))]));
+  assert.match(`${backtrace}`, /RangeError: first/);
+});
+
 test("a failure's orchestration metadata sets its delay", async () => {
   const delay = async (orchestrationMetadata: object) =>
     (await run(() => new StepHandlerResult({ success: false, orchestrationMetadata }))).retryAfter;

@@ -3,17 +3,11 @@ import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { type TestContext, test } from "node:test";
 import { Host, Program } from "./support/host.js";
-import { installSdk, LAUNCHER, type Packages, project } from "./support/project.js";
+import { COMPILERS, IS_BUN, installSdk, LAUNCHER, project } from "./support/project.js";
 
 const esm = (name: string) =>
   `import { defineHandler } from "tasker-sdk"; export const H = defineHandler("${name}", {}, () => null);`;
 const cjs = (name: string) => `module.exports = { H: require("tasker-sdk").defineHandler("${name}", {}, () => null) };`;
-
-const COMPILERS: Record<string, Packages> = {
-  "TypeScript 5": { typescript: "typescript-5" },
-  "TypeScript 7": { typescript: "typescript" },
-  tsx: { tsx: "tsx" },
-};
 
 async function refusal(t: TestContext, folder: string, args = [LAUNCHER, "."], env = {}): Promise<string> {
   const program = new Program(t, folder, args, env);
@@ -69,10 +63,12 @@ for (const [compiler, packages] of Object.entries(COMPILERS)) {
   });
 }
 
-test("TypeScript that nothing can compile says what to install", async (t) => {
-  const output = await refusal(t, project(t, { "a.ts": "export enum A {}" }));
-  assert.match(output, /^error: Cannot load .*a\.ts: .*npm install typescript/);
-});
+if (!IS_BUN) {
+  test("TypeScript that nothing can compile says what to install", async (t) => {
+    const output = await refusal(t, project(t, { "a.ts": "export enum A {}" }));
+    assert.match(output, /^error: Cannot load .*a\.ts: .*npm install typescript/);
+  });
+}
 
 test("a file that does not import is reported with its line, and no frame of the SDK", async (t) => {
   const cases: [string, string, RegExp][] = [
@@ -81,12 +77,13 @@ test("a file that does not import is reported with its line, and no frame of the
     ["a.mjs", "\nnull.size;", /TypeError/],
     ["a.mjs", '\nimport "left-pad";', /Cannot find package 'left-pad'/],
     ["a.cjs", '\nrequire("left-pad");', /Cannot find module 'left-pad'/],
-    ["a.mjs", '\nimport { Absent } from "tasker-sdk";', /export named 'Absent'/],
+    ["a.mjs", '\nimport { Absent } from "tasker-sdk";', /export named 'Absent'/i],
   ];
   for (const [name, text, problem] of cases) {
     const output = await refusal(t, project(t, { [name]: text }));
     assert.match(output, problem);
-    assert(output.includes(`${name}:2`), output);
+    // Bun gives no line for an import that fails.
+    if (!IS_BUN || !/import|require/.test(text)) assert(output.includes(`${name}:2`), output);
     assert.doesNotMatch(output, /at .*(tasker-sdk\/dist|node:internal)/);
   }
 });

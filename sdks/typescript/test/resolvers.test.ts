@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { type TestContext, test } from "node:test";
 import { defineHandler, HandlerRegistry } from "tasker-sdk";
 import { Host } from "./support/host.js";
-import { LAUNCHER, project } from "./support/project.js";
+import { IS_BUN, LAUNCHER, project } from "./support/project.js";
 
 const says = (word: string) => `class extends StepHandler { call() { return { from: "${word}" }; } }`;
 const IMPORT = 'import { HandlerRegistry, StepHandler } from "tasker-sdk";';
@@ -57,7 +57,7 @@ test("the worker is told which callables can be supplied, and a broken module is
   const callables = ["./absent.mjs", "@shop/absent", "custom:x", "custom:none", "other", "./named.mjs", "./broken.mjs"];
   const { result } = await host.call({ type: "resolve", handlers: callables.map((callable) => ({ callable })) });
   assert.deepEqual(result, ["custom:x", "./named.mjs"]);
-  await host.program.prints("broken.mjs:1");
+  await host.program.prints(IS_BUN ? "absent.mjs" : "broken.mjs:1");
   assert.match(host.program.output, /^ERROR Cannot resolve \.\/broken\.mjs/);
 });
 

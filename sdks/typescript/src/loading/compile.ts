@@ -1,22 +1,45 @@
-/** Turns TypeScript into an ES module whose traces have the lines of the source. It checks no types. */
+/** Turns a TypeScript file into JavaScript, with the project's compiler or else with Node's type stripping. */
 
-import nodeModule, { createRequire } from "node:module";
+import { readFileSync } from "node:fs";
+import nodeModule from "node:module";
 import { SetupError } from "../errors.js";
-import type { Untyped } from "../json/values.js";
+import { type Compiler, findCompiler, syntaxError } from "./compilers.js";
+import { emitOptions, type Format, importsNamespacesAsIs, needsTypes, REQUIRES_MODULES } from "./emit-options.js";
+import { type CompilerOptions, optionsFor } from "./tsconfig.js";
 
-type Compile = (source: string, file: string) => string;
-
-/** The values of `ModuleKind.ESNext` and `ScriptTarget.ES2022`, which are the same in every TypeScript. */
-const COMPILER_OPTIONS = { module: 99, target: 9, inlineSourceMap: true };
-/** TypeScript 7 compiles in a process of its own, which is kept only while files are being loaded. */
-const COMPILER_IDLE_MS = 1000;
+/** Node 20.6 knows only `assert`, and Node 22 only `with`. The module hooks need neither. */
+const JSON_ATTRIBUTE = /^((?:import|export) .*\.json") (?:with|assert) \{ "?type"?: ["']json["'] \}/gm;
+/** The code for `import * as name`. A name that ends like `_1` is TypeScript's own, for other kinds of import. */
+const NAMESPACE_IMPORT = /(?<=^const [\w$]+(?<!_\d+) = )__importStar(?=\(require)/gm;
+const UNLESS_CALLABLE = '((it) => (typeof it === "function" ? it : __importStar(it)))';
 
 const { stripTypeScriptTypes } = nodeModule as { stripTypeScriptTypes?: (source: string) => string };
-let projectCompiler: Compile | undefined;
+const filesOfProject = new Map<CompilerOptions, Set<string>>();
+let compiler: Compiler | undefined;
 
-export function compile(source: string, file: string): string {
-  let obstacle = `Node ${process.versions.node} cannot run TypeScript by itself`;
-  if (stripTypeScriptTypes) {
+export function hasCompiler(file: string): boolean {
+  compiler ??= findCompiler(file) ?? findCompiler(__filename);
+  return compiler !== undefined;
+}
+
+/** The output is not in `format` if the file has syntax that only a module can have, or there is no compiler. */
+export function compile(file: string, format: Format): string {
+  const source = readFileSync(file, "utf8");
+  if (!hasCompiler(file) || !compiler) return stripTypes(file, source);
+
+  const project = optionsFor(file);
+  const files = (filesOfProject.get(project) ?? new Set()).add(file);
+  filesOfProject.set(project, files);
+  const roots = needsTypes(source, project, format) ? [...files] : undefined;
+  const code = compiler({ file, source, options: emitOptions(project, format), roots });
+  if (format === "module") return code.replace(JSON_ATTRIBUTE, "$1");
+  // Interop is always on for default imports, which otherwise fail, and is taken off only where it does harm.
+  return importsNamespacesAsIs(project) ? code.replace(NAMESPACE_IMPORT, UNLESS_CALLABLE) : code;
+}
+
+function stripTypes(file: string, source: string): string {
+  let obstacle = `Node ${process.versions.node} cannot run ${file.endsWith("x") ? "JSX" : "TypeScript"} by itself`;
+  if (stripTypeScriptTypes && !file.endsWith("x")) {
     try {
       return withoutWarnings(() => stripTypeScriptTypes(source));
     } catch (error) {
@@ -26,11 +49,9 @@ export function compile(source: string, file: string): string {
       obstacle = message;
     }
   }
-  projectCompiler ??= findCompiler(file) ?? findCompiler(__filename);
-  if (projectCompiler) return projectCompiler(source, file);
-  throw new SetupError(
-    `Cannot load ${file}: ${obstacle}. Run \`npm install typescript\`, or compile it to JavaScript.`,
-  );
+  // TypeScript 7 is an ES module.
+  const fix = `npm install typescript${REQUIRES_MODULES ? "" : "@5"}`;
+  throw new SetupError(`Cannot load ${file}: ${obstacle}. Run \`${fix}\`, or compile it to JavaScript.`);
 }
 
 /** Node would call the feature experimental, once for each process in the worker's log. */
@@ -42,73 +63,4 @@ function withoutWarnings<T>(work: () => T): T {
   } finally {
     process.emitWarning = emitWarning;
   }
-}
-
-function findCompiler(near: string): Compile | undefined {
-  const { resolve } = createRequire(near);
-  const compilers = [
-    () => classicTypeScript(require(resolve("typescript"))),
-    () => nativeTypeScript(require(resolve("typescript/sync"))),
-    () => esbuild(createRequire(resolve("tsx/package.json"))("esbuild")),
-  ];
-  for (const load of compilers) {
-    try {
-      const compiler = load();
-      if (compiler) return compiler;
-    } catch (error) {
-      const absent = ["MODULE_NOT_FOUND", "ERR_PACKAGE_PATH_NOT_EXPORTED", "ERR_REQUIRE_ESM"];
-      if (!absent.includes((error as NodeJS.ErrnoException).code ?? "")) throw error;
-    }
-  }
-  return undefined;
-}
-
-/** TypeScript 6 or earlier. */
-function classicTypeScript(ts: Untyped): Compile | undefined {
-  if (!ts.transpileModule) return undefined;
-  return (source, file) => {
-    const { outputText, diagnostics } = ts.transpileModule(source, transpileOptions(file));
-    const [problem] = diagnostics;
-    if (!problem) return outputText;
-    const { line } = problem.file.getLineAndCharacterOfPosition(problem.start);
-    throw syntaxError(file, line + 1, ts.flattenDiagnosticMessageText(problem.messageText, "\n"));
-  };
-}
-
-/** TypeScript 7.1 or later. */
-function nativeTypeScript({ API }: Untyped): Compile {
-  let api: Untyped;
-  const idle = setTimeout(() => {
-    api?.close();
-    api = undefined;
-  }, COMPILER_IDLE_MS).unref();
-  return (source, file) => {
-    idle.refresh();
-    api ??= new API({});
-    const { outputText, diagnostics } = api.transpileModule(source, transpileOptions(file));
-    const problem = diagnostics?.[0];
-    if (!problem) return outputText;
-    throw syntaxError(file, problem.startPosition.line + 1, problem.text);
-  };
-}
-
-/** The compiler inside `tsx`. Its errors name the file and line already. */
-function esbuild({ transformSync }: Untyped): Compile {
-  return (source, sourcefile) =>
-    transformSync(source, {
-      loader: "ts",
-      format: "esm",
-      target: "es2022",
-      sourcemap: "inline",
-      keepNames: true,
-      sourcefile,
-    }).code;
-}
-
-function transpileOptions(fileName: string) {
-  return { fileName, reportDiagnostics: true, compilerOptions: COMPILER_OPTIONS };
-}
-
-function syntaxError(file: string, line: string | number | undefined, problem: string): SetupError {
-  return new SetupError(`${line ? `${file}:${line}` : file}: SyntaxError: ${problem}`);
 }

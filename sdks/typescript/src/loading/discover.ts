@@ -1,5 +1,4 @@
 import { dirname, join, sep } from "node:path";
-import { pathToFileURL } from "node:url";
 import { SetupError } from "../errors.js";
 import { BasePublisher, nameOfPublisher, PublisherRegistry } from "../events/publishers.js";
 import { BaseSubscriber, SubscriberRegistry } from "../events/subscribers.js";
@@ -7,12 +6,12 @@ import { isHandlerClass } from "../handler.js";
 import { logWarn } from "../logging.js";
 import { HandlerRegistry } from "../resolvers/registry.js";
 import { sourceFiles } from "./files.js";
-import { exportsOf, importModule } from "./import.js";
+import { exportsOf, importFile } from "./import.js";
 
 /** Imports the files, and registers the handlers, publishers and subscribers that they export. Counts the handlers. */
 export async function discover(paths: string[]): Promise<number> {
   const modules = [];
-  for (const file of sourceFiles(paths)) modules.push(await importModule(pathToFileURL(file).href));
+  for (const file of sourceFiles(paths)) modules.push(await importFile(file));
   refuseSecondCopy();
 
   // After the imports, since the files may register handlers themselves as they load.

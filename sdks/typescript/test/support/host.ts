@@ -25,7 +25,8 @@ export class Program {
   }
 
   async prints(text: string): Promise<void> {
-    while (!this.output.includes(text)) await once(this.child, "output");
+    const died = this.ended.then(() => assert(this.output.includes(text), `It ended. ${this.output}`));
+    while (!this.output.includes(text)) await Promise.race([once(this.child, "output"), died]);
   }
 
   #record(text: Buffer): void {
@@ -63,9 +64,13 @@ export class Host {
   }
 
   async next(): Promise<Message> {
+    return JSON.parse(await this.nextLine());
+  }
+
+  async nextLine(): Promise<string> {
     const { done, value } = await this.#lines.next();
     assert(!done, `The pipe closed. ${this.program.output}`);
-    return JSON.parse(value);
+    return value;
   }
 
   async expect(...messages: Message[]): Promise<void> {

@@ -5,10 +5,20 @@ import type { TestContext } from "node:test";
 
 const SDK = join(__dirname, "..", "..");
 
+export const IS_BUN = "bun" in process.versions;
 export const LAUNCHER = "node_modules/tasker-sdk/dist/cli.js";
 
 /** For each package to install, its name in the SDK's own node_modules. */
 export type Packages = Record<string, string>;
+
+export const TYPESCRIPTS: Record<string, Packages> = {
+  "TypeScript 5": { typescript: "typescript-5" },
+  // It does not run on the oldest Nodes.
+  ...(Reflect.get(process.features, "require_module") && { "TypeScript 7": { typescript: "typescript" } }),
+};
+
+/** What a project may have to compile with. Bun uses none of them. */
+export const COMPILERS: Record<string, Packages> = IS_BUN ? { Bun: {} } : { ...TYPESCRIPTS, tsx: { tsx: "tsx" } };
 
 /** A user's folder with the SDK installed in it, which lasts as long as the test. */
 export function project(t: TestContext, files: Record<string, string>, packages: Packages = {}): string {
@@ -16,6 +26,7 @@ export function project(t: TestContext, files: Record<string, string>, packages:
   t.after(() => rmSync(folder, { recursive: true }));
   installSdk(folder);
   for (const [name, source] of Object.entries(packages)) {
+    mkdirSync(dirname(join(folder, "node_modules", name)), { recursive: true });
     symlinkSync(join(SDK, "node_modules", source), join(folder, "node_modules", name));
   }
   for (const [name, text] of Object.entries(files)) {
