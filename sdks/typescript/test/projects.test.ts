@@ -231,6 +231,19 @@ if (!IS_BUN) {
       assert.equal(await valueIn(t, project(t, files, packages)), 20);
     });
 
+    test(`with ${compiler}, a default import may be written for Node's rules or for TypeScript's`, async (t) => {
+      const files = {
+        "node_modules/named/index.js": "exports.__esModule = true; exports.one = 1;",
+        "node_modules/whole/index.js": "exports.__esModule = true; exports.default = 2;",
+        "src/named.ts": 'import named from "named"; import two from "whole"; export const both = [named.one, two];',
+        "src/handlers.ts": handler(
+          'import { both } from "./named"; import whole from "whole";',
+          "[both, whole.default]",
+        ),
+      };
+      assert.deepEqual(await valueIn(t, project(t, files, packages)), [[1, 2], 2]);
+    });
+
     test(`with ${compiler}, verbatimModuleSyntax does not keep a package from being CommonJS`, async (t) => {
       const files = {
         "tsconfig.json": tsconfig({ module: "preserve", verbatimModuleSyntax: true }),

@@ -12,6 +12,7 @@ import { Script } from "node:vm";
 import { compile, hasCompiler } from "./compile.js";
 import { REQUIRES_MODULES } from "./emit-options.js";
 import { isTypeScript } from "./files.js";
+import { expectsNodeInterop } from "./interop.js";
 import { isDeclaredModule } from "./tsconfig.js";
 
 interface Candidate {
@@ -57,7 +58,7 @@ function examine(file: string): Candidate {
   if (file.endsWith(".cts")) return { code, importedSources: [] };
 
   const imported = staticImports(file, code).map((specifier) => resolveRequired(specifier, file));
-  const canRun = isScript(code) && imported.every(canBeRequired);
+  const canRun = isScript(code) && !expectsNodeInterop(code) && imported.every(canBeRequired);
   return canRun ? { code, importedSources: imported.filter(isTypeScript) } : { importedSources: [] };
 }
 

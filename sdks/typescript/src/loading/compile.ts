@@ -4,14 +4,12 @@ import { readFileSync } from "node:fs";
 import nodeModule from "node:module";
 import { SetupError } from "../errors.js";
 import { type Compiler, findCompiler, syntaxError } from "./compilers.js";
-import { emitOptions, type Format, importsNamespacesAsIs, needsTypes, REQUIRES_MODULES } from "./emit-options.js";
+import { emitOptions, type Format, needsTypes, REQUIRES_MODULES } from "./emit-options.js";
+import { withLenientInterop } from "./interop.js";
 import { type CompilerOptions, optionsFor } from "./tsconfig.js";
 
 /** Node 20.6 knows only `assert`, and Node 22 only `with`. The module hooks need neither. */
 const JSON_ATTRIBUTE = /^((?:import|export) .*\.json") (?:with|assert) \{ "?type"?: ["']json["'] \}/gm;
-/** The code for `import * as name`. A name that ends like `_1` is TypeScript's own, for other kinds of import. */
-const NAMESPACE_IMPORT = /(?<=^const [\w$]+(?<!_\d+) = )__importStar(?=\(require)/gm;
-const UNLESS_CALLABLE = '((it) => (typeof it === "function" ? it : __importStar(it)))';
 
 const { stripTypeScriptTypes } = nodeModule as { stripTypeScriptTypes?: (source: string) => string };
 const filesOfProject = new Map<CompilerOptions, Set<string>>();
@@ -32,9 +30,7 @@ export function compile(file: string, format: Format): string {
   filesOfProject.set(project, files);
   const roots = needsTypes(source, project, format) ? [...files] : undefined;
   const code = compiler({ file, source, options: emitOptions(project, format), roots });
-  if (format === "module") return code.replace(JSON_ATTRIBUTE, "$1");
-  // Interop is always on for default imports, which otherwise fail, and is taken off only where it does harm.
-  return importsNamespacesAsIs(project) ? code.replace(NAMESPACE_IMPORT, UNLESS_CALLABLE) : code;
+  return format === "module" ? code.replace(JSON_ATTRIBUTE, "$1") : withLenientInterop(code, project);
 }
 
 function stripTypes(file: string, source: string): string {

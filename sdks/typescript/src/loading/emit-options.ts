@@ -47,11 +47,6 @@ export function needsTypes(source: string, project: CompilerOptions, format: For
   return format === "module" && !isIsolated && EXPORT_LIST.test(source);
 }
 
-/** Without `esModuleInterop`, `import * as x` is the module itself, which may be a function to call. */
-export function importsNamespacesAsIs(project: CompilerOptions): boolean {
-  return project.esModuleInterop === undefined ? /^commonjs$/i.test(project.module) : !project.esModuleInterop;
-}
-
 function turnsImportIntoRequire(project: CompilerOptions): boolean {
   return REQUIRES_MODULES && /^commonjs$/i.test(project.module);
 }
