@@ -70,6 +70,11 @@ class Swapped(BaseModel):
     right: int = Field(0, alias="left")
 
 
+class Chained(BaseModel, populate_by_name=True):
+    a: int = Field(0, alias="b")
+    b: int = Field(0, alias="c")
+
+
 class Colour(Enum):
     RED = 1
 
@@ -156,6 +161,7 @@ class OwnConstructor(Booking):
 
 class Embedded(BaseModel):
     numbers: Json[list[int]]
+    more: Json[dict] | None = None
 
 
 class Unbounded(BaseModel, ser_json_inf_nan="strings"):
@@ -194,6 +200,7 @@ EQUAL = {
     "two generators": TwoGenerators(rowCount=3),
     "paths and choices": Paths(names=["Ada"], address={"town": "Leeds"}),
     "swapped aliases": Swapped(left=1, right=2),
+    "chained aliases": Chained(b=1, c=2),
     "strict": Strict(
         at=NOON,
         took=timedelta(seconds=1.5),
@@ -222,7 +229,7 @@ EQUAL = {
     "root list": RootModel[list[Booking]]([BUSINESS]),
     "root map": RootModel[dict[str, int]]({"result": 1}),
     "root zero": RootModel[int](0),
-    "json text": Embedded(numbers="[1]"),
+    "json text": Embedded(numbers="[1]", more="{}"),
     "infinity as text": Unbounded(limit=float("inf")),
     "base64": Binary(data=b"\xff"),
     "numpy in any": Loose(value={"n": numpy.int64(3)}),
@@ -270,6 +277,13 @@ def test_models_inside_a_map_are_read_by_a_model_of_that_map():
 
     both = {"outward": BUSINESS, "line": Line(unitPrice=1)}
     assert arrival(both, Both) == Both(**both)
+
+
+def test_an_enum_that_pydantic_left_unconverted_is_no_loss():
+    class Paint(BaseModel, use_enum_values=True):
+        colour: Colour = Colour.RED
+
+    assert arrival(Paint()) == Paint(colour=1)
 
 
 def test_a_class_handler_can_ask_for_a_model():

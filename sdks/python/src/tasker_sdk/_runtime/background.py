@@ -42,9 +42,9 @@ class BackgroundWork:
                 self._started = [it for it in self._started if it() is not None]
                 self._prune_at = 2 * len(self._started) + 64
 
-    def has_stopped(self, now: float) -> bool:
+    def has_stopped(self, timers_run_until: float) -> bool:
         with self._lock:
-            is_running = any(_is_running(it(), now) for it in self._started)
+            is_running = any(_is_running(it(), timers_run_until) for it in self._started)
         return not is_running and not any(map(_is_busy_for_anyio, threading.enumerate()))
 
 
@@ -92,14 +92,14 @@ def _is_pool_thread(work: object) -> bool:
     return isinstance(work, threading.Thread) and module.startswith(_POOL_MODULES)
 
 
-def _is_running(work: Any, now: float) -> bool:
+def _is_running(work: Any, timers_run_until: float) -> bool:
     if work is None:
         return False
     if isinstance(work, threading.Thread):
         return work.is_alive()
     if hasattr(work, "done"):
         return not work.done()
-    return hasattr(work, "when") and not work.cancelled() and work.when() > now
+    return hasattr(work, "when") and not work.cancelled() and work.when() >= timers_run_until
 
 
 def _is_busy_for_anyio(thread: Any) -> bool:

@@ -39,7 +39,8 @@ class EventLoop:
             self._loop.run_forever()
         except KeyboardInterrupt:
             # SIGINT is ignored, so some task raised it, and whoever awaits that task will learn of it.
-            pass
+            # A read may still be queued, and a second one would block. This replaces it.
+            self._loop.add_reader(self._pipe.fd, self._read)
         except SystemExit:
             # Otherwise asyncio fills the log with complaints about each task that is left behind.
             self._loop.set_exception_handler(lambda *_: None)
@@ -57,9 +58,10 @@ class EventLoop:
         work = background.BackgroundWork()
         task = self.steps[call_id] = self._loop.create_task(_run_step(pending, work))
 
-        def answer(then: bytes = b"") -> None:
-            if call_id in self._cancelled and not work.has_stopped(self._loop.time()):
-                self._loop.call_later(_POLL_SECONDS, answer, then)
+        def answer(then: bytes = b"", due: float = 0) -> None:
+            if call_id in self._cancelled and not work.has_stopped(timers_run_until=due):
+                due = self._loop.time() + _POLL_SECONDS
+                self._loop.call_at(due, answer, then, due)
                 return
             work.close()
             del self.steps[call_id]

@@ -28,11 +28,19 @@ class Field(NamedTuple):
     # The keys that it reads, in the order that it tries them.
     read_as: tuple[str, ...]
     is_json_text: bool = False
+    is_secret: bool = False
+
+    @property
+    def first_key(self) -> str:
+        return self.read_as[0] if self.read_as else self.name
 
 
 class Shape(NamedTuple):
     fields: tuple[Field, ...]
-    computed_keys: frozenset[str] = frozenset()
+    computed_keys: frozenset[str]
+    # All the keys that the model writes, and for each field the key that it then has to be moved to.
+    written_keys: frozenset[str]
+    targets: tuple[str, ...]
 
 
 class Rewriter:
@@ -53,7 +61,10 @@ class Rewriter:
             # pydantic reads every JSON number with a point through a float.
             return repr(data) if kind is Decimal else data
         if isinstance(data, list):
-            if origin is tuple and len(arguments) == len(data) and ... not in arguments:
+            is_named_tuple = hasattr(origin, "_field_defaults")
+            if is_named_tuple:
+                arguments = tuple(it.annotation for it in shape_of(origin).fields)
+            if (origin is tuple or is_named_tuple) and len(arguments) == len(data) and ... not in arguments:
                 return list(map(self.rewrite, arguments, data))
             return [self.rewrite(arguments[0], it) for it in data] if arguments else data
         if _has_fields(origin):
@@ -64,22 +75,22 @@ class Rewriter:
 
     def _rewrite_record(self, kind: type, data: dict[str, Any]) -> dict[str, Any]:
         shape = shape_of(kind)
-        # One field's name may be another's alias. Which is meant shows in whether the model wrote this.
-        known = {key for it in shape.fields for key in (it.written_as, *it.read_as) if key in data}
-        is_written = self._is_result and known == {it.written_as for it in shape.fields}
+        if self._is_result and data.keys() == shape.written_keys:
+            # The model wrote this, so a key is a field's name even if it is also another's alias.
+            moves = zip(shape.fields, shape.targets, strict=True)
+            return {target: self._field_value(kind, it, data[it.written_as]) for it, target in moves}
+
         taken = set(shape.computed_keys if self._is_result else ())
         values = {}
         for field in shape.fields:
-            keys = (*field.read_as, field.written_as, field.written_by_alias)
-            keys = (field.written_as,) if is_written else keys if self._is_result else field.read_as
+            keys = field.read_as + ((field.written_as, field.written_by_alias) if self._is_result else ())
             key = next((it for it in keys if it in data), None)
             if key is None:
                 if self._visit:
                     self._visit(kind, field, dataclasses.MISSING)
                 continue
             taken.add(key)
-            is_read = key == next((it for it in field.read_as if it in data), None)
-            new_key = key if is_read else (*field.read_as, field.name)[0]
+            new_key = key if key in field.read_as else field.first_key
             values[new_key] = self._field_value(kind, field, data[key])
         return {key: value for key, value in data.items() if key not in taken} | values
 
@@ -98,16 +109,26 @@ def shape_of(kind: Any) -> Shape:
         kind.model_rebuild(raise_errors=False)
     described = getattr(kind, "model_fields", None) or getattr(kind, "__pydantic_fields__", None)
     if described is None:
-        return Shape(tuple(Field(name, it, name, name, (name,)) for name, it in _annotations(kind).items()))
+        return _shape([Field(name, it, name, name, (name,)) for name, it in _annotations(kind).items()], [])
 
     config = getattr(kind, "model_config", None) or getattr(kind, "__pydantic_config__", {})
     # A dataclass is written by this SDK, and always by name.
     by_alias = bool(config.get("serialize_by_alias")) and not dataclasses.is_dataclass(kind)
     computed = getattr(kind, "model_computed_fields", {})
-    return Shape(
-        tuple(_field(name, it, config, by_alias) for name, it in described.items()),
-        frozenset((by_alias and it.alias) or name for name, it in computed.items()),
+    return _shape(
+        [_field(name, it, config, by_alias) for name, it in described.items()],
+        [(by_alias and it.alias) or name for name, it in computed.items()],
     )
+
+
+def _shape(fields: list[Field], computed_keys: list[str]) -> Shape:
+    written = frozenset(it.written_as for it in fields).union(computed_keys)
+    has_clash = any(key in written and key != it.written_as for it in fields for key in it.read_as)
+    # A key stays if it can, for the validators that look for it.
+    targets = (
+        it.written_as if it.written_as in it.read_as and not has_clash else it.first_key for it in fields
+    )
+    return Shape(tuple(fields), frozenset(computed_keys), written, tuple(targets))
 
 
 def _field(name: str, info: Any, config: Mapping[str, Any], by_alias: bool) -> Field:
@@ -120,11 +141,29 @@ def _field(name: str, info: Any, config: Mapping[str, Any], by_alias: bool) -> F
         if config.get("populate_by_name") or config.get("validate_by_name"):
             read_as.append(name)
     written_by_alias = info.serialization_alias or name
-    is_json_text = any(type(it).__name__ == "Json" for it in info.metadata) or (
-        getattr(info.annotation, "__name__", None) == "Json"
+    return Field(
+        name,
+        info.annotation,
+        written_by_alias if by_alias else name,
+        written_by_alias,
+        tuple(read_as),
+        is_json_text=_mentions([info.annotation, *info.metadata], "Json"),
+        is_secret=_mentions([info.annotation], "Secret", "SecretStr", "SecretBytes"),
     )
-    written_as = written_by_alias if by_alias else name
-    return Field(name, info.annotation, written_as, written_by_alias, tuple(read_as), is_json_text)
+
+
+def _mentions(annotations: Iterable[Any], *names: str) -> bool:
+    """Whether one is pydantic's type of such a name, perhaps optional or annotated."""
+    for annotation in annotations:
+        origin = get_origin(annotation)
+        if origin in (Union, UnionType, Annotated):
+            if _mentions(get_args(annotation), *names):
+                return True
+        else:
+            kind = origin or (annotation if isinstance(annotation, type) else type(annotation))
+            if kind.__module__ == "pydantic.types" and kind.__name__ in names:
+                return True
+    return False
 
 
 def _annotations(kind: type) -> dict[str, Any]:
@@ -141,7 +180,7 @@ def _has_fields(kind: Any) -> bool:
 
 def _choose(kind: Any, data: Any) -> Any:
     """Of a union, the member that the data is most like."""
-    members = list(_members(kind))
+    members = [kind] if isinstance(kind, type) else list(_members(kind))
     return members[0] if len(members) == 1 else min(members, key=lambda it: _distance(it, data))
 
 

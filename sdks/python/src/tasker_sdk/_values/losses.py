@@ -8,6 +8,7 @@ import dataclasses
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from enum import Enum
 from typing import Any
 
 from ..errors import SerializationError
@@ -24,7 +25,7 @@ _EXTRAS = "(extra fields)"
 
 class Losses:
     def __init__(self) -> None:
-        self._reasons: dict[tuple[str, str], str] = {}
+        self._reasons: dict[tuple[str, str, str], str] = {}
 
     def simplify(self, value: Any) -> Any:
         """Converts a value for JSON, and notes what it lost."""
@@ -36,7 +37,8 @@ class Losses:
 
     def added_to(self, metadata: dict[str, Any]) -> dict[str, Any]:
         found = [
-            {"model": model, "field": field, "reason": it} for (model, field), it in self._reasons.items()
+            {"model": model, "field": field, "within": within, "reason": reason}
+            for (model, field, within), reason in self._reasons.items()
         ]
         return {**metadata, models.LOSSES: [*metadata.get(models.LOSSES, ()), *found]} if found else metadata
 
@@ -44,8 +46,11 @@ class Losses:
         return bool(self._reasons)
 
     def _compare(self, sent: Any, simplified: Any) -> None:
+        is_json = hasattr(sent, "model_dump")
         try:
-            arrived = models.build_result(type(sent), as_object(decode(encode(simplified).decode())))
+            arrived = models.build_result(
+                type(sent), as_object(simplified if is_json else decode(encode(simplified).decode()))
+            )
             differences = list(_differences(sent, arrived, type(sent).__name__, ""))
         except Exception:
             # A step that asks for this model meets the same error, and reports it.
@@ -55,7 +60,7 @@ class Losses:
                 raise SerializationError(
                     f"{model}.{field} holds {before}, which pydantic would write as null"
                 )
-            self._reasons.setdefault((model, field), _reason(before, after))
+            self._reasons.setdefault((model, field, type(sent).__name__), _reason(before, after))
 
 
 def _differences(sent: Any, arrived: Any, model: str, field: str) -> Iterator[_Difference]:
@@ -63,7 +68,11 @@ def _differences(sent: Any, arrived: Any, model: str, field: str) -> Iterator[_D
         # Comparing arrays gives an array, which is no truth value. pydantic 1 passes over excluded fields.
         if not is_pydantic_1(type(sent)) and (sent == arrived or (sent != sent and arrived != arrived)):
             return
-    if type(sent) is type(arrived) and (fields := _fields(sent)) is not None:
+    # pydantic does not convert a default or an assignment, so either side may have an enum's bare value.
+    if isinstance(sent, Enum) != isinstance(arrived, Enum):
+        if getattr(sent, "value", sent) != getattr(arrived, "value", arrived):
+            yield model, field, sent, arrived
+    elif type(sent) is type(arrived) and (fields := _fields(sent)) is not None:
         others = _fields(arrived) or {}
         for name, value in fields.items():
             yield from _differences(value, others.get(name), type(sent).__name__, name)

@@ -5,6 +5,7 @@ import inspect
 import json
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from functools import cache
 from typing import Any
 
@@ -80,10 +81,10 @@ def _build_result(model: Any, result: Any, losses: list[dict[str, str]] | None) 
         # Another class may read the JSON in its own way, unless there is nothing to read.
         is_gone = value is dataclasses.MISSING or (isinstance(value, str) and value == _MASK)
         for loss in losses or ():
-            is_same_model = loss["model"] == kind.__name__
+            is_same_model = kind.__name__ in (loss["model"], loss["within"])
             if is_same_model or (is_gone and loss["field"] == field.name):
                 raise _not_carried(loss)
-        if is_gone and value is not dataclasses.MISSING and "Secret" in str(field.annotation):
+        if field.is_secret and value == _MASK:
             raise ValueError(f"{kind.__name__}.{field.name} is a secret, and only its mask was stored")
 
     data = Rewriter(is_result=True, visit=None if losses is None else check).rewrite(model, result)
@@ -135,8 +136,8 @@ def _keywords(fields: Any, inputs: dict[str, Any]) -> dict[str, Any]:
 def _validate(model: Any, data: Any, **options: Any) -> Any:
     adapter = adapters.get(model)
     if adapter is None and not model.model_validate.__module__.startswith("pydantic."):
-        # The class has its own way to be built, as SQLModel's do.
-        return model.model_validate(data)
+        # The class has its own way to be built, as SQLModel's do. It may change what it is given.
+        return model.model_validate(deepcopy(data))
     try:
         text = encode(data)
     except ResultWithheldError:
