@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
+use bytesize::ByteSize;
 use clap::ArgAction;
 use clap::builder::BoolishValueParser;
 use tonic::transport::Uri;
@@ -13,6 +14,7 @@ use crate::Builtin;
 const GRPC_PORT: u16 = 9190;
 
 const LOAD: &str = "Load";
+const PROCESSES: &str = "Handler processes";
 const EVENTS: &str = "Events";
 
 /// How a worker finds orchestration, and what it takes on.
@@ -96,6 +98,21 @@ pub struct Options {
     #[arg(default_value_t = Self::STARVATION_THRESHOLD.into())]
     pub starvation_threshold: humantime::Duration,
 
+    /// Replace a handler process when it has run this many steps [default: no limit]
+    #[arg(long, value_name = "N", env = "TASKER_WORKER_MAX_PROCESS_STEPS", help_heading = PROCESSES)]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..))]
+    pub max_process_steps: Option<u64>,
+
+    /// Replace a handler process that uses more memory than this after a step, such as 512Mi [default: no limit]
+    #[arg(long, value_name = "SIZE", env = "TASKER_WORKER_MAX_PROCESS_MEMORY", help_heading = PROCESSES)]
+    #[arg(value_parser = memory_size)]
+    pub max_process_memory: Option<u64>,
+
+    /// Replace a handler process in which one handler has had this many retryable failures in a row; 0 for no limit
+    #[arg(long, value_name = "N", env = "TASKER_WORKER_MAX_PROCESS_FAILURES", help_heading = PROCESSES)]
+    #[arg(default_value_t = Self::MAX_PROCESS_FAILURES)]
+    pub max_process_failures: u32,
+
     /// The time limit of each call of a publisher or a subscriber
     #[arg(long, value_name = "DURATION", env = "TASKER_WORKER_CALLBACK_TIMEOUT", help_heading = EVENTS)]
     #[arg(default_value_t = Self::CALLBACK_TIMEOUT.into())]
@@ -119,6 +136,7 @@ impl Options {
     const DRAIN_TIMEOUT: Duration = Duration::from_secs(25);
     const BUFFER: u32 = 1000;
     const STARVATION_THRESHOLD: Duration = Duration::from_secs(10);
+    const MAX_PROCESS_FAILURES: u32 = 3;
     const CALLBACK_TIMEOUT: Duration = Duration::from_secs(5);
 
     /// The defaults, whatever the environment says.
@@ -141,11 +159,23 @@ impl Options {
             warning_threshold_percent: None,
             completion_buffer: Self::BUFFER,
             starvation_threshold: Self::STARVATION_THRESHOLD.into(),
+            max_process_steps: None,
+            max_process_memory: None,
+            max_process_failures: Self::MAX_PROCESS_FAILURES,
             callback_timeout: Self::CALLBACK_TIMEOUT.into(),
             event_buffer: Self::BUFFER,
             event_drain_timeout: Self::CALLBACK_TIMEOUT.into(),
         }
     }
+}
+
+fn memory_size(text: &str) -> Result<u64, &'static str> {
+    if !cfg!(target_os = "linux") {
+        return Err("memory is measured only on Linux; use --max-process-steps");
+    }
+    // No process is under a mebibyte, so a smaller number lacks its unit.
+    let bytes = text.parse().ok().filter(|size| *size >= ByteSize::mib(1)).map(|ByteSize(bytes)| bytes);
+    bytes.ok_or("write a size with its unit, such as 512Mi or 2Gi")
 }
 
 /// The host and port of orchestration's gRPC service. The host may stand for many addresses.

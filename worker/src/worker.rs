@@ -19,7 +19,7 @@ use crate::api::{self, WorkerView};
 use crate::events::EventDispatcher;
 use crate::executor::{Executor, Job};
 use crate::metrics::Metrics;
-use crate::processes::SupervisorOptions;
+use crate::processes::{ProcessLimits, SupervisorOptions};
 use crate::shedding::Throttle;
 use crate::stream::{Capabilities, Connector, Credentials, HeldClaims, Session, SharedStatus};
 use crate::{ApiOptions, HandlerProcesses, Handlers, InvalidCredentials, LaunchError, Options, builtins};
@@ -217,9 +217,16 @@ impl Worker {
 
     async fn supervise(&self, done: &CancellationToken) -> Result<(), LaunchError> {
         let Some(processes) = &self.processes else { return Ok(()) };
-        let (concurrency, starvation_threshold) =
-            (self.options.concurrency as usize, *self.options.starvation_threshold);
-        processes.supervise(SupervisorOptions { concurrency, starvation_threshold }, done.cancelled()).await
+        let options = SupervisorOptions {
+            concurrency: self.options.concurrency as usize,
+            starvation_threshold: *self.options.starvation_threshold,
+            limits: ProcessLimits {
+                steps: self.options.max_process_steps,
+                memory_bytes: self.options.max_process_memory,
+                failures: self.options.max_process_failures,
+            },
+        };
+        processes.supervise(options, done.cancelled()).await
     }
 }
 

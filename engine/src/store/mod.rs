@@ -22,7 +22,7 @@ pub use self::read::{
 };
 pub(crate) use self::read::{
     ChangeRow, Cursor, DeadLetterRow, GaugeKind, GaugeRow, History, InputKey, InputValue, StoppedTask,
-    StoredStepFailure, TaskRow, TimingRow,
+    StoredInput, StoredStepFailure, TaskRow, TimingRow,
 };
 pub use self::registry::{OpenRun, Registration, TemplateSummary};
 

@@ -32,6 +32,8 @@ mod syntax;
 mod tests;
 mod validate;
 
+#[cfg(feature = "runtime")]
+pub(crate) use self::compile::Builtin;
 pub use self::compile::{
     BatchSettings, CompiledEvent, CompiledStep, RetryPolicy, Revision, RevisionHash, StepIndex,
     UnreadableRevision, ValidTemplate, Wait,

@@ -16,8 +16,10 @@ mod warnings;
 
 pub use self::edit::ReportStatus;
 pub(crate) use self::edit::{StepChange, StepData, TaskChanges, TaskEdit};
-pub use self::handler::Offer;
-pub(crate) use self::handler::{SMALL_BATCH, instance_inputs, instance_name, visible_ancestors};
+pub(crate) use self::handler::{
+    Ancestors, SMALL_BATCH, WhyMissing, instance_inputs, instance_name, is_placeholder, lacks_cursors,
+};
+pub use self::handler::{MissingResults, Offer};
 pub use self::policy::{DeadLetterReason, DeadLetterStatus, Freshness, event_queue};
 pub(crate) use self::policy::{EventSource, StaleReport, StalenessLimits, threshold_minutes};
 pub use self::request::{

@@ -1,24 +1,37 @@
 //! Warnings about a valid template that may not behave as its author expects.
 
 use super::policy::event_queue;
-use crate::template::{CompiledEvent, Revision};
+use crate::template::{Builtin, CompiledEvent, Revision};
 
-const BUILTINS: [&str; 3] = ["builtin.echo", "builtin.exec", "builtin.http"];
 const MAX_OF_A_KIND: usize = 10;
 
 /// Warnings to give when the revision is registered.
 pub fn registration_warnings(revision: &Revision) -> Vec<String> {
-    let unknown = unknown_builtins(revision).take(MAX_OF_A_KIND);
-    unknown.chain(repeated_events(revision).take(MAX_OF_A_KIND)).chain(renamed_queue(revision)).collect()
+    (unknown_builtins(revision).take(MAX_OF_A_KIND))
+        .chain(unusable_settings(revision).take(MAX_OF_A_KIND))
+        .chain(repeated_events(revision).take(MAX_OF_A_KIND))
+        .chain(renamed_queue(revision))
+        .collect()
 }
 
 fn unknown_builtins(revision: &Revision) -> impl Iterator<Item = String> {
-    let is_unknown = |callable: &&str| callable.starts_with("builtin.") && !BUILTINS.contains(callable);
+    let is_unknown = |callable: &&str| callable.starts_with("builtin.") && Builtin::named(callable).is_none();
     revision.callables().into_iter().filter(is_unknown).map(|callable| {
         format!(
             "there is no {callable:?}, so its steps will wait; \
              the built-in handlers are echo, exec, http, sleep and signal"
         )
+    })
+}
+
+/// The validator lets a built-in handler's setting be left to the environments, and this one may not set it.
+fn unusable_settings(revision: &Revision) -> impl Iterator<Item = String> {
+    revision.template().steps.iter().flat_map(|step| {
+        let settings =
+            Builtin::named(&step.handler.callable).into_iter().flat_map(|builtin| builtin.settings);
+        let problems =
+            settings.filter_map(|setting| setting.problem(&step.name, &step.handler.initialization));
+        problems.map(|problem| format!("in this environment, {problem}"))
     })
 }
 
@@ -49,6 +62,18 @@ mod tests {
             "steps: [{name: a, handler: builtin.ecko}, {name: b, handler: builtin.signal}]",
         ));
         assert!(matches!(&notes[..], [only] if only.contains("builtin.ecko")), "{notes:?}");
+    }
+
+    #[test]
+    fn a_url_that_only_another_environment_sets_earns_a_warning() {
+        let notes = registration_warnings(&revision(
+            "steps: [{name: a, handler: builtin.http}]\n\
+             environments: {moon: {steps: [{name: a, handler: {initialization: {url: 'http://moon'}}}]}}",
+        ));
+        assert!(
+            matches!(&notes[..], [only] if only.contains(r#"step "a" needs a whole "url""#)),
+            "{notes:?}"
+        );
     }
 
     #[test]

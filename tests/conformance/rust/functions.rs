@@ -12,6 +12,7 @@ pub(crate) fn add_to(handlers: Handlers) -> Handlers {
         .with("conformance.injected", injected)
         .with("conformance.value", async |step: Step| step.get_config::<Value>("value"))
         .with("conformance.unwritable", async |_| Ok(BTreeMap::from([([1, 2], "a key must be text")])))
+        .with("conformance.read", read)
         .with("conformance.raise", raise)
         .with("conformance.blocking", blocking)
         .with("conformance.range", range)
@@ -27,6 +28,16 @@ async fn injected(step: Step) -> Result<Value, Failure> {
         "first": step.get_dependency_result::<Value>("first")?,
         "missing": step.get_dependency_result::<Value>("missing").ok(),
     }))
+}
+
+async fn read(step: Step) -> Result<Value, Failure> {
+    if let Some(prefix) = step.get_config::<Option<String>>("prefix")? {
+        return Ok(json!({ "result": step.get_all_dependency_results::<Value>(&prefix)? }));
+    }
+    let mut path = step.get_config::<Option<Vec<String>>>("path")?.unwrap_or_default();
+    path.extend(step.get_config::<Option<String>>("index")?);
+    let path: Vec<_> = path.iter().map(String::as_str).collect();
+    Ok(json!({ "result": step.get_dependency_field::<Value>(&step.get_config::<String>("step")?, &path)? }))
 }
 
 async fn raise(step: Step) -> Result<(), Failure> {

@@ -4,7 +4,7 @@ use std::panic::AssertUnwindSafe;
 use std::path::PathBuf;
 
 use futures::FutureExt;
-use nix::sys::signal::{Signal, kill};
+use nix::sys::signal::Signal;
 use nix::unistd::Pid;
 use reqwest::Method;
 use serde_json::{Value, json};
@@ -231,11 +231,4 @@ pub(super) fn delay(step: &Value) -> i64 {
 /// The process that wrote this journal entry.
 pub(super) fn pid(arrival: &Value) -> Pid {
     Pid::from_raw(arrival["pid"].as_i64().unwrap() as i32)
-}
-
-pub(super) async fn until_dead(pid: Pid) {
-    // An orphan stays a zombie where PID 1 reaps nothing, as in many containers.
-    let is_zombie =
-        || fs::read_to_string(format!("/proc/{pid}/stat")).is_ok_and(|stat| stat.contains(") Z "));
-    eventually(&format!("process {pid} to end"), async || kill(pid, None).is_err() || is_zombie()).await;
 }

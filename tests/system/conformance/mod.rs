@@ -20,13 +20,16 @@ mod faults;
 mod handlers;
 mod helpers;
 mod packages;
+mod processes;
 mod relay;
+mod stopping;
+mod values;
 
 /// A module for the language, with a test for each group of cases.
 macro_rules! suite {
     ($module:ident, $language:ident $(, $group:ident)*) => {
         mod $module {
-            suite!(@tests $language, concurrency, delivery, events, faults, handlers, helpers $(, $group)*);
+            suite!(@tests $language, concurrency, delivery, events, faults, handlers, helpers, values $(, $group)*);
         }
     };
     (@tests $language:ident $(, $group:ident)+) => {$(
@@ -37,7 +40,7 @@ macro_rules! suite {
     )+};
 }
 
-suite!(python, Python, packages);
-suite!(ruby, Ruby, packages);
+suite!(python, Python, packages, processes, stopping);
+suite!(ruby, Ruby, packages, processes, stopping);
 suite!(rust, Rust);
-suite!(typescript, TypeScript, packages);
+suite!(typescript, TypeScript, packages, processes, stopping);

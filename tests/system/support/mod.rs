@@ -2,6 +2,7 @@
 
 mod actions;
 mod clock;
+mod daemons;
 mod history;
 mod language;
 mod process;
@@ -27,6 +28,7 @@ use tempfile::TempDir;
 use tokio::time::{Instant, sleep};
 
 pub(crate) use self::clock::FREQUENT_SWEEPS;
+pub(crate) use self::daemons::{Daemons, until_dead};
 pub(crate) use self::language::Language;
 pub(crate) use self::process::{Process, tasker};
 pub(crate) use self::proxy::Proxy;

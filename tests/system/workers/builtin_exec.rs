@@ -1,9 +1,7 @@
 //! `builtin.exec`.
 
 use std::fs;
-use std::os::unix::fs::OpenOptionsExt;
 
-use nix::fcntl::OFlag;
 use serde_json::json;
 use tasker_worker::Handlers;
 
@@ -45,14 +43,12 @@ async fn a_command_that_goes_wrong_says_how() {
             once(script("exits", "seq 100000 >&2; echo out of paper >&2; exit 3")),
             once(script("floods", "yes")),
             exec("absent", json!({ "command": ["no-such-program"] })),
-            exec("unset", json!({})),
         ]))
         .await;
     let expected = [
         ("exits", "100000\nout of paper", true),
         ("floods", "over the limit of 8 MiB", false),
         ("absent", "cannot run \"no-such-program\"", false),
-        ("unset", "has no `command`", false),
     ];
     for (name, part, retryable) in expected {
         let error = &steps[name]["results"]["error"];
@@ -62,30 +58,93 @@ async fn a_command_that_goes_wrong_says_how() {
 }
 
 #[tokio::test]
-async fn a_timeout_kills_the_command_and_its_children() {
+async fn a_command_that_could_never_run_is_refused_when_it_is_registered() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let step = configured(step("say", "builtin.exec", &[]), json!({ "command": ["echo", 20200219] }));
+    let (status, reply) = server.post("/v1/templates", json!({ "name": "say", "steps": [step] })).await;
+    assert_eq!(status, 400, "{reply}");
+    assert_contains(reply, "has no text in command[1]; put it in quotes");
+}
+
+#[tokio::test]
+async fn a_timeout_a_cancellation_or_a_failure_ends_all_that_the_command_started() {
     let system = System::start().await;
     let server = system.server(&[]).await;
     let _worker = server.worker(Handlers::new());
-    // The child holds a pipe open for reading, and a writer can open it only while it does.
-    let pipe = system.file("pipe");
-    nix::unistd::mkfifo(&pipe, nix::sys::stat::Mode::S_IRWXU).unwrap();
-    let child_lives =
-        || fs::File::options().write(true).custom_flags(OFlag::O_NONBLOCK.bits()).open(&pipe).is_ok();
-    let hang = script("hang", &format!("sleep 600 <> {} & wait", pipe.display()));
-    server
-        .register(
-            "hang",
-            json!([with(hang, json!({ "timeout_seconds": 3, "retry": { "max_attempts": 1 } }))]),
-        )
-        .await;
+    let launch = async |then: &str, timeout_seconds: u32| {
+        let daemons = Daemons::new(&system);
+        let limits = json!({ "timeout_seconds": timeout_seconds, "retry": { "max_attempts": 1 } });
+        let id = server
+            .launch(json!([with(script("act", &format!("{}; {then}", daemons.script())), limits)]))
+            .await;
+        daemons.until_started().await;
+        (id, daemons)
+    };
+    let error_type =
+        async |id| server.until_step(id, "act", "error").await["results"]["error"]["error_type"].take();
 
-    let id = server.create("hang").await;
-    eventually("the child to start", async || child_lives()).await;
-    assert_eq!(
-        server.until_step(&id, "hang", "error").await["results"]["error"]["error_type"],
-        "handler_timeout"
-    );
-    eventually("the child to die", async || !child_lives()).await;
+    let (cancelled, neighbours) = launch("wait", 0).await;
+    let (timed_out, daemons) = launch("wait", 3).await;
+    assert_eq!(error_type(&timed_out).await, "handler_timeout");
+    daemons.until_dead().await;
+
+    let gate = system.file("gate");
+    let (failed, daemons) =
+        launch(&format!("until [ -e {} ]; do sleep 0.05; done; exit 1", gate.display()), 0).await;
+    fs::write(gate, "").unwrap();
+    assert_eq!(error_type(&failed).await, "command_failed");
+    daemons.until_dead().await;
+
+    assert!(neighbours.are_running());
+    server.cancel(&cancelled).await;
+    neighbours.until_dead().await;
+}
+
+#[tokio::test]
+async fn a_step_completes_when_its_command_exits_and_what_it_left_in_the_background_runs_on() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let _worker = server.worker(Handlers::new());
+    let (daemons, gate, proof) = (Daemons::new(&system), system.file("gate"), system.file("proof"));
+    let talker = format!("(until [ -e {gate:?} ]; do sleep 0.05; done; echo late && touch {proof:?})");
+    // The input is more than a pipe holds, and the daemons keep that open without reading it.
+    let start = script("start", &format!("exec 3<&0; {}; {talker} & echo started", daemons.script()));
+    let start = with(start, json!({ "timeout_seconds": 10, "retry": { "max_attempts": 1 } }));
+    server.register("start", json!([start])).await;
+
+    let id = server.create_with(json!({ "name": "start", "context": { "text": "x".repeat(200_000) } })).await;
+    assert_eq!(server.outcome(&id).await, "complete");
+    assert_eq!(server.steps(&id).await["start"]["results"]["result"], json!({ "stdout": "started\n" }));
+    fs::write(gate, "").unwrap();
+    eventually("the background program to print", async || proof.exists()).await;
+    daemons.until_started().await;
+    assert!(daemons.are_running());
+}
+
+#[tokio::test]
+async fn output_arrives_as_it_was_printed_and_a_command_is_told_why_a_result_is_missing() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let _worker = server.worker(Handlers::new());
+    let id = server
+        .launch(json!([
+            script("latin1", r"printf 'caf\351'"),
+            script("marked", r#"printf '\357\273\277{"id": 1234567890123456789}\r\n'"#),
+            step("review", "nobody", &[]),
+            with(script("cat", "cat"), json!({ "dependencies": ["review", "marked"] })),
+        ]))
+        .await;
+    server.resolve(&id, "review").await;
+
+    assert_eq!(server.outcome(&id).await, "complete");
+    let steps = server.steps(&id).await;
+    assert_eq!(steps["latin1"]["results"]["result"], json!({ "stdout_base64": "Y2Fm6Q==" }));
+    let input = json!({
+        "dependency_results": { "marked": { "id": 1234567890123456789_u64 } },
+        "missing_results": [{ "steps": ["review"], "withheld": false, "reason": "was resolved by hand, and has no result" }],
+    });
+    assert_includes(&steps["cat"]["results"]["result"], input);
 }
 
 #[tokio::test]

@@ -88,9 +88,18 @@ async fn only_a_failure_that_may_pass_is_retried_and_none_quotes_a_secret() {
             "headers",
         ),
     ];
-    let steps = server
-        .run(cases.iter().enumerate().map(|(n, case)| calling(&format!("s{n}"), case.0.clone())).collect())
+    // The validator lets the last three pass only because another environment would mend them.
+    let mended = json!({ "name": "ALL", "handler": { "initialization": { "url": site, "headers": {} } } });
+    let steps = cases.iter().enumerate().map(|(n, case)| calling(&format!("s{n}"), case.0.clone()));
+    let environments = json!({ "elsewhere": { "steps": [mended] } });
+    server
+        .register_whole(
+            json!({ "name": "calls", "steps": Value::from_iter(steps), "environments": environments }),
+        )
         .await;
+    let id = server.create("calls").await;
+    server.outcome(&id).await;
+    let steps = server.steps(&id).await;
     for (n, (_, error_type, retryable, words)) in cases.into_iter().enumerate() {
         let error = &steps[format!("s{n}")]["results"]["error"];
         assert_includes(error, json!({ "error_type": error_type, "retryable": retryable }));

@@ -1,5 +1,6 @@
 //! One step splits the work, an instance runs for each part, and another step gathers their results.
 
+use serde::Deserialize;
 use serde_json::{Value, json};
 use tasker_worker::{Batches, Failure, Handlers, Step};
 
@@ -211,18 +212,35 @@ async fn of_two_batches_only_the_one_that_a_decision_picks_is_created() {
 async fn a_long_list_of_cursors_reaches_the_aggregator_but_not_each_instance() {
     let system = System::start().await;
     let server = system.server(&[]).await;
-    let count_cursors = async |step: Step| {
-        let cursors: Vec<Value> =
-            step.get_dependency_field("split", &["batch_processing_outcome", "cursor_configs"])?;
-        Ok(cursors.len())
-    };
-    let _worker = server.worker(Handlers::new().with("count", count_cursors).with("gather", count_cursors));
-
-    for (cursors, seen_by_an_instance) in [(100, 100), (101, 0)] {
-        let steps = server.run(gathered(parts(cursors), "count")).await;
-        let seen = |name: &str| &steps[name]["results"]["result"]["result"];
-        assert_eq!([seen("part_001"), seen("total")], [seen_by_an_instance, cursors]);
+    #[derive(Deserialize)]
+    struct Cursors {
+        cursor_configs: Vec<Value>,
     }
+    #[derive(Deserialize)]
+    struct Size {
+        worker_count: u64,
+    }
+    let count = async |step: Step| {
+        let cursors = step.get_dependency_field::<Cursors>("split", &["batch_processing_outcome"]);
+        let size = step.get_dependency_field::<Size>("split", &["batch_processing_outcome"])?;
+        let cursors =
+            cursors.map_or_else(|failure| json!(failure.error_type()), |it| json!(it.cursor_configs.len()));
+        Ok(json!({ "cursors": cursors, "size": size.worker_count }))
+    };
+    let _worker = server.worker(Handlers::new().with("count", count).with("gather", count));
+
+    for (size, seen_by_an_instance) in [(100, json!(100)), (101, json!("result_withheld"))] {
+        let steps = server.run(gathered(parts(size), "count")).await;
+        assert_eq!(
+            steps["part_001"]["results"]["result"],
+            json!({ "cursors": seen_by_an_instance, "size": size })
+        );
+        assert_eq!(steps["total"]["results"]["result"], json!({ "cursors": size, "size": size }));
+    }
+
+    let outcome = json!({ "type": "create_batches", "worker_template_name": "part", "worker_count": 0, "cursor_configs": [] });
+    let steps = server.run(gathered(json!({ "batch_processing_outcome": outcome }), "count")).await;
+    assert_eq!(steps["part_000"]["results"]["result"], json!({ "cursors": 0, "size": 0 }));
 }
 
 #[tokio::test]
@@ -257,30 +275,6 @@ async fn a_bad_outcome_fails_its_step_alone_and_creates_no_instance() {
         assert_contains(text(&error["message"]), cause);
     }
     system.assert_consistent().await;
-}
-
-#[tokio::test]
-async fn an_instance_is_given_an_earlier_batchs_results_only_if_that_batch_was_small() {
-    let system = System::start().await;
-    let server = system.server(&[]).await;
-    let count = async |step: Step| {
-        let cursors: Vec<Value> =
-            step.get_dependency_field("split", &["batch_processing_outcome", "cursor_configs"])?;
-        Ok(json!([step.get_all_dependency_results::<Value>("part_")?.len(), cursors.len()]))
-    };
-    let _worker = server.worker(handlers().with("count", count));
-
-    for (size, seen) in [(100, 100), (101, 0)] {
-        let mut steps = gathered(parts(size), "builtin.echo");
-        steps.as_array_mut().unwrap().extend([
-            of_type(
-                "batchable",
-                returning("again", json!(Batches::split("later", 1, 1).unwrap()), &["total"]),
-            ),
-            of_type("batch_worker", step("later", "count", &["again"])),
-        ]);
-        assert_eq!(server.run(steps).await["later_001"]["results"]["result"]["result"], json!([seen, seen]));
-    }
 }
 
 #[tokio::test]

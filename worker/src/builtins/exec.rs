@@ -3,19 +3,25 @@
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::process::Stdio;
+use std::time::Duration;
 
-use serde_json::json;
 use serde_json::value::RawValue;
 use tasker_protocol::MAX_RESULT_BYTES;
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, copy, sink};
 use tokio::process::Command;
+use tokio::time::sleep;
 
+use super::output::{as_json, wrapped};
 use crate::handlers::Outcome;
 use crate::handlers::json::{BuiltinStepJson, to_line};
-use crate::processes::ProcessGroup;
+use crate::processes::ProcessTree;
 use crate::{Checkpoint, Failure, Progress, Step, Success};
 
 const STDERR_TAIL_BYTES: usize = 4 << 10;
+
+/// How long output is still read after the command has exited, if a program that it started holds the pipes open.
+/// That may be a `tee` with a little left to write, or a server that never ends.
+const OUTPUT_GRACE: Duration = Duration::from_millis(500);
 
 pub(super) async fn exec(step: Step) -> Outcome {
     let command: Vec<String> = step.get_config("command")?;
@@ -24,9 +30,9 @@ pub(super) async fn exec(step: Step) -> Outcome {
     })?;
     let input = to_line(&BuiltinStepJson::of(&step))?;
 
-    let mut group = spawn(program, arguments)?;
-    let (Some(mut stdin), Some(stdout), Some(stderr)) =
-        (group.leader.stdin.take(), group.leader.stdout.take(), group.leader.stderr.take())
+    let mut tree = spawn(program, arguments)?;
+    let (Some(mut stdin), Some(mut stdout), Some(mut stderr)) =
+        (tree.root.stdin.take(), tree.root.stdout.take(), tree.root.stderr.take())
     else {
         unreachable!("all three are piped");
     };
@@ -35,13 +41,28 @@ pub(super) async fn exec(step: Step) -> Outcome {
         let _ = stdin.write_all(&input).await;
         Ok(())
     };
-    let ((), output, errors) = tokio::try_join!(feed, read_result(stdout), read_tail(stderr))?;
+    let (mut output, mut errors) = (Vec::new(), Vec::new());
+    let exchange = async {
+        tokio::try_join!(feed, read_result(&mut stdout, &mut output), read_tail(&mut stderr, &mut errors))
+    };
+    let exited = async {
+        let _ = tree.wait().await;
+        sleep(OUTPUT_GRACE).await;
+    };
+    tokio::select! {
+        biased;
+        closed = exchange => closed.map(drop)?,
+        () = exited => {}
+    }
 
-    let status = group.wait().await?;
+    let status = tree.wait().await?;
     if !status.success() {
-        let message = format!("{program:?} ended with {status}: {}", errors.trim());
+        let message = format!("{program:?} ended with {status}: {}", String::from_utf8_lossy(&errors).trim());
         return Err(Failure::retryable(message.trim_end_matches([':', ' '])).with_type("command_failed"));
     }
+    // What it leaves running goes on, as after a script, and must not die of writing to a closed pipe.
+    tree.release();
+    tokio::spawn(async move { tokio::join!(discard(stdout), discard(stderr)) });
     interpret(&output)
 }
 
@@ -49,9 +70,7 @@ pub(super) async fn exec(step: Step) -> Outcome {
 /// checkpoint.
 fn interpret(output: &[u8]) -> Outcome {
     let done = |result| Ok(Progress::Done(Success::new(result)));
-    let Ok(json) = serde_json::from_slice::<&RawValue>(output) else {
-        return done(json!({ "stdout": String::from_utf8_lossy(output) }).to_string());
-    };
+    let Some(json) = as_json(output) else { return done(wrapped("stdout", output)) };
     let members: BTreeMap<String, &RawValue> = serde_json::from_str(json.get()).unwrap_or_default();
     let Some(saved) = members.get("checkpoint_yield").filter(|_| members.len() == 1) else {
         return done(json.get().into());
@@ -60,10 +79,10 @@ fn interpret(output: &[u8]) -> Outcome {
     Checkpoint::from_json(saved.get().as_bytes()).map(Progress::Yield).map_err(unreadable)
 }
 
-fn spawn(program: &str, arguments: &[String]) -> Result<ProcessGroup, Failure> {
+fn spawn(program: &str, arguments: &[String]) -> Result<ProcessTree, Failure> {
     let mut command = Command::new(program);
     command.args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-    ProcessGroup::spawn(&mut command).map_err(|error| match error.kind() {
+    ProcessTree::spawn(&mut command).map_err(|error| match error.kind() {
         ErrorKind::NotFound | ErrorKind::PermissionDenied | ErrorKind::InvalidInput => Failure::misconfigured(format!(
             "cannot run {program:?}: {error}; it must be a program on the worker, since no shell is involved"
         )),
@@ -71,16 +90,20 @@ fn spawn(program: &str, arguments: &[String]) -> Result<ProcessGroup, Failure> {
     })
 }
 
-async fn read_result(stdout: impl AsyncRead + Unpin) -> Result<Vec<u8>, Failure> {
-    let mut output = Vec::new();
-    stdout.take(MAX_RESULT_BYTES as u64 + 1).read_to_end(&mut output).await?;
-    if output.len() > MAX_RESULT_BYTES { Err(Failure::too_large()) } else { Ok(output) }
+async fn read_result(stdout: impl AsyncRead + Unpin, output: &mut Vec<u8>) -> Result<(), Failure> {
+    let mut stdout = stdout.take(MAX_RESULT_BYTES as u64 + 1);
+    while stdout.read_buf(output).await? > 0 {}
+    if output.len() > MAX_RESULT_BYTES { Err(Failure::too_large()) } else { Ok(()) }
 }
 
-async fn read_tail(mut stderr: impl AsyncRead + Unpin) -> Result<String, Failure> {
-    let mut tail = Vec::with_capacity(2 * STDERR_TAIL_BYTES);
-    while stderr.read_buf(&mut tail).await? > 0 {
+async fn read_tail(mut stderr: impl AsyncRead + Unpin, tail: &mut Vec<u8>) -> Result<(), Failure> {
+    tail.reserve(2 * STDERR_TAIL_BYTES);
+    while stderr.read_buf(tail).await? > 0 {
         tail.drain(..tail.len().saturating_sub(STDERR_TAIL_BYTES));
     }
-    Ok(String::from_utf8_lossy(&tail).into_owned())
+    Ok(())
+}
+
+async fn discard(mut pipe: impl AsyncRead + Unpin) {
+    let _ = copy(&mut pipe, &mut sink()).await;
 }

@@ -6,10 +6,9 @@ use std::time::SystemTime;
 
 use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue, RETRY_AFTER};
 use reqwest::{Client, Method, Request, Response, StatusCode, Url};
-use serde_json::json;
-use serde_json::value::RawValue;
 use tasker_protocol::MAX_RESULT_BYTES;
 
+use super::output::{as_json, wrapped};
 use crate::handlers::json::{BuiltinStepJson, to_line};
 use crate::handlers::{Outcome, retry_hint};
 use crate::{Failure, Progress, Step, Success};
@@ -28,11 +27,11 @@ pub(super) async fn http(step: Step) -> Outcome {
         return Err(status_error(status, response.headers(), &String::from_utf8_lossy(&body)));
     }
     let (body, is_whole) = read(&mut response, MAX_RESULT_BYTES).await.map_err(connection_error)?;
-    let result = match serde_json::from_slice::<&RawValue>(&body) {
+    let result = match as_json(&body) {
         _ if !is_whole => return Err(Failure::too_large()),
         _ if body.is_empty() => "{}".into(),
-        Ok(json) => json.get().into(),
-        Err(_) => json!({ "body": String::from_utf8_lossy(&body) }).to_string(),
+        Some(json) => json.get().into(),
+        None => wrapped("body", &body),
     };
     Ok(Progress::Done(Success::new(result)))
 }

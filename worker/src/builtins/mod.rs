@@ -2,6 +2,7 @@
 
 mod exec;
 mod http;
+mod output;
 
 use serde_json::value::RawValue;
 

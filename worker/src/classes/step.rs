@@ -3,9 +3,11 @@ use std::fmt::Display;
 
 use serde::de::{DeserializeOwned, Error as _};
 use serde_json::{Error, Value};
+use tasker_protocol::v1::MissingResults;
 use uuid::Uuid;
 
 use super::StepExecutionResult;
+use crate::handlers::missing_results;
 use crate::{Failure, Step};
 
 /// One attempt of one step, with everything that its handler may read.
@@ -17,6 +19,7 @@ pub struct TaskSequenceStep {
     /// By name, for ancestors up to 50 edges away.
     pub dependency_results: HashMap<String, StepExecutionResult>,
     pub step_definition: StepDefinition,
+    missing_results: Vec<MissingResults>,
 }
 
 #[derive(Clone, Debug)]
@@ -97,6 +100,7 @@ impl TaskSequenceStep {
                 },
                 timeout_seconds: step.0.timeout_seconds,
             },
+            missing_results: step.0.missing_results.clone(),
         })
     }
 
@@ -111,9 +115,9 @@ impl TaskSequenceStep {
         self.get_input(key)
     }
 
-    /// The default stands in for a value that is missing, or of another type.
+    /// The default stands in for a value that is missing, or with a warning, for one of another type.
     pub fn get_input_or<T: DeserializeOwned>(&self, key: &str, default: T) -> T {
-        self.get_input(key).unwrap_or(default)
+        read_or_warn(self.task.task.context.as_ref(), key, "the task's context").unwrap_or(default)
     }
 
     /// One key of the template's `handler.initialization`.
@@ -126,15 +130,11 @@ impl TaskSequenceStep {
 
     /// The whole result of an ancestor.
     pub fn get_dependency_result_column_value<T: DeserializeOwned>(&self, step: &str) -> Result<T, Error> {
-        read(
-            self.dependency_results.get(step).map(|it| &it.result),
-            format_args!("the result of step {step:?}"),
-        )
+        read(self.dependency_field(step, &[])?, format_args!("the result of step {step:?}"))
     }
 
     pub fn get_dependency_field<T: DeserializeOwned>(&self, step: &str, path: &[&str]) -> Result<T, Error> {
-        let ancestor = self.dependency_results.get(step);
-        let found = ancestor.and_then(|it| path.iter().try_fold(&it.result, |value, key| value.get(key)));
+        let found = self.dependency_field(step, path)?;
         read(found, format_args!("`{}` in the result of step {step:?}", path.join(".")))
     }
 
@@ -177,8 +177,32 @@ impl TaskSequenceStep {
     }
 
     fn read_checkpoint<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
-        T::deserialize(self.checkpoint()?.get(key)?).ok()
+        read_or_warn(self.checkpoint(), key, "the checkpoint")
     }
+
+    /// Fails if the value is missing for a reason that is known.
+    fn dependency_field(&self, step: &str, path: &[&str]) -> Result<Option<&Value>, Error> {
+        let ancestor = self.dependency_results.get(step);
+        let missing = match ancestor {
+            None => missing_results::of_step(&self.missing_results, step),
+            Some(_) => missing_results::list_at(&self.missing_results, step, path),
+        };
+        match missing {
+            Some(failure) => Err(Error::custom(failure.message())),
+            None => Ok(ancestor.and_then(|it| path.iter().try_fold(&it.result, |value, key| value.get(key)))),
+        }
+    }
+}
+
+/// For the methods that upstream gives no way to fail.
+fn read_or_warn<T: DeserializeOwned>(object: Option<&Value>, key: &str, whole: &str) -> Option<T> {
+    let value = object?.get(key)?;
+    let read = T::deserialize(value).ok();
+    if read.is_none() && !value.is_null() {
+        let wanted = std::any::type_name::<T>();
+        tracing::warn!(key, wanted, "a value in {whole} has another type, so the handler gets its default");
+    }
+    read
 }
 
 /// Its error implements `std::error::Error`, so that `?` also works in a function that returns `anyhow::Result`.

@@ -15,6 +15,7 @@ use tokio_util::sync::CancellationToken;
 use tracing::{Instrument, Span};
 
 pub(crate) use self::isolation::run_isolated;
+use self::isolation::run_until_cancelled;
 use crate::events::{EventDispatcher, PendingEvent};
 use crate::handlers::{Outcome, ResultMetadata};
 use crate::metrics::Metrics;
@@ -85,12 +86,8 @@ impl Executor {
             return Box::pin(processes.run(step, limit, cancel)).await;
         }
         let (handlers, step, started) = (self.handlers.clone(), step.clone(), Instant::now());
-        let ended =
-            cancel.run_until_cancelled(run_isolated(limit, async move { handlers.call(step).await })).await;
-        CallResult {
-            outcome: ended.unwrap_or_else(|| Err(Failure::interrupted())),
-            duration: started.elapsed(),
-        }
+        let outcome = run_until_cancelled(limit, cancel, async move { handlers.call(step).await }).await;
+        CallResult { outcome, duration: started.elapsed() }
     }
 }
 

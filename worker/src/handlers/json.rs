@@ -9,7 +9,7 @@ use serde::ser::Error as _;
 use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 use tasker_protocol::DEFAULT_HANDLER_VERSION;
-use tasker_protocol::v1::{Ancestor, Report, WantedHandler, report};
+use tasker_protocol::v1::{Ancestor, MissingResults, Report, WantedHandler, report};
 use uuid::Uuid;
 
 use crate::Step;
@@ -50,6 +50,8 @@ pub(crate) struct BuiltinStepJson<'a> {
     input_data: RawJson<'a>,
     step_inputs: RawJson<'a>,
     dependency_results: BTreeMap<&'a str, RawJson<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    missing_results: Vec<MissingResultsJson<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     checkpoint: Option<RawJson<'a>>,
 }
@@ -71,6 +73,8 @@ pub(crate) struct StepJson<'a> {
     pub input_data: RawJson<'a>,
     pub step_inputs: RawJson<'a>,
     pub dependency_results: BTreeMap<&'a str, AncestorEnvelope<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    missing_results: Vec<MissingResultsJson<'a>>,
     checkpoint: Option<RawJson<'a>>,
 }
 
@@ -80,6 +84,15 @@ pub(crate) struct HandlerJson<'a> {
     method: &'a str,
     resolver: Option<&'a str>,
     pub initialization: RawJson<'a>,
+}
+
+#[derive(Serialize)]
+struct MissingResultsJson<'a> {
+    steps: &'a [String],
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    path: &'a [String],
+    withheld: bool,
+    reason: &'a str,
 }
 
 /// A step's result or error, with its status and metadata, in upstream's shape.
@@ -136,6 +149,7 @@ impl<'a> BuiltinStepJson<'a> {
             input_data: RawJson(&step.0.context_json),
             step_inputs: RawJson(step.inputs_json()),
             dependency_results: results.collect(),
+            missing_results: step.0.missing_results.iter().map(MissingResultsJson::of).collect(),
             checkpoint: step.0.checkpoint_json.as_deref().map(RawJson),
         }
     }
@@ -168,6 +182,7 @@ impl<'a> StepJson<'a> {
             input_data: RawJson(&assignment.context_json),
             step_inputs: RawJson(step.inputs_json()),
             dependency_results: results.collect(),
+            missing_results: assignment.missing_results.iter().map(MissingResultsJson::of).collect(),
             checkpoint: assignment.checkpoint_json.as_deref().map(RawJson),
         }
     }
@@ -178,6 +193,12 @@ impl<'a> HandlerJson<'a> {
         WantedHandler { callable, method, resolver, initialization_json }: &'a WantedHandler,
     ) -> Self {
         Self { callable, method, resolver: resolver.as_deref(), initialization: RawJson(initialization_json) }
+    }
+}
+
+impl<'a> MissingResultsJson<'a> {
+    fn of(MissingResults { steps, path, withheld, reason }: &'a MissingResults) -> Self {
+        Self { steps, path, withheld: *withheld, reason }
     }
 }
 

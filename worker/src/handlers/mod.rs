@@ -4,8 +4,10 @@
 mod batches;
 mod decision;
 mod failure;
+mod finite;
 pub(crate) mod json;
 mod metadata;
+pub(crate) mod missing_results;
 mod output;
 mod registry;
 pub(crate) mod retry_hint;

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use tasker_protocol::v1;
 
+use super::finite::check_finite;
 use super::metadata::{ResultMetadata, to_json_object};
 use crate::Failure;
 
@@ -117,7 +118,11 @@ fn to_json(value: &impl Serialize) -> Result<String, Failure> {
     let unwritable = |error| {
         Failure::permanent(format!("The result is not JSON: {error}")).with_type("serialization_error")
     };
-    serde_json::to_string(value).map_err(unwritable)
+    let json = serde_json::to_string(value).map_err(unwritable)?;
+    if json.contains("null") {
+        check_finite(value).map_err(unwritable)?;
+    }
+    Ok(json)
 }
 
 #[cfg(test)]
@@ -140,5 +145,19 @@ mod tests {
         assert_eq!(result(Progress::Done([1, 2])), r#"{"result":[1,2]}"#);
         let unwritable = BTreeMap::from([((1, 2), 3)]).into_progress().unwrap_err();
         assert_eq!((unwritable.error_type(), unwritable.is_retryable()), ("serialization_error", false));
+    }
+
+    #[test]
+    fn a_number_that_json_lacks_is_a_failure_and_not_a_null() {
+        #[derive(Serialize)]
+        struct Summary {
+            means: BTreeMap<u8, Vec<Option<f32>>>,
+        }
+        let summary = |mean| Summary { means: [(1, vec![None, Some(mean)])].into() };
+        assert_eq!(result(summary(0.5)), r#"{"means":{"1":[null,0.5]}}"#);
+        let failure = summary(f32::NAN).into_progress().unwrap_err();
+        assert_eq!(failure.error_type(), "serialization_error");
+        assert!(failure.message().contains("it has the number NaN"));
+        assert!(Checkpoint::new(f64::INFINITY, 0).is_err());
     }
 }

@@ -6,6 +6,7 @@ use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 use tasker_protocol::v1::Assignment;
 
+use super::missing_results;
 use crate::Failure;
 
 /// One attempt of one step, with everything that its handler may read.
@@ -76,13 +77,24 @@ impl Step {
     }
 
     pub fn get_dependency_field<T: DeserializeOwned>(&self, step: &str, path: &[&str]) -> Result<T, Failure> {
-        let ancestor = self.0.ancestors.get(step).ok_or_else(|| {
-            invalid(format!(
-                "step {step:?} is not an ancestor of {:?}; add it to `dependencies`",
-                self.name()
-            ))
-        })?;
-        read_json_path(&ancestor.result_json, path, format_args!("the result of step {step:?}"))
+        let Some(ancestor) = self.0.ancestors.get(step) else {
+            let name = self.name();
+            return Err(missing_results::of_step(&self.0.missing_results, step).unwrap_or_else(|| {
+                invalid(format!("step {step:?} is not an ancestor of {name:?}; add it to `dependencies`"))
+            }));
+        };
+        if let Some(withheld) = missing_results::list_at(&self.0.missing_results, step, path) {
+            return Err(withheld);
+        }
+        let read = |json: &str| read_json_path(json, path, format_args!("the result of step {step:?}"));
+        let value = read(&ancestor.result_json);
+        match missing_results::emptied_list(&self.0.missing_results, step) {
+            // With text in its place, only a type that needs the list fails to read the result.
+            Some((list, withheld)) if value.is_ok() => {
+                read(&replace_at(&ancestor.result_json, list, withheld.message())?).map_err(|_| withheld)
+            }
+            _ => value,
+        }
     }
 
     /// The names of the ancestors whose results can be read, in alphabetical order.
@@ -92,8 +104,11 @@ impl Step {
 
     /// The results of the ancestors whose names begin with `prefix`, such as a batch worker's instances.
     pub fn get_all_dependency_results<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<T>, Failure> {
-        let names = self.get_dependency_result_keys().filter(|name| name.starts_with(prefix));
-        names.map(|name| self.get_dependency_result(name)).collect()
+        let mut names = self.get_dependency_result_keys().filter(|name| name.starts_with(prefix)).peekable();
+        match missing_results::of_prefix(&self.0.missing_results, prefix, names.peek().is_some()) {
+            Some(withheld) => Err(withheld),
+            None => names.map(|name| self.get_dependency_result(name)).collect(),
+        }
     }
 
     /// The whole of `handler.initialization`. A batch worker's also has `cursor`, `is_no_op` and `batch_metadata`.
@@ -152,6 +167,15 @@ pub(crate) fn read_json_path<T: DeserializeOwned>(
         (_, path) if path.is_empty() => invalid(format!("cannot read {whole}: {error}")),
         (_, path) => invalid(format!("cannot read `{path}` in {whole}: {error}")),
     })
+}
+
+fn replace_at(json: &str, path: &[String], text: &str) -> serde_json::Result<String> {
+    let Some((key, rest)) = path.split_first() else { return serde_json::to_string(text) };
+    let mut members: BTreeMap<String, Box<RawValue>> = serde_json::from_str(json)?;
+    if let Some(member) = members.get_mut(key) {
+        *member = RawValue::from_string(replace_at(member.get(), rest, text)?)?;
+    }
+    serde_json::to_string(&members)
 }
 
 fn invalid(message: String) -> Failure {

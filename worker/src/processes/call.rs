@@ -44,7 +44,8 @@ impl Call<'_> {
                 () = self.cancel.cancelled() => return CallResult::not_started(Failure::interrupted()),
             };
             let started = Instant::now();
-            if let Some(outcome) = self.await_outcome(&child, id, child.call(id, line)).await {
+            let reply = child.call(self.pool, id, self.step, line);
+            if let Some(outcome) = self.await_outcome(&child, id, reply).await {
                 return CallResult { outcome, duration: started.elapsed() };
             }
             if self.cancel.is_cancelled() {
@@ -61,18 +62,19 @@ impl Call<'_> {
         id: CallId,
         mut reply: oneshot::Receiver<Reply>,
     ) -> Option<Outcome> {
+        let started = Instant::now();
         let failure = tokio::select! {
             biased;
             reply = &mut reply => return self.outcome_of(reply.ok()),
             () = sleep(self.limit) => Failure::timed_out(self.limit),
             () = self.cancel.cancelled() => Failure::interrupted(),
         };
-        self.stop(child, id, reply).await.then_some(Err(failure))
+        self.stop(child, id, started, reply).await.then_some(Err(failure))
     }
 
     fn outcome_of(&self, reply: Option<Reply>) -> Option<Outcome> {
         let (outcome, blocking) = match reply {
-            Some(Reply::Answer(Answer::Finished { outcome, blocking })) => (Some(outcome), blocking),
+            Some(Reply::Answer(Answer::Finished { outcome, blocking, .. })) => (Some(outcome), blocking),
             Some(Reply::Answer(Answer::Declined)) => (None, true),
             Some(Reply::Crashed(how)) => return Some(Err(Failure::crashed(&how))),
             None => {
@@ -90,13 +92,26 @@ impl Call<'_> {
 
     /// Stops the handler, by killing its process if need be. Returns true if the call should fail, and false if
     /// another handler may have blocked it.
-    async fn stop(&self, child: &Child, id: CallId, mut reply: oneshot::Receiver<Reply>) -> bool {
-        let is_shared = self.pool.state().scheduler.reserve(child.id);
+    async fn stop(
+        &self,
+        child: &Child,
+        id: CallId,
+        started: Instant,
+        mut reply: oneshot::Receiver<Reply>,
+    ) -> bool {
+        self.pool.stop_using(child.id);
+        let is_shared = self.pool.state().scheduler.is_shared(child.id);
         let alive_before = child.alive_count();
         if is_shared {
-            child.send(Request::Cancel.to_line(id).expect("`cancel` holds no user JSON"));
+            child.cancel(id);
             match timeout(CANCEL_GRACE, &mut reply).await {
-                Ok(Ok(_)) => return true,
+                Ok(Ok(_)) => {
+                    // A program that began during this call may be its own.
+                    if child.descendants.any_younger_than(started.elapsed()) {
+                        child.kill().await;
+                    }
+                    return true;
+                }
                 Ok(Err(_)) => return child.alive_count() > alive_before,
                 Err(_) => {}
             }
@@ -104,9 +119,7 @@ impl Call<'_> {
         // A process that did not send `alive` is blocked, perhaps by another handler that kept this one from
         // finishing.
         let should_fail = !is_shared || child.alive_count() > alive_before;
-        child.kill();
-        self.pool.record_exit(child.id, false);
-        let _ = reply.await;
+        child.kill().await;
         should_fail
     }
 }

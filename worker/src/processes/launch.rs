@@ -14,8 +14,8 @@ use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::process::Command;
 use tokio::time::timeout;
 
-use super::group::ProcessGroup;
 use super::messages::{self, HandlerCatalog, Message, PipeError};
+use super::tree::ProcessTree;
 
 const LOAD_TIMEOUT: Duration = Duration::from_secs(120);
 
@@ -53,7 +53,9 @@ enum Cause {
 }
 
 pub(super) struct Launched {
-    pub group: ProcessGroup,
+    pub tree: ProcessTree,
+    /// The process at the other end of the pipe. Under a launcher such as `npx`, it is not the root of the tree.
+    pub pid: Option<i32>,
     pub reader: BufReader<OwnedReadHalf>,
     pub writer: OwnedWriteHalf,
     pub catalog: HandlerCatalog,
@@ -78,7 +80,7 @@ async fn start(command: &mut Command) -> Result<Launched, Cause> {
     let (folder, listener) = listen().map_err(Cause::Socket)?;
     // The child's stdout goes to stderr, because the worker's own stdout may be printing a task's result.
     command.env("TASKER_PIPE", folder.path().join("pipe")).stdin(Stdio::null()).stdout(io::stderr());
-    let mut group = ProcessGroup::spawn(command).map_err(Cause::Spawn)?;
+    let mut tree = ProcessTree::spawn(command).map_err(Cause::Spawn)?;
 
     let handshake = async {
         let (reader, writer) = listener.accept().await?.0.into_split();
@@ -96,9 +98,10 @@ async fn start(command: &mut Command) -> Result<Launched, Cause> {
     let (reader, writer, catalog) = tokio::select! {
         biased;
         ready = handshake => ready?,
-        status = group.wait() => return Err(Cause::Ended(status?)),
+        status = tree.wait() => return Err(Cause::Ended(status?)),
     };
-    Ok(Launched { group, reader, writer, catalog })
+    let pid = writer.as_ref().peer_cred()?.pid();
+    Ok(Launched { tree, pid, reader, writer, catalog })
 }
 
 /// Binds the socket in a folder that only this user can enter. It falls back to `/dev/shm`, which a pod with a

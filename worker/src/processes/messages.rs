@@ -85,7 +85,7 @@ pub(super) enum Message {
 
 #[derive(Debug)]
 pub(super) enum Answer {
-    Finished { outcome: Outcome, blocking: bool },
+    Finished { outcome: Outcome, blocking: bool, retire: bool },
     Declined,
 }
 
@@ -143,9 +143,11 @@ fn parse(line: &[u8]) -> serde_json::Result<Message> {
         id: CallId,
         #[serde(default)]
         blocking: bool,
+        #[serde(default)]
+        retire: bool,
     }
 
-    let Head { kind, id, blocking } = serde_json::from_slice(line)?;
+    let Head { kind, id, blocking, retire } = serde_json::from_slice(line)?;
     let outcome = match kind {
         Kind::Ready => return serde_json::from_slice(line).map(Message::Ready),
         Kind::Pull => return Ok(Message::Pull),
@@ -155,7 +157,7 @@ fn parse(line: &[u8]) -> serde_json::Result<Message> {
         Kind::Failure => Err(serde_json::from_slice::<Failed>(line)?.into()),
         Kind::Checkpoint => Ok(Progress::Yield(Checkpoint::from_json(line)?)),
     };
-    Ok(Message::Answer(id, Answer::Finished { outcome, blocking }))
+    Ok(Message::Answer(id, Answer::Finished { outcome, blocking, retire }))
 }
 
 #[derive(Deserialize)]

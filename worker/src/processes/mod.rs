@@ -3,17 +3,18 @@
 //! ```text
 //! a call ─▶ pool: waits for a process that pulls ─▶ child: the pipe ─▶ the handler
 //!              ▲
-//!              └─ supervisor: starts, restarts and retires processes, as `scheduler` decides
+//!              └─ supervisor: starts, restarts and retires processes, as `scheduler` and `replacement` decide
 //! ```
 
 mod call;
 mod child;
-mod group;
 mod launch;
 mod messages;
 mod pool;
+mod replacement;
 mod scheduler;
 mod supervisor;
+mod tree;
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
@@ -25,11 +26,12 @@ use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use self::call::Call;
-pub(crate) use self::group::ProcessGroup;
 pub use self::launch::LaunchError;
 pub(crate) use self::messages::{HandlerCatalog, Request};
 use self::pool::Pool;
+pub(crate) use self::replacement::ProcessLimits;
 pub(crate) use self::supervisor::SupervisorOptions;
+pub(crate) use self::tree::ProcessTree;
 use crate::executor::CallResult;
 use crate::handlers::DEFAULT_METHOD;
 use crate::handlers::json::{HandlerJson, StepJson};

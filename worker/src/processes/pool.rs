@@ -12,6 +12,7 @@ use tokio_util::task::TaskTracker;
 use super::child::Child;
 use super::launch::{LaunchError, Launched, launch};
 use super::messages::{CallId, HandlerCatalog};
+use super::replacement::{ProcessLimits, Replacement, Usage};
 use super::scheduler::{ProcessId, Scheduler, Waiter};
 use crate::{Step, features};
 
@@ -37,6 +38,9 @@ pub(super) struct State {
     /// How many processes have crashed or failed to start since one last answered a call.
     pub crashes: u32,
     pub last_crash: Instant,
+    pub limits: ProcessLimits,
+    /// What the next process gets as its [`Usage`]'s patience.
+    patience: u32,
     /// The callables and methods that have said that they block.
     blocking: HashMap<String, HashSet<String>>,
 }
@@ -67,6 +71,8 @@ impl Pool {
             generation,
             crashes,
             last_crash: Instant::now(),
+            limits: ProcessLimits::default(),
+            patience: 1,
             blocking,
         };
         Self { command, catalog, wake_supervisor, tasks, state: Mutex::new(state), ids, is_under_development }
@@ -110,7 +116,7 @@ impl Pool {
     }
 
     pub(super) fn add_process(self: &Arc<Self>, state: &mut State, launched: Launched) {
-        let child = Child::monitor(self, launched);
+        let child = Child::monitor(self, launched, Usage::new(state.limits, state.patience, Instant::now()));
         state.scheduler.add(child.id, Instant::now());
         state.children.insert(child.id, child);
     }
@@ -129,6 +135,22 @@ impl Pool {
             state.record_crash();
         }
         self.wake_supervisor.notify_one();
+    }
+
+    /// Gives the process no further call. It is retired when those in flight have ended.
+    pub(super) fn stop_using(&self, id: ProcessId) -> bool {
+        let was_in_use = self.state().scheduler.outdate(id);
+        self.wake_supervisor.notify_one();
+        was_in_use
+    }
+
+    pub(super) fn replace(&self, id: ProcessId, reason: &Replacement) {
+        if let Replacement::Failures { next_patience, .. } = reason {
+            self.state().patience = *next_patience;
+        }
+        if self.stop_using(id) {
+            tracing::info!("replacing a handler process, because {reason}");
+        }
     }
 
     pub(super) fn retire_idle(&self) {

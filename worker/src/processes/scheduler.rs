@@ -1,6 +1,7 @@
 //! Which call goes to which process, and when to start or retire one. No I/O and no clock.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::mem;
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -21,9 +22,9 @@ struct ProcessState {
     /// Has sent `pull`, and has not been given a call since.
     pulled: bool,
     in_flight: usize,
-    /// Takes no further call until those in flight have ended.
+    /// Has an exclusive call, and takes no other until that has ended.
     reserved: bool,
-    /// Started before the last reload, so it takes no further call.
+    /// Is being replaced, or was started before the last reload, so it takes no further call.
     outdated: bool,
     last_used: Instant,
 }
@@ -73,16 +74,18 @@ impl<T> Scheduler<T> {
         self.processes.values_mut().for_each(|process| process.outdated = true);
     }
 
+    /// Returns false if it was outdated already, or has ended.
+    pub(super) fn outdate(&mut self, id: ProcessId) -> bool {
+        self.processes.get_mut(&id).is_some_and(|process| !mem::replace(&mut process.outdated, true))
+    }
+
     pub(super) fn pull(&mut self, id: ProcessId) {
         self.processes.entry(id).and_modify(|process| process.pulled = true);
     }
 
-    /// Keeps further calls from the process. Returns whether it has more than one in flight.
-    pub(super) fn reserve(&mut self, id: ProcessId) -> bool {
-        self.processes.get_mut(&id).is_some_and(|process| {
-            process.reserved = true;
-            process.in_flight > 1
-        })
+    /// Whether the process has more than one call in flight.
+    pub(super) fn is_shared(&self, id: ProcessId) -> bool {
+        self.processes.get(&id).is_some_and(|process| process.in_flight > 1)
     }
 
     /// Records the end of a call. Returns whether the process should now retire.
@@ -113,7 +116,7 @@ impl<T> Scheduler<T> {
         let Waiter { exclusive, call, .. } = self.waiters.remove(position)?;
         let candidates = self.processes.iter_mut().filter(|(_, process)| process.accepts(exclusive));
         let (id, process) = candidates.max_by_key(|(_, process)| (process.in_flight, process.last_used))?;
-        process.reserved = exclusive || (process.reserved && process.in_flight > 0);
+        process.reserved = exclusive;
         (process.pulled, process.in_flight) = (false, process.in_flight + 1);
         self.last_shared = if exclusive { self.last_shared } else { Some(now) };
         Some((*id, call))

@@ -12,6 +12,7 @@ use tokio::time::{Instant, sleep_until};
 
 use super::launch::LaunchError;
 use super::pool::{Pool, State};
+use super::replacement::ProcessLimits;
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 const MAX_BACKOFF: Duration = Duration::from_secs(5);
@@ -30,6 +31,7 @@ const IDLE_CHECK_INTERVAL: Duration = Duration::from_secs(10);
 pub(crate) struct SupervisorOptions {
     pub concurrency: usize,
     pub starvation_threshold: Duration,
+    pub limits: ProcessLimits,
 }
 
 pub(super) async fn supervise(
@@ -49,6 +51,7 @@ pub(super) async fn supervise(
 
 /// Returns only if it fails.
 async fn scale(pool: &Arc<Pool>, options: SupervisorOptions) -> Result<(), LaunchError> {
+    pool.state().limits = options.limits;
     pool.load().await?;
     let max_starting = available_parallelism().map_or(1, NonZero::get).max(CONCURRENT_STARTS);
     let (mut starting, mut failed_starts) = (FuturesUnordered::new(), 0);

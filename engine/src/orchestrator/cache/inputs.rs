@@ -1,28 +1,30 @@
 use std::sync::Mutex;
 
 use super::lru::Lru;
-use crate::store::{InputKey, InputValue};
+use crate::store::{InputKey, InputValue, StoredInput};
 use crate::template::StepIndex;
 use crate::workflow::{StepState, TaskChanges, TaskHeader};
 
 const CAPACITY_BYTES: usize = 16 << 20;
 const ENTRY_BYTES: usize = 256;
 
-/// Inputs that were recently stored or read. It holds only values that can never change. `None` means that a step will
-/// never have a result.
-pub(crate) struct InputCache(Mutex<Lru<InputKey, Option<InputValue>>>);
+/// Inputs that were recently stored or read. It holds only values that can never change.
+pub(crate) struct InputCache(Mutex<Lru<InputKey, StoredInput>>);
 
 impl InputCache {
     pub(crate) fn new() -> Self {
-        let weigh = |value: &Option<InputValue>| ENTRY_BYTES + value.as_ref().map_or(0, InputValue::bytes);
+        let weigh = |input: &StoredInput| match input {
+            StoredInput::Value(value) => ENTRY_BYTES + value.bytes(),
+            StoredInput::Absent(_) => ENTRY_BYTES,
+        };
         Self(Mutex::new(Lru::new(CAPACITY_BYTES, weigh)))
     }
 
-    pub(crate) fn get(&self, key: &InputKey) -> Option<Option<InputValue>> {
+    pub(crate) fn get(&self, key: &InputKey) -> Option<StoredInput> {
         self.0.lock().unwrap().get(key).cloned()
     }
 
-    pub(crate) fn put(&self, key: InputKey, value: Option<InputValue>) {
+    pub(crate) fn put(&self, key: InputKey, value: StoredInput) {
         self.0.lock().unwrap().put(key, value);
     }
 
@@ -50,12 +52,13 @@ impl InputCache {
                         metadata: outcome.metadata.clone(),
                     })
                 });
-                self.put(InputKey::Result(id, *step), result);
+                self.put(
+                    InputKey::Result(id, *step),
+                    result.map_or(StoredInput::Absent(Some(change.after.state)), StoredInput::Value),
+                );
             }
         }
         // Those needed first are inserted last, so that they are evicted last.
-        data.iter()
-            .rev()
-            .for_each(|data| self.put(InputKey::Data(id, data.step), Some(data.value.clone().into())));
+        data.iter().rev().for_each(|data| self.put(InputKey::Data(id, data.step), data.value.clone().into()));
     }
 }

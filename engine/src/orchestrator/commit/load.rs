@@ -159,7 +159,7 @@ impl Loader<'_> {
             return Ok(task);
         }
         if let Some(context) = row.context {
-            self.inputs.put(InputKey::Context(row.id), Some(Payload::stored(context.0).into()));
+            self.inputs.put(InputKey::Context(row.id), Payload::stored(context.0).into());
         }
         let header = TaskHeader {
             id: row.id,

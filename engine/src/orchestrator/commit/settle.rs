@@ -69,9 +69,7 @@ impl Committer {
             Work::Create(task, caller) => match result.refused.get(&task.header.id) {
                 Some(conflict) => caller.answer(Ok(Err(*conflict))),
                 None => {
-                    self.context
-                        .inputs
-                        .put(InputKey::Context(task.header.id), Some(task.context.clone().into()));
+                    self.context.inputs.put(InputKey::Context(task.header.id), task.context.clone().into());
                     self.context.metrics.count_creation(&task.header.revision, caller.waited());
                     let changes = plan.changes_to(task.header.id).expect("the plan created it");
                     caller.answer(Ok(Ok(CachedHistory::first(changes, result.at))));

@@ -2,6 +2,7 @@
 
 mod dead_workers;
 mod handler_discovery;
+mod input_keys;
 mod lease_renewal;
 mod session;
 mod step_inputs;

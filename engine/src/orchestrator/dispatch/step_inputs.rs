@@ -8,11 +8,15 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
+use super::input_keys::{batchable_of, input_keys, why_missing};
 use crate::orchestrator::cache::InputCache;
 use crate::orchestrator::commit::GrantedClaim;
-use crate::store::{self, Database, InputKey, InputValue};
-use crate::template::{Revision, StepKind};
-use crate::workflow::{Claim, Failure, Payload, StepId, instance_inputs, instance_name, visible_ancestors};
+use crate::store::{self, Database, InputKey, InputValue, StoredInput};
+use crate::template::Revision;
+use crate::workflow::{
+    Ancestors, Claim, Failure, MissingResults, Payload, StepId, WhyMissing, instance_inputs, instance_name,
+    is_placeholder, lacks_cursors,
+};
 
 const MAX_INPUT_BYTES: usize = 64 << 20;
 const KEYS_PER_READ: usize = 500;
@@ -31,6 +35,7 @@ pub struct Assignment {
     /// For an instance of a batch worker: its settings, overlaid with its cursor.
     pub inputs: Option<Payload>,
     pub ancestors: Vec<Ancestor>,
+    pub missing_results: Vec<MissingResults>,
     pub checkpoint: Option<Payload>,
     pub previous_failure: Option<Payload>,
 }
@@ -73,22 +78,27 @@ impl InputLoader {
             context: Payload::empty(),
             inputs: None,
             ancestors: Vec::new(),
+            missing_results: Vec::new(),
             checkpoint: None,
             previous_failure: None,
         };
-        let (mut keys, mut instance_names) = (input_keys(grant), HashMap::new());
+        let ancestors = Ancestors::of(&task.revision, claim.step.index());
+        let mut missing =
+            |step: StepId, why| MissingResults::add(&mut assignment.missing_results, definition(step), why);
+        let (mut keys, mut instance_names) = (input_keys(grant, &ancestors.visible), HashMap::new());
         let (mut position, mut bytes) = (0, 0);
         while let Some(&key) = keys.get(position) {
-            let value = match self.cache.get(&key) {
-                Some(value) => value,
-                // Boxed to keep this future small, since it is moved for every message.
-                None => {
-                    Box::pin(self.read(&keys[position..], upcoming())).await.map_err(InputError::Store)?
+            let input = self.get(&keys[position..], &mut upcoming).await?;
+            position += 1;
+            let value = match input {
+                StoredInput::Value(value) => value,
+                StoredInput::Absent(state) => {
+                    if let Some((step, why)) = why_missing(&task.revision, key, state) {
+                        missing(step, why);
+                    }
+                    continue;
                 }
             };
-            position += 1;
-            // A step that was dropped, or resolved by hand, gives no result.
-            let Some(value) = value else { continue };
             bytes += value.bytes();
             let InputValue { json: value, metadata } = value;
             match key {
@@ -106,12 +116,16 @@ impl InputLoader {
                     }
                 }
                 InputKey::Data(_, worker) => {
-                    let mut parents =
-                        definition(worker).dependencies.iter().map(|parent| StepId::from(*parent));
-                    if let Some(id) = parents.find(|parent| definition(*parent).kind == StepKind::Batchable) {
-                        let name = definition(id).name.clone();
-                        assignment.ancestors.push(Ancestor { id, name, result: value, metadata });
+                    let Some(id) = batchable_of(&task.revision, worker) else { continue };
+                    let first_instance = [InputKey::Data(task.id, StepId::instance(worker.index(), 0))];
+                    if lacks_cursors(&value)
+                        && let StoredInput::Value(first) = self.get(&first_instance, &mut upcoming).await?
+                        && !is_placeholder(&first.json)
+                    {
+                        missing(id, WhyMissing::CursorsOfLargeBatch);
                     }
+                    let name = definition(id).name.clone();
+                    assignment.ancestors.push(Ancestor { id, name, result: value, metadata });
                 }
                 InputKey::BatchIds(_, worker) | InputKey::FewBatchIds(_, worker) => {
                     for (number, batch_id) in
@@ -124,17 +138,35 @@ impl InputLoader {
                 }
             }
         }
+        ancestors.distant.into_iter().for_each(|step| missing(step.into(), WhyMissing::TooDistant));
+        assignment.missing_results.extend(ancestors.has_more.then(MissingResults::all_others));
         Ok(assignment)
     }
 
-    /// Returns the value of the first key. The other keys, and those of the upcoming steps, are read into the cache.
+    /// Returns what is stored under the first key.
+    async fn get(
+        &self,
+        keys: &[InputKey],
+        upcoming: &mut impl FnMut() -> Vec<GrantedClaim>,
+    ) -> Result<StoredInput, InputError> {
+        match self.cache.get(&keys[0]) {
+            Some(input) => Ok(input),
+            // Boxed to keep this future small, since it is moved for every message.
+            None => Box::pin(self.read(keys, upcoming())).await.map_err(InputError::Store),
+        }
+    }
+
+    /// Reads the first key. The other keys, and those of the upcoming steps, are read into the cache.
     async fn read(
         &self,
         keys: &[InputKey],
         upcoming: Vec<GrantedClaim>,
-    ) -> Result<Option<InputValue>, store::Error> {
+    ) -> Result<StoredInput, store::Error> {
         let mut seen = HashSet::from([keys[0]]);
-        let others = keys.iter().copied().chain(upcoming.iter().flat_map(input_keys));
+        let upcoming_keys = upcoming.iter().flat_map(|grant| {
+            input_keys(grant, &Ancestors::of(&grant.task.revision, grant.claim.step.index()).visible)
+        });
+        let others = keys.iter().copied().chain(upcoming_keys);
         let uncached = others.filter(|key| seen.insert(*key) && self.cache.get(key).is_none());
         let wanted: Vec<_> = iter::once(keys[0]).chain(uncached).take(KEYS_PER_READ).collect();
         let inputs = match self.db.inputs(&wanted).await {
@@ -145,7 +177,7 @@ impl InputLoader {
         for (key, input) in iter::zip(wanted, &inputs).filter(|(_, input)| input.is_final) {
             self.cache.put(key, input.value.clone());
         }
-        Ok(inputs.into_iter().next().and_then(|input| input.value))
+        Ok(inputs.into_iter().next().map_or(StoredInput::Absent(None), |input| input.value))
     }
 }
 
@@ -157,33 +189,4 @@ impl From<InputError> for Failure {
             InputError::Panic(message) => Self::engine_fault(&message),
         }
     }
-}
-
-/// The inputs of a step, except the results of batch instances, which are added once their ids are read.
-///
-/// An instance gets no input that grows with the size of a large batch. Otherwise a batch of N instances would
-/// send N times N results.
-fn input_keys(
-    GrantedClaim { task, claim, attempt, may_have_checkpoint, .. }: &GrantedClaim,
-) -> Vec<InputKey> {
-    let (revision, is_instance) = (&task.revision, claim.step.position().is_some());
-    let mut keys = vec![InputKey::Context(task.id)];
-    keys.extend(is_instance.then_some(InputKey::Data(task.id, claim.step)));
-    keys.extend((*attempt > 1).then_some(InputKey::FailureBefore(*claim)));
-    keys.extend(may_have_checkpoint.then_some(InputKey::CheckpointBefore(*claim)));
-    for ancestor in visible_ancestors(revision, claim.step.index()) {
-        match revision.step(ancestor).kind {
-            StepKind::BatchWorker if is_instance => {
-                keys.push(InputKey::FewBatchIds(task.id, ancestor.into()))
-            }
-            StepKind::BatchWorker => keys.push(InputKey::BatchIds(task.id, ancestor.into())),
-            StepKind::Batchable if is_instance => {
-                keys.extend(
-                    revision.workers_of(ancestor).map(|worker| InputKey::Data(task.id, worker.into())),
-                );
-            }
-            _ => keys.push(InputKey::Result(task.id, ancestor.into())),
-        }
-    }
-    keys
 }

@@ -1,7 +1,7 @@
 use sqlx::query_as;
 
 use crate::store::connection::{Database, Error, RawJson};
-use crate::workflow::{Claim, Payload, SMALL_BATCH, StepId, TaskId};
+use crate::workflow::{Claim, Payload, SMALL_BATCH, StepId, StepState, TaskId};
 
 const MAX_BYTES: i64 = 8 << 20;
 
@@ -28,8 +28,16 @@ pub(crate) struct InputValue {
     pub metadata: Option<Payload>,
 }
 
+/// What is stored under an [`InputKey`].
+#[derive(Clone, Debug)]
+pub(crate) enum StoredInput {
+    Value(InputValue),
+    /// With the state of the key's step, which may say why.
+    Absent(Option<StepState>),
+}
+
 pub(crate) struct Input {
-    pub value: Option<InputValue>,
+    pub value: StoredInput,
     /// The value can never change, so it may be cached. An absent result is not final while its step may still run.
     pub is_final: bool,
 }
@@ -40,9 +48,9 @@ impl InputValue {
     }
 }
 
-impl From<Payload> for InputValue {
+impl From<Payload> for StoredInput {
     fn from(json: Payload) -> Self {
-        Self { json, metadata: None }
+        Self::Value(InputValue { json, metadata: None })
     }
 }
 
@@ -97,7 +105,7 @@ impl Database {
                      WHERE task_id = wanted.task_id AND step = wanted.step ORDER BY version DESC LIMIT 1
                  ) AS newest ON true
              )
-             SELECT value, metadata,
+             SELECT value, metadata, state::text,
                     (value IS NOT NULL OR is_of_a_claim OR state IN ('resolved_manually', 'dropped', 'batched')) IS TRUE
              FROM (
                  SELECT *, sum(
@@ -110,8 +118,13 @@ impl Database {
         let read = read.bind(kinds).bind(tasks).bind(steps).bind(MAX_BYTES).bind(SMALL_BATCH as i64);
         let rows = self.snapshot().await?.all_and_commit(read).await?;
         let stored = |json: RawJson| Payload::stored(json.0);
-        let input = |(value, metadata, is_final): (Option<RawJson>, Option<RawJson>, bool)| Input {
-            value: value.map(|json| InputValue { json: stored(json), metadata: metadata.map(stored) }),
+        let input = |(value, metadata, state, is_final): (Option<RawJson>, Option<RawJson>, _, bool)| Input {
+            value: match value {
+                Some(json) => {
+                    StoredInput::Value(InputValue { json: stored(json), metadata: metadata.map(stored) })
+                }
+                None => StoredInput::Absent(state),
+            },
             is_final,
         };
         Ok(rows.into_iter().map(input).collect())

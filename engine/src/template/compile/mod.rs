@@ -1,5 +1,6 @@
 //! From a valid template to a revision: the graph that tasks run, with every default filled in.
 
+mod builtin;
 mod event;
 mod graph;
 mod resolve;
@@ -8,12 +9,12 @@ mod schema;
 mod step;
 mod wait;
 
+pub(crate) use self::builtin::Builtin;
 pub use self::event::CompiledEvent;
 pub(super) use self::graph::Graph;
-pub(super) use self::resolve::DEFAULT_BASE_MS;
 pub use self::resolve::RetryPolicy;
+pub(super) use self::resolve::{DEFAULT_BASE_MS, DEFAULT_METHOD};
 pub use self::revision::{Revision, RevisionHash, StepIndex, UnreadableRevision, ValidTemplate};
 pub(super) use self::schema::{BadSchema, CompiledSchema};
 pub use self::step::{BatchSettings, CompiledStep};
 pub use self::wait::Wait;
-pub(super) use self::wait::{DURATION, SLEEP, sleep_duration};

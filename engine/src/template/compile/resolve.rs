@@ -10,7 +10,7 @@ use crate::template::model::{
     Backoff, BatchConfig, Environment, Retry, Step, StepKind, StepOverride, Template,
 };
 
-pub(super) const DEFAULT_METHOD: &str = "call";
+pub(crate) const DEFAULT_METHOD: &str = "call";
 pub(crate) const DEFAULT_BASE_MS: u64 = 1_000;
 const DEFAULT_CAP_MS: u64 = 30_000;
 const DEFAULT_ATTEMPTS: u32 = 3;

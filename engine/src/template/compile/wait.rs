@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use crate::template::model::{Step, parse_duration};
 
-pub(crate) const SLEEP: &str = "builtin.sleep";
-pub(crate) const DURATION: &str = "duration";
-const SIGNAL: &str = "builtin.signal";
+pub(super) const SLEEP: &str = "builtin.sleep";
+pub(super) const DURATION: &str = "duration";
+pub(super) const SIGNAL: &str = "builtin.signal";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Wait {
@@ -19,15 +19,17 @@ pub enum Wait {
 impl Wait {
     pub(crate) fn of(step: &Step) -> Option<Self> {
         match step.handler.callable.as_str() {
-            SLEEP => Some(Self::Sleep(sleep_duration(&step.handler.initialization).unwrap_or_default())),
+            SLEEP => Some(Self::Sleep(
+                step.handler.initialization.get(DURATION).and_then(duration).unwrap_or_default(),
+            )),
             SIGNAL => Some(Self::Signal),
             _ => None,
         }
     }
 }
 
-pub(crate) fn sleep_duration(settings: &Map<String, Value>) -> Option<Duration> {
-    match settings.get(DURATION)? {
+pub(super) fn duration(setting: &Value) -> Option<Duration> {
+    match setting {
         Value::String(text) => parse_duration(text).ok(),
         seconds => parse_duration(&seconds.to_string()).ok(),
     }

@@ -246,6 +246,21 @@ impl<'a> Field<'a> {
         }
     }
 
+    /// A handler's settings. An id among them must reach the handler with all its digits.
+    pub(super) fn settings(self) -> Option<Map<String, Value>> {
+        self.report_rounded_integers();
+        self.json_object()
+    }
+
+    fn report_rounded_integers(&self) {
+        if self.node.is_rounded_integer() {
+            self.expected::<()>("an integer that fits in 64 signed bits; put a longer one in quotes");
+        }
+        self.items()
+            .chain(self.entries().map(|(_, field)| field))
+            .for_each(|field| field.report_rounded_integers());
+    }
+
     pub(super) fn json_object(self) -> Option<Map<String, Value>> {
         if !self.is_map() {
             return self.expected("a map");

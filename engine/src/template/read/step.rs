@@ -47,7 +47,7 @@ pub(super) fn step_override(field: Field) -> Option<StepOverride> {
         retry: fields.get_or_default("retry", |field| retry(field, None)),
         handler: fields.get_or_default("handler", |field| {
             field.object(|fields| HandlerOverride {
-                initialization: fields.get_or_default("initialization", Field::json_object),
+                initialization: fields.get_or_default("initialization", Field::settings),
             })
         }),
     })
@@ -61,7 +61,7 @@ fn handler(field: Field) -> Option<Handler> {
         callable: fields.require("callable", "the name of a handler that a worker offers", names::callable),
         method: fields.get("method", Field::text),
         resolver: fields.get("resolver", Field::text),
-        initialization: fields.get_or_default("initialization", Field::json_object),
+        initialization: fields.get_or_default("initialization", Field::settings),
     })
 }
 

@@ -73,6 +73,20 @@ impl Node {
         let float = parse_float(text)?;
         float.to_string().parse::<i64>().map(Number::from).ok().or_else(|| Number::from_f64(float))
     }
+
+    /// Whether this is written as an integer, and [`Self::number`] would give other digits.
+    pub(in crate::template) fn is_rounded_integer(&self) -> bool {
+        let Content::Scalar(ScalarKind::Number, text) = &self.content else { return false };
+        let Some(float) = self.number().filter(Number::is_f64).and_then(|number| number.as_f64()) else {
+            return false;
+        };
+        match split_radix(text.trim_start_matches(['+', '-'])) {
+            (digits, 10) => {
+                digits.bytes().all(|byte| byte.is_ascii_digit()) && digits != float.abs().to_string()
+            }
+            _ => true,
+        }
+    }
 }
 
 fn split_radix(text: &str) -> (&str, u32) {

@@ -217,26 +217,3 @@ fn every_environment_is_checked_whether_used_or_not() {
     assert_finds(staging("name: b"), Code::UnknownOverrideStep, &[r#"no step "b""#, r#"did you mean "a"?"#]);
     assert_finds(staging("name: ALL, handler: {callable: other}"), Code::UnknownKey, &["handler.callable"]);
 }
-
-#[test]
-fn a_sleep_needs_a_duration_in_every_environment() {
-    let sleep = |settings| {
-        with_steps(&[&format!("name: a, handler: {{callable: builtin.sleep, initialization: {settings}}}")])
-    };
-    for (settings, seconds) in [("{duration: 2m}", 120), ("{duration: 90}", 90)] {
-        assert_eq!(
-            revision(sleep(settings)).steps()[0].wait,
-            Some(Wait::Sleep(std::time::Duration::from_secs(seconds)))
-        );
-    }
-    for settings in ["{}", "{duration: soon}", "{duration: -1}"] {
-        assert_finds(
-            sleep(settings),
-            Code::InvalidField,
-            &["steps[0].handler.initialization", "such as 90s"],
-        );
-    }
-    let staging =
-        "environments: {staging: {steps: [{name: ALL, handler: {initialization: {duration: 1w}}}]}}";
-    assert_finds(sleep("{duration: 1h}") + staging, Code::InvalidField, &["environments.staging.steps[0]"]);
-}

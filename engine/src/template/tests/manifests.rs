@@ -78,12 +78,21 @@ fn a_key_too_long_for_a_plain_map_survives() {
 
 #[test]
 fn numbers_hash_as_kubernetes_hands_them_back() {
-    let written = with_settings("{a: [2.0, -0.0, 1e3, 9007199254740993, 18446744073709551615]}");
+    let written = with_settings("{a: [2.0, -0.0, 1e3, 9007199254740993, 1.8446744073709551615e19]}");
     assert_eq!(
         hash(written),
         hash(with_settings("{a: [2, 0, 1000, 9007199254740993, 18446744073709552000]}"))
     );
     assert_eq!(settings(with_settings("{a: 9007199254740993}")), r#"{"a":9007199254740993}"#);
+}
+
+#[test]
+fn a_setting_that_would_lose_digits_is_refused_and_a_schemas_bound_is_not() {
+    for id in ["9223372036854775809", "-123456789012345678901", "0xFFFFFFFFFFFFFFFF"] {
+        let phrases = ["initialization.users[0].id", "put a longer one in quotes"];
+        assert_finds(with_settings(&format!("{{users: [{{id: {id}}}]}}")), Code::InvalidField, &phrases);
+    }
+    assert_eq!(codes(with_fields("input_schema: {maximum: 18446744073709551615}")), []);
 }
 
 #[test]

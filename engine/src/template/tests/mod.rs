@@ -1,5 +1,6 @@
 //! Scenarios, written against the module's public surface.
 
+mod builtins;
 mod docs;
 mod fields;
 mod files;

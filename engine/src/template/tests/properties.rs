@@ -17,7 +17,7 @@ fn free_form() -> impl Strategy<Value = Value> {
     let scalar = prop_oneof![
         any::<Option<bool>>().prop_map(Value::from),
         any::<i64>().prop_map(Value::from),
-        any::<u64>().prop_map(Value::from),
+        any::<u64>().prop_map(|large| Value::from(large as f64)),
         any::<f64>().prop_map(Value::from),
         text().prop_map(Value::from),
     ];

@@ -77,13 +77,6 @@ pub(super) enum GraphError<'a> {
         "the overrides for ALL add {0} bytes, and the limit is {MAX_BYTES}; name the steps that need them"
     )]
     OverridesTooLarge(usize),
-
-    #[error(
-        "step {} sleeps, so it needs a duration: a whole number with ms, s, m, h or d, such as 90s, \
-         of at most 3650d",
-        quoted(.step)
-    )]
-    BadSleep { step: &'a str },
 }
 
 impl GraphError<'_> {
@@ -94,7 +87,6 @@ impl GraphError<'_> {
     fn code(&self) -> Code {
         match self {
             Self::TooManyDependencies(_) | Self::OverridesTooLarge(_) => Code::LimitExceeded,
-            Self::BadSleep { .. } => Code::InvalidField,
             Self::RepeatedName { .. } => Code::DuplicateStepName,
             Self::RepeatedDependency { .. } => Code::DuplicateDependency,
             Self::UnknownDependency { .. } => Code::MissingDepRef,

@@ -1,5 +1,6 @@
 //! The checks that look at more than one step.
 
+mod builtins;
 mod graph_error;
 
 use std::collections::HashSet;
@@ -7,7 +8,7 @@ use std::collections::HashSet;
 use serde_json::{Map, Value};
 
 use self::graph_error::GraphError;
-use crate::template::compile::{DURATION, Graph, SLEEP, sleep_duration};
+use crate::template::compile::Graph;
 use crate::template::findings::NameSuggester;
 use crate::template::model::{
     Environment, MAX_BYTES, MAX_DEPENDENCIES, Step, StepKind, WORKER_TEMPLATE_NAME,
@@ -22,14 +23,14 @@ pub(super) fn validate(UnvalidatedTemplate { template, source }: &UnvalidatedTem
     }
 
     let validator = Validator::new(steps, source);
-    for (index, step) in steps.iter().enumerate() {
+    for index in 0..steps.len() {
         validator.check_unique_name(index);
         validator.check_dependencies(index);
         validator.check_step_kind(index);
         validator.check_batch_settings(index);
-        validator.check_sleep(index, &step.handler.initialization, &validator.fields[index]);
     }
     validator.check_cycles();
+    builtins::check(template, source);
     for (name, field) in source.child(&["environments"]).iter().flat_map(Field::entries) {
         if let Some(environment) = template.environments.get(name) {
             validator.check_environment(environment, &field);
@@ -45,7 +46,6 @@ struct Validator<'a> {
     dependents: Vec<Vec<usize>>,
     below_a_choice: Vec<bool>,
     batchable: Vec<usize>,
-    first_sleep: Option<usize>,
     step_names: NameSuggester<'a>,
     worker_names: NameSuggester<'a>,
 }
@@ -60,7 +60,6 @@ impl<'a> Validator<'a> {
             dependents: graph.dependents(),
             below_a_choice: graph.below_a_choice(),
             batchable: graph.of_kind(StepKind::Batchable).collect(),
-            first_sleep: steps.iter().position(|step| step.handler.callable == SLEEP),
             step_names: NameSuggester::new(steps.iter().map(|step| step.name.as_str())),
             worker_names: NameSuggester::new(workers.map(|step| step.name.as_str())),
             graph,
@@ -157,16 +156,6 @@ impl<'a> Validator<'a> {
         }
     }
 
-    fn check_sleep(&self, index: usize, settings: &Map<String, Value>, field: &Field) {
-        if self.steps[index].handler.callable == SLEEP && sleep_duration(settings).is_none() {
-            GraphError::BadSleep { step: self.name(index) }.report(&field.at(&[
-                "handler",
-                "initialization",
-                DURATION,
-            ]));
-        }
-    }
-
     fn check_cycles(&self) {
         for cycle in self.graph.cycles() {
             let names: Vec<_> = cycle.iter().map(|&index| self.name(index)).collect();
@@ -188,10 +177,6 @@ impl<'a> Validator<'a> {
 
         for (change, field) in environment.steps.iter().zip(step_fields(field)) {
             let (step, settings) = (change.name.as_str(), &change.handler.initialization);
-            let target = if change.is_for_all() { self.first_sleep } else { self.graph.find(step) };
-            if let Some(index) = target.filter(|_| settings.contains_key(DURATION)) {
-                self.check_sleep(index, settings, &field);
-            }
             if change.is_for_all() {
                 // A worker has only one owner, so the name is wrong for at least one of any two batchable steps.
                 // Checking two is enough.

@@ -5,28 +5,53 @@ use std::collections::{BTreeMap, HashSet};
 use serde_json::json;
 use serde_json::value::RawValue;
 
+use super::missing_results::CURSORS_PATH;
 use crate::template::{CompiledStep, Revision, StepIndex};
 use crate::workflow::task::Payload;
 
 /// How many edges up a handler can see. It keeps the cost of a step in a long chain constant.
-const REACH: usize = 50;
+pub(super) const REACH: usize = 50;
+
+/// How many of the ancestors past [`REACH`] are named, for the same reason.
+const MAX_DISTANT: usize = 200;
 
 /// An instance can read the cursors and results of a batch only if it has at most this many instances.
 pub(crate) const SMALL_BATCH: usize = 100;
 
-/// The steps whose results a handler is given, nearest first.
-pub(crate) fn visible_ancestors(revision: &Revision, step: StepIndex) -> Vec<StepIndex> {
-    let mut found = revision.step(step).dependencies.clone();
-    let mut seen: HashSet<_> = found.iter().copied().collect();
-    let mut generation = 0..found.len();
-    for _ in 1..REACH {
-        for position in generation.clone() {
-            let parents = &revision.step(found[position]).dependencies;
-            found.extend(parents.iter().filter(|parent| seen.insert(**parent)));
+/// A step's ancestors, nearest first.
+pub(crate) struct Ancestors {
+    /// Those whose results its handler is given.
+    pub visible: Vec<StepIndex>,
+    /// The nearest of those that are out of reach.
+    pub distant: Vec<StepIndex>,
+    /// There are more than `distant` lists.
+    pub has_more: bool,
+}
+
+impl Ancestors {
+    pub(crate) fn of(revision: &Revision, step: StepIndex) -> Self {
+        let mut found = revision.step(step).dependencies.clone();
+        let mut seen: HashSet<_> = found.iter().copied().collect();
+        let mut visited = 0;
+        for _ in 1..REACH {
+            for position in visited..found.len() {
+                let parents = &revision.step(found[position]).dependencies;
+                found.extend(parents.iter().filter(|parent| seen.insert(**parent)));
+                visited += 1;
+            }
         }
-        generation = generation.end..found.len();
+
+        // One more than is listed, to learn whether the list is whole.
+        let (visible, limit) = (found.len(), found.len() + MAX_DISTANT + 1);
+        while visited < found.len() && found.len() < limit {
+            let (parents, room) = (&revision.step(found[visited]).dependencies, limit - found.len());
+            found.extend(parents.iter().filter(|parent| seen.insert(**parent)).take(room));
+            visited += 1;
+        }
+        let has_more = found.len() == limit;
+        let distant = found.drain(visible..).take(MAX_DISTANT).collect();
+        Self { visible: found, distant, has_more }
     }
-    found
 }
 
 pub(crate) fn instance_name(worker: &CompiledStep, batch_id: &str) -> String {
@@ -35,9 +60,6 @@ pub(crate) fn instance_name(worker: &CompiledStep, batch_id: &str) -> String {
 
 /// The name and the inputs of a batch worker's instance, from what was stored when it was created.
 pub(crate) fn instance_inputs(worker: &CompiledStep, stored: &Payload) -> Option<(String, Payload)> {
-    fn members(json: &str) -> Option<BTreeMap<String, &RawValue>> {
-        serde_json::from_str(json).ok()
-    }
     let settings = worker.batch.as_ref()?;
     let common = Payload::of(&json!({
         "batch_metadata": { "cursor_field": settings.cursor_field, "failure_strategy": settings.failure_strategy },
@@ -46,9 +68,27 @@ pub(crate) fn instance_inputs(worker: &CompiledStep, stored: &Payload) -> Option
     let mut inputs = members(worker.initialization.get())?;
     inputs.extend(members(stored.as_str())?);
     inputs.extend(members(common.as_str())?);
-    let batch_id: String =
-        serde_json::from_str(members(inputs.get("cursor")?.get())?.get("batch_id")?.get()).ok()?;
+    let batch_id: String = serde_json::from_str(member(inputs.get("cursor")?.get(), "batch_id")?).ok()?;
     Some((instance_name(worker, &batch_id), Payload::of(&inputs)))
+}
+
+/// Whether the result that a batch's instances share has an empty list of cursors. Either the batch is large, or it
+/// has only a placeholder.
+pub(crate) fn lacks_cursors(shared_result: &Payload) -> bool {
+    CURSORS_PATH.into_iter().try_fold(shared_result.as_str(), member) == Some("[]")
+}
+
+/// Whether these are the stored inputs of the instance that stands in when there are no batches.
+pub(crate) fn is_placeholder(stored: &Payload) -> bool {
+    member(stored.as_str(), "is_no_op") == Some("true")
+}
+
+fn members(json: &str) -> Option<BTreeMap<String, &RawValue>> {
+    serde_json::from_str(json).ok()
+}
+
+fn member<'a>(json: &'a str, key: &str) -> Option<&'a str> {
+    Some(members(json)?.remove(key)?.get())
 }
 
 #[cfg(test)]
@@ -58,18 +98,22 @@ mod tests {
 
     #[test]
     fn an_ancestor_reached_by_two_paths_is_listed_once() {
-        assert_eq!(visible_ancestors(&revision(DIAMOND), StepIndex(3)), [1, 2, 0].map(StepIndex));
+        assert_eq!(Ancestors::of(&revision(DIAMOND), StepIndex(3)).visible, [1, 2, 0].map(StepIndex));
     }
 
     #[test]
-    fn a_handler_sees_fifty_edges_up_and_no_further() {
+    fn a_handler_sees_fifty_edges_up_and_the_next_two_hundred_ancestors_are_named() {
         let links =
-            (1..60).map(|n| format!("\n  - {{name: s{n}, handler: work, dependencies: [s{}]}}", n - 1));
+            (1..300).map(|n| format!("\n  - {{name: s{n}, handler: work, dependencies: [s{}]}}", n - 1));
         let chain =
             revision(&format!("steps:\n  - {{name: s0, handler: work}}{}", links.collect::<String>()));
-        assert_eq!(
-            visible_ancestors(&chain, StepIndex(59)),
-            (9..59).rev().map(StepIndex).collect::<Vec<_>>()
-        );
+        let steps = |range: std::ops::Range<u32>| range.rev().map(StepIndex).collect::<Vec<_>>();
+        for (step, distant, has_more) in
+            [(50, 0..0, false), (59, 0..9, false), (250, 0..200, false), (251, 1..201, true)]
+        {
+            let ancestors = Ancestors::of(&chain, StepIndex(step));
+            assert_eq!(ancestors.visible, steps(step - 50..step));
+            assert_eq!((ancestors.distant, ancestors.has_more), (steps(distant), has_more));
+        }
     }
 }

@@ -1,7 +1,12 @@
 //! Which steps a worker can run, and what a step's handler may see of its task.
 
 mod ancestors;
+mod missing_results;
 mod offer;
 
-pub(crate) use self::ancestors::{SMALL_BATCH, instance_inputs, instance_name, visible_ancestors};
+pub(crate) use self::ancestors::{
+    Ancestors, SMALL_BATCH, instance_inputs, instance_name, is_placeholder, lacks_cursors,
+};
+pub use self::missing_results::MissingResults;
+pub(crate) use self::missing_results::{CURSORS_PATH, WhyMissing};
 pub use self::offer::Offer;

@@ -7,12 +7,12 @@ use serde_json::json;
 use serde_json::value::RawValue;
 
 use crate::template::{Revision, StepIndex, StepKind};
-use crate::workflow::handler::{SMALL_BATCH, instance_name};
+use crate::workflow::handler::{CURSORS_PATH, SMALL_BATCH, instance_name};
 use crate::workflow::task::{Payload, branching};
 
 const DECISION: &str = "decision_point_outcome";
-const BATCHES: &str = "batch_processing_outcome";
-const CURSORS: &str = "cursor_configs";
+const BATCHES: &str = CURSORS_PATH[0];
+const CURSORS: &str = CURSORS_PATH[1];
 
 const MAX_CURSORS: usize = 50_000;
 const MAX_BATCH_ID_BYTES: usize = 200;

@@ -5,8 +5,8 @@ use std::time::Duration;
 use serde_json::json;
 use tasker_engine::orchestrator::{Ancestor, Assignment, Report, WantedHandler, WorkerHello, WorkerMessage};
 use tasker_engine::workflow::{
-    Checkpoint, Claim, ClaimToken, Failure, FailureDetails, Offer, Outcome, Payload, ReportStatus, StepId,
-    TaskId, WorkerId,
+    Checkpoint, Claim, ClaimToken, Failure, FailureDetails, MissingResults, Offer, Outcome, Payload,
+    ReportStatus, StepId, TaskId, WorkerId,
 };
 use tasker_protocol::v1::work_response::Message;
 use tasker_protocol::v1::{self, report};
@@ -139,10 +139,20 @@ fn assignment(run: Assignment) -> v1::Assignment {
         initialization_json: step.initialization.get().into(),
         inputs_json: run.inputs.map(text),
         ancestors: run.ancestors.into_iter().map(ancestor).collect(),
+        missing_results: run.missing_results.into_iter().map(missing_results).collect(),
         checkpoint_json: run.checkpoint.map(text),
         previous_failure_json: run.previous_failure.map(text),
         events_json: (!step.events.is_empty()).then(|| json!(step.events).to_string()),
         traceparent: run.traceparent.as_deref().map(Into::into),
+    }
+}
+
+fn missing_results(missing: MissingResults) -> v1::MissingResults {
+    v1::MissingResults {
+        reason: missing.reason(),
+        withheld: missing.is_withheld(),
+        path: missing.path().iter().map(ToString::to_string).collect(),
+        steps: missing.steps,
     }
 }
 

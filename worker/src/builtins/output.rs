@@ -1,0 +1,21 @@
+//! Makes a result of what a command printed, or a server replied.
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use serde_json::json;
+use serde_json::value::RawValue;
+
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
+pub(super) fn as_json(output: &[u8]) -> Option<&RawValue> {
+    serde_json::from_slice(output.strip_prefix(BYTE_ORDER_MARK).unwrap_or(output)).ok()
+}
+
+/// `{key: text}`, or for bytes that are not UTF-8, `{key_base64: …}`.
+pub(super) fn wrapped(key: &str, output: &[u8]) -> String {
+    match str::from_utf8(output) {
+        Ok(text) => json!({ key: text }),
+        Err(_) => json!({ format!("{key}_base64"): BASE64_STANDARD.encode(output) }),
+    }
+    .to_string()
+}
