@@ -148,23 +148,6 @@ for (const [compiler, packages] of Object.entries(COMPILERS)) {
     symlinkSync(join(folder, "packages/tax"), join(folder, "node_modules/shop-tax"));
     assert.deepEqual(await valueIn(t, folder), ["tax", "app"]);
   });
-
-  test(`with ${compiler}, a fork and a thread can run TypeScript`, async (t) => {
-    const files = {
-      ...COMMONJS,
-      "src/size.ts": "export enum Size { Large = 3 }",
-      "src/fork.ts": `import { Size } from "./size";
-        process.send?.([Size.Large, process.argv[2], require.main === module], () => process.disconnect());`,
-      "src/thread.ts": `import { parentPort, workerData } from "node:worker_threads"; import { Size } from "./size";
-        parentPort?.postMessage(Size.Large + workerData);`,
-      "src/handlers.ts": handler(
-        'import { fork } from "node:child_process"; import { once } from "node:events"; import { Worker } from "node:worker_threads";',
-        `Promise.all([fork(__dirname + "/fork.js", ["x"]), new Worker(__dirname + "/thread.ts", { workerData: 1 })]
-          .map(async (child) => (await once(child, "message"))[0]))`,
-      ),
-    };
-    assert.deepEqual(await valueWith(t, files), [[3, "x", true], 4]);
-  });
 }
 
 /** Bun compiles each file alone, so it has to be told what an imported name is. */
@@ -285,6 +268,59 @@ if (!IS_BUN) {
     if ("stripTypeScriptTypes" in nodeModule) assert.deepEqual(await loading, [5, "string"]);
     else await assert.rejects(loading, /cannot run TypeScript by itself\. Run `npm install typescript/);
   });
+
+  const OWN_LOADER: Record<string, [Files, Packages?]> = {
+    "top-level await": [{ "src/tax.ts": "export default await Promise.resolve(5);" }],
+    "import.meta": [{ "src/tax.ts": "export default import.meta.url && 5;" }],
+    "a package that cannot be required": [
+      {
+        "node_modules/modern/package.json": '{"type": "module", "exports": {"import": "./index.js"}}',
+        "node_modules/modern/index.js": "export const five = 5;",
+        "src/tax.ts": 'import { five } from "modern"; export default five;',
+      },
+    ],
+    "a module that imports from CommonJS": [
+      { "src/tax.ts": 'export { default } from "./vat.mjs";', "src/vat.mjs": 'export { default } from "./five.ts";' },
+    ],
+    "a second tsconfig": [
+      {
+        "src/tax/tsconfig.json": tsconfig({ paths: { five: ["../five"] } }),
+        "src/tax/index.ts": 'export { default } from "five";',
+      },
+    ],
+    "decorator metadata": [
+      { "tsconfig.json": tsconfig({ emitDecoratorMetadata: true }), "src/tax.ts": "export default 5;" },
+      { typescript: "typescript-5" },
+    ],
+  };
+  const WHO_LOADS = {
+    "src/five.ts": "export default 5;",
+    "src/handlers.ts": handler('import tax from "./tax";', '[tax, process.execArgv.join().includes("tsx")]'),
+  };
+
+  for (const [kind, base] of Object.entries({ CommonJS: COMMONJS, ESM: MODULES })) {
+    test(`a project's own tsx loads ${kind}, from any folder and in a fork too`, async (t) => {
+      const files = {
+        "app/package.json": base["package.json"],
+        "app/tsconfig.json": tsconfig({ paths: { "@/*": ["./*"] } }),
+        "app/size.ts": "export enum Size { Large = 3 }",
+        "app/fork.ts": 'import { Size } from "./size"; process.send?.(Size.Large, () => process.disconnect());',
+        "app/handlers.ts": handler(
+          'import { fork } from "node:child_process"; import { once } from "node:events"; import { Size } from "@/size";',
+          '[Size.Large, (await once(fork("app/fork.ts"), "message"))[0]]',
+        ),
+      };
+      const folder = project(t, files, { tsx: "tsx", typescript: "typescript-5" });
+      assert.deepEqual(await valueIn(t, folder, [LAUNCHER, "app/handlers.ts"]), [3, 3]);
+    });
+  }
+
+  for (const [name, [files, packages]] of Object.entries(OWN_LOADER)) {
+    test(`a project with ${name} is not left to its tsx`, async (t) => {
+      const folder = project(t, { ...COMMONJS, ...WHO_LOADS, ...files }, { tsx: "tsx", ...packages });
+      assert.deepEqual(await valueIn(t, folder), [5, false]);
+    });
+  }
 
   test("the launcher runs under tsx", async (t) => {
     const files = {

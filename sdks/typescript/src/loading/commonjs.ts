@@ -1,15 +1,15 @@
 /**
  * Decides which TypeScript files are CommonJS. A file has one format, so it loads once however it is reached.
  *
- * Outside a package of `"type": "module"` a file is CommonJS, as `tsc` and `tsx` have it, unless it could not run so:
- * it has top-level `await` or `import.meta`, or it imports something that cannot be required.
+ * Outside a package of `"type": "module"` a file is CommonJS, as `tsc` has it, unless it could not run so: it has
+ * top-level `await` or `import.meta`, it imports something that cannot be required, or the project has no `typescript`.
  */
 
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { isAbsolute, sep } from "node:path";
 import { Script } from "node:vm";
-import { compile, hasCompiler } from "./compile.js";
+import { compile, hasTypeScript } from "./compile.js";
 import { REQUIRES_MODULES } from "./emit-options.js";
 import { isTypeScript } from "./files.js";
 import { expectsNodeInterop } from "./interop.js";
@@ -53,7 +53,7 @@ function candidateFor(file: string): Candidate {
 }
 
 function examine(file: string): Candidate {
-  if (isDeclaredModule(file) || !hasCompiler(file)) return { importedSources: [] };
+  if (isDeclaredModule(file) || !hasTypeScript(file)) return { importedSources: [] };
   const code = compile(file, "commonjs");
   if (file.endsWith(".cts")) return { code, importedSources: [] };
 
@@ -70,7 +70,7 @@ function staticImports(file: string, code: string): string[] {
 }
 
 /** A module of the project itself is never required, since older Nodes would skip the hooks for its imports. */
-function canBeRequired(file: string | undefined): file is string {
+export function canBeRequired(file: string | undefined): file is string {
   if (file === undefined) return false;
   if (!isAbsolute(file) || !isDeclaredModule(file)) return true;
   return REQUIRES_MODULES && file.includes(`${sep}node_modules${sep}`);

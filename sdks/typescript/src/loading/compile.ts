@@ -3,7 +3,7 @@
 import { readFileSync } from "node:fs";
 import nodeModule from "node:module";
 import { SetupError } from "../errors.js";
-import { type Compiler, findCompiler, syntaxError } from "./compilers.js";
+import { type Compiler, findEsbuild, findTypeScript, syntaxError } from "./compilers.js";
 import { emitOptions, type Format, needsTypes, REQUIRES_MODULES } from "./emit-options.js";
 import { withLenientInterop } from "./interop.js";
 import { type CompilerOptions, optionsFor } from "./tsconfig.js";
@@ -13,17 +13,20 @@ const JSON_ATTRIBUTE = /^((?:import|export) .*\.json") (?:with|assert) \{ "?type
 
 const { stripTypeScriptTypes } = nodeModule as { stripTypeScriptTypes?: (source: string) => string };
 const filesOfProject = new Map<CompilerOptions, Set<string>>();
-let compiler: Compiler | undefined;
+let typescript: Compiler | undefined;
+let esbuild: Compiler | undefined;
 
-export function hasCompiler(file: string): boolean {
-  compiler ??= findCompiler(file) ?? findCompiler(__filename);
-  return compiler !== undefined;
+export function hasTypeScript(file: string): boolean {
+  typescript ??= findTypeScript(file) ?? findTypeScript(__filename);
+  return typescript !== undefined;
 }
 
-/** The output is not in `format` if the file has syntax that only a module can have, or there is no compiler. */
+/** Only TypeScript gives CommonJS, and not if the file has syntax that only a module can have. */
 export function compile(file: string, format: Format): string {
   const source = readFileSync(file, "utf8");
-  if (!hasCompiler(file) || !compiler) return stripTypes(file, source);
+  if (!hasTypeScript(file)) esbuild ??= findEsbuild(file) ?? findEsbuild(__filename);
+  const compiler = typescript ?? esbuild;
+  if (!compiler) return stripTypes(file, source);
 
   const project = optionsFor(file);
   const files = (filesOfProject.get(project) ?? new Set()).add(file);

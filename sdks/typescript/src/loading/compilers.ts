@@ -1,10 +1,8 @@
 /** The compilers that a project may have. Each gives code whose traces have the source's lines, and checks no types. */
 
 import { createRequire } from "node:module";
-import { pathToFileURL } from "node:url";
 import { SetupError } from "../errors.js";
 import type { Untyped } from "../json/values.js";
-import { logWarn } from "../logging.js";
 import type { CompilerOptions } from "./tsconfig.js";
 
 export interface Job {
@@ -24,22 +22,25 @@ const IDLE_MS = 1000;
 const ES2022 = 9;
 const ABSENT = ["MODULE_NOT_FOUND", "ERR_PACKAGE_PATH_NOT_EXPORTED", "ERR_REQUIRE_ESM"];
 
-export function findCompiler(near: string): Compiler | undefined {
+export function findTypeScript(near: string): Compiler | undefined {
   const { resolve } = createRequire(near);
-  const compilers = [
-    () => classicTypeScript(require(resolve("typescript"))),
-    () => nativeTypeScript(require(resolve("typescript/sync"))),
-    () => esbuild(createRequire(resolve("tsx/package.json"))("esbuild")),
-  ];
-  for (const load of compilers) {
-    try {
-      const compiler = load();
-      if (compiler) return compiler;
-    } catch (error) {
-      if (!ABSENT.includes((error as NodeJS.ErrnoException).code ?? "")) throw error;
-    }
+  return (
+    unlessAbsent(() => classicTypeScript(require(resolve("typescript")))) ??
+    unlessAbsent(() => nativeTypeScript(require(resolve("typescript/sync"))))
+  );
+}
+
+export function findEsbuild(near: string): Compiler | undefined {
+  return unlessAbsent(() => esbuild(createRequire(createRequire(near).resolve("tsx/package.json"))("esbuild")));
+}
+
+function unlessAbsent(load: () => Compiler | undefined): Compiler | undefined {
+  try {
+    return load();
+  } catch (error) {
+    if (ABSENT.includes((error as NodeJS.ErrnoException).code ?? "")) return undefined;
+    throw error;
   }
-  return undefined;
 }
 
 /** TypeScript 6 or earlier. */
@@ -92,35 +93,18 @@ function nativeTypeScript({ API, JsxEmit, ModuleKind, ModuleResolutionKind }: Un
   };
 }
 
-/** The compiler inside `tsx`. Its errors name the file and line already. */
+/** The compiler inside `tsx`, for modules that `tsx` would take for CommonJS. Its errors name the file and line. */
 function esbuild({ transformSync }: Untyped): Compiler {
-  let hasWarned = false;
-  return ({ file, source, options }) => {
-    if (options.emitDecoratorMetadata && !hasWarned) {
-      hasWarned = true;
-      logWarn("tsx cannot emit decorator metadata, which tsconfig.json asks for. Run `npm install typescript`.");
-    }
-    const transform = (output: object): string =>
-      transformSync(source, {
-        loader: file.endsWith("x") ? "tsx" : "ts",
-        platform: "node",
-        target: "es2022",
-        sourcemap: "inline",
-        keepNames: true,
-        sourcefile: file,
-        tsconfigRaw: { compilerOptions: options },
-        ...output,
-      }).code;
-    // As with TypeScript, what only a module can have stays in the output.
-    if (options.module === "esnext" || /import\.meta(?!\.url)/.test(source)) return transform({ format: "esm" });
-    try {
-      // Like `tsx`, it gives CommonJS `import.meta.url`, and a scope in which to declare its own `__dirname`.
-      const define = { "import.meta.url": JSON.stringify(pathToFileURL(file)) };
-      return transform({ format: "cjs", define, banner: '"use strict"; {', footer: "}" });
-    } catch {
-      return transform({ format: "esm" });
-    }
-  };
+  return ({ file, source, options }) =>
+    transformSync(source, {
+      loader: file.endsWith("x") ? "tsx" : "ts",
+      format: "esm",
+      target: "es2022",
+      sourcemap: "inline",
+      keepNames: true,
+      sourcefile: file,
+      tsconfigRaw: { compilerOptions: options },
+    }).code;
 }
 
 function reporting(fileName: string) {

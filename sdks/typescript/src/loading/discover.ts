@@ -6,12 +6,11 @@ import { isHandlerClass } from "../handler.js";
 import { logWarn } from "../logging.js";
 import { HandlerRegistry } from "../resolvers/registry.js";
 import { sourceFiles } from "./files.js";
-import { exportsOf, importFile } from "./import.js";
+import { exportsOf, importFiles } from "./import.js";
 
 /** Imports the files, and registers the handlers, publishers and subscribers that they export. Counts the handlers. */
 export async function discover(paths: string[]): Promise<number> {
-  const modules = [];
-  for (const file of sourceFiles(paths)) modules.push(await importFile(file));
+  const modules = await importFiles(sourceFiles(paths));
   refuseSecondCopy();
 
   // After the imports, since the files may register handlers themselves as they load.

@@ -45,6 +45,11 @@ export function isTypeScript(file: string | undefined): file is string {
   return /\.([cm]?ts|tsx)$/.test(file ?? "");
 }
 
+/** An importer that ends in a separator is a folder itself. */
+export function folderOf(importer: string): string {
+  return dirname(`${importer}_`);
+}
+
 export function isFile(path: string): boolean {
   try {
     return statSync(path, { throwIfNoEntry: false })?.isFile() ?? false;

@@ -1,53 +1,43 @@
+/** Imports the user's code, with Bun, with the project's `tsx`, or else with the SDK's own hooks. */
+
 import { realpathSync } from "node:fs";
-import nodeModule from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { isObject, type JsonObject, type Untyped } from "../json/values.js";
-import { hookChildren } from "./children.js";
 import { commonJsOf } from "./commonjs.js";
 import { isTypeScript } from "./files.js";
-import { load, NO_SUCH_MODULE, resolve } from "./hooks.js";
-import { hookExtensions, hookResolveFilename } from "./require-hooks.js";
+import { NO_SUCH_MODULE } from "./launcher-hooks.js";
+import { addHooks } from "./node-hooks.js";
+import { isDeclaredModule } from "./tsconfig.js";
+import { registerTsx } from "./tsx.js";
 
 /** Node's own frames can fill the default of 10 before any of the user's. */
 const TRACE_FRAMES = 30;
 
-/** Bun loads TypeScript by itself. */
 const bun: Untyped = Reflect.get(globalThis, "Bun");
-let isHooked = false;
+/** The first files to be imported choose the loader. It says which TypeScript files are CommonJS. */
+let loader: Promise<(file: string) => boolean> | undefined;
 
-export function hookLoaders(): void {
-  if (isHooked) return;
-  isHooked = true;
-  Error.stackTraceLimit = Math.max(Error.stackTraceLimit, TRACE_FRAMES);
-  if (bun) {
-    const sdk = () => ({ loader: "object", exports: { ...require("../index.js") } });
-    bun.plugin({ name: "tasker-sdk", setup: (build: Untyped) => build.module("tasker-sdk", sdk) });
-    return;
+export async function importFiles(paths: string[]): Promise<JsonObject[]> {
+  const files = paths.map((path) => realpathSync(path));
+  const modules = [];
+  for (const file of files) {
+    loader ??= setUpLoader(files);
+    const isCommonJs = await loader;
+    // `require` spares older Nodes a second copy of the compiler, on the thread of their hooks.
+    const isRequired = isTypeScript(file) && isCommonJs(file);
+    modules.push(isRequired ? { default: require(file) } : await import(pathToFileURL(file).href));
   }
-  process.setSourceMapsEnabled(true);
-  hookResolveFilename();
-  hookExtensions();
-  hookChildren();
-  const { registerHooks } = nodeModule as { registerHooks?: (hooks: object) => void };
-  if (registerHooks) registerHooks({ resolve, load });
-  else nodeModule.register(pathToFileURL(join(__dirname, "hooks.js")));
-}
-
-export async function importFile(path: string): Promise<JsonObject> {
-  hookLoaders();
-  const file = realpathSync(path);
-  // This spares older Nodes a second copy of the compiler, on the thread of their hooks.
-  if (!bun && isTypeScript(file) && commonJsOf(file) !== undefined) return { default: require(file) };
-  return import(pathToFileURL(file).href);
+  return modules;
 }
 
 /** Takes a path or a package from the working directory. Undefined if there is none; one that is broken throws. */
 export async function importIfPresent(specifier: string): Promise<JsonObject | undefined> {
-  hookLoaders();
+  loader ??= setUpLoader([]);
+  await loader;
   if (bun) {
     const file = await bun.resolve(specifier, process.cwd()).catch(() => undefined);
-    return file && importFile(file);
+    return file && import(file);
   }
   try {
     return await import(specifier);
@@ -55,6 +45,20 @@ export async function importIfPresent(specifier: string): Promise<JsonObject | u
     if ((error as NodeJS.ErrnoException | null)?.code === NO_SUCH_MODULE) return undefined;
     throw error;
   }
+}
+
+async function setUpLoader(entries: string[]): Promise<(file: string) => boolean> {
+  Error.stackTraceLimit = Math.max(Error.stackTraceLimit, TRACE_FRAMES);
+  if (bun) {
+    const sdk = () => ({ loader: "object", exports: { ...require("../index.js") } });
+    bun.plugin({ name: "tasker-sdk", setup: (build: Untyped) => build.module("tasker-sdk", sdk) });
+    return () => false;
+  }
+  process.setSourceMapsEnabled(true);
+  const usesTsx = await registerTsx(entries);
+  if (!usesTsx) addHooks(join(__dirname, "typescript-hooks.js"));
+  addHooks(join(__dirname, "launcher-hooks.js"));
+  return (file) => (usesTsx ? !isDeclaredModule(file) : commonJsOf(file) !== undefined);
 }
 
 /** A module's exports, the default first, with arrays flattened. CommonJS has them all inside the default. */

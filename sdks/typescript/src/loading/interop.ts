@@ -23,5 +23,5 @@ export function withLenientInterop(code: string, { esModuleInterop, module }: Co
 
 /** Whether the code reads `default` of a default import, as only an ES module has to. */
 export function expectsNodeInterop(code: string): boolean {
-  return /\b(\w+_\d+|import_\w+)\.default\.default\b/.test(code);
+  return /\b\w+_\d+\.default\.default\b/.test(code);
 }

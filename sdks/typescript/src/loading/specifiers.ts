@@ -1,8 +1,8 @@
 /** Finds the file that an import names, by the rules that TypeScript adds to Node's. */
 
 import { isBuiltin } from "node:module";
-import { dirname, isAbsolute, join, resolve, sep } from "node:path";
-import { isFile, isTypeScript } from "./files.js";
+import { isAbsolute, join, resolve, sep } from "node:path";
+import { folderOf, isFile, isTypeScript } from "./files.js";
 import { optionsFor } from "./tsconfig.js";
 
 const ENDINGS = [".ts", ".tsx", ".js", "/index.ts", "/index.tsx", "/index.js", ".json"];
@@ -10,7 +10,7 @@ const ENDINGS = [".ts", ".tsx", ".js", "/index.ts", "/index.tsx", "/index.js", "
 /** Undefined if Node's own rules apply. */
 export function findImported(specifier: string, importer: string): string | undefined {
   if (/^\.\.?(\/|$)/.test(specifier) || isAbsolute(specifier)) {
-    return findFile(resolve(dirname(importer), specifier) + (/(^|\/)\.*$/.test(specifier) ? sep : ""));
+    return findFile(resolve(folderOf(importer), specifier) + (/(^|\/)\.*$/.test(specifier) ? sep : ""));
   }
   if (isBuiltin(specifier) || importer.includes(`${sep}node_modules${sep}`)) return undefined;
   const { paths = {}, baseUrl } = optionsFor(importer);
@@ -19,7 +19,7 @@ export function findImported(specifier: string, importer: string): string | unde
 }
 
 /** TypeScript names `prices.ts` as `prices.js` or `prices`, and `prices/index.ts` as `prices`. */
-export function findFile(path: string): string | undefined {
+function findFile(path: string): string | undefined {
   const sources = [path.replace(/\.([cm]?)js$/, ".$1ts"), path.replace(/\.jsx?$/, ".tsx")];
   const found = [path, ...sources, ...ENDINGS.map((ending) => path + ending)].find(isFile);
   return found?.endsWith(".d.ts") ? undefined : found && resolve(found);

@@ -1,4 +1,4 @@
-/** Reads a project's settings. It does so itself, since `tsx` and Node's type stripping have no reader to borrow. */
+/** Reads a project's settings. It does so itself, since only some of the compilers have a reader to borrow. */
 
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
@@ -7,7 +7,7 @@ import { SetupError } from "../errors.js";
 import type { Untyped } from "../json/values.js";
 import { logWarn } from "../logging.js";
 import { messageOf } from "../trace.js";
-import { isFile, nearest } from "./files.js";
+import { folderOf, isFile, nearest } from "./files.js";
 
 /** As in tsconfig.json, except that `baseUrl` and the targets of `paths` are absolute. */
 export interface CompilerOptions extends Record<string, Untyped> {
@@ -25,11 +25,16 @@ const optionsIn = nearest("tsconfig.json", (config): CompilerOptions => {
   const paths = Object.entries(options.paths ?? {}).map(([name, to]) => [name, to.map((it) => resolve(base, it))]);
   return { ...options, paths: Object.fromEntries(paths) };
 });
+const configIn = nearest("tsconfig.json", (config) => config);
 const packageIn = nearest("package.json", readJson);
+
+export function configFor(file: string): string | undefined {
+  return configIn(dirname(file));
+}
 
 /** From the tsconfig.json nearest to the file. Files that share one get the same object. */
 export function optionsFor(file: string): CompilerOptions {
-  return optionsIn(dirname(file)) ?? NONE;
+  return optionsIn(folderOf(file)) ?? NONE;
 }
 
 /** Whether Node takes the file, or what it compiles to, for an ES module. */

@@ -3,14 +3,11 @@
 import { readFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { isObject } from "../json/values.js";
-import { logWarn } from "../logging.js";
 import { commonJsOf, resolveRequired } from "./commonjs.js";
 import { isTypeScript } from "./files.js";
 
-const TYPESCRIPT_EXPORT = /\bexports\.([\p{ID_Continue}$]+) =|\bdefineProperty\(exports, "([^"]+)"/gu;
-const TYPESCRIPT_EXPORT_ALL = /\b__exportStar\(require\("([^"]+)"\)/g;
-/** The list that esbuild appends for Node's sake. */
-const ESBUILD_EXPORTS = /^0 && \(module\.exports = \{([^}]*)\}/m;
+const EXPORT = /\bexports\.([\p{ID_Continue}$]+) =|\bdefineProperty\(exports, "([^"]+)"/gu;
+const EXPORT_ALL = /\b__exportStar\(require\("([^"]+)"\)/g;
 
 export function wrapCommonJs(file: string): string {
   const names = new Set<string>();
@@ -18,12 +15,8 @@ export function wrapCommonJs(file: string): string {
   const sources = new Set([file]);
   for (const source of sources) {
     const code = commonJsOf(source) ?? "";
-    const { own, allOf } = exportsIn(code);
-    if (ESBUILD_EXPORTS.test(code) && /^export (let|var) /m.test(readFileSync(source, "utf8"))) {
-      logWarn(`With tsx, a module does not see ${source} change what it exports. Run \`npm install typescript\`.`);
-    }
-    for (const name of own) names.add(name);
-    for (const specifier of allOf) {
+    for (const [, assigned, defined] of code.matchAll(EXPORT)) names.add(assigned ?? defined ?? "");
+    for (const [, specifier = ""] of code.matchAll(EXPORT_ALL)) {
       const target = resolveRequired(specifier, source) ?? specifier;
       if (isTypeScript(target)) sources.add(target);
       else foreign.push(`export * from ${JSON.stringify(target)};`);
@@ -43,14 +36,6 @@ export function withOwnPath(code: string, file: string): string {
 export function wrapJson(file: string): string {
   const value: unknown = JSON.parse(readFileSync(file, "utf8").trim());
   return wrapper(file, isObject(value) ? Object.keys(value) : [], "all");
-}
-
-function exportsIn(code: string): { own: string[]; allOf: string[] } {
-  const captured = (text: string, pattern: RegExp) => Array.from(text.matchAll(pattern), ([, a, b]) => a ?? b ?? "");
-  const listed = ESBUILD_EXPORTS.exec(code)?.[1];
-  return listed === undefined
-    ? { own: captured(code, TYPESCRIPT_EXPORT), allOf: captured(code, TYPESCRIPT_EXPORT_ALL) }
-    : { own: captured(listed, /^ +([^\s.,]+),?$/gm), allOf: captured(listed, /require\("([^"]+)"\)/g) };
 }
 
 function wrapper(file: string, names: string[], defaultExport: string): string {
