@@ -4,7 +4,7 @@ import pytest
 from fake_host import step
 
 HANDLERS = """
-    import decimal, gc, io, locale, logging, multiprocessing, resource, signal, socket, tempfile, warnings
+    import decimal, gc, io, locale, logging, multiprocessing, signal, socket, tempfile, warnings
 
     @step_handler("do")
     @inputs("code")
@@ -38,7 +38,7 @@ RESET = {
         "signal.pthread_sigmask(signal.SIG_BLOCK, [10])",
         "signal.pthread_sigmask(signal.SIG_BLOCK, [])",
     ),
-    "limit": ("resource.setrlimit(0, (600, resource.getrlimit(0)[1]))", "resource.getrlimit(0)"),
+    "broken pipes": ("signal.signal(signal.SIGPIPE, signal.SIG_DFL)", "signal.getsignal(signal.SIGPIPE)"),
     "locale": ("locale.setlocale(locale.LC_ALL, 'C.UTF-8')", "locale.setlocale(locale.LC_ALL)"),
     "socket timeout": ("socket.setdefaulttimeout(0.001)", "socket.getdefaulttimeout()"),
     "recursion": ("sys.setrecursionlimit(90)", "sys.getrecursionlimit()"),
@@ -81,7 +81,6 @@ def test_a_step_that_ends_in_a_deleted_folder_does_not_fail_the_next(host):
 @pytest.mark.parametrize(
     "change",
     [
-        "os.environ['HTTPS_PROXY'] = 'nowhere'",
         "sys.stdout.close()",
         "sys.stdout = io.TextIOWrapper(sys.stdout.buffer)",
         "sys.stdin.close()",
@@ -95,7 +94,32 @@ def test_a_process_that_cannot_be_reset_retires(host, change):
     assert (answer["type"], answer.get("retire")) == ("success", True)
 
 
-def test_nothing_is_reset_under_a_running_step_and_the_process_retires(host):
+def test_a_variable_or_a_signal_handler_that_is_set_on_first_use_stays(host):
+    host.serve(HANDLERS)
+    first_use = "os.environ['TOKEN'] = 'abc'; signal.signal(signal.SIGUSR1, lambda *_: None)"
+    assert "retire" not in host.run("do", {"code": first_use})
+    later = host.run("read", {"code": "signal.raise_signal(signal.SIGUSR1) or os.environ['TOKEN']"})
+    assert (later["result"], later.get("retire")) == ({"result": "'abc'"}, None)
+
+
+def test_after_an_error_in_a_changed_environment_the_retry_gets_a_new_process(host):
+    host.serve(HANDLERS)
+    assert "retire" not in host.run("do", {"code": "1 / 0"})
+    host.run("do", {"code": "os.environ['PATH'] = ''"})
+    assert "retire" not in host.run("do", {"code": "raise PermanentError('declined')"})
+    assert host.run("do", {"code": "os.execvp('true', ['true'])"}).get("retire")
+
+
+def test_a_setting_that_an_async_step_changes_beside_another_is_put_back_after_both(host):
+    host.serve(HANDLERS)
+    waiting = host.start("wait")
+    assert "retire" not in host.run("do async", {"code": "gc.disable()"})
+    host.send("cancel", id=waiting)
+    assert (host.receive()["type"], host.receive()["id"]) == ("alive", waiting)
+    assert host.run("read", {"code": "gc.isenabled()"})["result"] == {"result": "True"}
+
+
+def test_the_folder_is_not_reset_under_a_running_step_and_the_process_retires(host):
     host.serve(HANDLERS)
     host.start("wait")
     assert "retire" not in host.run("do async", {"code": "decimal.getcontext().prec = 2"})

@@ -6,7 +6,7 @@ from collections.abc import Awaitable
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..registry import ResolverChain
-from .answers import ALIVE, PULL, line, retiring
+from .answers import ALIVE, PULL, is_unexpected_error, line, retiring
 from .callbacks import Callbacks
 from .pipe import Pipe
 from .process_state import ProcessState
@@ -65,7 +65,8 @@ class Server:
             self._started_loop().add_step(run.id, started)
 
     def _send_answer(self, lines: bytes) -> None:
-        is_fit = self._state.restore(is_shared=bool(self._loop and self._loop.steps))
+        is_shared = bool(self._loop and self._loop.steps)
+        is_fit = self._state.restore(is_shared=is_shared, has_raised=is_unexpected_error(lines))
         if self._loop and self._loop.is_closed:
             self._loop, is_fit = None, False
         self._pipe.write(lines if is_fit else retiring(lines))

@@ -63,7 +63,10 @@ class StepRun:
             self._raise_in_hooks()
 
         try:
-            await self._hooks.around_async(self._context, call_handler)
+            if self._hooks.registered:
+                await self._hooks.around_async(self._context, call_handler)
+            else:
+                await call_handler()
         except BaseException as error:
             self._fail(error)
         return self._answer()
