@@ -1,13 +1,15 @@
 """Whatever its aliases, strictness and nesting, a model arrives equal."""
 
+import os
 from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
-from typing import NamedTuple
+from enum import Enum
+from typing import Annotated, NamedTuple
 from uuid import UUID
 
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
-from pydantic import AliasChoices, AliasPath, ConfigDict, Field, computed_field, create_model
+from pydantic import AfterValidator, AliasChoices, AliasPath, Field, computed_field, create_model
 from pydantic.alias_generators import to_camel, to_pascal
 from two_steps import arrival
 
@@ -21,27 +23,35 @@ class Kind(NamedTuple):
     values: st.SearchStrategy
 
 
-SCALARS = st.sampled_from(
+Colour = Enum("Colour", {"RED": "red", "GREEN": 2})
+DATES_AND_DECIMALS = st.sampled_from(
+    [Kind(Decimal, DECIMALS), Kind(date, st.dates()), Kind(datetime, st.datetimes(timezones=ZONES))]
+)
+SCALARS = DATES_AND_DECIMALS | st.sampled_from(
     [
         Kind(int, st.integers()),
         Kind(bool, st.booleans()),
         Kind(str, st.text(st.characters(exclude_categories=["Cs"]), max_size=5)),
         Kind(float, st.floats(allow_nan=False, allow_infinity=False)),
-        Kind(Decimal, DECIMALS),
-        Kind(date, st.dates()),
         Kind(time, st.times()),
-        Kind(datetime, st.datetimes(timezones=ZONES)),
         Kind(timedelta, st.timedeltas(timedelta(days=-999), timedelta(days=999))),
         Kind(UUID, st.uuids()),
+        Kind(Colour, st.sampled_from(Colour)),
+        Kind(frozenset[date], st.frozensets(st.dates(), max_size=2)),
+        Kind(Annotated[int, AfterValidator(abs)], st.integers()),
     ]
 )
-CONFIGS = st.builds(
-    ConfigDict,
-    strict=st.booleans(),
-    extra=st.sampled_from(["ignore", "forbid", "allow"]),
-    alias_generator=st.sampled_from([None, to_camel, to_pascal]),
-    populate_by_name=st.booleans(),
-    serialize_by_alias=st.booleans(),
+# Never empty, since `[]` would also be an empty set.
+FLAGS = Annotated[list[bool], Field(min_length=1)]
+CONFIGS = st.fixed_dictionaries(
+    {},
+    optional={
+        "strict": st.just(True),
+        "extra": st.sampled_from(["forbid", "allow"]),
+        "alias_generator": st.sampled_from([to_camel, to_pascal]),
+        "populate_by_name": st.just(True),
+        "serialize_by_alias": st.just(True),
+    },
 )
 
 
@@ -71,6 +81,8 @@ def field_kinds(draw, depth):
                 Kind(annotation, values),
                 Kind(annotation | None, st.none() | values),
                 Kind(list[annotation], st.lists(values, max_size=2)),
+                Kind(annotation | FLAGS, values | st.lists(st.booleans(), min_size=1, max_size=2)),
+                Kind(dict[int, annotation], st.dictionaries(st.integers(), values, max_size=2)),
                 Kind(tuple[int, annotation], st.tuples(st.integers(), values)),
                 Kind(dict[str, annotation], st.dictionaries(st.sampled_from(NAMES), values, max_size=2)),
             ]
@@ -95,8 +107,13 @@ def models(draw, depth):
     return Kind(model, values.map(lambda it: model.model_validate(it, by_name=True, by_alias=False)))
 
 
+# For a longer run: MODEL_EXAMPLES=5000 MODEL_SEED=2 make test
+@seed(int(os.environ.get("MODEL_SEED", 1)))
 @settings(
-    derandomize=True, database=None, max_examples=200, deadline=None, suppress_health_check=list(HealthCheck)
+    max_examples=int(os.environ.get("MODEL_EXAMPLES", 200)),
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
 )
 @given(models(depth=2).flatmap(lambda kind: kind.values))
 def test_a_generated_model_arrives_equal(model):

@@ -5,6 +5,7 @@ from decimal import Decimal
 from enum import Enum
 from typing import Annotated, Any, Generic, Literal, TypeVar
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
 import numpy
 import pandas
@@ -269,6 +270,11 @@ def test_a_result_that_was_written_by_alias_is_read_too():
     assert receive({"seatClass": "business"}, Booking) == BUSINESS
     assert receive({"seatClass": "business", "seat": "other"}, Booking) == BUSINESS
 
+    class Sized(BaseModel):
+        size: int = Field(0, serialization_alias="out")
+
+    assert receive({"out": 3}, Sized) == Sized(size=3)
+
 
 def test_models_inside_a_map_are_read_by_a_model_of_that_map():
     class Both(BaseModel):
@@ -357,7 +363,8 @@ UNEQUAL = {
     "validator": (Cents(amount=1), "Cents.amount did not survive as JSON"),
     "serializer": (Rounded(rate=0.25), "Rounded.rate did not survive as JSON"),
     "one-way base64": (OneWay(data=b"a"), "OneWay.data did not survive as JSON"),
-    "date in any": (Loose(value=[NOON]), "sent as datetime and would be read as str"),
+    "date or text": (RootModel[str | datetime](NOON), "sent as datetime and would be read as str"),
+    "secret in any": (Loose(value=(SecretStr("hunter2"),)), "Loose.value did not survive as JSON"),
     "nanoseconds": (Timed(at=pandas.Timestamp(1)), "Timed.at did not survive as JSON"),
     "nan in any": (Loose(value=[float("nan")]), "Loose.value holds nan"),
     "infinity": (Measured(size=float("inf")), "result.size is not JSON: it is Infinity"),
@@ -371,6 +378,34 @@ def test_a_model_that_cannot_arrive_equal_fails_a_step_that_says_why(name):
     failure = arrival(model)
     assert getattr(failure, "retryable", failure) is False
     assert cause in failure.error_message
+
+
+def test_a_field_with_no_type_arrives_as_json_as_any_map_does():
+    sent = Loose(value={"at": NOON, "pair": (1, UUID(int=0)), "by_id": {7: BUSINESS}})
+    assert arrival(sent).value == send(sent).result["value"]
+
+
+def test_a_time_in_the_hour_that_clocks_repeat_arrives():
+    class Shift(Timed, strict=True):
+        pass
+
+    repeated = datetime(2030, 10, 27, 1, 30, fold=1, tzinfo=ZoneInfo("Europe/London"))
+    assert arrival(Shift(at=repeated)).at.timestamp() == repeated.timestamp()
+
+
+def test_a_subclass_that_is_defined_late_is_noticed():
+    class Cat(BaseModel):
+        name: str
+
+    class Home(BaseModel):
+        cat: Cat
+
+    assert arrival(Home(cat=Cat(name="Tom"))).cat.name == "Tom"
+
+    class Tabby(Cat):
+        stripes: int
+
+    assert "sent as Tabby" in arrival(Home(cat=Tabby(name="Tom", stripes=9))).error_message
 
 
 def test_a_lost_field_fails_only_a_step_that_would_read_it():

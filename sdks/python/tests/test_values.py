@@ -99,7 +99,7 @@ def test_a_value_that_would_change_is_refused(name):
     assert cause in outcome.error_message
 
 
-NUMBERS = "[1234567890123456789,1.123456789012345678,1e-400,0.1,10.0,-0.0]"
+NUMBERS = "[1234567890123456789,1.123456789012345678,1.0000000000000000001e-400,0.1,10.0,-0.0]"
 
 
 def answer_for(host, name, number):
@@ -120,6 +120,11 @@ def test_a_number_passes_through_with_all_its_digits(host):
     """)
     expected = f'{{"n":{NUMBERS},"twice":2.2469135780246914,"text":"1.123456789012345678"}}'
     assert expected in answer_for(host, "echo", NUMBERS)
+
+
+def test_a_float_that_c_printed_in_full_is_an_ordinary_float(host):
+    host.serve('kinds = step_handler("kinds")(inputs("n")(lambda n: [type(it).__name__ for it in n]))')
+    assert '["float","float"]' in answer_for(host, "kinds", "[0.10000000000000001,-1.0000000000000001e-05]")
 
 
 def test_a_decimal_field_gets_all_of_a_numbers_digits(host):

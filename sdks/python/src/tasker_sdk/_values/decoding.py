@@ -4,8 +4,8 @@ import json
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
-# Any number of 15 digits survives the trip through a float.
-_SAFE_LENGTH = 16
+# The most that any program needs to print a float. A number with more was never one.
+_FLOAT_DIGITS = 17
 
 
 class PreciseFloat(float):
@@ -38,14 +38,10 @@ def decode(text: str) -> Any:
 
 
 def _float(text: str) -> float:
-    number = float(text)
-    if (len(text) <= _SAFE_LENGTH and number) or repr(number) == text:
-        return number
-    return number if _digits(text) == _digits(repr(number)) else PreciseFloat(text)
-
-
-def _digits(text: str) -> str:
-    return text.lower().partition("e")[0].replace(".", "").strip("-0")
+    # It runs for each number, so the cheaper tests come first.
+    if len(text) <= _FLOAT_DIGITS + 1 or len(digits := text.replace(".", "").strip("-0")) <= _FLOAT_DIGITS:
+        return float(text)
+    return PreciseFloat(text) if len(digits.lower().partition("e")[0]) > _FLOAT_DIGITS else float(text)
 
 
 _decode = json.JSONDecoder(parse_float=_float).decode

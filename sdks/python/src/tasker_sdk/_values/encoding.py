@@ -16,7 +16,7 @@ _Convert = Callable[[Any], Any]
 # The engine stores nothing deeper.
 _MAX_DEPTH = 128
 # What the C encoder makes of keys that are not text. It does not notice if another key is the same text.
-_CONVERTED_KEY = re.compile(r'":(?:(?<=\d":)|(?<="true":)|(?<="null":)|(?<="false":))')
+_CONVERTED_KEY = re.compile(r'"(?:[-0-9][-+.0-9e]*|true|false|null)":')
 
 
 def encode(value: object, name: str = "", convert: _Convert = simplify) -> bytes:
@@ -26,7 +26,7 @@ def encode(value: object, name: str = "", convert: _Convert = simplify) -> bytes
             text = json.dumps(
                 value, ensure_ascii=False, allow_nan=False, separators=(",", ":"), default=convert
             )
-            if _CONVERTED_KEY.search(text):
+            if (keys := _CONVERTED_KEY.findall(text)) and len(set(keys)) < len(keys):
                 json.loads(text, object_pairs_hook=_require_distinct_keys)
             return text.encode()
         except Exception:

@@ -43,18 +43,28 @@ class Shape(NamedTuple):
     targets: tuple[str, ...]
 
 
-class Rewriter:
-    """Without `is_result`, keys stay as they are: an input was not written by the model."""
+_Visit = Callable[[type, Field, Any], None]
+_REWRITTEN = (dict, list, PreciseFloat)
 
-    def __init__(self, *, is_result: bool, visit: Callable[[type, Field, Any], None] | None = None) -> None:
+
+class Rewriter:
+    """Without `is_result`, keys stay as they are: an input was not written by the model.
+
+    `visit` sees at least the secret fields and their values, and with `visits_all` every field.
+    """
+
+    def __init__(self, *, is_result: bool, visit: _Visit | None = None, visits_all: bool = False) -> None:
         self._is_result = is_result
         self._visit = visit
+        self._visits_all = visits_all
 
     def rewrite(self, kind: Any, data: Any) -> Any:
-        if not isinstance(data, dict | list | PreciseFloat):
+        if not isinstance(data, _REWRITTEN):
+            return data
+        if kind is Any:
             return data
         kind = _choose(kind, data)
-        origin, arguments = get_origin(kind) or kind, get_args(kind)
+        origin, arguments = (kind, ()) if _is_class(kind) else (get_origin(kind) or kind, get_args(kind))
         if getattr(origin, "__pydantic_root_model__", False):
             return self._field_value(origin, shape_of(origin).fields[0], data)
         if isinstance(data, PreciseFloat):
@@ -77,8 +87,13 @@ class Rewriter:
         shape = shape_of(kind)
         if self._is_result and data.keys() == shape.written_keys:
             # The model wrote this, so a key is a field's name even if it is also another's alias.
-            moves = zip(shape.fields, shape.targets, strict=True)
-            return {target: self._field_value(kind, it, data[it.written_as]) for it, target in moves}
+            moved = {}
+            for field, target in zip(shape.fields, shape.targets, strict=True):
+                value = data[field.written_as]
+                is_special = self._visits_all or field.is_secret or field.is_json_text
+                needs_work = is_special or isinstance(value, _REWRITTEN)
+                moved[target] = self._field_value(kind, field, value) if needs_work else value
+            return moved
 
         taken = set(shape.computed_keys if self._is_result else ())
         values = {}
@@ -173,6 +188,11 @@ def _annotations(kind: type) -> dict[str, Any]:
     return {}
 
 
+def _is_class(kind: Any) -> bool:
+    # In Python 3.10, `list[int]` passes for an instance of `type`.
+    return issubclass(type(kind), type)
+
+
 def _has_fields(kind: Any) -> bool:
     is_typed_dict = hasattr(kind, "__required_keys__")
     return is_typed_dict or hasattr(kind, "__pydantic_validator__") or dataclasses.is_dataclass(kind)
@@ -180,7 +200,7 @@ def _has_fields(kind: Any) -> bool:
 
 def _choose(kind: Any, data: Any) -> Any:
     """Of a union, the member that the data is most like."""
-    members = [kind] if isinstance(kind, type) else list(_members(kind))
+    members = [kind] if _is_class(kind) else list(_members(kind))
     return members[0] if len(members) == 1 else min(members, key=lambda it: _distance(it, data))
 
 

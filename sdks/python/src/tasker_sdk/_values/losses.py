@@ -9,13 +9,14 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from enum import Enum
-from typing import Any
+from typing import Any, get_args
 
 from ..errors import SerializationError
 from . import models
 from .conversions import as_object, is_pydantic_1, simplify
 from .decoding import decode
 from .encoding import encode
+from .plain_models import is_lossless
 
 # A model's name, its field, and the values of some part of that field as sent and as read.
 _Difference = tuple[str, str, Any, Any]
@@ -26,12 +27,17 @@ _EXTRAS = "(extra fields)"
 class Losses:
     def __init__(self) -> None:
         self._reasons: dict[tuple[str, str, str], str] = {}
+        self._lossless: set[type] = set()
 
     def simplify(self, value: Any) -> Any:
         """Converts a value for JSON, and notes what it lost."""
-        simplified = simplify(value)
         kind = type(value)
-        if hasattr(value, "__pydantic_fields_set__") or kind in models.adapters or is_pydantic_1(kind):
+        if kind in self._lossless:
+            return value.model_dump(mode="json")
+        simplified = simplify(value)
+        if is_lossless(kind):
+            self._lossless.add(kind)
+        elif hasattr(value, "__pydantic_fields_set__") or kind in models.adapters or is_pydantic_1(kind):
             self._compare(value, simplified)
         return simplified
 
@@ -68,6 +74,8 @@ def _differences(sent: Any, arrived: Any, model: str, field: str) -> Iterator[_D
         # Comparing arrays gives an array, which is no truth value. pydantic 1 passes over excluded fields.
         if not is_pydantic_1(type(sent)) and (sent == arrived or (sent != sent and arrived != arrived)):
             return
+    if _is_same_instant(sent, arrived):
+        return
     # pydantic does not convert a default or an assignment, so either side may have an enum's bare value.
     if isinstance(sent, Enum) != isinstance(arrived, Enum):
         if getattr(sent, "value", sent) != getattr(arrived, "value", arrived):
@@ -75,7 +83,8 @@ def _differences(sent: Any, arrived: Any, model: str, field: str) -> Iterator[_D
     elif type(sent) is type(arrived) and (fields := _fields(sent)) is not None:
         others = _fields(arrived) or {}
         for name, value in fields.items():
-            yield from _differences(value, others.get(name), type(sent).__name__, name)
+            found = _differences(value, others.get(name), type(sent).__name__, name)
+            yield from filter(_is_more_than_conversion, found) if _is_untyped(type(sent), name) else found
     elif isinstance(sent, Mapping) and isinstance(arrived, Mapping) and sent.keys() == arrived.keys():
         for key in sent:
             yield from _differences(sent[key], arrived[key], model, field)
@@ -84,6 +93,34 @@ def _differences(sent: Any, arrived: Any, model: str, field: str) -> Iterator[_D
             yield from _differences(*pair, model, field)
     else:
         yield model, field, sent, arrived
+
+
+def _is_same_instant(sent: Any, arrived: Any) -> bool:
+    """In the hour that clocks repeat, `==` is false for any two times whose zones are not one object."""
+    with suppress(AttributeError, TypeError):
+        return hasattr(sent, "astimezone") and not sent - arrived
+    return False
+
+
+def _is_untyped(kind: Any, name: str) -> bool:
+    """Whether some part of the field is `Any`, or a bare `dict` or `list`. So are a model's extra fields."""
+    from .fields import shape_of
+
+    def has_any(annotation: Any) -> bool:
+        return annotation in (Any, object, dict, list) or any(map(has_any, get_args(annotation)))
+
+    return name == _EXTRAS or any(it.name == name and has_any(it.annotation) for it in shape_of(kind).fields)
+
+
+def _is_more_than_conversion(difference: _Difference) -> bool:
+    """With no type to be read as, a date or a tuple arrives as its JSON, as it does in any map."""
+    _, _, sent, arrived = difference
+    with suppress(ImportError, TypeError, ValueError):
+        from pydantic_core import to_jsonable_python
+
+        written = to_jsonable_python(sent, by_alias=False, fallback=simplify)
+        return written != arrived or models.MASK in str(arrived)
+    return True
 
 
 def _fields(value: Any) -> dict[str, Any] | None:

@@ -1,12 +1,10 @@
 """Builds the models that handlers ask for, from a task's context or from an ancestor's result."""
 
 import dataclasses
-import inspect
 import json
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from copy import deepcopy
-from functools import cache
 from typing import Any
 
 from ..errors import TaskerError, ValidationError
@@ -14,11 +12,12 @@ from .conversions import as_object, is_pydantic_1, simplify
 from .decoding import PreciseFloat
 from .encoding import encode
 from .missing_results import ResultWithheldError, WithheldList
+from .plain_models import by_name, is_plain
 
 # The key of a result's metadata that lists the fields which JSON did not carry.
 LOSSES = "tasker_lost_fields"
 
-_MASK = "**********"
+MASK = "**********"
 
 # pydantic's `TypeAdapter` for each dataclass that a handler asks for.
 adapters: dict[type, Any] = {}
@@ -68,28 +67,33 @@ def build_result(model: Any, result: Any, losses: list[dict[str, str]] | None = 
 
 
 def _build_result(model: Any, result: Any, losses: list[dict[str, str]] | None) -> Any:
+    for loss in losses or ():
+        if is_pydantic_1(model) or model.__name__ in (loss["model"], loss["within"]):
+            raise _not_carried(loss)
     if is_pydantic_1(model):
-        if losses:
-            raise _not_carried(losses[0])
         return model.parse_obj(result)
     if not _is_pydantic_2(model):
         return model.model_validate(result)
+    if not losses and not PreciseFloat.in_use and is_plain(model):
+        with suppress(ValueError):
+            return model.model_validate(result, **by_name())
 
     from .fields import Field, Rewriter
 
     def check(kind: type, field: Field, value: object) -> None:
         # Another class may read the JSON in its own way, unless there is nothing to read.
-        is_gone = value is dataclasses.MISSING or (isinstance(value, str) and value == _MASK)
+        is_gone = value is dataclasses.MISSING or (isinstance(value, str) and value == MASK)
         for loss in losses or ():
             is_same_model = kind.__name__ in (loss["model"], loss["within"])
             if is_same_model or (is_gone and loss["field"] == field.name):
                 raise _not_carried(loss)
-        if field.is_secret and value == _MASK:
+        if field.is_secret and value == MASK:
             raise ValueError(f"{kind.__name__}.{field.name} is a secret, and only its mask was stored")
 
-    data = Rewriter(is_result=True, visit=None if losses is None else check).rewrite(model, result)
+    rewriter = Rewriter(is_result=True, visit=None if losses is None else check, visits_all=bool(losses))
+    data = rewriter.rewrite(model, result)
     # For the fields that have no key to be moved to, since they read only a path.
-    options = {"by_name": True} if _can_read_by_name() else {}
+    options = by_name()
     try:
         return _validate(model, data, **options)
     except ValueError:
@@ -157,13 +161,6 @@ def _problems(error: ValueError) -> list[dict[str, Any]]:
 
 def _is_pydantic_2(model: Any) -> bool:
     return model in adapters or hasattr(model, "__pydantic_validator__")
-
-
-@cache
-def _can_read_by_name() -> bool:
-    from pydantic import BaseModel
-
-    return "by_name" in inspect.signature(BaseModel.model_validate_json).parameters
 
 
 def _canonical(value: object) -> str:
