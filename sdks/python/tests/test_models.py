@@ -31,6 +31,7 @@ from pydantic.alias_generators import to_camel, to_pascal
 from two_steps import arrival, injected, receive, send
 from typing_extensions import TypeAliasType, TypedDict
 
+from tasker_sdk import depends_on
 from tasker_sdk.testing import step_context
 
 Item = TypeVar("Item")
@@ -296,6 +297,19 @@ def test_a_class_handler_can_ask_for_a_model():
     context = step_context(dependency_results={"book": BUSINESS})
     assert context.get_dependency_result("book", Booking) == BUSINESS
     assert context.get_dependency_result("other", Booking) is None
+
+
+def test_a_dataclass_whose_field_cannot_be_passed_to_it_does_not_arrive_with_the_default():
+    @dataclasses.dataclass
+    class Job:
+        tries: int = dataclasses.field(init=False, default=0)
+
+    job = Job()
+    job.tries = 7
+    with pytest.raises(TypeError, match="use @depends_on"):
+        step_context(dependency_results={"send": job}).get_dependency_result("send", Job)
+    depends_on(job=("send", Job))
+    assert "Job.tries did not survive" in arrival(job).error_message
 
 
 def test_a_strict_model_still_refuses_a_result_of_the_wrong_type():

@@ -81,8 +81,8 @@ class StepContext(CheckpointAccessors):
         envelope = results.get(step_name, {})
         if model is None:
             return envelope.get("result")
-        if not models.is_model(model, "model_validate"):
-            raise TypeError(f"{model!r} is neither a dataclass nor a class that has `model_validate`")
+        if not models.is_known(model, "model_validate"):
+            raise TypeError(f"{model!r} has no `model_validate`; to read a dataclass, use @depends_on")
         return None if envelope.get("result") is None else models.from_result(model, step_name, envelope)
 
     def get_dependency_field(self, step_name: str, *path: str | int) -> Any:

@@ -29,18 +29,22 @@ class ModelError(ValidationError):
     error_type = "validation_error"
 
 
-def is_model(kind: object, protocol: str) -> bool:
+def is_known(kind: object, protocol: str) -> bool:
     """`protocol` is the member of pydantic's interface that a class from elsewhere needs."""
-    if hasattr(kind, protocol) or is_pydantic_1(kind):
+    return hasattr(kind, protocol) or is_pydantic_1(kind) or (isinstance(kind, type) and kind in adapters)
+
+
+def declare(kind: object, protocol: str) -> bool:
+    """Returns whether it is a model. A dataclass is checked as it is sent only once it has been declared."""
+    if is_known(kind, protocol):
         return True
     if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
         return False
-    if kind not in adapters:
-        try:
-            from pydantic import TypeAdapter
-        except ImportError:
-            raise TypeError(f"install pydantic 2, which builds the dataclass {kind.__name__}") from None
-        adapters[kind] = TypeAdapter(kind)
+    try:
+        from pydantic import TypeAdapter
+    except ImportError:
+        raise TypeError(f"install pydantic 2, which builds the dataclass {kind.__name__}") from None
+    adapters[kind] = TypeAdapter(kind)
     return True
 
 

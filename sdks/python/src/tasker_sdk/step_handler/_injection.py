@@ -35,7 +35,7 @@ def depends_on(**steps: str | tuple[str, type]) -> Callable[[_Function], _Functi
 def inputs(*keys_or_model: str | type) -> Callable[[_Function], _Function]:
     """Passes keys of the task's context by name, or else one model of them as `inputs`."""
     has_keys = all(isinstance(key, str) for key in keys_or_model)
-    if not has_keys and not (len(keys_or_model) == 1 and models.is_model(keys_or_model[0], "model_fields")):
+    if not has_keys and not (len(keys_or_model) == 1 and models.declare(keys_or_model[0], "model_fields")):
         raise TypeError("@inputs takes the names of keys, a dataclass, or a class that has `model_fields`")
 
     def decorate(function: _Function) -> _Function:
@@ -73,7 +73,7 @@ def _step_and_model(name: str, step: object) -> tuple[str, Any]:
     match step:
         case str():
             return step, None
-        case (str(step_name), model) if models.is_model(model, "model_validate"):
+        case (str(step_name), model) if models.declare(model, "model_validate"):
             return step_name, model
     raise TypeError(
         f"@depends_on: {name} must be a step's name, or (name, dataclass or class that has `model_validate`)"
