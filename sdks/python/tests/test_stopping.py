@@ -4,13 +4,15 @@ import pytest
 from fake_host import PULL, step
 
 HANDLERS = """
-    import anyio, multiprocessing, threading, time
+    import anyio, multiprocessing, queue, threading, time
     from asgiref.sync import sync_to_async
     from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
     threads = ThreadPoolExecutor(2)
     forever = asyncio.Event().wait
     kept = []
+    jobs = queue.Queue()
+    threading.Thread(target=lambda: [job() for job in iter(jobs.get, None)], daemon=True).start()
 
     def work():
         print("working", flush=True)
@@ -59,6 +61,7 @@ STARTS = {
     "asgiref": "asyncio.ensure_future(sync_to_async(work)()); await forever()",
     "thread": "threading.Thread(target=work, daemon=True).start(); await forever()",
     "nested thread": "await loop.run_in_executor(None, threading.Thread(target=work).start); await forever()",
+    "queue": "jobs.put(work); await forever()",
     "task": "kept.append(asyncio.create_task(async_work())); await forever()",
     "shield": "await asyncio.shield(async_work())",
     "timer": "print('working'); tick(); await forever()",

@@ -6,6 +6,8 @@ steps rely on. While one runs the step is not answered, and the worker then kill
 
 import asyncio
 import concurrent.futures
+import selectors
+import sys
 import threading
 import weakref
 from collections.abc import Callable
@@ -15,6 +17,8 @@ from typing import Any
 
 # A pool's thread outlives the work that it was started for, so the work is followed in its place.
 _POOL_MODULES = ("concurrent.futures.", "multiprocessing.queues", "anyio.")
+# A thread that is in one of these is waiting for something to do.
+_WAITING_FILES = (threading.__file__, selectors.__file__)
 
 _current: ContextVar["BackgroundWork"] = ContextVar("tasker_background_work")
 _of_running_steps: set["BackgroundWork"] = set()
@@ -45,7 +49,7 @@ class BackgroundWork:
     def has_stopped(self, timers_run_until: float) -> bool:
         with self._lock:
             is_running = any(_is_running(it(), timers_run_until) for it in self._started)
-        return not is_running and not any(map(_is_busy_for_anyio, threading.enumerate()))
+        return not is_running and not any(map(_may_have_any_steps_work, threading.enumerate()))
 
 
 def follow(loop: asyncio.AbstractEventLoop) -> None:
@@ -102,6 +106,11 @@ def _is_running(work: Any, timers_run_until: float) -> bool:
     return hasattr(work, "when") and not work.cancelled() and work.when() >= timers_run_until
 
 
-def _is_busy_for_anyio(thread: Any) -> bool:
-    """anyio's threads make no future that can be followed, so a busy one counts for every step."""
-    return type(thread).__module__.startswith("anyio.") and thread not in getattr(thread, "idle_workers", ())
+def _may_have_any_steps_work(thread: Any) -> bool:
+    """Work that a thread takes from a queue makes no future to follow, so a busy one counts for all steps."""
+    if type(thread).__module__.startswith("anyio."):
+        return thread not in getattr(thread, "idle_workers", ())
+    if thread is threading.main_thread() or _is_pool_thread(thread):
+        return False
+    frame = sys._current_frames().get(thread.ident)
+    return frame is not None and frame.f_code.co_filename not in _WAITING_FILES
