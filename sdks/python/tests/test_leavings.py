@@ -5,6 +5,9 @@ from fake_host import step
 
 HANDLERS = """
     import decimal, gc, io, locale, logging, multiprocessing, signal, socket, tempfile, warnings
+    from contextvars import ContextVar
+
+    tenant = ContextVar("tenant", default=None)
 
     @step_handler("do")
     @inputs("code")
@@ -46,6 +49,7 @@ RESET = {
     "warnings": ("warnings.simplefilter('error')", "warnings.warn('old')"),
     "decimal": ("decimal.getcontext().prec = 2", "decimal.Decimal('123.45') * 1"),
     "decimal traps": ("decimal.getcontext().traps[decimal.Inexact] = True", "decimal.Decimal(1) / 3"),
+    "context variable": ("tenant.set('acme')", "tenant.get()"),
     "logging": ("logging.disable()", "logging.root.isEnabledFor(logging.ERROR)"),
     "start method": (
         "multiprocessing.set_start_method('spawn')",
@@ -125,6 +129,13 @@ def test_the_folder_is_not_reset_under_a_running_step_and_the_process_retires(ho
     assert "retire" not in host.run("do async", {"code": "decimal.getcontext().prec = 2"})
     assert host.run("do async", {"code": "assert decimal.getcontext().prec == 28"})["type"] == "success"
     assert host.run("do async", {"code": "os.chdir('/')"}).get("retire")
+
+
+def test_a_context_variable_that_a_late_import_set_stays(host):
+    host.write("late.py", "sys.modules['handlers'].tenant.set('late')")
+    host.serve(HANDLERS)
+    host.run("do", {"code": "import late"})
+    assert host.run("read", {"code": "tenant.get()"})["result"] == {"result": "'late'"}
 
 
 def test_what_was_set_up_by_loading_or_by_a_late_import_stays(host):

@@ -13,6 +13,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import Context
 from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -42,6 +43,17 @@ class ProcessState:
         self._event_loop = getattr(_loop_holder(), "_loop", None)
         self._is_fit = True
 
+    def keep_what_imports_set(self, variables: Context | None) -> None:
+        """A module's top level runs only once, so what a step's imports set up has to stay."""
+        if len(sys.modules) == len(self._modules):
+            return
+        known, self._modules = self._modules, set(sys.modules)
+        packages = {name.partition(".")[0] for name in self._modules - known} - sys.stdlib_module_names
+        if any(name != "tasker_sdk" and not name.startswith("_") for name in packages):
+            for variable, value in variables.items() if variables else ():
+                variable.set(value)
+            self._loaded[len(_STEP_SETTINGS) :] = [(it, it.read, it.read()) for it in _LIBRARY_SETTINGS]
+
     def restore(self, *, is_shared: bool, has_raised: bool) -> bool:
         """Returns whether the process is fit for more steps. Settings wait until no step is running."""
         os.umask(self._umask)
@@ -62,8 +74,6 @@ class ProcessState:
         return None if _outputs() == self._outputs else "closed or redirected a standard stream"
 
     def _restore_settings(self) -> str | None:
-        if len(sys.modules) != len(self._modules):
-            self._keep_what_imports_set()
         for setting, read, loaded in self._loaded:
             if read() != loaded:
                 try:
@@ -71,13 +81,6 @@ class ProcessState:
                 except (OSError, ValueError) as error:
                     return f"changed {setting.name} for good ({error})"
         return None
-
-    def _keep_what_imports_set(self) -> None:
-        """A module's top level runs only once, so what a step's imports set up has to stay."""
-        known, self._modules = self._modules, set(sys.modules)
-        packages = {name.partition(".")[0] for name in self._modules - known} - sys.stdlib_module_names
-        if any(name != "tasker_sdk" and not name.startswith("_") for name in packages):
-            self._loaded[len(_STEP_SETTINGS) :] = [(it, it.read, it.read()) for it in _LIBRARY_SETTINGS]
 
     def _restore_event_loop(self) -> str | None:
         """`asyncio.run` and `loop.close` leave `get_event_loop` with nothing usable. An open loop stays."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Awaitable
+from contextvars import Context, copy_context
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..registry import ResolverChain
@@ -58,14 +59,18 @@ class Server:
         if self._loop and self._loop.steps and run.is_blocking:
             self._pipe.write(line({"type": "decline", "id": run.id}) + PULL)
             return
-        started = run.start(self._wait)
+        # The context variables that a step sets, such as its tenant, end with it.
+        variables = copy_context()
+        started = variables.run(run.start, self._wait)
         if isinstance(started, bytes):
-            self._send_answer(started + PULL)
+            self._send_answer(started + PULL, variables)
         else:
-            self._started_loop().add_step(run.id, started)
+            variables.run(self._started_loop().add_step, run.id, started)
 
-    def _send_answer(self, lines: bytes) -> None:
+    def _send_answer(self, lines: bytes, variables: Context | None = None) -> None:
         is_shared = bool(self._loop and self._loop.steps)
+        if not is_shared:
+            self._state.keep_what_imports_set(variables)
         is_fit = self._state.restore(is_shared=is_shared, has_raised=is_unexpected_error(lines))
         if self._loop and self._loop.is_closed:
             self._loop, is_fit = None, False
