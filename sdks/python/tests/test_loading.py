@@ -112,6 +112,12 @@ def test_other_tools_files_are_left_alone_unless_they_have_handlers(host):
     assert loads(host, ".") == ["a", "migrations.move_orders"]
 
 
+def test_a_part_of_the_application_may_be_called_docs(host):
+    write(host, {"shop/a.py": REPORT})
+    host.write("shop/docs/sign.py").write_text(f"import sys\n{NOTE_LOAD}")
+    assert loads(host, "shop") == ["shop.a", "shop.docs.sign"]
+
+
 DJANGO = {
     "site_/settings.py": "INSTALLED_APPS = ['shop']",
     "shop/__init__.py": "",

@@ -13,9 +13,10 @@ _SKIPPED_FILES = frozenset({"__main__.py", "conftest.py", "setup.py", "tests.py"
 _ENVIRONMENT_MARKS = ("pyvenv.cfg", "conda-meta")
 # Other tools run these, and importing one may do its work. They are loaded only if they speak of handlers.
 _TOOLING = frozenset(
-    {"alembic", "docs", "migrations", "scripts", "test"}
-    | {"asgi.py", "gunicorn.conf.py", "manage.py", "noxfile.py", "wsgi.py"}
+    {"alembic", "migrations", "asgi.py", "gunicorn.conf.py", "manage.py", "noxfile.py", "wsgi.py"}
 )
+# Further down, these are as likely to be parts of the application.
+_TOOLING_AT_THE_TOP = frozenset({"docs", "scripts", "test"})
 _HANDLER_WORDS = r"tasker_sdk|handler_name|_handler\(|(?:Handler|Publisher|Subscriber)[,)]"
 
 
@@ -36,15 +37,17 @@ def find_sources(as_given: str) -> list[Source]:
         return [_read(path, _outside_packages(path.parent))]
     base = _outside_packages(path)
     sources = (_read(file, base) for file in _files_below(path))
-    return [
-        it
-        for it in sources
-        if _TOOLING.isdisjoint(it.file.relative_to(path).parts) or re.search(_HANDLER_WORDS, it.text)
-    ]
+    return [it for it in sources if not _is_tooling(it.file, path) or re.search(_HANDLER_WORDS, it.text)]
 
 
 def is_package(folder: Path) -> bool:
     return (folder / "__init__.py").exists()
+
+
+def _is_tooling(file: Path, folder: Path) -> bool:
+    parts = file.relative_to(folder).parts
+    is_project = folder == Path.cwd() or (folder / "pyproject.toml").exists()
+    return not _TOOLING.isdisjoint(parts) or (is_project and parts[0] in _TOOLING_AT_THE_TOP)
 
 
 def _read(file: Path, base: Path) -> Source:
