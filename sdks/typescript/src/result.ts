@@ -98,9 +98,6 @@ export class StepHandlerResult {
 /** A step's result is always an object: nothing becomes `{}`, and any other value `{result: value}`. */
 export function asResultObject(value: unknown): object {
   if (value === null || value === undefined) return {};
-  // What `Promise.all` gives for calls that return nothing.
-  if (Array.isArray(value) && value.every((item) => item === undefined))
-    return { result: Array.from(value, () => null) };
   return isObject(value) && !(value instanceof Date) ? value : { result: value };
 }
 

@@ -31,7 +31,7 @@ export async function runHandler(handler: StepHandlerClass, given: TestStep = {}
   const callable = handler.handlerName || handler.name;
   const chain = new ResolverChain();
   chain.explicit.register(callable, handler);
-  const step = parseJson(writeJson(stepFor(callable, given)));
+  const step = parseJson(writeJson(stepFor(callable, given), { keepsFloats: true }));
   const prepared = await prepareStep(chain, step, given.signal ? { signal: given.signal } : new Cancellation());
   return resultOfAnswer(parseJson(encodeResult(0, await prepared.run(), prepared)));
 }

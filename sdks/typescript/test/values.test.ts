@@ -48,6 +48,11 @@ test("only an integer that a number would round is a bigint", async () => {
   assert.deepEqual(written.result, { small: 5, float: 6.02e23 });
 });
 
+test("a large number is still a number in the next step", async () => {
+  const numbers = { nanoseconds: 1_700_000_000_000 * 1e6, least: -(2 ** 63), most: 2 ** 64 };
+  assertHas(await run(() => numbers), { result: numbers });
+});
+
 test("a key named __proto__ is data", async () => {
   for (const id of [1, ID]) {
     const input = Object.assign(JSON.parse('{"__proto__": {"isAdmin": true}}'), { id });
@@ -112,6 +117,10 @@ test("an object that has a JSON form is sent in it", async () => {
     [DateTime.fromMillis(0, { zone: "utc" }), "1970-01-01T00:00:00.000Z"],
     [new URL("https://example.com/a"), "https://example.com/a"],
     [Buffer.from([1]), { type: "Buffer", data: [1] }],
+    [
+      [1, undefined],
+      [1, null],
+    ],
     [new Person(), { first: "Ada" }],
     [new (class Done {})(), {}],
     [Object.assign(Object.create(null), { a: 1 }), { a: 1 }],
@@ -149,7 +158,6 @@ const LOSSY: [string, unknown, string][] = [
   ["a getter over a private field", new Money(), "it is of class Money, and would lose its cents"],
   ["only private fields", new Secret(), "would lose its private fields"],
   ["only getters", new Computed(), "would lose its total"],
-  ["undefined in a list", [1, undefined], "it[1] is undefined"],
   ["an invalid date of Luxon", DateTime.fromISO("never"), "it is an invalid DateTime"],
   ["a query that was not awaited", new Query(), "it is of type Query; await it"],
   ["a toJSON that gives a Date", { toJSON: () => new Date(0) }, "it is of type Date"],

@@ -2,40 +2,51 @@
 
 import type { Untyped } from "./values.js";
 
-/** The least unsafe integer has 16 digits. */
-const MAY_HAVE_LONG_INTEGER = /(?:^|[\s:,[])-?\d{16}/;
-const INTEGER = /^-?\d+$/;
+/** The least unsafe integer has 16 digits. This may also match inside a string. */
+const LONG_INTEGER = /(?<![\d.eE+-])-?\d{16,}(?![\d.eE])/g;
 const MAX_64_BITS = 2 ** 64;
 /** Carries an integer through `JSON` inside a string. It is random, so that no data can pass for one. */
 const MARK = `bigint-${Math.random().toString(36).slice(2)}${Math.random().toString(36).slice(2)}:`;
-const MARKED = new RegExp(`"${MARK}(-?\\d+)"`, "g");
+const MARKED = new RegExp(`"${MARK}([-.\\d]+)"`, "g");
 
 export function parseJson(text: string): Untyped {
-  const marked = MAY_HAVE_LONG_INTEGER.test(text) ? markLongIntegers(text) : text;
-  if (marked.length === text.length) return JSON.parse(text);
-  return JSON.parse(marked, (_, value) =>
-    typeof value === "string" && value.startsWith(MARK) ? BigInt(value.slice(MARK.length)) : value,
-  );
+  const marked = markLongIntegers(text);
+  return marked.length === text.length ? JSON.parse(text) : unmark(JSON.parse(marked));
 }
 
-export function writeJson(value: unknown): string {
-  const marked = JSON.stringify(value, (_, item) => (typeof item === "bigint" ? MARK + item : item));
+/** With `keepsFloats`, a number that would be read back as a `bigint` gets a fraction. */
+export function writeJson(value: unknown, { keepsFloats = false } = {}): string {
+  const marked = JSON.stringify(value, (_, item) => {
+    if (typeof item === "bigint") return MARK + item;
+    return keepsFloats && looksLikeBigInt(item) ? `${MARK}${item}.0` : item;
+  });
   return marked?.replace(MARKED, "$1");
 }
 
+export function looksLikeBigInt(value: unknown): boolean {
+  return typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER && Math.abs(value) <= MAX_64_BITS;
+}
+
 function markLongIntegers(text: string): string {
-  const tokens = /"|-?\d[\d.eE+-]*/g;
-  let marked = "";
-  let copied = 0;
-  for (let token = tokens.exec(text); token; token = tokens.exec(text)) {
-    if (token[0] === '"') {
-      tokens.lastIndex = endOfString(text, tokens.lastIndex);
-    } else if (needsBigInt(token[0])) {
-      marked += `${text.slice(copied, token.index)}"${MARK}${token[0]}"`;
-      copied = tokens.lastIndex;
-    }
+  let scanned = 0;
+  const isInString = (at: number) => {
+    while (scanned < at) scanned = text[scanned] === '"' ? endOfString(text, scanned + 1) : scanned + 1;
+    return scanned > at;
+  };
+  return text.replace(LONG_INTEGER, (digits, at) =>
+    !isInString(at) && needsBigInt(digits) ? `"${MARK}${digits}"` : digits,
+  );
+}
+
+/** A reviver would take three times as long as the parsing. */
+function unmark(value: Untyped): Untyped {
+  if (typeof value === "string") return value.startsWith(MARK) ? BigInt(value.slice(MARK.length)) : value;
+  if (typeof value !== "object" || value === null) return value;
+  for (const key of Array.isArray(value) ? value.keys() : Object.keys(value)) {
+    const item = unmark(value[key]);
+    if (typeof item === "bigint") value[key] = item;
   }
-  return marked + text.slice(copied);
+  return value;
 }
 
 function endOfString(text: string, start: number): number {
@@ -46,8 +57,8 @@ function endOfString(text: string, start: number): number {
 
 function needsBigInt(literal: string): boolean {
   const number = Number(literal);
-  if (Number.isSafeInteger(number) || !INTEGER.test(literal)) return false;
-  if (Math.abs(number) <= MAX_64_BITS) return true;
+  if (Number.isSafeInteger(number)) return false;
+  if (looksLikeBigInt(number)) return true;
   // PostgreSQL writes a float such as 6.02e23 out in full, and it should stay a number.
   const [shortest = ""] = number.toExponential().replace(".", "").split("e");
   return shortest !== literal.replace(/0+$/, "");

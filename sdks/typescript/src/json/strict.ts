@@ -1,6 +1,6 @@
 /** Refuses what `JSON.stringify` would drop, or turn into null or `{}`. */
 
-import { writeJson } from "./exact.js";
+import { looksLikeBigInt, writeJson } from "./exact.js";
 import { type JsonObject, jsonForm, type Untyped } from "./values.js";
 
 /** The worker's parser gives up at this depth. */
@@ -9,17 +9,17 @@ const MAX_PATH_SHOWN = 200;
 
 /** Like `JSON.stringify`, but throws, naming the place, where that would lose or garble a value. */
 export function strictJson(message: object): string {
-  const walk: Walk = { ancestors: [], hasBigInt: false };
+  const walk: Walk = { ancestors: [], hasLongInteger: false };
   const invalid = findInvalidValue(message, walk);
   if (invalid) {
     throw new TypeError(`${invalid.path.replace(/^\./, "").slice(0, MAX_PATH_SHOWN)} ${invalid.problem}`);
   }
-  return walk.hasBigInt ? writeJson(message) : JSON.stringify(message);
+  return walk.hasLongInteger ? writeJson(message, { keepsFloats: true }) : JSON.stringify(message);
 }
 
 interface Walk {
   ancestors: object[];
-  hasBigInt: boolean;
+  hasLongInteger: boolean;
 }
 
 /** The path is built as the recursion returns, so that a valid value allocates no strings. */
@@ -32,7 +32,7 @@ function findInvalidValue(original: unknown, walk: Walk): InvalidValue | undefin
   const value = jsonForm(original);
   const problem = problemWith(value, walk.ancestors);
   if (problem) return { path: "", problem };
-  if (typeof value === "bigint") walk.hasBigInt = true;
+  if (typeof value === "bigint" || looksLikeBigInt(value)) walk.hasLongInteger = true;
   if (typeof value !== "object" || value === null) return undefined;
 
   walk.ancestors.push(value);
@@ -41,7 +41,6 @@ function findInvalidValue(original: unknown, walk: Walk): InvalidValue | undefin
     if (typeof key === "string" && !key.isWellFormed()) {
       return { path: "", problem: "has a key with a lone surrogate" };
     }
-    if (typeof key === "number" && item === undefined) return { path: `[${key}]`, problem: "is undefined; use null" };
     const invalid = findInvalidValue(item, walk);
     if (invalid) return { ...invalid, path: (typeof key === "number" ? `[${key}]` : `.${key}`) + invalid.path };
   }
