@@ -79,9 +79,18 @@ test("an error from a running step's callback fails that step, and not its neigh
   await host.expect({ type: "success", id: 2 });
 });
 
-test("an idle process ends after an uncaught error, so that no step finds it broken", async (t) => {
+test("after an uncaught error between steps, the process hands the next step back, and only then ends", async (t) => {
   const { host, run, signal } = await start(t);
   await run('void process.on("SIGUSR2", boom)');
+  signal();
+  await host.program.prints("Error: boom");
+  host.send(stepCall(2, "runs", {}, { code: "1" }));
+  await host.expect({ type: "decline", id: 2, retire: true });
+  assert.equal(await host.program.ended, 0);
+});
+
+test("an uncaught error before any step ends the process, as it would a script", async (t) => {
+  const { host, signal } = await start(t, {}, 'process.on("SIGUSR2", () => boom());');
   signal();
   assert.equal(await host.program.ended, 1);
   assert.match(host.program.output, /Error: boom/);
@@ -103,7 +112,6 @@ test("a step finds the folder, umask, arguments, exit code and signal listeners 
 });
 
 const LASTING: Record<string, string> = {
-  "sets a variable": 'process.env.TZ = "Asia/Tokyo"',
   "deletes the folder that the process began in": 'process.chdir("/"); fs.rmdirSync(__dirname + "/home")',
   "reads stdin to its end": 'once(process.stdin.resume(), "end")',
 };
@@ -112,18 +120,20 @@ for (const [name, code] of Object.entries(LASTING)) {
   test(`a step that ${name} retires its process`, async (t) => {
     const { host, run } = await start(t, { "home/.keep": "" }, 'process.chdir("home"); require("fs").rmSync(".keep");');
     host.program.child.stdin.end();
-    assert.equal((await run("process.env.TZ")).retire, undefined);
+    assert.equal((await run("1")).retire, undefined);
     const { type, retire } = await run(code);
     assert.deepEqual([type, retire], ["success", true]);
     await host.program.prints("so its process is replaced");
   });
 }
 
-test("a variable that a package sets as it is imported stays", async (t) => {
-  const { run } = await start(t, { "node_modules/settings/index.js": 'process.env.REGION = "eu";' });
-  assert.equal((await run('require("settings")')).retire, undefined);
+test("a variable that a step sets stays, and its process is kept until a step fails", async (t) => {
+  const { run } = await start(t);
+  assert.equal((await run("boom()")).retire, undefined);
+  assert.equal((await run('process.env.REGION = "eu"')).retire, undefined);
   const { result, retire } = await run("process.env.REGION");
   assert.deepEqual([result, retire], [{ it: "eu" }, undefined]);
+  assert.equal((await run("boom()")).retire, true);
 });
 
 test("a folder is not changed back under a running step, and no new step joins it there", async (t) => {

@@ -56,8 +56,8 @@ test("a handler that waits shares its process, and pulls only once", async (t) =
   await host.expect({ id: 2 }, PULL);
   host.program.child.stdin.end();
   await host.expect({ type: "success", id: 1 });
-  host.send(stepCall(3, "echo"));
-  await host.expect({ id: 3 }, PULL);
+  host.send({ type: "cancel", id: 1 });
+  await host.expect({ type: "alive" });
 });
 
 test("a handler that blocks from its start pulls only with its answer", async (t) => {

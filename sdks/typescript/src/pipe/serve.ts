@@ -41,7 +41,7 @@ export async function serve(path: string, cleanUp: () => Promise<void>): Promise
   pipe.on("close", () => Promise.race([cleanUp(), sleep(CLEAN_UP_MS)]).finally(() => process.exit(0)));
   // A turn later, because a script may register its handlers just after `await server.start()`.
   setImmediate(() => {
-    const session = new Session((lines) => pipe.write(lines), new Isolation());
+    const session = new Session(pipe, new Isolation());
     receive = splitLines((line) => session.receive(parseJson(line)));
     session.announce();
   });

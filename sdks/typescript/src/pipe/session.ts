@@ -6,6 +6,7 @@
  * its start holds the pull back, and the worker starts other processes for other steps.
  */
 
+import type { Writable } from "node:stream";
 import { clearImmediate, setImmediate } from "node:timers";
 import { PublisherRegistry, prepareEvent } from "../events/publishers.js";
 import { deliverEvent, SubscriberRegistry } from "../events/subscribers.js";
@@ -20,13 +21,13 @@ const PULL = '{"type":"pull"}\n';
 const ALIVE = '{"type":"alive"}\n';
 
 export class Session {
-  readonly #send: (lines: string) => void;
+  readonly #pipe: Writable;
   readonly #isolation: Isolation;
   /** The worker names a subscriber by its position in `ready`, so the list must not change afterwards. */
   readonly #subscribers = SubscriberRegistry.instance.subscribers;
 
-  constructor(send: (lines: string) => void, isolation: Isolation) {
-    this.#send = send;
+  constructor(pipe: Writable, isolation: Isolation) {
+    this.#pipe = pipe;
     this.#isolation = isolation;
   }
 
@@ -43,18 +44,26 @@ export class Session {
         patterns: subscriber.subscriptions,
       })),
     };
-    this.#send(`${JSON.stringify(ready)}\n${PULL}`);
+    this.#pipe.write(`${JSON.stringify(ready)}\n${PULL}`);
   }
 
   receive(message: Incoming): void {
-    if (message.type === "step") {
+    if (message.type === "step" && !this.#isolation.isFit) {
+      this.#handBack(message.id);
+    } else if (message.type === "step") {
       void this.#answerStep(message.id, message.step);
     } else if (message.type === "cancel") {
-      this.#send(ALIVE);
+      this.#pipe.write(ALIVE);
       this.#isolation.cancel(message.id);
     } else {
       void this.#answerCallback(message);
     }
+  }
+
+  /** With no `pull`, no other call can be on its way, so the process is free to end. */
+  #handBack(id: number): void {
+    this.#pipe.write(`${JSON.stringify({ type: "decline", id, retire: true })}\n`);
+    if (this.#isolation.isIdle) this.#pipe.end();
   }
 
   async #answerStep(id: number, step: Step): Promise<void> {
@@ -62,13 +71,13 @@ export class Session {
     const prepared = await prepareStep(resolvers, step, attempt);
     if (prepared.blocking && this.#isolation.isShared) {
       this.#isolation.end(id, attempt);
-      this.#send(`${JSON.stringify({ type: "decline", id })}\n${PULL}`);
+      this.#pipe.write(`${JSON.stringify({ type: "decline", id })}\n${PULL}`);
       return;
     }
 
     let unsentPull = PULL;
     const pullEarly = () => {
-      this.#send(unsentPull);
+      this.#pipe.write(unsentPull);
       unsentPull = "";
     };
     let nextTurn: NodeJS.Immediate | undefined;
@@ -80,15 +89,15 @@ export class Session {
     // Its timers, threads or other promises may still be at work. With no answer, the worker kills the process.
     if (attempt.isCancelled) return;
     clearImmediate(nextTurn);
-    const retire = !this.#isolation.end(id, attempt);
-    this.#send(encodeResult(id, result, { ...prepared, retire }) + unsentPull);
+    const retire = !this.#isolation.end(id, attempt, !result.success && result.retryable);
+    this.#pipe.write(encodeResult(id, result, { ...prepared, retire }) + unsentPull);
   }
 
   async #answerCallback(call: Callback): Promise<void> {
     const attempt = this.#isolation.begin(call.id);
     const [outcome] = await Promise.allSettled([attempt.run(() => this.#run(call))]);
     const retire = !this.#isolation.end(call.id, attempt);
-    this.#send(encodeOutcome(call.id, outcome, retire) + PULL);
+    this.#pipe.write(encodeOutcome(call.id, outcome, retire) + PULL);
   }
 
   async #run(call: Callback): Promise<unknown> {

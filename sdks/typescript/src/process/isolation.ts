@@ -1,13 +1,9 @@
 /** Keeps what one step does to the process from failing another, and decides when the process should be replaced. */
 
-import { setTimeout } from "node:timers";
 import { logError, logWarn } from "../logging.js";
 import { traceOf } from "../trace.js";
 import { Attempt } from "./attempt.js";
 import { ProcessState } from "./state.js";
-
-/** A step that is on its way when the process exits would be blamed for that, so an idle one waits for any. */
-const EXIT_DELAY_MS = 50;
 
 export class Isolation {
   readonly #running = new Map<number, Attempt>();
@@ -22,6 +18,14 @@ export class Isolation {
     process.prependListener("uncaughtException", (error) => this.#onUncaught(error));
     process.exit = ((...status) => this.#onExit(status)) as typeof process.exit;
     this.#state = new ProcessState();
+  }
+
+  get isFit(): boolean {
+    return this.#isFit;
+  }
+
+  get isIdle(): boolean {
+    return this.#running.size === 0;
   }
 
   get isShared(): boolean {
@@ -40,37 +44,33 @@ export class Isolation {
   }
 
   /** Returns whether the process is fit for more steps. */
-  end(id: number, attempt: Attempt): boolean {
+  end(id: number, attempt: Attempt, mayBeRetried = false): boolean {
     attempt.isFinished = true;
     this.#running.delete(id);
     if (!this.#isFit) return false;
     // While other steps run, a change may be theirs, and cannot be undone.
-    const lasting = this.#running.size === 0 ? this.#state.restore() : this.#state.findChange();
+    let lasting = this.isIdle ? this.#state.restore() : this.#state.findChange();
+    if (mayBeRetried && this.#state.hasNewEnvironment) lasting ??= "the environment, and a step has failed in it";
     if (lasting) logWarn(`A step changed ${lasting}, so its process is replaced`);
     this.#isFit = !lasting;
     return this.#isFit;
   }
 
+  /** Once there has been a step, the process does not exit by itself: the next may be on its way, and would be blamed. */
   #onUncaught(error: unknown): void {
     // Code from load time has no attempt, but may be calling back the only one that there has been.
     const owner = Attempt.current ?? (this.#attempts === 1 ? [...this.#running.values()][0] : undefined);
-    this.#retire();
     if (owner && !owner.isFinished) owner.fail(error);
-    else logError(`Uncaught error outside any running step, so its process is replaced: ${traceOf(error)}`);
+    else if (this.#isFit)
+      logError(`Uncaught error outside any running step, so its process is replaced: ${traceOf(error)}`);
+    this.#isFit = false;
+    // After the app's own listeners.
+    if (this.#attempts === 0) process.nextTick(this.#exit, 1);
   }
 
   #onExit(status: Parameters<typeof process.exit>): void {
     if (!Attempt.current?.isFinished) this.#exit(...status);
     // Only an error stops the caller. But a listener for uncaught errors may be the caller, and must not throw.
     if (this.#isFit) throw new Error(`process.exit(${status.join()}) was called after its step had ended`);
-    this.#retire();
-  }
-
-  /** The next answer tells the worker. If there is none to give, the process ends by itself. */
-  #retire(): void {
-    this.#isFit = false;
-    if (this.#running.size > 0) return;
-    const attempts = this.#attempts;
-    setTimeout(() => this.#attempts === attempts && this.#exit(1), EXIT_DELAY_MS);
   }
 }

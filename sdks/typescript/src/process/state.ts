@@ -1,6 +1,3 @@
-import { Environment } from "./environment.js";
-import { watchReads } from "./watch.js";
-
 const SIGNALS = ["SIGINT", "SIGTERM"];
 const EVENTS = [...SIGNALS, "uncaughtException", "unhandledRejection"];
 const emitter: NodeJS.EventEmitter = process;
@@ -10,39 +7,47 @@ export class ProcessState {
   readonly #folder = currentFolder();
   readonly #umask = process.umask();
   readonly #arguments = [...process.argv];
+  readonly #environment = JSON.stringify(process.env);
   readonly #listeners = EVENTS.map((event) => [event, emitter.listeners(event) as (() => void)[]] as const);
-  readonly #environment = new Environment();
   #stdin: NodeJS.ReadStream | undefined;
 
   constructor() {
-    // Not read here, since that would open it.
-    watchReads("stdin", (stdin) => {
-      this.#stdin = stdin;
-    });
+    // Reading `process.stdin` opens it, so that is left to a step.
+    const open = Object.getOwnPropertyDescriptor(process, "stdin")?.get;
+    if (open) Object.defineProperty(process, "stdin", { get: () => (this.#stdin = open.call(process)) });
+    else this.#stdin = process.stdin;
+  }
+
+  /** A variable is never put back, since code that sets one on first use would lose it. */
+  get hasNewEnvironment(): boolean {
+    return JSON.stringify(process.env) !== this.#environment;
   }
 
   /** Names a setting that a step would not find as it should be, if it started now. */
   findChange(): string | undefined {
-    if (currentFolder() !== this.#folder) return "the working folder";
-    if (process.umask() !== this.#umask) return "the umask";
-    // The next reader would wait for an end that has passed.
-    if (this.#stdin?.readableEnded || this.#stdin?.destroyed) return "stdin, by reading it to its end";
-    if (process.stdout.writableEnded || process.stderr.writableEnded) return "stdout or stderr, by closing it";
-    return this.#environment.findChange();
+    return process.umask() === this.#umask ? this.#findLastingChange() : "the umask";
   }
 
   /** Puts back all that it can, and names a setting that it could not. */
   restore(): string | undefined {
     process.umask(this.#umask);
     if (process.exitCode) process.exitCode = 0;
-    if (process.argv.join("\0") !== this.#arguments.join("\0")) process.argv.splice(0, Infinity, ...this.#arguments);
+    if (!areSame(process.argv, this.#arguments)) process.argv.splice(0, Infinity, ...this.#arguments);
     for (const [event, loaded] of this.#listeners) restoreListeners(event, loaded);
     try {
       if (this.#folder && currentFolder() !== this.#folder) process.chdir(this.#folder);
     } catch {
-      // It was deleted, which `findChange` reports.
+      // It was deleted, which is reported below.
     }
-    return this.findChange();
+    return this.#findLastingChange();
+  }
+
+  #findLastingChange(): string | undefined {
+    if (currentFolder() !== this.#folder) return "the working folder";
+    // The next reader would wait for an end that has passed.
+    if (this.#stdin?.readableEnded || this.#stdin?.destroyed) return "stdin, by reading it to its end";
+    if (process.stdout.writableEnded || process.stderr.writableEnded) return "stdout or stderr, by closing it";
+    return undefined;
   }
 }
 
@@ -58,7 +63,12 @@ function currentFolder(): string | undefined {
 /** A new listener for errors stays, as it may be from an error tracker that a step started. */
 function restoreListeners(event: string, loaded: (() => void)[]): void {
   const current = emitter.listeners(event) as (() => void)[];
+  if (areSame(current, loaded)) return;
   for (const listener of loaded) if (!current.includes(listener)) emitter.prependListener(event, listener);
   if (!SIGNALS.includes(event)) return;
   for (const listener of current) if (!loaded.includes(listener)) emitter.off(event, listener);
+}
+
+function areSame(these: unknown[], those: unknown[]): boolean {
+  return these.length === those.length && these.every((item, index) => item === those[index]);
 }
