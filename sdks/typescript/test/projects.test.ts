@@ -107,6 +107,15 @@ for (const [compiler, packages] of Object.entries(COMPILERS)) {
     assert.deepEqual(await valueWith(t, files), [1, "open", true, "where.ts", "modern", "string"]);
   });
 
+  test(`with ${compiler}, import() reaches a module, though tsconfig would make it a require`, async (t) => {
+    const files = {
+      "tsconfig.json": tsconfig({ module: "commonjs" }),
+      "src/live.ts": "export default await Promise.resolve(5);",
+      "src/handlers.ts": handler("", '(await import("./live")).default'),
+    };
+    assert.equal(await valueWith(t, files), 5);
+  });
+
   test(`with ${compiler}, a file that makes its own __dirname sees an exported variable change`, async (t) => {
     const files = {
       "src/db.ts": 'export let pool: string; export const open = () => { pool = "open"; };',

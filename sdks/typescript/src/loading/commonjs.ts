@@ -57,14 +57,14 @@ function examine(file: string): Candidate {
   const code = compile(file, "commonjs");
   if (file.endsWith(".cts")) return { code, importedSources: [] };
 
-  const imported = staticImports(file, code).map((specifier) => resolveRequired(specifier, file));
+  const imported = requiredImports(file, code).map((specifier) => resolveRequired(specifier, file));
   const canRun = isScript(code) && !expectsNodeInterop(code) && imported.every(canBeRequired);
   return canRun ? { code, importedSources: imported.filter(isTypeScript) } : { importedSources: [] };
 }
 
-/** Those of the source that are still in the code, since imports of types are dropped. */
-function staticImports(file: string, code: string): string[] {
-  const written = readFileSync(file, "utf8").matchAll(/\b(?:from|import)\s*["']([^"'\n]+)["']/g);
+/** The source's imports that became a `require`. One of types is dropped, and an `import()` may stay as it is. */
+function requiredImports(file: string, code: string): string[] {
+  const written = readFileSync(file, "utf8").matchAll(/\b(?:from|import)[\s(]*["']([^"'\n]+)["']/g);
   const specifiers = Array.from(written, ([, specifier = ""]) => specifier);
   return specifiers.filter((specifier) => code.includes(`require("${specifier}")`));
 }
