@@ -17,9 +17,11 @@ from pydantic import (
     AliasGenerator,
     AliasPath,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     Json,
+    PlainSerializer,
     RootModel,
     SecretStr,
     computed_field,
@@ -397,6 +399,19 @@ def test_a_model_that_cannot_arrive_equal_fails_a_step_that_says_why(name):
 def test_a_field_with_no_type_arrives_as_json_as_any_map_does():
     sent = Loose(value={"at": NOON, "pair": (1, UUID(int=0)), "by_id": {7: BUSINESS}})
     assert arrival(sent).value == send(sent).result["value"]
+
+
+def test_a_field_whose_class_cannot_be_compared_arrives():
+    class Money:
+        def __init__(self, cents):
+            self.cents = cents
+
+    class Scored(BaseModel, arbitrary_types_allowed=True):
+        scores: Annotated[numpy.ndarray, BeforeValidator(numpy.array), PlainSerializer(numpy.ndarray.tolist)]
+        prize: Annotated[Money, BeforeValidator(Money), PlainSerializer(lambda it: it.cents)]
+
+    arrived = arrival(Scored(scores=[1, 2], prize=5))
+    assert (arrived.scores.tolist(), arrived.prize.cents) == ([1, 2], 5)
 
 
 def test_a_time_in_the_hour_that_clocks_repeat_arrives():

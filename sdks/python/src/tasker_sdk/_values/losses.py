@@ -74,7 +74,7 @@ def _differences(sent: Any, arrived: Any, model: str, field: str) -> Iterator[_D
         # Comparing arrays gives an array, which is no truth value. pydantic 1 passes over excluded fields.
         if not is_pydantic_1(type(sent)) and (sent == arrived or (sent != sent and arrived != arrived)):
             return
-    if _is_same_instant(sent, arrived):
+    if _is_same_instant(sent, arrived) or _has_same_content(sent, arrived):
         return
     # pydantic does not convert a default or an assignment, so either side may have an enum's bare value.
     if isinstance(sent, Enum) != isinstance(arrived, Enum):
@@ -99,6 +99,16 @@ def _is_same_instant(sent: Any, arrived: Any) -> bool:
     """In the hour that clocks repeat, `==` is false for any two times whose zones are not one object."""
     with suppress(AttributeError, TypeError):
         return hasattr(sent, "astimezone") and not sent - arrived
+    return False
+
+
+def _has_same_content(sent: Any, arrived: Any) -> bool:
+    """For the classes whose `==` does not say: arrays, tables, and those that define none."""
+    if type(sent) is type(arrived) and _fields(sent) is None:
+        with suppress(TypeError, ValueError):
+            if method := next((it for it in ("tolist", "to_dict") if hasattr(sent, it)), None):
+                return bool(getattr(sent, method)() == getattr(arrived, method)())
+            return sent.__eq__(arrived) is NotImplemented and vars(sent) == vars(arrived)
     return False
 
 
