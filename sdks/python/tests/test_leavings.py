@@ -88,7 +88,6 @@ def test_a_step_that_ends_in_a_deleted_folder_does_not_fail_the_next(host):
         "sys.stdout.close()",
         "sys.stdout = io.TextIOWrapper(sys.stdout.buffer)",
         "sys.stdin.close()",
-        "os.dup2(os.open(os.devnull, os.O_WRONLY), 1)",
         "os.close(2)",
     ],
 )

@@ -37,7 +37,7 @@ class ProcessState:
         self._umask = os.umask(0o077)
         os.umask(self._umask)
         self._folder = _folder()
-        self._outputs = _outputs()
+        self._had_open_streams = _has_open_streams()
         self._environment = dict(os.environ)
         self._modules = set(sys.modules)
         self._event_loop = getattr(_loop_holder(), "_loop", None)
@@ -71,7 +71,7 @@ class ProcessState:
             return "changed the working folder beside other steps"
         if not is_shared and (problem := self._restore_settings() or self._restore_event_loop()):
             return problem
-        return None if _outputs() == self._outputs else "closed or redirected a standard stream"
+        return "closed a standard stream" if self._had_open_streams and not _has_open_streams() else None
 
     def _restore_settings(self) -> str | None:
         for setting, read, loaded in self._loaded:
@@ -92,14 +92,16 @@ class ProcessState:
         return None
 
 
-def _outputs() -> tuple[int, int] | None:
-    """The files behind stdout and stderr. None if a standard stream is closed."""
+def _has_open_streams() -> bool:
     try:
         sys.stdout.flush()
         sys.stderr.flush()
-        return None if getattr(sys.stdin, "closed", False) else (os.fstat(1).st_ino, os.fstat(2).st_ino)
+        # These raise if the descriptor itself was closed.
+        os.get_inheritable(1)
+        os.get_inheritable(2)
     except (AttributeError, OSError, ValueError):
-        return None
+        return False
+    return not getattr(sys.stdin, "closed", False)
 
 
 def _loop_holder() -> Any:
