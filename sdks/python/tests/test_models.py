@@ -414,6 +414,16 @@ def test_a_field_whose_class_cannot_be_compared_arrives():
     assert (arrived.scores.tolist(), arrived.prize.cents) == ([1, 2], 5)
 
 
+def test_checking_a_model_does_not_change_what_is_stored():
+    class Audited(Loose):
+        @model_validator(mode="after")
+        def note(self):
+            self.value.append("seen")
+            return self
+
+    assert send(Audited(value=[])).result == {"value": ["seen"]}
+
+
 def test_a_time_in_the_hour_that_clocks_repeat_arrives():
     class Shift(Timed, strict=True):
         pass

@@ -66,7 +66,9 @@ def _traits(model: Any) -> _Traits:
     if "datetime" in types:
         # pandas has a subclass with nanoseconds.
         classes.add(datetime)
-    return _Traits(all(map(_is_harmless, nodes)), bool(types & _LOSSY_TYPES), frozenset(classes))
+    # In Python mode a field of type `Any` is not copied, so a validator could change the data it came from.
+    is_plain = all(map(_is_harmless, nodes)) and not types >= _LOSSY_TYPES
+    return _Traits(is_plain, bool(types & _LOSSY_TYPES), frozenset(classes))
 
 
 def _walk(node: dict[str, Any]) -> Iterator[dict[str, Any]]:
