@@ -4,7 +4,7 @@ import nodeModule from "node:module";
 import { join } from "node:path";
 import { type TestContext, test } from "node:test";
 import { Host } from "./support/host.js";
-import { COMPILERS, IS_BUN, LAUNCHER, type Packages, project, TYPESCRIPTS } from "./support/project.js";
+import { COMPILERS, IS_BUN, IS_RECENT_NODE, LAUNCHER, type Packages, project, TYPESCRIPTS } from "./support/project.js";
 
 type Files = Record<string, string>;
 
@@ -27,7 +27,7 @@ async function valueIn(t: TestContext, folder: string, args = [LAUNCHER, "src/ha
   return answer.result.value;
 }
 
-for (const [compiler, packages] of Object.entries(COMPILERS)) {
+for (const [compiler, packages] of Object.entries(IS_BUN || IS_RECENT_NODE ? COMPILERS : TYPESCRIPTS)) {
   const valueWith = (t: TestContext, files: Files, libraries: Packages = {}, args?: string[]) =>
     valueIn(t, project(t, files, { ...packages, ...libraries }), args);
 
@@ -307,7 +307,7 @@ if (!IS_BUN) {
     "src/handlers.ts": handler('import tax from "./tax";', '[tax, process.execArgv.join().includes("tsx")]'),
   };
 
-  for (const [kind, base] of Object.entries({ CommonJS: COMMONJS, ESM: MODULES })) {
+  for (const [kind, base] of Object.entries(IS_RECENT_NODE ? { CommonJS: COMMONJS, ESM: MODULES } : {})) {
     test(`a project's own tsx loads ${kind}, from any folder and in a fork too`, async (t) => {
       const files = {
         "app/package.json": base["package.json"],
@@ -330,6 +330,12 @@ if (!IS_BUN) {
       assert.deepEqual(await valueIn(t, folder), [5, false]);
     });
   }
+
+  test("decorator metadata that nothing can emit gets a warning", async (t) => {
+    const files = { "tsconfig.json": tsconfig({ emitDecoratorMetadata: true }), "handlers.ts": handler("", "1") };
+    const { program } = await Host.start(t, project(t, files, { tsx: "tsx" }));
+    await program.prints("decorator metadata, which only TypeScript emits");
+  });
 
   test("the launcher runs under tsx", async (t) => {
     const files = {

@@ -4,11 +4,13 @@ import { realpathSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { isObject, type JsonObject, type Untyped } from "../json/values.js";
+import { logWarn } from "../logging.js";
 import { commonJsOf } from "./commonjs.js";
+import { hasTypeScript } from "./compile.js";
 import { isTypeScript } from "./files.js";
 import { NO_SUCH_MODULE } from "./launcher-hooks.js";
 import { addHooks } from "./node-hooks.js";
-import { isDeclaredModule } from "./tsconfig.js";
+import { isDeclaredModule, optionsFor } from "./tsconfig.js";
 import { registerTsx } from "./tsx.js";
 
 /** Node's own frames can fill the default of 10 before any of the user's. */
@@ -55,6 +57,9 @@ async function setUpLoader(entries: string[]): Promise<(file: string) => boolean
     return () => false;
   }
   process.setSourceMapsEnabled(true);
+  if (entries.some((file) => isTypeScript(file) && optionsFor(file).emitDecoratorMetadata && !hasTypeScript(file))) {
+    logWarn("tsconfig.json asks for decorator metadata, which only TypeScript emits. Run `npm install typescript`.");
+  }
   const usesTsx = await registerTsx(entries);
   if (!usesTsx) addHooks(join(__dirname, "typescript-hooks.js"));
   addHooks(join(__dirname, "launcher-hooks.js"));

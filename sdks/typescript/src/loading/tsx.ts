@@ -5,14 +5,13 @@ import { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Untyped } from "../json/values.js";
-import { logWarn } from "../logging.js";
 import { canBeRequired, resolveRequired } from "./commonjs.js";
 import { hasTypeScript } from "./compile.js";
-import { needsTypes } from "./emit-options.js";
+import { needsTypes, REQUIRES_MODULES } from "./emit-options.js";
 import { isTypeScript } from "./files.js";
 import { configFor, isDeclaredModule, optionsFor } from "./tsconfig.js";
 
-/** The first that `import "tsx"` registers. */
+/** Importing an older one may not register it. */
 const OLDEST_TSX = 4;
 
 /** A file of the project, and its static imports. */
@@ -25,14 +24,12 @@ interface Source {
 export async function registerTsx(entries: string[]): Promise<boolean> {
   const entry = entries.find(isTypeScript);
   const loader = entry && resolveRequired("tsx", entry);
-  if (!loader) return false;
+  // On older Nodes it fails where modules and CommonJS import each other.
+  if (!loader || !REQUIRES_MODULES) return false;
   const fromTsx = createRequire(loader);
   if (Number.parseInt(fromTsx("tsx/package.json").version, 10) < OLDEST_TSX) return false;
 
-  if (optionsFor(entry).emitDecoratorMetadata) {
-    if (hasTypeScript(entry)) return false;
-    logWarn("tsx cannot emit decorator metadata, which tsconfig.json asks for. Run `npm install typescript`.");
-  }
+  if (optionsFor(entry).emitDecoratorMetadata && hasTypeScript(entry)) return false;
   const sources = await scan(fromTsx("esbuild"), entries, isDeclaredModule(entry) ? "esm" : "cjs");
   if (!sources?.every((source) => suitsTsx(source, entry))) return false;
 

@@ -6,6 +6,8 @@ import type { TestContext } from "node:test";
 const SDK = join(__dirname, "..", "..");
 
 export const IS_BUN = "bun" in process.versions;
+/** From Node 20.19 and 22.12. TypeScript 7 does not run on older ones, and `tsx` is used only to compile modules. */
+export const IS_RECENT_NODE = Boolean(Reflect.get(process.features, "require_module"));
 export const LAUNCHER = "node_modules/tasker-sdk/dist/cli.js";
 
 /** For each package to install, its name in the SDK's own node_modules. */
@@ -13,8 +15,7 @@ export type Packages = Record<string, string>;
 
 export const TYPESCRIPTS: Record<string, Packages> = {
   "TypeScript 5": { typescript: "typescript-5" },
-  // It does not run on the oldest Nodes.
-  ...(Reflect.get(process.features, "require_module") && { "TypeScript 7": { typescript: "typescript" } }),
+  ...(IS_RECENT_NODE && { "TypeScript 7": { typescript: "typescript" } }),
 };
 
 /** What a project may have to compile with. Bun uses none of them. */
