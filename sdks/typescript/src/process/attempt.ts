@@ -16,16 +16,20 @@ export class Attempt extends Cancellation {
   }
 
   /** Settles as `work` does, or rejects on `fail`. If calls are nested, the innermost gets the error. */
-  async run<T>(work: () => Promise<T>): Promise<T> {
+  run<T>(work: () => Promise<T>): Promise<T> {
     const outer = this.#reject;
-    try {
-      return await new Promise<T>((resolve, reject) => {
-        this.#reject = reject;
-        current.run(this, work).then(resolve, reject);
-      });
-    } finally {
-      this.#reject = outer;
-    }
+    // With few promises, since before Node 24 each one runs the hooks of `current`.
+    return new Promise<T>((resolve, reject) => {
+      const fail = (error: unknown) => {
+        this.#reject = outer;
+        reject(error);
+      };
+      this.#reject = fail;
+      current.run(this, work).then((value) => {
+        this.#reject = outer;
+        resolve(value);
+      }, fail);
+    });
   }
 
   fail(error: unknown): void {
