@@ -1,6 +1,7 @@
 //! `builtin.exec`.
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 
 use serde_json::json;
 use tasker_worker::Handlers;
@@ -37,18 +38,28 @@ async fn a_command_that_goes_wrong_says_how() {
     let _worker = server.worker(Handlers::new());
     let once = |step| with(step, json!({ "retry": { "max_attempts": 1 } }));
     let exec = |name, initialization| json!({ "name": name, "handler": { "callable": "builtin.exec", "initialization": initialization } });
+    let saved = |name, text, mode| {
+        let file = system.file(name);
+        fs::write(&file, text).unwrap();
+        fs::set_permissions(&file, fs::Permissions::from_mode(mode)).unwrap();
+        exec(name, json!({ "command": [file] }))
+    };
 
     let steps = server
         .run(json!([
             once(script("exits", "seq 100000 >&2; echo out of paper >&2; exit 3")),
             once(script("floods", "yes")),
             exec("absent", json!({ "command": ["no-such-program"] })),
+            saved("from_windows", "#!/bin/sh\r\necho\r\n", 0o755),
+            saved("not_executable", "#!/bin/sh\necho\n", 0o644),
         ]))
         .await;
     let expected = [
         ("exits", "100000\nout of paper", true),
         ("floods", "over the limit of 8 MiB", false),
         ("absent", "cannot run \"no-such-program\"", false),
+        ("from_windows", "must not end in CRLF", false),
+        ("not_executable", "chmod +x", false),
     ];
     for (name, part, retryable) in expected {
         let error = &steps[name]["results"]["error"];
@@ -130,6 +141,7 @@ async fn output_arrives_as_it_was_printed_and_a_command_is_told_why_a_result_is_
     let id = server
         .launch(json!([
             script("latin1", r"printf 'caf\351'"),
+            script("print0", r"printf 'a\0b'"),
             script("marked", r#"printf '\357\273\277{"id": 1234567890123456789}\r\n'"#),
             step("review", "nobody", &[]),
             with(script("cat", "cat"), json!({ "dependencies": ["review", "marked"] })),
@@ -140,6 +152,7 @@ async fn output_arrives_as_it_was_printed_and_a_command_is_told_why_a_result_is_
     assert_eq!(server.outcome(&id).await, "complete");
     let steps = server.steps(&id).await;
     assert_eq!(steps["latin1"]["results"]["result"], json!({ "stdout_base64": "Y2Fm6Q==" }));
+    assert_eq!(steps["print0"]["results"]["result"], json!({ "stdout_base64": "YQBi" }));
     let input = json!({
         "dependency_results": { "marked": { "id": 1234567890123456789_u64 } },
         "missing_results": [{ "steps": ["review"], "withheld": false, "reason": "was resolved by hand, and has no result" }],

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
+use std::path::Path;
 use std::process::Stdio;
 use std::time::Duration;
 
@@ -82,11 +83,19 @@ fn interpret(output: &[u8]) -> Outcome {
 fn spawn(program: &str, arguments: &[String]) -> Result<ProcessTree, Failure> {
     let mut command = Command::new(program);
     command.args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-    ProcessTree::spawn(&mut command).map_err(|error| match error.kind() {
-        ErrorKind::NotFound | ErrorKind::PermissionDenied | ErrorKind::InvalidInput => Failure::misconfigured(format!(
-            "cannot run {program:?}: {error}; it must be a program on the worker, since no shell is involved"
-        )),
-        _ => error.into(),
+    ProcessTree::spawn(&mut command).map_err(|error| {
+        let advice = match error.kind() {
+            ErrorKind::PermissionDenied => "make it executable, with chmod +x",
+            // Linux says the same of a script whose interpreter is missing.
+            ErrorKind::NotFound if Path::new(program).is_file() && program.contains('/') => {
+                "its #! line must name a program on the worker, and must not end in CRLF"
+            }
+            ErrorKind::NotFound | ErrorKind::InvalidInput => {
+                "it must be a program on the worker, since no shell is involved"
+            }
+            _ => return error.into(),
+        };
+        Failure::misconfigured(format!("cannot run {program:?}: {error}; {advice}"))
     })
 }
 

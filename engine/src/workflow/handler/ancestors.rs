@@ -34,10 +34,11 @@ impl Ancestors {
         let mut seen: HashSet<_> = found.iter().copied().collect();
         let mut visited = 0;
         for _ in 1..REACH {
-            for position in visited..found.len() {
+            let level = visited..found.len();
+            visited = level.end;
+            for position in level {
                 let parents = &revision.step(found[position]).dependencies;
                 found.extend(parents.iter().filter(|parent| seen.insert(**parent)));
-                visited += 1;
             }
         }
 
