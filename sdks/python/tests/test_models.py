@@ -424,6 +424,14 @@ def test_checking_a_model_does_not_change_what_is_stored():
     assert send(Audited(value=[])).result == {"value": ["seen"]}
 
 
+def test_a_model_of_an_early_pydantic_2_arrives(monkeypatch):
+    class Early(Line):
+        pass
+
+    monkeypatch.setattr(BaseModel, "model_computed_fields", property(lambda _: {}))
+    assert arrival(Early(unitPrice=1)) == Early(unitPrice=1)
+
+
 def test_a_time_in_the_hour_that_clocks_repeat_arrives():
     class Shift(Timed, strict=True):
         pass

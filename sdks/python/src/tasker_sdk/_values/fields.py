@@ -129,10 +129,11 @@ def shape_of(kind: Any) -> Shape:
     config = getattr(kind, "model_config", None) or getattr(kind, "__pydantic_config__", {})
     # A dataclass is written by this SDK, and always by name.
     by_alias = bool(config.get("serialize_by_alias")) and not dataclasses.is_dataclass(kind)
-    computed = getattr(kind, "model_computed_fields", {})
+    # `model_computed_fields` needs an instance before pydantic 2.6.
+    computed = kind.__pydantic_decorators__.computed_fields if hasattr(kind, "model_dump") else {}
     return _shape(
         [_field(name, it, config, by_alias) for name, it in described.items()],
-        [(by_alias and it.alias) or name for name, it in computed.items()],
+        [(by_alias and it.info.alias) or name for name, it in computed.items()],
     )
 
 
