@@ -20,7 +20,7 @@ export class Cancellation {
   }
 }
 
-/** All that a handler is told about its step. A missing input or setting is undefined, and all else null. */
+/** All that a handler is told about its step. A missing input, setting or field is undefined, and all else null. */
 export class StepContext {
   readonly taskUuid: string;
   /** The same on every attempt, so it serves as an idempotency key. */
@@ -87,8 +87,11 @@ export class StepContext {
     return resultIn(this.dependencyResults, stepName) ?? null;
   }
 
-  getDependencyField<T = Untyped>(stepName: string, ...path: (string | number)[]): NoInfer<T> | null {
-    return unlessWithheld(path.reduce<Untyped>(own, this.getDependencyResult(stepName))) ?? null;
+  /** As upstream has it: undefined if only the last key is missing, and null if the path ends before that. */
+  getDependencyField<T = Untyped>(stepName: string, ...path: (string | number)[]): NoInfer<T> | null | undefined {
+    const field = (holder: unknown, key: string | number) =>
+      holder && typeof holder === "object" ? own(holder, key) : null;
+    return unlessWithheld(path.reduce<Untyped>(field, this.getDependencyResult(stepName)));
   }
 
   getDependencyResultKeys(): string[] {

@@ -74,6 +74,10 @@ for (const [version, z] of Object.entries({ 3: zod3 as unknown as typeof zod4, 4
     assertHas(await runHandler(Injected), { result: { speed: "slow" } });
     const read = await run((it) => Refund.parse({ note: it.getInput("note"), speed: it.getConfig("speed") }));
     assertHas(read, { result: { speed: "slow" } });
+    const field = await run((it) => Refund.parse({ note: it.getDependencyField("order", "note") }), {
+      dependencies: { order: {} },
+    });
+    assertHas(field, { result: { speed: "slow" } });
   });
 
   test(`an argument follows its schema of Zod ${version}`, async () => {

@@ -87,7 +87,7 @@ function litter(): void {
 function read(context: StepContext) {
   const { prefix, step, path } = context.stepConfig;
   if (typeof prefix === "string") return context.getAllDependencyResults(prefix);
-  return path ? context.getDependencyField(step, ...path) : context.getDependencyResult(step);
+  return path ? (context.getDependencyField(step, ...path) ?? null) : context.getDependencyResult(step);
 }
 
 aroundStep(async ({ stepConfig, stepName: step }, next) => {
@@ -181,8 +181,8 @@ export class Context extends StepHandler {
       step_inputs: context.stepInputs,
       keys: context.getDependencyResultKeys().sort(),
       first: context.getDependencyResult("first"),
-      deep: context.getDependencyField("first", "a", "b"),
-      nowhere: context.getDependencyField("first", "a", "z"),
+      deep: context.getDependencyField("first", "a", "b") ?? null,
+      nowhere: context.getDependencyField("first", "a", "z") ?? null,
       prefixed: context.getAllDependencyResults("sec"),
     };
   }
