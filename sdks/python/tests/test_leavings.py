@@ -85,6 +85,8 @@ def test_a_step_that_ends_in_a_deleted_folder_does_not_fail_the_next(host):
 @pytest.mark.parametrize(
     "change",
     [
+        "os.environ['HTTPS_PROXY'] = 'nowhere'",
+        "del os.environ['PATH']",
         "sys.stdout.close()",
         "sys.stdout = io.TextIOWrapper(sys.stdout.buffer)",
         "sys.stdin.close()",
@@ -97,20 +99,21 @@ def test_a_process_that_cannot_be_reset_retires(host, change):
     assert (answer["type"], answer.get("retire")) == ("success", True)
 
 
-def test_a_variable_or_a_signal_handler_that_is_set_on_first_use_stays(host):
+def test_a_signal_handler_that_is_set_on_first_use_stays(host):
     host.serve(HANDLERS)
-    first_use = "os.environ['TOKEN'] = 'abc'; signal.signal(signal.SIGUSR1, lambda *_: None)"
+    first_use = "signal.signal(signal.SIGUSR1, lambda *_: None)"
     assert "retire" not in host.run("do", {"code": first_use})
-    later = host.run("read", {"code": "signal.raise_signal(signal.SIGUSR1) or os.environ['TOKEN']"})
-    assert (later["result"], later.get("retire")) == ({"result": "'abc'"}, None)
+    later = host.run("read", {"code": "signal.raise_signal(signal.SIGUSR1)"})
+    assert (later["type"], later.get("retire")) == ("success", None)
 
 
-def test_after_an_error_in_a_changed_environment_the_retry_gets_a_new_process(host):
+def test_only_a_variable_that_stays_changed_retires_the_process_and_the_log_omits_its_value(host):
     host.serve(HANDLERS)
-    assert "retire" not in host.run("do", {"code": "1 / 0"})
-    host.run("do", {"code": "os.environ['PATH'] = ''"})
-    assert "retire" not in host.run("do", {"code": "raise PermanentError('declined')"})
-    assert host.run("do", {"code": "os.execvp('true', ['true'])"}).get("retire")
+    assert "retire" not in host.run("do", {"code": "os.environ['TOKEN'] = 'abc'; del os.environ['TOKEN']"})
+    assert host.run("do", {"code": "os.environ['TOKEN'] = 'hunter2'"}).get("retire")
+    warning = host.printed_line()
+    assert "['TOKEN']" in warning
+    assert "hunter2" not in warning
 
 
 def test_a_setting_that_an_async_step_changes_beside_another_is_put_back_after_both(host):

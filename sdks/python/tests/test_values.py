@@ -99,7 +99,7 @@ def test_a_value_that_would_change_is_refused(name):
     assert cause in outcome.error_message
 
 
-NUMBERS = "[1234567890123456789,1.123456789012345678,1.0000000000000000001e-400,0.1,10.0,-0.0]"
+NUMBERS = "[1234567890123456789,1.123456789012345678,99999999999999.99,1e-400,0.1,10.0,-0.0]"
 
 
 def answer_for(host, name, number):
@@ -127,7 +127,8 @@ def test_a_float_that_c_printed_in_full_is_an_ordinary_float(host):
     assert '["float","float"]' in answer_for(host, "kinds", "[0.10000000000000001,-1.0000000000000001e-05]")
 
 
-def test_a_decimal_field_gets_all_of_a_numbers_digits(host):
+@pytest.mark.parametrize("amount", ["1.123456789012345678", "99999999999999.99", "0.30000000000000003"])
+def test_a_decimal_field_gets_all_of_a_numbers_digits(host, amount):
     host.serve("""
         import decimal, pydantic
 
@@ -139,7 +140,7 @@ def test_a_decimal_field_gets_all_of_a_numbers_digits(host):
         def pay(inputs):
             return inputs
     """)
-    assert '{"amount":"1.123456789012345678"}' in answer_for(host, "pay", "1.123456789012345678")
+    assert f'{{"amount":"{amount}"}}' in answer_for(host, "pay", amount)
 
 
 def test_a_number_too_long_for_int_does_not_end_the_process(host):

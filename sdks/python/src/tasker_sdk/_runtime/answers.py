@@ -36,10 +36,6 @@ def answer(result: StepHandlerResult, **head: object) -> bytes:
         return _failure(StepHandlerResult.failure(str(error), error.error_type, retryable=False), head)
 
 
-def is_unexpected_error(lines: bytes) -> bool:
-    return lines.startswith(b'{"type":"failure","error_type":"handler_error"')
-
-
 def retiring(lines: bytes) -> bytes:
     """Adds `retire` to the first line, without encoding its result again."""
     return b'{"retire":true,' + lines[1:]
@@ -55,9 +51,9 @@ def _success(result: StepHandlerResult, head: dict[str, object]) -> bytes:
 def _failure(result: StepHandlerResult, head: dict[str, object]) -> bytes:
     message = {
         "type": "failure",
-        "error_type": _text(result.error_type or "handler_error"),
         **head,
         "message": _text(result.error_message or ""),
+        "error_type": _text(result.error_type or "handler_error"),
         "retryable": bool(result.retryable),
         "error_code": _text(result.error_code),
         "backtrace": _text(result.backtrace),

@@ -1,7 +1,7 @@
 """Puts back what a step changed for its whole process, so that the next step finds it as it was loaded.
 
-The environment and most signal handlers stay, since code that sets one on first use would lose it.
-All else is read after every step, so each reader takes about a microsecond at most, and imports nothing.
+A variable of the environment is not put back, since code that sets one on first use would lose it. The
+process is replaced instead. All of this runs after every step, so each reader is quick, and imports nothing.
 """
 
 import _locale
@@ -22,6 +22,8 @@ from typing import Any, NamedTuple
 _SIGNALS = (_signal.SIGINT, _signal.SIGTERM, _signal.SIGPIPE, _signal.SIGCHLD)
 # With no argument, it only reads.
 _set_locale = partial(_locale.setlocale, _locale.LC_ALL)
+# `os.environ` decodes each entry as it is read, which takes fifty times as long as comparing these.
+_environment: dict[bytes, bytes] = os.environ._data  # type: ignore[attr-defined]
 _decimal_settings = attrgetter("prec", "rounding", "Emin", "Emax", "capitals", "clamp")
 
 
@@ -38,7 +40,7 @@ class ProcessState:
         os.umask(self._umask)
         self._folder = _folder()
         self._had_open_streams = _has_open_streams()
-        self._environment = dict(os.environ)
+        self._environment = _environment.copy()
         self._modules = set(sys.modules)
         self._event_loop = getattr(_loop_holder(), "_loop", None)
         self._is_fit = True
@@ -47,26 +49,32 @@ class ProcessState:
         """A module's top level runs only once, so what a step's imports set up has to stay."""
         if len(sys.modules) == len(self._modules):
             return
-        known, self._modules = self._modules, set(sys.modules)
-        packages = {name.partition(".")[0] for name in self._modules - known} - sys.stdlib_module_names
-        if any(name != "tasker_sdk" and not name.startswith("_") for name in packages):
+        if self._has_imported_library():
+            self._environment = _environment.copy()
             for variable, value in variables.items() if variables else ():
                 variable.set(value)
             self._loaded[len(_STEP_SETTINGS) :] = [(it, it.read, it.read()) for it in _LIBRARY_SETTINGS]
+        self._modules = set(sys.modules)
 
-    def restore(self, *, is_shared: bool, has_raised: bool) -> bool:
+    def restore(self, *, is_shared: bool) -> bool:
         """Returns whether the process is fit for more steps. Settings wait until no step is running."""
         os.umask(self._umask)
-        if self._is_fit and (problem := self._find_problem(is_shared, has_raised)):
+        if self._is_fit and (problem := self._find_problem(is_shared)):
             self._is_fit = False
             # On descriptor 2, since `sys.stderr` may be the problem.
             with suppress(OSError):
                 os.write(2, f"WARNING A step {problem}, so its process is replaced\n".encode())
         return self._is_fit
 
-    def _find_problem(self, is_shared: bool, has_raised: bool) -> str | None:
-        if has_raised and dict(os.environ) != self._environment:
-            return "raised an error in a changed environment"
+    def _has_imported_library(self) -> bool:
+        modules = set(sys.modules) - self._modules
+        packages = {name.partition(".")[0] for name in modules} - sys.stdlib_module_names
+        return any(name != "tasker_sdk" and not name.startswith("_") for name in packages)
+
+    def _find_problem(self, is_shared: bool) -> str | None:
+        if _environment != self._environment and not self._has_imported_library():
+            names = {os.fsdecode(name) for name, _ in _environment.copy().items() ^ self._environment.items()}
+            return f"changed {sorted(names)} in the environment, which is best set as the code loads"
         if is_shared and _folder() != self._folder:
             return "changed the working folder beside other steps"
         if not is_shared and (problem := self._restore_settings() or self._restore_event_loop()):

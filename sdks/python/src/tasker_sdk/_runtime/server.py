@@ -7,7 +7,7 @@ from contextvars import Context, copy_context
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..registry import ResolverChain
-from .answers import ALIVE, PULL, is_unexpected_error, line, retiring
+from .answers import ALIVE, PULL, line, retiring
 from .callbacks import Callbacks
 from .pipe import Pipe
 from .process_state import ProcessState
@@ -71,7 +71,7 @@ class Server:
         is_shared = bool(self._loop and self._loop.steps)
         if not is_shared:
             self._state.keep_what_imports_set(variables)
-        is_fit = self._state.restore(is_shared=is_shared, has_raised=is_unexpected_error(lines))
+        is_fit = self._state.restore(is_shared=is_shared)
         if self._loop and self._loop.is_closed:
             self._loop, is_fit = None, False
         self._pipe.write(lines if is_fit else retiring(lines))

@@ -4,8 +4,8 @@ import json
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
-# The most that any program needs to print a float. A number with more was never one.
-_FLOAT_DIGITS = 17
+# Any number of 15 digits survives the trip through a float.
+_SAFE_LENGTH = 16
 
 
 class PreciseFloat(float):
@@ -38,10 +38,16 @@ def decode(text: str) -> Any:
 
 
 def _float(text: str) -> float:
-    # It runs for each number, so the cheaper tests come first.
-    if len(text) <= _FLOAT_DIGITS + 1 or len(digits := text.replace(".", "").strip("-0")) <= _FLOAT_DIGITS:
-        return float(text)
-    return PreciseFloat(text) if len(digits.lower().partition("e")[0]) > _FLOAT_DIGITS else float(text)
+    number = float(text)
+    if (len(text) <= _SAFE_LENGTH and number) or repr(number) == text:
+        return number
+    # Programs print a float in its shortest form, or as C does, with 17 digits.
+    was_a_float = _digits(text) in (_digits(repr(number)), _digits(f"{number:.17g}"))
+    return number if was_a_float else PreciseFloat(text)
+
+
+def _digits(text: str) -> str:
+    return text.lower().partition("e")[0].replace(".", "").strip("-0")
 
 
 _decode = json.JSONDecoder(parse_float=_float).decode
