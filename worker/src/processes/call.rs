@@ -75,7 +75,7 @@ impl Call<'_> {
     fn outcome_of(&self, reply: Option<Reply>) -> Option<Outcome> {
         let (outcome, blocking) = match reply {
             Some(Reply::Answer(Answer::Finished { outcome, blocking, .. })) => (Some(outcome), blocking),
-            Some(Reply::Answer(Answer::Declined)) => (None, true),
+            Some(Reply::Answer(Answer::Declined { retire })) => (None, !retire),
             Some(Reply::Crashed(how)) => return Some(Err(Failure::crashed(&how))),
             None => {
                 tracing::warn!(

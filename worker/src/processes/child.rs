@@ -188,7 +188,10 @@ impl Child {
     }
 
     fn reason_to_replace(&self, step: Option<&Step>, answer: &Answer) -> Option<Replacement> {
-        let Answer::Finished { outcome, retire, .. } = answer else { return None };
+        let (outcome, retire) = match answer {
+            Answer::Finished { outcome, retire, .. } => (outcome, retire),
+            Answer::Declined { retire } => return retire.then_some(Replacement::Asked),
+        };
         let mut usage = self.usage.lock().unwrap();
         let too_many_failures = step.and_then(|step| match outcome {
             Ok(_) => {

@@ -86,7 +86,7 @@ pub(super) enum Message {
 #[derive(Debug)]
 pub(super) enum Answer {
     Finished { outcome: Outcome, blocking: bool, retire: bool },
-    Declined,
+    Declined { retire: bool },
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -152,7 +152,7 @@ fn parse(line: &[u8]) -> serde_json::Result<Message> {
         Kind::Ready => return serde_json::from_slice(line).map(Message::Ready),
         Kind::Pull => return Ok(Message::Pull),
         Kind::Alive => return Ok(Message::Alive),
-        Kind::Decline => return Ok(Message::Answer(id, Answer::Declined)),
+        Kind::Decline => return Ok(Message::Answer(id, Answer::Declined { retire })),
         Kind::Success => Ok(Progress::Done(serde_json::from_slice::<Succeeded>(line)?.into())),
         Kind::Failure => Err(serde_json::from_slice::<Failed>(line)?.into()),
         Kind::Checkpoint => Ok(Progress::Yield(Checkpoint::from_json(line)?)),

@@ -39,11 +39,12 @@ def abandon():
     time.sleep(600)
 
 
-def count_processes():
-    return sum(entry.name.isdigit() for entry in Path("/proc").iterdir())
+def count_abandoned():
+    """Zombies count too."""
+    return int(subprocess.getoutput("cat /proc/[0-9]*/comm 2>/dev/null | grep -cx sleep"))
 
 
-HANDLERS = {handler.__name__: handler for handler in (greet, babble, crash, abandon, count_processes)}
+HANDLERS = {handler.__name__: handler for handler in (greet, babble, crash, abandon, count_abandoned)}
 
 send("ready", protocol=1, callables=list(HANDLERS))
 while Path("asleep").exists():
@@ -51,5 +52,8 @@ while Path("asleep").exists():
 send("pull")
 for line in pipe.makefile():
     call = json.loads(line)
+    if Path(f"unfit-{os.getpid()}").exists():
+        send("decline", id=call["id"], retire=True)
+        continue
     send("success", id=call["id"], result=HANDLERS[call["step"]["handler"]["callable"]]())
     send("pull")

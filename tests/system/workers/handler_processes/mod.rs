@@ -52,6 +52,20 @@ async fn a_process_that_breaks_the_protocol_or_dies_is_replaced_and_never_sees_t
 }
 
 #[tokio::test]
+async fn a_step_that_an_unfit_process_hands_back_runs_in_a_new_one_on_the_same_attempt() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let worker = worker(&system, &server, &[]).await;
+    let first = greet(&server).await;
+
+    fs::write(system.file(&format!("unfit-{}", first["pid"])), "").unwrap();
+    let second = greet(&server).await;
+    assert_eq!(second["greeting"], "hello");
+    assert_ne!(second["pid"], first["pid"]);
+    worker.logged("because it asked to be replaced").await;
+}
+
+#[tokio::test]
 async fn handlers_that_no_longer_load_are_tried_with_backoff_and_then_stop_the_worker() {
     let system = System::start().await;
     let server = system.server(&[]).await;
@@ -95,12 +109,11 @@ async fn as_a_containers_first_process_the_worker_leaves_no_zombies_and_still_dr
     unshare.args(["--map-root-user", "--pid", "--mount-proc", "--kill-child"]);
     unshare.args([env!("CARGO_BIN_EXE_tasker"), "worker", &format!("--endpoint={}", server.grpc)]);
     let worker = Process::start(serving_bare(&mut unshare, &system.file(""), &["--concurrency=1"]));
-    let count = async || run_once(&server, "count_processes", json!({})).await["result"].take();
-    let before = count().await;
+    let count = async || run_once(&server, "count_abandoned", json!({})).await["result"].take();
 
     let abandoned = run_once(&server, "abandon", json!({ "timeout_seconds": 1 })).await;
     assert_eq!(abandoned["error"]["error_type"], "handler_timeout");
-    eventually("the orphan to be reaped", async || count().await == before).await;
+    eventually("the orphan to be reaped", async || count().await == 0).await;
 
     worker.signal_child(Signal::SIGTERM);
     assert!(worker.ended().await.status.success());
