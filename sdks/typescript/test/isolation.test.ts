@@ -112,13 +112,16 @@ test("a step finds the folder, umask, arguments, exit code and signal listeners 
 });
 
 const LASTING: Record<string, string> = {
+  "sets a variable": 'process.env.TZ = "Asia/Tokyo"',
+  "deletes a variable": "delete process.env.REGION",
   "deletes the folder that the process began in": 'process.chdir("/"); fs.rmdirSync(__dirname + "/home")',
   "reads stdin to its end": 'once(process.stdin.resume(), "end")',
 };
 
 for (const [name, code] of Object.entries(LASTING)) {
   test(`a step that ${name} retires its process`, async (t) => {
-    const { host, run } = await start(t, { "home/.keep": "" }, 'process.chdir("home"); require("fs").rmSync(".keep");');
+    const setUp = 'process.env.REGION = "eu"; process.chdir("home"); require("fs").rmSync(".keep");';
+    const { host, run } = await start(t, { "home/.keep": "" }, setUp);
     host.program.child.stdin.end();
     assert.equal((await run("1")).retire, undefined);
     const { type, retire } = await run(code);
@@ -127,13 +130,11 @@ for (const [name, code] of Object.entries(LASTING)) {
   });
 }
 
-test("a variable that a step sets stays, and its process is kept until a step fails", async (t) => {
-  const { run } = await start(t);
-  assert.equal((await run("boom()")).retire, undefined);
-  assert.equal((await run('process.env.REGION = "eu"')).retire, undefined);
+test("a variable that a package sets as it is imported stays", async (t) => {
+  const { run } = await start(t, { "node_modules/settings/index.js": 'process.env.REGION = "eu";' });
+  assert.equal((await run('require("settings")')).retire, undefined);
   const { result, retire } = await run("process.env.REGION");
   assert.deepEqual([result, retire], [{ it: "eu" }, undefined]);
-  assert.equal((await run("boom()")).retire, true);
 });
 
 test("a folder is not changed back under a running step, and no new step joins it there", async (t) => {

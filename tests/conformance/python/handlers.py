@@ -83,6 +83,8 @@ def act(context):
             with tempfile.TemporaryDirectory() as folder:
                 os.chdir(folder)
             os.umask(0o777)
+        case "export":
+            os.environ["CONFORMANCE_TENANT"] = "ada"
         case "grow":
             kept.append(b"x" * 10 * 2**20)
         case "break":
@@ -176,6 +178,7 @@ def process():
         "pid": os.getpid(),
         "folder": os.getcwd(),
         "umask": umask,
+        "tenant": os.environ.get("CONFORMANCE_TENANT"),
         "arguments": sys.argv[1:],
         "stdin": sys.stdin.read(),
     }

@@ -27,7 +27,14 @@ module Blocking
       when "spin" then loop { nil }
       when "exit" then exit(3)
       when "kill" then Process.kill("KILL", Process.pid)
+      else leave_behind(action)
+      end
+    end
+
+    def leave_behind(action)
+      case action
       when "litter" then litter
+      when "export" then ENV["CONFORMANCE_TENANT"] = "ada"
       when "grow" then grow
       when "break" then @broken = true
       end
@@ -115,7 +122,8 @@ module Conformance
   step_handler "conformance.process" do
     raise Surprise, "the connection is closed" if Blocking.broken
 
-    { pid: Process.pid, folder: Dir.pwd, umask: File.umask, arguments: ARGV, stdin: $stdin.read }
+    { pid: Process.pid, folder: Dir.pwd, umask: File.umask, tenant: ENV.fetch("CONFORMANCE_TENANT", nil),
+      arguments: ARGV, stdin: $stdin.read }
   end
 
   TaskerSdk.around_step do |context, step|

@@ -68,6 +68,7 @@ function actAsTold(context: StepContext): object {
   if (then === "exit") process.exit(3);
   if (then === "kill") process.kill(process.pid, "SIGKILL");
   if (then === "litter") litter();
+  if (then === "export") process.env.CONFORMANCE_TENANT = "ada";
   if (then === "grow") kept.push(Buffer.alloc(10 << 20, 1));
   if (then === "break") isBroken = true;
   if (then === "terminate") {
@@ -143,6 +144,7 @@ export const functions = [
       pid: process.pid,
       folder: process.cwd(),
       umask: process.umask(),
+      tenant: process.env.CONFORMANCE_TENANT ?? null,
       arguments: process.argv.slice(2),
       stdin: readFileSync(0, "utf8"),
     };

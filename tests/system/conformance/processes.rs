@@ -12,6 +12,7 @@ pub(super) async fn run(language: Language) {
         [
             a_handler_has_no_arguments_and_no_input_and_can_signal_its_children,
             the_folder_and_the_umask_are_put_back_after_a_step,
+            a_variable_that_a_step_sets_does_not_reach_the_next,
             a_hook_runs_around_each_step_and_sees_its_error,
             a_process_that_keeps_failing_is_replaced,
             a_process_is_replaced_after_so_many_steps,
@@ -40,6 +41,13 @@ async fn the_folder_and_the_umask_are_put_back_after_a_step(case: Case<'_>) {
     let before = look(&case).await;
     act(&case, "litter").await;
     assert_eq!(look(&case).await, before);
+}
+
+async fn a_variable_that_a_step_sets_does_not_reach_the_next(case: Case<'_>) {
+    let worker = case.worker(&[]).await;
+    act(&case, "export").await;
+    assert_includes(&look(&case).await, json!({ "tenant": null }));
+    worker.process.logged("CONFORMANCE_TENANT").await;
 }
 
 async fn a_hook_runs_around_each_step_and_sees_its_error(case: Case<'_>) {

@@ -89,7 +89,7 @@ export class Session {
     // Its timers, threads or other promises may still be at work. With no answer, the worker kills the process.
     if (attempt.isCancelled) return;
     clearImmediate(nextTurn);
-    const retire = !this.#isolation.end(id, attempt, !result.success && result.retryable);
+    const retire = !this.#isolation.end(id, attempt);
     this.#pipe.write(encodeResult(id, result, { ...prepared, retire }) + unsentPull);
   }
 

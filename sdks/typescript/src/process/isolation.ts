@@ -44,13 +44,12 @@ export class Isolation {
   }
 
   /** Returns whether the process is fit for more steps. */
-  end(id: number, attempt: Attempt, mayBeRetried = false): boolean {
+  end(id: number, attempt: Attempt): boolean {
     attempt.isFinished = true;
     this.#running.delete(id);
     if (!this.#isFit) return false;
     // While other steps run, a change may be theirs, and cannot be undone.
-    let lasting = this.isIdle ? this.#state.restore() : this.#state.findChange();
-    if (mayBeRetried && this.#state.hasNewEnvironment) lasting ??= "the environment, and a step has failed in it";
+    const lasting = this.isIdle ? this.#state.restore() : this.#state.findChange();
     if (lasting) logWarn(`A step changed ${lasting}, so its process is replaced`);
     this.#isFit = !lasting;
     return this.#isFit;

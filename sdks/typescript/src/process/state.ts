@@ -1,3 +1,5 @@
+import { Environment } from "./environment.js";
+
 const SIGNALS = ["SIGINT", "SIGTERM"];
 const EVENTS = [...SIGNALS, "uncaughtException", "unhandledRejection"];
 const emitter: NodeJS.EventEmitter = process;
@@ -7,7 +9,7 @@ export class ProcessState {
   readonly #folder = currentFolder();
   readonly #umask = process.umask();
   readonly #arguments = [...process.argv];
-  readonly #environment = JSON.stringify(process.env);
+  readonly #environment = new Environment();
   readonly #listeners = EVENTS.map((event) => [event, emitter.listeners(event) as (() => void)[]] as const);
   #stdin: NodeJS.ReadStream | undefined;
 
@@ -16,11 +18,6 @@ export class ProcessState {
     const open = Object.getOwnPropertyDescriptor(process, "stdin")?.get;
     if (open) Object.defineProperty(process, "stdin", { get: () => (this.#stdin = open.call(process)) });
     else this.#stdin = process.stdin;
-  }
-
-  /** A variable is never put back, since code that sets one on first use would lose it. */
-  get hasNewEnvironment(): boolean {
-    return JSON.stringify(process.env) !== this.#environment;
   }
 
   /** Names a setting that a step would not find as it should be, if it started now. */
@@ -47,7 +44,8 @@ export class ProcessState {
     // The next reader would wait for an end that has passed.
     if (this.#stdin?.readableEnded || this.#stdin?.destroyed) return "stdin, by reading it to its end";
     if (process.stdout.writableEnded || process.stderr.writableEnded) return "stdout or stderr, by closing it";
-    return undefined;
+    const variable = this.#environment.findChange();
+    return variable && `the environment variable ${JSON.stringify(variable)}, which is best set as the code loads`;
   }
 }
 
