@@ -19,6 +19,9 @@ class FakeHost
   # Only a broken test waits this long.
   PATIENCE = 60
 
+  # A shell starts a background job with INT ignored, and children would inherit that. The worker's do not.
+  trap("INT") { raise Interrupt }
+
   attr_reader :folder, :pid
 
   def initialize
