@@ -45,7 +45,7 @@ impl Call<'_> {
             };
             let started = Instant::now();
             let reply = child.call(self.pool, id, self.step, line);
-            if let Some(outcome) = self.await_outcome(&child, id, reply).await {
+            if let Some(outcome) = self.await_outcome(&child, id, started, reply).await {
                 return CallResult { outcome, duration: started.elapsed() };
             }
             if self.cancel.is_cancelled() {
@@ -60,9 +60,9 @@ impl Call<'_> {
         &self,
         child: &Child,
         id: CallId,
+        started: Instant,
         mut reply: oneshot::Receiver<Reply>,
     ) -> Option<Outcome> {
-        let started = Instant::now();
         let failure = tokio::select! {
             biased;
             reply = &mut reply => return self.outcome_of(reply.ok()),

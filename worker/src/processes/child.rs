@@ -60,7 +60,7 @@ impl Child {
         let (alive_count, has_stopped_a_step, shutdown, killed, ended) = Default::default();
         let child = Arc::new(Self {
             id: pool.next_id(),
-            descendants: launched.tree.descendants(),
+            descendants: launched.tree.descendants,
             pid: launched.pid,
             usage: Mutex::new(usage),
             lines,

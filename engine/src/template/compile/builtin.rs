@@ -74,9 +74,10 @@ impl Setting {
 fn command(value: &Value) -> Result<(), String> {
     const FORM: &str = "list the program and then each argument, as in [ls, -l], since no shell is involved";
     let words = value.as_array().filter(|words| words.first().is_some_and(|program| program != ""));
-    for (position, word) in words.ok_or(format!("needs a \"command\"; {FORM}"))?.iter().enumerate() {
+    for (position, word) in words.ok_or_else(|| format!("needs a \"command\"; {FORM}"))?.iter().enumerate() {
         // YAML has already turned 1.10 into 1.1 and 0x10 into 16, so the text that was meant is not known.
-        let word = word.as_str().ok_or(format!("has no text in command[{position}]; put it in quotes"))?;
+        let word =
+            word.as_str().ok_or_else(|| format!("has no text in command[{position}]; put it in quotes"))?;
         if word.len() > MAX_ARGUMENT_BYTES {
             return Err(format!(
                 "has 128 KiB or more in command[{position}]; have it read its input instead"
@@ -108,7 +109,8 @@ fn headers(value: &Value) -> Result<(), String> {
     }
     for (name, value) in value.as_object().into_iter().flatten() {
         let header = quoted(name);
-        let value = value.as_str().ok_or(format!("has no text in the header {header}; put it in quotes"))?;
+        let value =
+            value.as_str().ok_or_else(|| format!("has no text in the header {header}; put it in quotes"))?;
         if name.parse::<HeaderName>().is_err() || value.parse::<HeaderValue>().is_err() {
             return Err(format!(
                 "has a character that HTTP cannot carry in the header {header}, such as a line break; remove it"

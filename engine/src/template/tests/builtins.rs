@@ -65,7 +65,7 @@ fn a_builtin_has_no_other_method_and_says_which_usual_settings_it_lacks() {
 #[test]
 fn an_environment_may_supply_a_setting_and_may_not_spoil_one() {
     for step in ["a", "ALL"] {
-        assert_eq!(codes(builtin("http", "{url: TODO}") + &in_staging(step, "{url: 'http://a'}")), []);
+        assert_eq!(codes(builtin("http", "{url: placeholder}") + &in_staging(step, "{url: 'http://a'}")), []);
         let spoiled = builtin("exec", "{command: [ls]}") + &in_staging(step, "{command: [sleep, 1]}");
         assert_finds(spoiled, Code::InvalidField, &["environments.staging.steps[0]", "command[1]"]);
     }

@@ -15,11 +15,11 @@ use procfs::process::{LimitValue, Process, Stat, all_processes};
 use tokio::process::Command;
 
 #[derive(Clone, Copy)]
-pub(super) struct Tag(rlim_t);
+pub(in crate::processes) struct Descendants(rlim_t);
 
-impl Tag {
+impl Descendants {
     #[allow(unsafe_code, reason = "`Command` has no other way to set a limit")]
-    pub(super) fn attach_to(command: &mut Command) -> Self {
+    pub(super) fn tag(command: &mut Command) -> Self {
         let tag = rand::random_range(1 << 61..1 << 62);
         let set_limit = move || {
             // It fails under a lower hard limit. Then only the process group can be killed.
@@ -46,7 +46,8 @@ impl Tag {
         }
     }
 
-    pub(super) fn any_younger_than(self, age: Duration) -> bool {
+    /// Whether any that is running is no older than this.
+    pub(in crate::processes) fn any_younger_than(self, age: Duration) -> bool {
         let now = clock_gettime(ClockId::CLOCK_BOOTTIME).map_or(Duration::ZERO, Duration::from);
         let tick = (now.saturating_sub(age).as_secs_f64() * procfs::ticks_per_second() as f64) as u64;
         let is_young = |stat: Stat| stat.starttime >= tick && stat.state != 'Z';

@@ -6,14 +6,12 @@ mod system;
 
 use std::io;
 use std::process::ExitStatus;
-use std::time::Duration;
 
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 use tokio::process::{Child, Command};
 
-use self::system::Tag;
-pub(super) use self::system::resident_bytes;
+pub(super) use self::system::{Descendants, resident_bytes};
 
 const SECRET_VARIABLES: [&str; 6] = [
     "TASKER_API_KEY",
@@ -28,27 +26,19 @@ const SECRET_VARIABLES: [&str; 6] = [
 pub(crate) struct ProcessTree {
     pub root: Child,
     group: Pid,
-    tag: Tag,
+    pub(super) descendants: Descendants,
     kill_on_drop: bool,
 }
-
-/// A view of a tree's processes, for those who do not own it.
-#[derive(Clone, Copy)]
-pub(super) struct Descendants(Tag);
 
 impl ProcessTree {
     pub(crate) fn spawn(command: &mut Command) -> io::Result<Self> {
         // Credentials are removed, so that a command which prints its environment cannot leak them to a result or
         // a log.
         let command = SECRET_VARIABLES.iter().fold(command, Command::env_remove).process_group(0);
-        let tag = Tag::attach_to(command);
+        let descendants = Descendants::tag(command);
         let root = command.spawn()?;
         let group = Pid::from_raw(root.id().expect("it has not been waited for") as i32);
-        Ok(Self { root, group, tag, kill_on_drop: true })
-    }
-
-    pub(super) fn descendants(&self) -> Descendants {
-        Descendants(self.tag)
+        Ok(Self { root, group, descendants, kill_on_drop: true })
     }
 
     /// Waits for the command only, not for what it has started.
@@ -59,7 +49,7 @@ impl ProcessTree {
     /// Kills the command and all its descendants, whatever their process group or session.
     pub(super) fn kill(&mut self) {
         self.kill_group();
-        self.tag.kill_all();
+        self.descendants.kill_all();
     }
 
     /// Kills the command's process group, and lets the programs that have left it run on. Call it before the
@@ -80,12 +70,5 @@ impl Drop for ProcessTree {
         if self.kill_on_drop {
             self.kill();
         }
-    }
-}
-
-impl Descendants {
-    /// Whether any that is running is no older than this.
-    pub(super) fn any_younger_than(self, age: Duration) -> bool {
-        self.0.any_younger_than(age)
     }
 }

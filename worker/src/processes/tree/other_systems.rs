@@ -5,17 +5,17 @@ use std::time::Duration;
 use tokio::process::Command;
 
 #[derive(Clone, Copy)]
-pub(super) struct Tag;
+pub(in crate::processes) struct Descendants;
 
-impl Tag {
-    pub(super) fn attach_to(_: &mut Command) -> Self {
+impl Descendants {
+    pub(super) fn tag(_: &mut Command) -> Self {
         Self
     }
 
     pub(super) fn kill_all(self) {}
 
     /// There may be one, so callers must act as if there is.
-    pub(super) fn any_younger_than(self, _: Duration) -> bool {
+    pub(in crate::processes) fn any_younger_than(self, _: Duration) -> bool {
         true
     }
 }

@@ -37,16 +37,19 @@ def find_sources(as_given: str) -> list[Source]:
         return [_read(path, _outside_packages(path.parent))]
     base = _outside_packages(path)
     sources = (_read(file, base) for file in _files_below(path))
-    return [it for it in sources if not _is_tooling(it.file, path) or re.search(_HANDLER_WORDS, it.text)]
+    is_project = path == Path.cwd() or (path / "pyproject.toml").exists()
+    return [
+        it
+        for it in sources
+        if not _is_tooling(it.file.relative_to(path).parts, is_project) or re.search(_HANDLER_WORDS, it.text)
+    ]
 
 
 def is_package(folder: Path) -> bool:
     return (folder / "__init__.py").exists()
 
 
-def _is_tooling(file: Path, folder: Path) -> bool:
-    parts = file.relative_to(folder).parts
-    is_project = folder == Path.cwd() or (folder / "pyproject.toml").exists()
+def _is_tooling(parts: tuple[str, ...], is_project: bool) -> bool:
     return not _TOOLING.isdisjoint(parts) or (is_project and parts[0] in _TOOLING_AT_THE_TOP)
 
 

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 _SIGNALS = (_signal.SIGINT, _signal.SIGTERM, _signal.SIGPIPE, _signal.SIGCHLD)
 # With no argument, it only reads.
 _set_locale = partial(_locale.setlocale, _locale.LC_ALL)
-# `os.environ` decodes each entry as it is read, which takes fifty times as long as comparing these.
+# `os.environ` decodes each entry as it is read, which is too slow to do after every step.
 _environment: dict[bytes, bytes] = os.environ._data  # type: ignore[attr-defined]
 _decimal_settings = attrgetter("prec", "rounding", "Emin", "Emax", "capitals", "clamp")
 
@@ -35,7 +35,7 @@ class _Setting(NamedTuple):
 
 class ProcessState:
     def __init__(self) -> None:
-        self._loaded = [(it, it.read, it.read()) for it in (*_STEP_SETTINGS, *_LIBRARY_SETTINGS)]
+        self._loaded = [(it, it.read()) for it in (*_STEP_SETTINGS, *_LIBRARY_SETTINGS)]
         self._umask = os.umask(0o077)
         os.umask(self._umask)
         self._folder = _folder()
@@ -53,7 +53,7 @@ class ProcessState:
             self._environment = _environment.copy()
             for variable, value in variables.items() if variables else ():
                 variable.set(value)
-            self._loaded[len(_STEP_SETTINGS) :] = [(it, it.read, it.read()) for it in _LIBRARY_SETTINGS]
+            self._loaded[len(_STEP_SETTINGS) :] = [(it, it.read()) for it in _LIBRARY_SETTINGS]
         self._modules = set(sys.modules)
 
     def restore(self, *, is_shared: bool) -> bool:
@@ -82,8 +82,8 @@ class ProcessState:
         return "closed a standard stream" if self._had_open_streams and not _has_open_streams() else None
 
     def _restore_settings(self) -> str | None:
-        for setting, read, loaded in self._loaded:
-            if read() != loaded:
+        for setting, loaded in self._loaded:
+            if setting.read() != loaded:
                 try:
                     setting.write(loaded)
                 except (OSError, ValueError) as error:

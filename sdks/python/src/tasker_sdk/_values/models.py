@@ -12,7 +12,7 @@ from .conversions import as_object, is_pydantic_1, simplify
 from .decoding import PreciseFloat
 from .encoding import encode
 from .missing_results import ResultWithheldError, WithheldList
-from .plain_models import by_name, is_plain
+from .plain_models import by_name, is_built_by_pydantic, is_plain
 
 # The key of a result's metadata that lists the fields which JSON did not carry.
 LOSSES = "tasker_lost_fields"
@@ -143,8 +143,8 @@ def _keywords(fields: Any, inputs: dict[str, Any]) -> dict[str, Any]:
 
 def _validate(model: Any, data: Any, **options: Any) -> Any:
     adapter = adapters.get(model)
-    if adapter is None and not model.model_validate.__module__.startswith("pydantic."):
-        # The class has its own way to be built, as SQLModel's do. It may change what it is given.
+    if adapter is None and not is_built_by_pydantic(model):
+        # Its own `model_validate` may change what it is given.
         return model.model_validate(deepcopy(data))
     try:
         text = encode(data)

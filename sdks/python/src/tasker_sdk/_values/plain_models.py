@@ -46,6 +46,11 @@ def is_lossless(model: Any) -> bool:
     return not any(map(type.__subclasses__, _traits(model).field_classes))
 
 
+def is_built_by_pydantic(model: Any) -> bool:
+    """False for a class that has its own way to be built, as SQLModel's do."""
+    return hasattr(model, "model_validate") and model.model_validate.__module__.startswith("pydantic.")
+
+
 @cache
 def by_name() -> dict[str, bool]:
     """The option that has pydantic read a field by its name as well as by its alias. It came in 2.11."""
@@ -58,7 +63,7 @@ def by_name() -> dict[str, bool]:
 def _traits(model: Any) -> _Traits:
     from datetime import datetime
 
-    if not (hasattr(model, "model_validate") and model.model_validate.__module__.startswith("pydantic.")):
+    if not is_built_by_pydantic(model):
         return _Traits(is_plain=False)
     nodes = list(_walk(model.__pydantic_core_schema__))
     types = {it["type"] for it in nodes}
