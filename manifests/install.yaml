@@ -599,6 +599,234 @@ spec:
                   Overrides, by environment name. The one that `TASKER_ENV` names (`production` if unset) is applied
                   when the template is registered.
                 type: object
+              finally:
+                description: Steps that run last, whether the task completes, fails or is cancelled. They may depend on each other.
+                items:
+                  description: One unit of work.
+                  properties:
+                    batchConfig:
+                      description: Settings for a `batch_worker`. One that has none uses those of its `batchable` step.
+                      nullable: true
+                      properties:
+                        batchSize:
+                          description: Items in a batch; at least 1. For information, since the handler sizes batches. Defaults to 1000.
+                          format: int32
+                          maximum: 2147483647.0
+                          minimum: 0.0
+                          type: integer
+                        cursorField:
+                          description: The field that cursors refer to, passed to each batch. Defaults to `id`.
+                          nullable: true
+                          type: string
+                        failureStrategy:
+                          description: |-
+                            What the handler should do about a bad item: `continue_on_failure` (the default), `fail_fast` or
+                            `isolate`.
+                          enum:
+                          - continue_on_failure
+                          - fail_fast
+                          - isolate
+                          type: string
+                        parallelism:
+                          description: The most batches under way at once; at least 1. Defaults to no limit.
+                          format: int32
+                          maximum: 2147483647.0
+                          minimum: 0.0
+                          type: integer
+                        workerTemplate:
+                          description: The name of a `batch_worker` step. On a `batchable` step, it makes that worker depend on it.
+                          nullable: true
+                          type: string
+                      type: object
+                    compensate:
+                      description: |-
+                        What undoes the step if its task fails: a callable, or a map with `handler` and optionally `input`,
+                        `retry` and `timeoutSeconds`.
+                      x-kubernetes-preserve-unknown-fields: true
+                    composition:
+                      description: 'Kept, but never run: the callable is.'
+                      x-kubernetes-preserve-unknown-fields: true
+                    dependencies:
+                      description: The names of the steps that must finish first.
+                      items:
+                        type: string
+                      type: array
+                    description:
+                      description: What the step does.
+                      nullable: true
+                      type: string
+                    forEach:
+                      description: A list, or an expression that gives one. The step runs once for each item.
+                      x-kubernetes-preserve-unknown-fields: true
+                    handler:
+                      description: The code that runs the step. Required.
+                      properties:
+                        callable:
+                          description: The name under which a worker offers the handler, matched exactly. Required.
+                          type: string
+                        initialization:
+                          description: 'The handler''s settings: an object of any shape, given to it as the step''s inputs.'
+                          x-kubernetes-preserve-unknown-fields: true
+                        method:
+                          description: The entry point on the handler. Defaults to `call`.
+                          nullable: true
+                          type: string
+                        resolver:
+                          description: Names the worker's way of finding the handler, such as `explicit_mapping`.
+                          nullable: true
+                          type: string
+                      type: object
+                    input:
+                      description: Laid over the handler's settings, key by key. Its texts may hold `${…}`.
+                      x-kubernetes-preserve-unknown-fields: true
+                    maxFailures:
+                      description: 'How many instances of a `forEach` may fail for good: a number, or a share such as `2%`. Defaults to 0.'
+                      x-kubernetes-preserve-unknown-fields: true
+                    name:
+                      description: The step's name, unique in the template. Required.
+                      type: string
+                    onFailure:
+                      description: With `continue`, a failure for good is recorded and the dependents run.
+                      enum:
+                      - continue
+                      type: string
+                    parallelism:
+                      description: The most instances of a `forEach` under way at once; at least 1. Defaults to no limit.
+                      format: int32
+                      maximum: 2147483647.0
+                      minimum: 0.0
+                      type: integer
+                    publishesEvents:
+                      description: The events to publish once a result is recorded.
+                      items:
+                        description: An event that a step publishes.
+                        properties:
+                          condition:
+                            description: |-
+                              When to publish: on `success` (the default), `failure`, `retryable_failure`, `permanent_failure`,
+                              `exhausted` or `always`.
+                            enum:
+                            - success
+                            - failure
+                            - retryable_failure
+                            - permanent_failure
+                            - always
+                            - exhausted
+                            type: string
+                          deliveryMode:
+                            description: '`durable` (the default), `fast`, or `broadcast` for both.'
+                            enum:
+                            - durable
+                            - fast
+                            - broadcast
+                            type: string
+                          description:
+                            description: What the event means.
+                            nullable: true
+                            type: string
+                          name:
+                            description: The event's name, such as `payment.processed`. Required.
+                            type: string
+                          publisher:
+                            description: The name of a custom publisher.
+                            nullable: true
+                            type: string
+                          schema:
+                            description: A JSON Schema of the event's payload.
+                            x-kubernetes-preserve-unknown-fields: true
+                        type: object
+                      type: array
+                    repeat:
+                      description: Runs the step again and again, until a condition holds.
+                      nullable: true
+                      properties:
+                        every:
+                          description: The pause between rounds, such as `30s`. Defaults to none.
+                          nullable: true
+                          type: string
+                        maxRounds:
+                          description: The step fails if `until` is still false after this many rounds. Required.
+                          format: int32
+                          maximum: 2147483647.0
+                          minimum: 0.0
+                          type: integer
+                        until:
+                          description: The expression that ends the loop, such as `result.done`. Required.
+                          type: string
+                      type: object
+                    resultSchema:
+                      description: A JSON Schema of the result, for tools and readers. Results are not checked against it.
+                      x-kubernetes-preserve-unknown-fields: true
+                    results:
+                      description: |-
+                        Which ancestors' results the handler is sent: `all`, `direct`, `none` or a list of names. Defaults to
+                        `none` with `input` or `forEach`, and otherwise to `all`.
+                      x-kubernetes-preserve-unknown-fields: true
+                    retry:
+                      description: Whether, how often and how soon a failed attempt is repeated.
+                      properties:
+                        backoff:
+                          description: 'How the delay grows: `exponential` (the default), `linear`, `fibonacci` or `none`.'
+                          enum:
+                          - exponential
+                          - linear
+                          - fibonacci
+                          - none
+                          type: string
+                        backoffBaseMs:
+                          description: The first delay, in milliseconds. Defaults to 1000.
+                          format: int64
+                          maximum: 9007199254740991.0
+                          minimum: 0.0
+                          type: integer
+                        maxAttempts:
+                          description: Runs in all, the first included; 0 means one run. Defaults to 3.
+                          format: int32
+                          maximum: 2147483647.0
+                          minimum: 0.0
+                          type: integer
+                        maxBackoffMs:
+                          description: The longest delay, in milliseconds. Defaults to 30000, or to the first delay if that is longer.
+                          format: int64
+                          maximum: 9007199254740991.0
+                          minimum: 0.0
+                          type: integer
+                        retryable:
+                          description: Whether a failure may be retried at all. Defaults to true.
+                          nullable: true
+                          type: boolean
+                      type: object
+                    skipAfter:
+                      description: Another step's name. Once that is done, this step and those that depend on it alone are skipped.
+                      nullable: true
+                      type: string
+                    systemDependency:
+                      description: The outside system that the step uses. For information.
+                      nullable: true
+                      type: string
+                    timeoutSeconds:
+                      description: The limit on one call of the handler, or 0 for none. Defaults to the worker's limit, 30.
+                      format: int32
+                      maximum: 2147483647.0
+                      minimum: 0.0
+                      type: integer
+                    type:
+                      description: |-
+                        `standard` (the default); `decision`, which chooses the steps below it; `deferred_convergence`, which
+                        waits for the chosen ones; `batchable`, which splits work; or `batch_worker`, run once for each batch.
+                      enum:
+                      - standard
+                      - decision
+                      - deferred_convergence
+                      - batchable
+                      - batch_worker
+                      type: string
+                    when:
+                      description: An expression. If it is false, the step is skipped and its dependents run.
+                      nullable: true
+                      type: string
+                  type: object
+                type: array
               identityStrategy:
                 description: |-
                   How requests without an idempotency key are told apart: by their context (`strict`, the default), not
@@ -696,6 +924,17 @@ spec:
                 x-kubernetes-validations:
                 - message: use 1 to 64 ASCII letters, digits, `_` and `-`
                   rule: self.matches('^[-_a-zA-Z0-9]{1,64}$')
+              onFailure:
+                description: |-
+                  What a step's failure for good does: `block` waits for repair, and `fail` undoes the task and ends it.
+                  Defaults to `fail` if the template has `compensate` or `finally`, and otherwise to `block`.
+                enum:
+                - block
+                - fail
+                type: string
+              output:
+                description: The task's result, of any shape. Its texts may hold `${…}`.
+                x-kubernetes-preserve-unknown-fields: true
               steps:
                 description: The steps, in any order. At least one is required.
                 items:
@@ -735,6 +974,11 @@ spec:
                           nullable: true
                           type: string
                       type: object
+                    compensate:
+                      description: |-
+                        What undoes the step if its task fails: a callable, or a map with `handler` and optionally `input`,
+                        `retry` and `timeoutSeconds`.
+                      x-kubernetes-preserve-unknown-fields: true
                     composition:
                       description: 'Kept, but never run: the callable is.'
                       x-kubernetes-preserve-unknown-fields: true
@@ -747,6 +991,9 @@ spec:
                       description: What the step does.
                       nullable: true
                       type: string
+                    forEach:
+                      description: A list, or an expression that gives one. The step runs once for each item.
+                      x-kubernetes-preserve-unknown-fields: true
                     handler:
                       description: The code that runs the step. Required.
                       properties:
@@ -765,9 +1012,26 @@ spec:
                           nullable: true
                           type: string
                       type: object
+                    input:
+                      description: Laid over the handler's settings, key by key. Its texts may hold `${…}`.
+                      x-kubernetes-preserve-unknown-fields: true
+                    maxFailures:
+                      description: 'How many instances of a `forEach` may fail for good: a number, or a share such as `2%`. Defaults to 0.'
+                      x-kubernetes-preserve-unknown-fields: true
                     name:
                       description: The step's name, unique in the template. Required.
                       type: string
+                    onFailure:
+                      description: With `continue`, a failure for good is recorded and the dependents run.
+                      enum:
+                      - continue
+                      type: string
+                    parallelism:
+                      description: The most instances of a `forEach` under way at once; at least 1. Defaults to no limit.
+                      format: int32
+                      maximum: 2147483647.0
+                      minimum: 0.0
+                      type: integer
                     publishesEvents:
                       description: The events to publish once a result is recorded.
                       items:
@@ -775,14 +1039,15 @@ spec:
                         properties:
                           condition:
                             description: |-
-                              When to publish: on `success` (the default), `failure`, `retryable_failure`, `permanent_failure` or
-                              `always`.
+                              When to publish: on `success` (the default), `failure`, `retryable_failure`, `permanent_failure`,
+                              `exhausted` or `always`.
                             enum:
                             - success
                             - failure
                             - retryable_failure
                             - permanent_failure
                             - always
+                            - exhausted
                             type: string
                           deliveryMode:
                             description: '`durable` (the default), `fast`, or `broadcast` for both.'
@@ -807,8 +1072,31 @@ spec:
                             x-kubernetes-preserve-unknown-fields: true
                         type: object
                       type: array
+                    repeat:
+                      description: Runs the step again and again, until a condition holds.
+                      nullable: true
+                      properties:
+                        every:
+                          description: The pause between rounds, such as `30s`. Defaults to none.
+                          nullable: true
+                          type: string
+                        maxRounds:
+                          description: The step fails if `until` is still false after this many rounds. Required.
+                          format: int32
+                          maximum: 2147483647.0
+                          minimum: 0.0
+                          type: integer
+                        until:
+                          description: The expression that ends the loop, such as `result.done`. Required.
+                          type: string
+                      type: object
                     resultSchema:
                       description: A JSON Schema of the result, for tools and readers. Results are not checked against it.
+                      x-kubernetes-preserve-unknown-fields: true
+                    results:
+                      description: |-
+                        Which ancestors' results the handler is sent: `all`, `direct`, `none` or a list of names. Defaults to
+                        `none` with `input` or `forEach`, and otherwise to `all`.
                       x-kubernetes-preserve-unknown-fields: true
                     retry:
                       description: Whether, how often and how soon a failed attempt is repeated.
@@ -844,6 +1132,10 @@ spec:
                           nullable: true
                           type: boolean
                       type: object
+                    skipAfter:
+                      description: Another step's name. Once that is done, this step and those that depend on it alone are skipped.
+                      nullable: true
+                      type: string
                     systemDependency:
                       description: The outside system that the step uses. For information.
                       nullable: true
@@ -865,6 +1157,10 @@ spec:
                       - batchable
                       - batch_worker
                       type: string
+                    when:
+                      description: An expression. If it is false, the step is skipped and its dependents run.
+                      nullable: true
+                      type: string
                   type: object
                   x-kubernetes-validations:
                   - message: a step needs a name that no other step has
@@ -885,6 +1181,11 @@ spec:
                       type: string
                     type: array
                 type: object
+              tags:
+                description: Added to each task's tags. They may hold `${…}`.
+                items:
+                  type: string
+                type: array
               version:
                 description: Any text, matched exactly. Defaults to `1.0.0`.
                 nullable: true

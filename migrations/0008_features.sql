@@ -6,8 +6,8 @@ DO $$
 BEGIN
     -- This lock blocks no query. Waiting for it longer than deadlock_timeout makes autovacuum let go.
     SET LOCAL lock_timeout = '5s';
-    LOCK tasker.queue, tasker.task_progress, tasker.workers, tasker.timers, tasker.step_history, tasker.catalog,
-        tasker.sql_requests, tasker.queued_requests, tasker.refused_requests IN SHARE UPDATE EXCLUSIVE MODE;
+    LOCK tasker.queue, tasker.task_progress, tasker.workers, tasker.timers, tasker.step_history, tasker.claims,
+        tasker.catalog, tasker.sql_requests, tasker.queued_requests, tasker.refused_requests IN SHARE UPDATE EXCLUSIVE MODE;
 
     SET LOCAL lock_timeout = '100ms';
     FOR try IN 1..10 LOOP
@@ -17,7 +17,7 @@ BEGIN
             END IF;
             LOCK tasker.queue;
             LOCK tasker.timers IN SHARE ROW EXCLUSIVE MODE;
-            LOCK tasker.task_progress, tasker.workers, tasker.step_history;
+            LOCK tasker.task_progress, tasker.workers, tasker.step_history, tasker.claims;
             LOCK tasker.catalog, tasker.sql_requests, tasker.queued_requests, tasker.refused_requests
                 IN SHARE ROW EXCLUSIVE MODE;
             EXIT;
@@ -62,6 +62,17 @@ ALTER TABLE tasker.queue ADD COLUMN suspicion smallint;
 
 -- The bits of `TaskFlags` that have no column of their own.
 ALTER TABLE tasker.task_progress ADD COLUMN flags integer NOT NULL DEFAULT 0;
+
+-- How many steps have failed for good as their template allows. They are not among `failed`.
+ALTER TABLE tasker.task_progress ADD COLUMN tolerated integer NOT NULL DEFAULT 0;
+
+-- `Marks`, how many rounds the step has begun, the task that it started, and on one row the value of its `input`. A
+-- round's `step` has its number above the lower 32 bits.
+ALTER TABLE tasker.step_history
+    ADD COLUMN marks integer, ADD COLUMN rounds integer, ADD COLUMN child_id uuid, ADD COLUMN input json;
+
+-- The worker must stop the attempt, and then report. Null means no.
+ALTER TABLE tasker.claims ADD COLUMN stopping boolean;
 
 -- Fails if the database uses a feature that is not in `known`. It also marks the transaction as that release's, which
 -- the triggers below look for.

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 
 /// The features that this runtime supports. Each SDK has a list of its own.
 pub(crate) const SUPPORTED: &[&str] = &[
+    "workflows",
     #[cfg(feature = "test-feature")]
     "test_only",
 ];

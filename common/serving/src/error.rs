@@ -5,6 +5,7 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use tasker_protocol::rest::error::{Detail, ErrorBody, ErrorInfo};
 use tonic::{Code, Status};
+use uuid::Uuid;
 
 /// An error to answer a call with, over REST or gRPC.
 #[derive(Debug, thiserror::Error)]
@@ -17,7 +18,16 @@ pub struct ApiError {
 impl ApiError {
     pub fn new(status: StatusCode, code: &'static str, message: impl ToString) -> Self {
         let (code, message) = (code.into(), message.to_string());
-        Self { status, info: ErrorInfo { code, message, details: Vec::new(), retry_after_seconds: None } }
+        Self {
+            status,
+            info: ErrorInfo {
+                code,
+                message,
+                details: Vec::new(),
+                retry_after_seconds: None,
+                task_uuid: None,
+            },
+        }
     }
 
     pub fn bad_request(message: impl ToString) -> Self {
@@ -62,6 +72,11 @@ impl ApiError {
         self
     }
 
+    pub fn naming_task(mut self, task_uuid: Uuid) -> Self {
+        self.info.task_uuid = Some(task_uuid);
+        self
+    }
+
     pub fn status(&self) -> StatusCode {
         self.status
     }
@@ -96,10 +111,13 @@ impl From<ApiError> for Status {
             _ => Code::Internal,
         };
         // The message is sent in a header, and clients drop a reply whose headers exceed 8 KiB.
-        let ErrorInfo { message, retry_after_seconds, .. } = error.info;
+        let ErrorInfo { message, retry_after_seconds, task_uuid, .. } = error.info;
         let mut status = Self::new(code, &message[..message.floor_char_boundary(2 << 10)]);
         if let Some(seconds) = retry_after_seconds {
             status.metadata_mut().insert("retry-after", seconds.into());
+        }
+        if let Some(task_uuid) = task_uuid.and_then(|uuid| uuid.to_string().parse().ok()) {
+            status.metadata_mut().insert("task-uuid", task_uuid);
         }
         status
     }

@@ -5,6 +5,7 @@
 //! intake: requests from queues ──┼─▶ commit ──┼─▶ dispatch: a worker's next step
 //! dispatch: results, dead workers┘     ▲      └─▶ background: events, and hints to other processes
 //!                          background: hints, polls, sweeps
+//!                          chores: expressions, children's outputs, kept signals
 //! ```
 //!
 //! Only `commit` changes tasks. Processes share nothing but the database, and none leads. `wiring` builds every
@@ -13,6 +14,7 @@
 mod api;
 mod background;
 mod cache;
+mod chores;
 mod commit;
 mod common;
 mod dispatch;
@@ -53,6 +55,7 @@ pub use self::{
     WorkerMessage as Directive, WorkerMessages as Deliveries,
 };
 
+const CHORES_GRACE: Duration = Duration::from_secs(2);
 const MIGRATION_RETRY: Duration = Duration::from_secs(1);
 
 /// The loops behind an [`Engine`]. Nothing happens until it runs.
@@ -85,8 +88,15 @@ impl Orchestrator {
         // On a Tokio task of their own, so that waking the committer does not poll every other loop.
         let background = AbortOnDropHandle::new(tokio::spawn(loops.clone().run()));
         let leases = AbortOnDropHandle::new(tokio::spawn(loops.clone().run_leases()));
+        // A chore that is dropped would hold up its step for a whole lease.
+        let (chores_are_done, chores) = (CancellationToken::new(), &loops.chores);
+        let finish_chores = async {
+            stop.cancelled().await;
+            let _ = tokio::time::timeout(CHORES_GRACE, chores.until_idle()).await;
+            chores_are_done.cancel();
+        };
         tokio::select! {
-            () = committer.run(&stop) => {}
+            ((), ()) = async { tokio::join!(committer.run(&chores_are_done), finish_chores) } => {}
             Err(failure) = leases => return resume_panic(failure),
             Err(failure) = background => return resume_panic(failure),
         }

@@ -10,9 +10,10 @@ use super::api::{Engine, LastCount, PressureMeter, ProcessStatus, TaskReader, Ta
 use super::background::{
     BreakerProber, HintListener, OutboxRelay, Poller, RetentionSweeper, StaleTaskSweeper, log_pressure,
 };
-use super::cache::{InputCache, TemplateCache};
+use super::cache::{InputCache, InputReader, TemplateCache};
+use super::chores::ChoreRunner;
 use super::commit::{Committer, CommitterContext, Inbox};
-use super::common::{HealthReporter, IntakeState, Settings, Wakeups};
+use super::common::{ChoreQueue, HealthReporter, IntakeState, Settings, Wakeups};
 use super::dispatch::{DeadWorkerDetector, HandlerDiscovery, Heartbeats, LeaseRenewer, WorkerAcceptor};
 use super::intake::{QueueIntake, QueueMonitor, RequestProcessor, RequestPurger, SqlIntake};
 use super::protection::Breakers;
@@ -27,6 +28,7 @@ const CACHED_TEMPLATE_STEPS: usize = 200_000;
 pub(super) struct Loops {
     pub bus: Arc<Bus>,
     pub outbox: OutboxRelay,
+    pub chores: Arc<ChoreRunner>,
     listener: Option<HintListener>,
     poller: Poller,
     lease_renewer: LeaseRenewer,
@@ -58,6 +60,7 @@ impl Loops {
             never = self.bus.keep_sending() => never,
             never = self.outbox.run() => never,
             Some(never) = OptionFuture::from(self.listener.as_ref().map(HintListener::run)) => never,
+            never = self.chores.clone().run() => never,
             never = self.poller.run() => never,
             never = self.handlers.run() => never,
             never = self.waiters.run() => never,
@@ -115,6 +118,11 @@ pub(super) fn build(
         wanted: watch::Sender::default(),
     });
 
+    let (chore_queue, input_reader) =
+        (Arc::new(ChoreQueue::default()), InputReader { db: db.clone(), cache: inputs.clone() });
+    let chores =
+        Arc::new(ChoreRunner::new(input_reader.clone(), reader.clone(), inbox.clone(), chore_queue.clone()));
+
     let engine = Engine {
         settings: settings.clone(),
         db: Arc::new(db.clone()),
@@ -125,7 +133,7 @@ pub(super) fn build(
         workers: Arc::new(WorkerAcceptor {
             db: db.clone(),
             inbox: inbox.clone(),
-            inputs: inputs.clone(),
+            inputs: input_reader,
             heartbeats: heartbeats.clone(),
             lease,
             heartbeat_interval: settings.heartbeat_interval(),
@@ -147,6 +155,8 @@ pub(super) fn build(
         db: db.clone(),
         templates,
         inputs,
+        chores: chore_queue,
+        backstop: lease,
         waiters: waiters.clone(),
         wakeups: wakeups.clone(),
         metrics: metrics.clone(),
@@ -208,6 +218,7 @@ pub(super) fn build(
         retention: RetentionSweeper { db: db.clone(), retention, interval },
         breaker_prober: BreakerProber { db: db.clone(), provider, breakers, health: health.clone() },
         bus,
+        chores,
         handlers,
         watchers,
         pressure,

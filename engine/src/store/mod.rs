@@ -9,13 +9,13 @@ mod registry;
 mod schema;
 
 pub(crate) use self::commit::{
-    CommitConflict, CommitResult, CommitRows, DueTimer, DueWork, NewTask, PeekedStep, QueuedStep,
+    CommitConflict, CommitResult, CommitRows, Details, DueTimer, DueWork, NewTask, PeekedStep, QueuedStep,
     SkippedTasks, StoredTask,
 };
 pub(crate) use self::connection::{COMMITS_AT_ONCE, Connection, Priority};
 pub use self::connection::{Database, DatabaseUrl, Error, InvalidUrl, PoolSettings, PoolUsage};
 pub(crate) use self::maintenance::StaleTask;
-pub(crate) use self::messages::{OutboxRow, RefusedRequest, RequestAttempt, SqlRequest};
+pub(crate) use self::messages::{OutboxRow, RefusedRequest, RequestAttempt, SignalWait, SqlRequest};
 pub use self::read::{
     Bucket, DeadLetterEdit, DeadLetterQuery, DeadLetterStats, Fleet, ListTotal, LiveWorker, PoolBacklog,
     PoolEdition, QueueLane, StateCensus, TaskCensus, TaskFilter, Throughput, Timeline, Timing, TimingKey,
@@ -24,6 +24,7 @@ pub(crate) use self::read::{
     ChangeRow, Cursor, DeadLetterRow, GaugeKind, GaugeRow, History, InputKey, InputValue, StoppedTask,
     StoredInput, StoredStepFailure, TaskRow, TimingRow,
 };
+pub(crate) use self::registry::RecordedClaims;
 pub use self::registry::{OpenRun, Registration, TemplateSummary};
 
 // The names that these have in 0.1.0.

@@ -20,7 +20,10 @@
 //! assert_eq!(revision.step(revision.roots()[0]).name, "charge");
 //! ```
 
+#![cfg_attr(not(feature = "runtime"), allow(dead_code, unused_imports, reason = "the rules use the rest"))]
+
 mod compile;
+mod expression;
 mod files;
 mod findings;
 mod load;
@@ -32,23 +35,26 @@ mod syntax;
 mod tests;
 mod validate;
 
-#[cfg(feature = "runtime")]
-pub(crate) use self::compile::Builtin;
 pub use self::compile::{
-    BatchSettings, CompiledEvent, CompiledStep, RetryPolicy, Revision, RevisionHash, StepIndex,
+    BatchSettings, CompiledEvent, CompiledStep, RetryPolicy, Revision, RevisionHash, Role, StepIndex,
     UnreadableRevision, ValidTemplate, Wait,
+};
+pub(crate) use self::compile::{Builtin, SentResults, duration_setting, time_setting};
+pub(crate) use self::expression::{
+    BadExpression, COSTLY_CALL, EACH, Expression, FIELD, JsonTemplate, KEEP, Key, Path, Piece, Read,
+    StepPart, TextStyle, Variable, library,
 };
 pub use self::files::{ReadError, find_files, load_paths};
 pub use self::findings::{Code, Finding, Findings, Severity};
 pub use self::load::{Loaded, load, load_manifest};
 pub use self::manifest::{Manifests, to_manifests};
-#[cfg(feature = "runtime")]
-pub(crate) use self::model::Feature;
 pub use self::model::{
-    Backoff, BatchConfig, DeliveryMode, DomainEvent, Environment, EventCondition, FailureStrategy, Handler,
-    HandlerOverride, IdentityStrategy, InvalidDuration, Lifecycle, Metadata, PublishedEvent, Retry,
-    StalenessAction, Step, StepKind, StepOverride, SystemDependencies, Template, parse_duration,
+    Backoff, BatchConfig, Compensation, DeliveryMode, DomainEvent, Environment, EventCondition,
+    FailureStrategy, Handler, HandlerOverride, IdentityStrategy, InvalidDuration, Lifecycle, Metadata,
+    PublishedEvent, Repeat, Retry, StalenessAction, Step, StepFailurePolicy, StepKind, StepOverride,
+    SystemDependencies, TaskFailurePolicy, Template, parse_duration,
 };
+pub(crate) use self::model::{Feature, WORKFLOWS};
 pub use self::syntax::{NotText, decode};
 
 // The names that these have in 0.1.0.

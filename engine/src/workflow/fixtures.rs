@@ -29,6 +29,7 @@ pub(crate) fn header(body: &str) -> TaskHeader {
         rank: 0,
         created_at: Default::default(),
         traceparent: None,
+        parent: None,
     }
 }
 
@@ -78,7 +79,7 @@ pub(crate) struct Run {
 
 impl Run {
     pub(crate) fn start(body: &str) -> Self {
-        Self { task: commit(TaskEdit::create(header(body))) }
+        Self { task: commit(TaskEdit::create(header(body), None)) }
     }
 
     pub(crate) fn edit<T>(&mut self, change: impl FnOnce(&mut TaskEdit) -> T) -> T {

@@ -5,6 +5,7 @@
 //! proportion to its dependents, whatever the size of its task.
 
 mod edit;
+pub(crate) mod evaluate;
 #[cfg(test)]
 pub(crate) mod fixtures;
 mod handler;
@@ -15,9 +16,9 @@ mod view;
 mod warnings;
 
 pub use self::edit::ReportStatus;
-pub(crate) use self::edit::{StepChange, StepData, TaskChanges, TaskEdit};
+pub(crate) use self::edit::{ChildEnd, Evaluation, Start, StepChange, StepData, TaskChanges, TaskEdit};
 pub(crate) use self::handler::{
-    Ancestors, SMALL_BATCH, WhyMissing, instance_inputs, instance_name, is_placeholder, lacks_cursors,
+    Ancestors, OwnData, OwnInputs, SMALL_BATCH, WhyMissing, is_placeholder, lacks_cursors,
 };
 pub use self::handler::{MissingResults, Offer};
 pub use self::policy::{DeadLetterReason, DeadLetterStatus, Freshness, event_queue};
@@ -26,18 +27,23 @@ pub use self::request::{
     ActionKind, AuditNote, CommandRefused, InvalidRequest, Labels, MAX_REQUEST_BYTES, MAX_TAGS, ManualAction,
     TaskRequest, version_order,
 };
-pub(crate) use self::request::{Command, Identity, QueuedRequest, RequestDigest, check_text};
-pub(crate) use self::task::{Batch, Step, StepTable, Suspicion, Task, TaskFlags, TaskHeader};
+pub(crate) use self::request::{
+    Command, Identity, QueuedRequest, RequestDigest, SentRequest, admits_signal, check_tags, check_text,
+};
+pub(crate) use self::task::{
+    Batch, Marks, Notice, Parent, SentNotice, Step, StepTable, Suspicion, Task, TaskFlags, TaskHeader,
+    does_the_work, instance_name, step_name, step_named, undone_by,
+};
 pub use self::task::{
-    Checkpoint, Claim, ClaimToken, Failure, FailureDetails, InvalidPayload, Outcome, Payload, Report,
-    StepCounts, StepId, StepState, TaskId, TaskState, WorkerId,
+    Checkpoint, Claim, ClaimToken, Due, Failure, FailureDetails, InvalidPayload, Outcome, Payload, Phase,
+    Report, StepCounts, StepId, StepState, TaskFailure, TaskId, TaskState, WorkerId,
 };
 pub use self::view::{
     AuditRecord, AuditRecordKey, Change, ChangeKind, DeadLetter, ExecutionStatus, FailedStep, MonitoredTask,
     StepView, TaskView, WaitReason, WaitingOn,
 };
 pub(crate) use self::view::{
-    HistoryEntry, Instance, explain, lacks_worker_for_a_step, step_views, top_wait_reasons,
+    HistoryEntry, Instance, Surroundings, explain, lacks_worker_for_a_step, step_views, top_wait_reasons,
 };
 pub use self::warnings::registration_warnings;
 

@@ -19,24 +19,23 @@ fn unknown_builtins(revision: &Revision) -> impl Iterator<Item = String> {
     revision.callables().into_iter().filter(is_unknown).map(|callable| {
         format!(
             "there is no {callable:?}, so its steps will wait; \
-             the built-in handlers are echo, exec, http, sleep and signal"
+             the built-in handlers are echo, exec, http, sleep, signal and task"
         )
     })
 }
 
 /// The validator lets a built-in handler's setting be left to the environments, and this one may not set it.
 fn unusable_settings(revision: &Revision) -> impl Iterator<Item = String> {
-    revision.template().steps.iter().flat_map(|step| {
+    revision.template().written_steps().flat_map(|step| {
         let settings =
             Builtin::named(&step.handler.callable).into_iter().flat_map(|builtin| builtin.settings);
-        let problems =
-            settings.filter_map(|setting| setting.problem(&step.name, &step.handler.initialization));
+        let problems = settings.filter_map(|setting| setting.problem_in(step));
         problems.map(|problem| format!("in this environment, {problem}"))
     })
 }
 
 fn repeated_events(revision: &Revision) -> impl Iterator<Item = String> {
-    let steps = revision.template().steps.iter().zip(revision.steps());
+    let steps = revision.template().written_steps().zip(revision.steps());
     steps.filter(|(written, compiled)| written.publishes_events.len() > compiled.events.len()).map(
         |(step, _)| {
             format!("step {:?} lists an event twice, and only the last counts; remove the other", step.name)

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+use uuid::Uuid;
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct ErrorBody {
@@ -18,6 +19,9 @@ pub struct ErrorInfo {
     pub details: Vec<Detail>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub retry_after_seconds: Option<u32>,
+    /// For a duplicate, the task that exists, if the caller may read tasks.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub task_uuid: Option<Uuid>,
 }
 
 /// One of several faults.

@@ -1,6 +1,7 @@
 //! `/v1/tasks/{task_uuid}/workflow_steps`.
 
 use std::collections::BTreeMap;
+use std::ops::Not;
 
 use chrono::{DateTime, Utc};
 use serde::de::Error;
@@ -26,6 +27,7 @@ string_enum! {
         Error = "error",
         Cancelled = "cancelled",
         ResolvedManually = "resolved_manually",
+        Skipped = "skipped",
     }
 }
 
@@ -69,6 +71,18 @@ pub struct StepProgress {
     pub attempts: u32,
     pub max_attempts: u32,
     pub backoff_request_seconds: Option<i64>,
+    /// It has failed for good, and its task goes on without it.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub tolerated: bool,
+    /// For `builtin.task`, the task that it started last.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub child_task_uuid: Option<Uuid>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct SignalDelivery {
+    /// With 0, the signal is kept for a day, for the first step that waits on its key.
+    pub completed_steps: usize,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]

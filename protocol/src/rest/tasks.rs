@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::ops::Not;
 
 use chrono::{DateTime, NaiveDateTime, Utc};
 use serde::de::{Error, SeqAccess, Visitor};
@@ -54,6 +55,26 @@ string_enum! {
         Sleeping = "sleeping",
         Queued = "queued",
         Running = "running",
+        ChildBlocked = "child_blocked",
+        ChildRunning = "child_running",
+        Scheduled = "scheduled",
+    }
+}
+
+string_enum! {
+    /// The part of its life that a task is in, or that it ended in.
+    pub enum Phase as "Phase" {
+        Running = "running",
+        Compensating = "compensating",
+        Finalizing = "finalizing",
+    }
+}
+
+string_enum! {
+    /// What a request does if a task with its identity exists.
+    pub enum OnDuplicate as "OnDuplicate" {
+        Refuse = "refuse",
+        ReturnExisting = "return_existing",
     }
 }
 
@@ -84,6 +105,29 @@ pub struct TaskRequest {
     pub priority: Option<i64>,
     pub correlation_id: Option<Uuid>,
     pub parent_correlation_id: Option<Uuid>,
+    /// No step starts before this time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(format = DateTime)]
+    pub start_at: Option<String>,
+    /// In place of `start_at`: a whole number with `ms`, `s`, `m`, `h` or `d`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delay: Option<String>,
+    /// `return_existing` also needs `tasks:read`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub on_duplicate: Option<OnDuplicate>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct CancelQuery {
+    /// Runs no undo and no `finally` step.
+    pub force: Option<bool>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+pub struct FailRequest {
+    /// Becomes the message of the task's `failure`.
+    pub reason: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, IntoParams)]
@@ -106,6 +150,13 @@ pub struct Task {
     pub tags: Vec<String>,
     pub parent_correlation_id: Option<Uuid>,
     pub ready_steps: usize,
+    /// Why it unwound, unless it was cancelled. Absent in a list.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub failure: Option<TaskFailure>,
+    /// Its template's `output`, once it is complete. Absent in a list.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Value>)]
+    pub output: Option<Box<RawValue>>,
     /// Why it is not finished. Absent in a list, and from a creation that does not wait.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub waiting_on: Option<Vec<WaitingOn>>,
@@ -121,6 +172,14 @@ pub struct TaskHeading {
     pub namespace: String,
     pub version: String,
     pub status: TaskState,
+    /// Absent from release 0.1.0.
+    pub phase: Option<Phase>,
+    /// The task that started it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parent_task_uuid: Option<Uuid>,
+    /// Set until then, if its start is delayed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub starts_at: Option<DateTime<Utc>>,
     pub created_at: DateTime<Utc>,
     pub updated_at: DateTime<Utc>,
     pub completed_at: Option<DateTime<Utc>>,
@@ -143,6 +202,16 @@ pub struct TaskHeading {
 pub struct WaitingOn {
     pub step: String,
     pub reason: WaitReason,
+    pub message: String,
+    /// For `child_running`, the child. For `child_blocked`, the task to repair, which may be further down.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub task_uuid: Option<Uuid>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct TaskFailure {
+    /// Null if the task was failed by hand, or given up as stale.
+    pub step: Option<String>,
     pub message: String,
 }
 
@@ -180,6 +249,9 @@ pub struct TaskQuery {
     pub initiator: Option<String>,
     pub source_system: Option<String>,
     pub tag: Option<String>,
+    /// The task that started it.
+    #[param(format = Uuid)]
+    pub parent: Option<String>,
     /// At this time or later.
     #[param(format = DateTime)]
     pub created_after: Option<String>,
@@ -294,9 +366,12 @@ pub struct Graph {
 pub struct GraphNode {
     #[serde(flatten)]
     pub node: TemplateNode,
-    /// The step or its instances, by state.
+    /// The step that stands for the instances of a `for_each`, or for rounds, once there are any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub group: Option<GraphStep>,
+    /// The step, its instances or else its rounds, by state.
     pub counts: BTreeMap<String, usize>,
-    /// The step itself, or 50 of its instances: first those that failed, then those under way.
+    /// The step itself, or 50 of its instances and rounds: first those that failed, then those under way.
     pub steps: Vec<GraphStep>,
     pub started_at: Option<DateTime<Utc>>,
     pub updated_at: Option<DateTime<Utc>>,
@@ -312,6 +387,12 @@ pub struct GraphStep {
     pub due_at: Option<DateTime<Utc>>,
     /// Its last 50 changes of state, oldest first.
     pub history: Vec<Transition>,
+    /// It has failed for good, and its task goes on without it.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub tolerated: bool,
+    /// For `builtin.task`, the task that it started last.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub child_task_uuid: Option<Uuid>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]

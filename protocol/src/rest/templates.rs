@@ -1,5 +1,7 @@
 //! `/v1/templates`.
 
+use std::ops::Not;
+
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -13,6 +15,15 @@ string_enum! {
         DeferredConvergence = "deferred_convergence",
         Batchable = "batchable",
         BatchWorker = "batch_worker",
+    }
+}
+
+string_enum! {
+    /// When a step runs, if it is not one of the template's `steps`.
+    pub enum StepRole as "StepRole" {
+        Finally = "finally",
+        Undo = "undo",
+        Output = "output",
     }
 }
 
@@ -65,6 +76,8 @@ pub struct TemplateStep {
     pub default_retryable: bool,
     pub default_max_attempts: u32,
     pub result_schema: Option<Value>,
+    #[serde(flatten)]
+    pub flow: StepFlow,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -89,4 +102,24 @@ pub struct TemplateNode {
     pub dependencies: Vec<String>,
     pub retryable: bool,
     pub max_attempts: u32,
+    #[serde(flatten)]
+    pub flow: StepFlow,
+}
+
+/// Whether a step runs, when, and how many times. A field is absent unless it applies.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(default)]
+pub struct StepFlow {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub role: Option<StepRole>,
+    /// For an undo, the name of the step that it undoes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub undoes: Option<String>,
+    /// It has `when`.
+    #[serde(skip_serializing_if = "Not::not")]
+    pub conditional: bool,
+    #[serde(skip_serializing_if = "Not::not")]
+    pub for_each: bool,
+    #[serde(skip_serializing_if = "Not::not")]
+    pub repeats: bool,
 }

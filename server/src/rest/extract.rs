@@ -1,6 +1,5 @@
 //! Reads the parts of a request, and rejects a bad one in the API's own error format.
 
-use std::convert::Infallible;
 use std::time::Duration;
 
 use axum::body::{Body, Bytes};
@@ -13,7 +12,7 @@ use serde::de::DeserializeOwned;
 use tasker_engine::parse_duration;
 use tasker_engine::workflow::TaskId;
 use tasker_protocol::rest::tasks::WaitQuery;
-use tasker_serving::{ApiError, telemetry};
+use tasker_serving::ApiError;
 use utoipa::IntoParams;
 
 use crate::service::{Authorized, Call, Service, validate};
@@ -34,9 +33,6 @@ pub(crate) struct OfTask(pub TaskId);
 
 /// `?wait=`: how long to wait for the task to finish or block before replying.
 pub(crate) struct Wait(pub Option<Duration>);
-
-/// The caller's trace context, if it sent one and traces are on.
-pub(crate) struct TraceParent(pub Option<String>);
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]
@@ -101,14 +97,6 @@ impl<S: Send + Sync> FromRequestParts<S> for Wait {
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, ApiError> {
         Self::of(&parts.uri).map(Self)
-    }
-}
-
-impl<S: Send + Sync> FromRequestParts<S> for TraceParent {
-    type Rejection = Infallible;
-
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
-        Ok(Self(telemetry::caller_context(&parts.headers)))
     }
 }
 

@@ -44,10 +44,12 @@ impl From<CallError> for ApiError {
             | UnknownTask(_)
             | UnknownDeadLetter(_)
             | Refused(CommandRefused::UnknownStep) => Self::not_found(error),
-            Duplicate | Superseded | SecondPendingDeadLetter | Refused(CommandRefused::NotAwaited(_)) => {
-                Self::conflict(error)
-            }
-            Invalid(_) | Refused(_) => Self::bad_request(error),
+            Duplicate
+            | NoOutput(..)
+            | Superseded
+            | SecondPendingDeadLetter
+            | Refused(CommandRefused::NotAwaited(_)) => Self::conflict(error),
+            Invalid(_) | Refused(_) | OutputTooLarge => Self::bad_request(error),
             Unstorable(_) => Self::internal(error),
             Store(store::Error::FeatureBlocked { .. }) => Self::conflict(error),
             // Unlike other internal errors, its message is shown, because it names the fix.
@@ -80,6 +82,9 @@ impl From<CallError> for Status {
     fn from(error: CallError) -> Self {
         match error {
             CallError::StepOfAnotherTask(_) => ApiError::bad_request(error).into(),
+            CallError::Engine(orchestrator::Error::NoOutput(..)) => {
+                Self::failed_precondition(error.to_string())
+            }
             _ => ApiError::from(error).into(),
         }
     }

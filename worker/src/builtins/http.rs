@@ -1,15 +1,14 @@
-//! `builtin.http`: sends the step to `url`, and makes a result of the reply.
+//! `builtin.http`: calls `url`, and makes a result of the reply.
 
-use std::collections::BTreeMap;
 use std::sync::LazyLock;
 use std::time::SystemTime;
 
-use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue, RETRY_AFTER};
-use reqwest::{Client, Method, Request, Response, StatusCode, Url};
+use reqwest::header::{HeaderMap, RETRY_AFTER};
+use reqwest::{Client, Response, StatusCode};
 use tasker_protocol::MAX_RESULT_BYTES;
 
+use super::http_request::request;
 use super::output::{as_json, wrapped};
-use crate::handlers::json::{BuiltinStepJson, to_line};
 use crate::handlers::{Outcome, retry_hint};
 use crate::{Failure, Progress, Step, Success};
 
@@ -34,43 +33,6 @@ pub(super) async fn http(step: Step) -> Outcome {
         None => wrapped("body", &body),
     };
     Ok(Progress::Done(Success::new(result)))
-}
-
-/// No failure quotes the URL or a header's value, where a secret may be.
-fn request(client: &Client, step: &Step) -> Result<Request, Failure> {
-    let invalid = |setting: &str, advice: &str| {
-        Failure::misconfigured(format!("`handler.initialization.{setting}` {advice}"))
-    };
-    let url = step
-        .get_config::<String>("url")?
-        .parse::<Url>()
-        .ok()
-        .filter(|url| matches!(url.scheme(), "http" | "https"));
-    let url =
-        url.ok_or_else(|| invalid("url", "must be a whole URL that begins with http:// or https://"))?;
-    let method = step
-        .get_config::<Option<String>>("method")?
-        .map_or(Ok(Method::POST), |name| name.to_uppercase().parse());
-    let method = method.map_err(|_| invalid("method", "must be one word, such as POST"))?;
-
-    let mut headers = HeaderMap::new();
-    headers.insert("idempotency-key", step.step_uuid().parse()?);
-    let mut request = client.request(method.clone(), url);
-    if !matches!(method, Method::GET | Method::HEAD) {
-        headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
-        request = request.body(to_line(&BuiltinStepJson::of(step))?);
-    }
-    let given = step.get_config::<Option<BTreeMap<String, String>>>("headers");
-    for (name, value) in
-        given.map_err(|_| invalid("headers", "must map names to text; quote numbers"))?.unwrap_or_default()
-    {
-        let header = name.parse::<HeaderName>().ok().zip(value.parse().ok());
-        let (name, value) = header.ok_or_else(|| {
-            invalid("headers", &format!("has a character in {name:?} that HTTP cannot carry"))
-        })?;
-        headers.insert(name, value);
-    }
-    request.headers(headers).build().map_err(|error| Failure::misconfigured(error.without_url()))
 }
 
 /// Up to `limit` bytes of the body, and whether that was all.

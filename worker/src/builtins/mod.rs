@@ -1,7 +1,8 @@
-//! Handlers that make workflows with no code. Their settings are in `handler.initialization`.
+//! Handlers that make workflows with no code. Their settings are in `handler.initialization` or `input`.
 
 mod exec;
 mod http;
+mod http_request;
 mod output;
 
 use serde_json::value::RawValue;

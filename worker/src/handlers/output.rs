@@ -1,5 +1,8 @@
 //! What a handler returns when it does not fail: a result, or a checkpoint.
 
+use std::time::Duration;
+
+use serde::de::Error as _;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use tasker_protocol::v1;
@@ -50,16 +53,18 @@ pub struct Checkpoint(pub(crate) v1::Checkpoint);
 
 impl Checkpoint {
     pub fn new(cursor: impl Serialize, items_processed: u64) -> Result<Self, Failure> {
-        Ok(Self(v1::Checkpoint {
-            cursor_json: to_json(&cursor)?,
-            items_processed,
-            accumulated_results_json: None,
-        }))
+        Ok(Self(v1::Checkpoint { cursor_json: to_json(&cursor)?, items_processed, ..Default::default() }))
     }
 
     pub fn with_results(mut self, accumulated_results: impl Serialize) -> Result<Self, Failure> {
         self.0.accumulated_results_json = Some(to_json(&accumulated_results)?);
         Ok(self)
+    }
+
+    /// Asks for a pause before the next call. The step holds no worker meanwhile.
+    pub fn with_delay(mut self, delay: Duration) -> Self {
+        self.0.delay_ms = delay.as_millis().try_into().unwrap_or(u64::MAX);
+        self
     }
 
     /// Reads a checkpoint that a handler process or `builtin.exec`'s command wrote.
@@ -71,14 +76,21 @@ impl Checkpoint {
             #[serde(default)]
             items_processed: u64,
             accumulated_results: Option<&'a RawValue>,
+            /// In seconds.
+            delay: Option<f64>,
         }
-        let CheckpointJson { cursor, items_processed, accumulated_results } = serde_json::from_slice(json)?;
+        let CheckpointJson { cursor, items_processed, accumulated_results, delay } =
+            serde_json::from_slice(json)?;
+        let delay = Duration::try_from_secs_f64(delay.unwrap_or_default())
+            .map_err(|_| serde_json::Error::custom("`delay` must be a number of seconds, 0 or more"))?;
         let accumulated_results_json = accumulated_results.map(|json| json.get().into());
-        Ok(Self(v1::Checkpoint {
+        let saved = v1::Checkpoint {
             cursor_json: cursor.get().into(),
             items_processed,
             accumulated_results_json,
-        }))
+            delay_ms: 0,
+        };
+        Ok(Self(saved).with_delay(delay))
     }
 }
 

@@ -66,9 +66,9 @@ impl Step {
         Ok(self.get_input::<Option<T>>(key)?.unwrap_or(default))
     }
 
-    /// One key of the template's `handler.initialization`.
+    /// One key of the handler's settings: `handler.initialization`, overlaid with the step's `input`.
     pub fn get_config<T: DeserializeOwned>(&self, key: &str) -> Result<T, Failure> {
-        read_json_path(&self.0.initialization_json, &[key], "`handler.initialization`")
+        read_json_path(&self.0.initialization_json, &[key], "`handler.initialization` or `input`")
     }
 
     /// The result of an ancestor, up to 50 edges away.
@@ -111,7 +111,7 @@ impl Step {
         }
     }
 
-    /// The whole of `handler.initialization`. A batch worker's also has `cursor`, `is_no_op` and `batch_metadata`.
+    /// All of the handler's settings. An instance of a `for_each` also has `item` and `index`, and a batch worker's `cursor`, `is_no_op` and `batch_metadata`.
     pub fn step_inputs<T: DeserializeOwned>(&self) -> Result<T, Failure> {
         read_json_path(self.inputs_json(), &[], "the step's inputs")
     }

@@ -153,12 +153,12 @@ impl Session {
                     events.into_iter().for_each(|event| self.events.deliver(event));
                 }
             }
-            Some(Incoming::Revoked(Revoked { claim })) => {
+            Some(Incoming::Revoked(Revoked { claim, awaits_report })) => {
                 let claim = claim.unwrap_or_default();
-                self.held.reported.remove(&claim);
-                if let Some(cancel) = self.held.running.remove(&claim) {
+                if awaits_report {
+                    self.held.stop(claim);
+                } else if self.held.revoke(claim) {
                     tracing::warn!(task_uuid = %task_of(claim), "a step was taken away, and its handler stopped");
-                    cancel.cancel();
                 }
             }
             Some(Incoming::Inquiry(inquiry)) => self.capabilities.resolve_in_background(inquiry.handlers),

@@ -7,7 +7,7 @@ use crate::orchestrator::common::Error;
 use crate::store::{DeadLetterEdit, DeadLetterQuery, DeadLetterRow, DeadLetterStats, StoredStepFailure};
 use crate::template::Revision;
 use crate::workflow::{
-    DeadLetter, FailedStep, Freshness, MonitoredTask, Payload, check_text, instance_name, threshold_minutes,
+    DeadLetter, FailedStep, Freshness, MonitoredTask, Payload, check_text, step_name, threshold_minutes,
 };
 
 impl Engine {
@@ -58,8 +58,7 @@ impl Engine {
 
 fn entry(row: DeadLetterRow, revision: &Revision) -> DeadLetter {
     let failed_step = |StoredStepFailure { step, batch_id, attempts, error }| {
-        let definition = revision.step(step.index());
-        let name = batch_id.map_or_else(|| definition.name.clone(), |id| instance_name(definition, &id));
+        let name = step_name(revision, step, batch_id.as_deref());
         FailedStep { name, step_uuid: row.task_id.step_uuid(step), attempts, error }
     };
     DeadLetter {

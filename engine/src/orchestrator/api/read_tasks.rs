@@ -5,10 +5,17 @@ use std::collections::HashMap;
 use uuid::Uuid;
 
 use super::engine::Engine;
+use super::output::output_of;
 use crate::orchestrator::common::Error;
 use crate::orchestrator::waiting::{BYTES_PER_WAITER, CachedHistory, Watch};
-use crate::store::{ListTotal, TaskFilter};
-use crate::workflow::{AuditRecord, AuditRecordKey, Payload, StepId, StepView, TaskId, TaskView};
+use crate::store::{InputKey, ListTotal, TaskFilter};
+use crate::template::StepIndex;
+use crate::workflow::{
+    AuditRecord, AuditRecordKey, Payload, StepId, StepState, StepView, TaskId, TaskState, TaskView,
+    step_named,
+};
+
+const MAX_OUTPUT_BYTES: usize = 64 << 20;
 
 impl Engine {
     pub async fn task(&self, id: TaskId) -> Result<TaskView, Error> {
@@ -17,7 +24,7 @@ impl Engine {
 
     /// A task without its steps.
     pub async fn task_alone(&self, id: TaskId) -> Result<TaskView, Error> {
-        self.reader.view(self.db.task(id).await?.ok_or(Error::UnknownTask(id))?).await
+        self.reader.task_alone(id).await
     }
 
     /// A task with `waiting_on` filled in.
@@ -42,6 +49,30 @@ impl Engine {
         }
     }
 
+    /// A complete task's `output`, or else the results of the steps that nothing depends on.
+    pub async fn output(&self, id: TaskId) -> Result<Payload, Error> {
+        let task = self.task_alone(id).await?;
+        if task.state != TaskState::Complete {
+            return Err(Error::NoOutput(id, task.state));
+        }
+        match output_of(&self.reader.inputs(), id, &task.revision, MAX_OUTPUT_BYTES).await {
+            Err(error) if error.is_over_a_limit() => Err(Error::OutputTooLarge),
+            output => output?.ok_or(Error::OutputTooLarge),
+        }
+    }
+
+    /// The result of a complete `for_each` step, which no record holds. `None` for any other step, or if it is too large.
+    pub async fn gathered_result(&self, task: &TaskView, step: &StepView) -> Result<Option<Payload>, Error> {
+        let key = InputKey::result_of(&task.revision, task.id, step.id);
+        if !matches!(key, InputKey::List(..)) || step.state != StepState::Complete || step.outcome.is_some() {
+            return Ok(None);
+        }
+        match self.reader.inputs().json(key).await {
+            Err(error) if error.is_over_a_limit() => Ok(None),
+            list => Ok(list?),
+        }
+    }
+
     pub async fn watch(&self, task: TaskId, with_steps: bool) -> Result<Watch, Error> {
         self.watchers.watch(task, with_steps).await
     }
@@ -54,15 +85,18 @@ impl Engine {
     /// One step as it is now, or `None` if the task does not have it. It reads no step but this and its parents.
     pub async fn step(&self, task: &TaskView, id: StepId) -> Result<Option<StepView>, Error> {
         let Some(definition) = task.revision.steps().get(id.index().0 as usize) else { return Ok(None) };
-        let wanted: Vec<_> =
-            definition.dependencies.iter().map(|parent| StepId::family(*parent)).chain([id..=id]).collect();
+        let with_instances = |&parent: &StepIndex| match task.revision.step(parent).batch {
+            Some(_) => StepId::family(parent),
+            None => parent.into()..=parent.into(),
+        };
+        let wanted: Vec<_> = definition.dependencies.iter().map(with_instances).chain([id..=id]).collect();
         Ok(self.reader.task_with_steps(task.id, &wanted).await?.steps.into_iter().find(|step| step.id == id))
     }
 
-    /// A step of the template, whether or not the task has created it, or an instance that the task has.
+    /// A step of the template, whether or not the task has created it, or an instance or a round of one.
     pub async fn step_named(&self, task: &TaskView, name: &str) -> Result<Option<StepId>, Error> {
-        if let Some(index) = task.revision.find(name) {
-            return Ok(Some(index.into()));
+        if let Some(id) = step_named(&task.revision, name) {
+            return Ok(Some(id));
         }
         // No batch id may make an instance's name collide with a longer worker name, so the longest match is the right
         // one.

@@ -3,13 +3,14 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use crate::orchestrator::cache::{TemplateCache, TemplateName};
+use super::new_task::identify;
+use crate::orchestrator::cache::{InputCache, InputReader, TemplateCache, TemplateName};
 use crate::orchestrator::common::Error;
-use crate::store::{Database, History, TaskRow};
+use crate::store::{Database, Details, History, InputKey, TaskRow};
 use crate::template::{Revision, RevisionHash};
 use crate::workflow::{
-    AuditRecord, AuditRecordKey, Offer, Payload, StepId, TaskId, TaskView, WaitReason, explain, step_views,
-    top_wait_reasons,
+    AuditRecord, AuditRecordKey, Marks, Offer, Payload, StepId, Surroundings, TaskId, TaskRequest, TaskState,
+    TaskView, WaitReason, explain, step_views, top_wait_reasons,
 };
 
 pub(crate) struct TaskReader {
@@ -20,6 +21,22 @@ pub(crate) struct TaskReader {
 impl TaskReader {
     pub(crate) async fn task(&self, id: TaskId) -> Result<TaskView, Error> {
         self.task_with_steps(id, &[StepId::ALL]).await
+    }
+
+    /// A task without its steps.
+    pub(crate) async fn task_alone(&self, id: TaskId) -> Result<TaskView, Error> {
+        self.view(self.db.task(id).await?.ok_or(Error::UnknownTask(id))?).await
+    }
+
+    pub(crate) async fn duplicate_of(&self, request: &TaskRequest) -> Result<Option<TaskId>, Error> {
+        let revision = self.template(TemplateName::of(request)).await?;
+        let Some(identity) = identify(request, &revision).await? else { return Ok(None) };
+        Ok(self.db.task_with_identity(identity).await?)
+    }
+
+    /// With a cache of its own, so that readers evict nothing that running tasks need.
+    pub(super) fn inputs(&self) -> InputReader {
+        InputReader { db: self.db.clone(), cache: InputCache::new().into() }
     }
 
     /// A task, with what it is waiting on.
@@ -36,7 +53,7 @@ impl TaskReader {
     }
 
     /// The revision that a new task would get.
-    pub(super) async fn template(&self, wanted: TemplateName) -> Result<Arc<Revision>, Error> {
+    pub(crate) async fn template(&self, wanted: TemplateName) -> Result<Arc<Revision>, Error> {
         let revision = self.templates.look_up(&self.db, &wanted).await?;
         let TemplateName { namespace, name, version } = wanted;
         revision.ok_or(Error::UnknownTemplate { namespace, name, version })
@@ -68,15 +85,31 @@ impl TaskReader {
         Ok(task)
     }
 
-    /// Fills in `waiting_on`.
+    /// Fills in `waiting_on` and `output`.
     pub(super) async fn explain(&self, mut task: TaskView) -> Result<TaskView, Error> {
-        let reasons = top_wait_reasons(&task, &self.offers_for(&task).await?);
+        if let Some(step) = task.revision.output_step().filter(|_| task.state == TaskState::Complete) {
+            task.output = self.inputs().json(InputKey::Result(task.id, step.into())).await?;
+        }
+        let mut around = Surroundings { offers: self.offers_for(&task).await?, ..Surroundings::default() };
+        if task.counts.waiting > 0 && task.revision.has_children() {
+            around.blocked = self.db.blocked_descendants(task.id).await?;
+        }
+        let reasons = top_wait_reasons(&task, &around);
+        let keyed: Vec<_> =
+            reasons.iter().filter(|(_, step)| step.marks.contains(Marks::KEYED)).map(|it| it.1.id).collect();
+        if !keyed.is_empty() {
+            around.signal_keys = self.db.signal_keys(task.id, &keyed).await?;
+        }
         let failed =
             reasons.iter().filter(|(reason, _)| matches!(reason, WaitReason::Failed | WaitReason::RetryDue));
         let failures =
             self.records(task.id, &failed.filter_map(|(_, step)| step.outcome).collect::<Vec<_>>()).await?;
-        task.waiting_on =
-            Some(reasons.into_iter().map(|(reason, step)| explain(&task, reason, step, &failures)).collect());
+        task.waiting_on = Some(
+            reasons
+                .into_iter()
+                .map(|(reason, step)| explain(&task, reason, step, &failures, &around))
+                .collect(),
+        );
         Ok(task)
     }
 
@@ -92,14 +125,22 @@ impl TaskReader {
             has_checkpoints,
             created_at,
             updated_at,
+            flags,
+            details,
             ..
         } = row;
+        let Details { parent, failure, starts_at } = details.unwrap_or_default();
         Ok(TaskView {
             id,
             revision: self.revision(revision).await?,
             context: Payload::stored(context.0),
             labels,
             state,
+            phase: flags.phase(),
+            parent: parent.map(|parent| parent.task),
+            starts_at,
+            failure,
+            output: None,
             counts,
             has_checkpoints,
             created_at,

@@ -1,12 +1,13 @@
 use std::sync::Arc;
 
+use super::new_task::new_task;
 use super::reader::TaskReader;
-use super::writer::new_task;
 use crate::orchestrator::cache::{TemplateCache, TemplateName};
 use crate::orchestrator::commit::DirectCommitter;
 use crate::orchestrator::common::Error;
 use crate::store::{CommitConflict, Database};
-use crate::workflow::{AuditRecord, AuditRecordKey, Command, TaskId, TaskRequest, TaskView};
+use crate::template::WORKFLOWS;
+use crate::workflow::{AuditRecord, AuditRecordKey, Command, Due, TaskId, TaskRequest, TaskView};
 
 /// A twentieth of an orchestration process's cache, since a program may hold a client for each of many databases.
 const CACHED_TEMPLATE_STEPS: usize = 10_000;
@@ -31,9 +32,22 @@ impl TaskClient {
 
     /// Idempotent: it does nothing if a task with this id exists.
     pub async fn create_task_as(&self, id: TaskId, request: &TaskRequest) -> Result<(), Error> {
+        self.create_task_at(id, request, None).await
+    }
+
+    /// Like [`Self::create_task_as`], for a task that may start later.
+    pub async fn create_task_at(
+        &self,
+        id: TaskId,
+        request: &TaskRequest,
+        start: Option<Due>,
+    ) -> Result<(), Error> {
         request.check()?;
+        if start.is_some() {
+            self.reader.db.use_feature(&WORKFLOWS).await?;
+        }
         let revision = self.reader.template(TemplateName::of(request)).await?;
-        match self.committer.create(new_task(id, request, revision, None).await?).await? {
+        match self.committer.create(new_task(id, request, start, revision, None).await?).await? {
             Some(CommitConflict::Duplicate) => Err(Error::Duplicate),
             // The other two conflicts need a cached template name, or a task that exists.
             _ => Ok(()),

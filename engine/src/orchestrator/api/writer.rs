@@ -4,22 +4,14 @@
 
 use std::sync::Arc;
 
-use chrono::Utc;
-use tokio::sync::Semaphore;
-
+use super::new_task::new_task;
 use super::reader::TaskReader;
 use crate::orchestrator::cache::{TemplateCache, TemplateName};
 use crate::orchestrator::commit::{Caller, CommandRequest, Inbox, Input, Work};
-use crate::orchestrator::common::{Error, run_blocking};
+use crate::orchestrator::common::Error;
 use crate::store::{CommitConflict, NewTask};
-use crate::template::Revision;
-use crate::workflow::{Command, Identity, InvalidRequest, TaskHeader, TaskId, TaskRequest, TaskView};
-
-/// A larger context takes over a millisecond to check and to hash.
-const LARGE_CONTEXT_BYTES: usize = 64 << 10;
-
-/// Each can take a core, and many times its context in memory.
-static SLOW_CHECKS: Semaphore = Semaphore::const_new(4);
+use crate::template::WORKFLOWS;
+use crate::workflow::{Command, Due, TaskId, TaskRequest, TaskView};
 
 pub(crate) struct TaskWriter {
     pub inbox: Arc<Inbox>,
@@ -32,16 +24,24 @@ impl TaskWriter {
     ///
     /// It first tries the revision that is cached for the template's name, which saves a statement. If that revision
     /// rejects the request or is out of date, it looks up the current one and tries again.
-    pub(crate) async fn create(&self, id: TaskId, request: &TaskRequest) -> Result<TaskView, Error> {
+    pub(crate) async fn create(
+        &self,
+        id: TaskId,
+        request: &TaskRequest,
+        start: Option<Due>,
+    ) -> Result<TaskView, Error> {
         request.check()?;
+        if start.is_some() {
+            Box::pin(self.reader.db.use_feature(&WORKFLOWS)).await?;
+        }
         let name = TemplateName::of(request);
         if let Some((revision, generation)) = self.templates.cached_look_up(&name)
-            && let Ok(task) = new_task(id, request, revision, Some(generation)).await
+            && let Ok(task) = new_task(id, request, start, revision, Some(generation)).await
             && let Some(created) = self.commit(task).await?
         {
             return Ok(created);
         }
-        let task = new_task(id, request, Box::pin(self.reader.template(name)).await?, None).await?;
+        let task = new_task(id, request, start, Box::pin(self.reader.template(name)).await?, None).await?;
         Ok(self.commit(task).await?.expect("only a cached revision is checked"))
     }
 
@@ -63,49 +63,4 @@ impl TaskWriter {
             Err(CommitConflict::TemplateChanged | CommitConflict::ChangedElsewhere) => Ok(None),
         }
     }
-}
-
-pub(super) async fn new_task(
-    id: TaskId,
-    request: &TaskRequest,
-    revision: Arc<Revision>,
-    cached_at: Option<i64>,
-) -> Result<NewTask, InvalidRequest> {
-    let identity =
-        if revision.must_compile_input_schema() || request.context.as_str().len() > LARGE_CONTEXT_BYTES {
-            let (request, revision) = (request.clone(), revision.clone());
-            let permit = SLOW_CHECKS.acquire().await;
-            let check = move || {
-                let _permit = permit;
-                check_and_identify(&request, &revision)
-            };
-            Box::pin(run_blocking(check)).await?
-        } else {
-            check_and_identify(request, &revision)?
-        };
-    // This process's clock is good enough: a rank only orders the queue, and decides no deadline.
-    let now = Utc::now();
-    let header = TaskHeader {
-        id,
-        correlation_id: request.labels.correlation_id,
-        revision,
-        rank: request.rank(now),
-        created_at: now,
-        traceparent: request.traceparent.clone(),
-    };
-    Ok(NewTask {
-        header,
-        identity,
-        context: request.context.clone(),
-        labels: request.labels.clone(),
-        cached_at,
-    })
-}
-
-fn check_and_identify(
-    request: &TaskRequest,
-    revision: &Revision,
-) -> Result<Option<Identity>, InvalidRequest> {
-    request.check_against(revision)?;
-    Identity::of(request, revision)
 }

@@ -53,7 +53,7 @@ impl StaleTaskSweeper {
         let mut lacks_worker = false;
         if has_queued_steps {
             let task = self.reader.task(task_id).await?;
-            lacks_worker = lacks_worker_for_a_step(&task, &self.reader.offers_for(&task).await?);
+            lacks_worker = lacks_worker_for_a_step(&task, self.reader.offers_for(&task).await?);
         }
         let stalled_at = has_stalled.then_some(version);
         let report = StaleReport { stalled_at, overran: has_overrun, minutes_in_state, lacks_worker };

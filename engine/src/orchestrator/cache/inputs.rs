@@ -43,9 +43,16 @@ impl InputCache {
     /// Caches the inputs that the task's next steps will need.
     pub(crate) fn remember(&self, TaskChanges { task, steps, data, .. }: &TaskChanges) {
         let id = task.header.id;
+        let is_any_read = task.header.revision.has_workflows() || task.header.parent.is_some();
         for (step, change) in steps {
             let is_settled = change.after.state.is_done() || change.after.state == StepState::Dropped;
-            if is_settled && !task.header.revision.step(step.index()).dependents.is_empty() {
+            let definition = task.header.revision.step(step.index());
+            // The instances of a `for_each` step are read as one list.
+            let is_in_list = definition.flow.for_each.is_some() && step.round() == 0;
+            if let Some(input) = &change.input {
+                self.put(InputKey::Input(id, *step), input.clone().into());
+            }
+            if is_settled && !is_in_list && (is_any_read || !definition.dependents.is_empty()) {
                 let result = change.outcome.as_ref().and_then(|outcome| {
                     Some(InputValue {
                         json: outcome.result.as_ref().ok()?.clone(),

@@ -22,7 +22,7 @@ use super::work::Work;
 use super::workers::WorkerRegistry;
 use crate::messaging::Hints;
 use crate::orchestrator::cache::{InputCache, TemplateCache};
-use crate::orchestrator::common::{HealthReporter, Wakeups};
+use crate::orchestrator::common::{ChoreQueue, HealthReporter, Wakeups};
 use crate::orchestrator::telemetry::Metrics;
 use crate::orchestrator::waiting::Waiters;
 use crate::store::{COMMITS_AT_ONCE, CommitResult, Connection, Database, Error, Priority, SkippedTasks};
@@ -39,6 +39,9 @@ pub(crate) struct CommitterContext {
     pub db: Database,
     pub templates: Arc<TemplateCache>,
     pub inputs: Arc<InputCache>,
+    pub chores: Arc<ChoreQueue>,
+    /// After how long any process may take up a chore that this one has not finished.
+    pub backstop: Duration,
     pub waiters: Arc<Waiters>,
     pub wakeups: Arc<Wakeups>,
     pub metrics: Arc<Metrics>,
@@ -141,7 +144,7 @@ impl Committer {
             Input::SetSlots(session, slots) => self.workers.set_slots(session, slots),
             Input::Renewed { session, until, recorded, reported } => {
                 self.workers.extend_lease(session, until);
-                self.must_check_claims |= self.workers.holds_unrecorded_claim(session, &reported, &recorded);
+                self.must_check_claims |= self.workers.holds_ended_claim(session, &reported, &recorded);
                 for claim in self.workers.undelivered(session, recorded) {
                     self.enqueue(Work::ReleaseClaim(claim), None);
                 }
@@ -241,7 +244,7 @@ impl Committer {
         }
         if self.must_check_claims {
             // No round is in flight, so every claim in the registry was committed. One that is not stored has ended.
-            self.workers.revoke_unrecorded(&db.claims_of(&self.workers.busy_workers()).await?);
+            self.workers.revoke_ended(&db.claims_of(&self.workers.busy_workers()).await?);
             self.must_check_claims = false;
         }
         let free_slots = self.workers.free_slots();
@@ -249,10 +252,11 @@ impl Committer {
             IsolationMode::Off => Search::new(&free_slots, self.timer_is_due(), self.skipped()),
             _ => Search::default(),
         };
-        let (cache, CommitterContext { templates, inputs, .. }) = (&mut self.tasks, &self.context);
-        let (tasks, due) =
-            Loader { db: &mut db, cache, templates, inputs, taken }.load(batch, &search).await?;
-        Ok((db, plan(batch, tasks, &due, free_slots, rand::rng()), due))
+        let (cache, CommitterContext { templates, inputs, backstop, .. }) = (&mut self.tasks, &self.context);
+        let (tasks, due) = Loader { db: &mut db, cache, templates, inputs, taken, backstop: *backstop }
+            .load(batch, &search)
+            .await?;
+        Ok((db, plan(batch, tasks, &due, free_slots, *backstop, rand::rng()), due))
     }
 
     fn skipped(&self) -> SkippedTasks {

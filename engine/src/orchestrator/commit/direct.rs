@@ -1,8 +1,9 @@
 //! Commits one job at a time, with no loop and no workers. It loads and plans as a round does, so the rules are
-//! the same. Every step that becomes ready is queued, and a failure is left for the caller to retry.
+//! the same. Every step that becomes ready is queued, every chore is due at once, and a failure is left for the caller to retry.
 
 use std::mem;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::load::{Loader, Search, TaskCache};
 use super::pending::Job;
@@ -56,9 +57,10 @@ impl DirectCommitter {
             templates: &self.templates,
             inputs: &InputCache::new(),
             taken: &mut Vec::new(),
+            backstop: Duration::ZERO,
         };
         let (tasks, due) = loader.load(&batch, &Search::default()).await?;
-        let mut plan = plan(&batch, tasks, &due, Vec::new(), rand::rng())
+        let mut plan = plan(&batch, tasks, &due, Vec::new(), Duration::ZERO, rand::rng())
             .map_err(|panic| Error::Unstorable(panic.message))?;
         let result = db.write(mem::take(&mut plan.rows)).await?;
         db.commit().await?;

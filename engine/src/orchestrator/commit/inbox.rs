@@ -11,6 +11,7 @@ use tokio::time::Instant;
 use super::work::{ITEM_BYTES, Work};
 use super::workers::{ConnectedWorker, SessionId};
 use crate::orchestrator::protection::Backpressure;
+use crate::store::RecordedClaims;
 use crate::workflow::Claim;
 
 const BUDGET_BYTES: usize = 32 << 20;
@@ -24,7 +25,7 @@ pub(crate) enum Input {
     Renewed {
         session: SessionId,
         until: Instant,
-        recorded: Vec<Claim>,
+        recorded: RecordedClaims,
         reported: Vec<Claim>,
     },
     /// The worker is stopping, and has started nothing that it has not reported.

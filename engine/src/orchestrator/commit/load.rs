@@ -1,17 +1,20 @@
 //! Loads the tasks and due steps that a round needs, from the cache or the database.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::pending::Job;
 use super::shortcuts::with_derived_steps;
+use super::work::Work;
 use super::workers::FreeSlots;
 use crate::orchestrator::cache::{InputCache, Lru, TemplateCache};
+use crate::orchestrator::common::Chore;
 use crate::store::{Connection, DueTimer, Error, InputKey, QueuedStep, SkippedTasks, StoredTask};
 use crate::template::RevisionHash;
 use crate::workflow::{
-    Offer, Payload, Step, StepId, StepState, Suspicion, Task, TaskFlags, TaskHeader, TaskId,
+    Notice, Offer, Payload, Step, StepId, StepState, Suspicion, Task, TaskFlags, TaskHeader, TaskId,
 };
 
 /// The most steps that one round takes from the timers, and from the queue for each offer.
@@ -36,6 +39,10 @@ pub(super) struct DueSteps {
     pub queued: Vec<QueuedStep>,
     /// Each with its step's signal, if that came early.
     pub timers: Vec<(DueTimer, Option<Payload>)>,
+    /// Those that are for a whole task.
+    pub notices: Vec<(TaskId, Notice)>,
+    /// What the other timers call for. Those have been put back, in case this process does not finish it.
+    pub chores: Vec<Chore>,
     /// The queue was only peeked at, so the commit must lock these rows.
     pub is_unlocked: bool,
     pub searched: Vec<(Arc<Offer>, Suspicion)>,
@@ -49,6 +56,8 @@ pub(super) struct DueSteps {
 #[derive(Clone, Copy)]
 enum Need {
     Step(StepId),
+    /// A step that may fail or be let go. In a template from 0.1.0 that changes no other.
+    Ending(StepId),
     /// A step, and every step that could change when it completes.
     Completion(StepId),
     Whole,
@@ -61,6 +70,7 @@ pub(super) struct Loader<'a> {
     pub inputs: &'a InputCache,
     /// Receives the tasks that the search found, so that they are known even if the round fails.
     pub taken: &'a mut Vec<TaskId>,
+    pub backstop: Duration,
 }
 
 impl Search {
@@ -87,7 +97,7 @@ impl Loader<'_> {
         };
         let needs: Vec<_> = (batch.iter().filter_map(need))
             .chain(due.queued.iter().map(|row| (row.task_id, Need::Step(row.step))))
-            .chain(due.timers.iter().map(|(timer, _)| (timer.task_id, Need::Completion(timer.step))))
+            .chain(due.timers.iter().map(|(timer, _)| (timer.task_id, need_of(*timer))))
             .collect();
         if due.timers.is_empty()
             && batch.iter().all(|job| self.can_plan_from_cache(job))
@@ -100,17 +110,23 @@ impl Loader<'_> {
         self.db.begin().await?;
         let mut tasks = self.lock(needs.iter().map(|(task, _)| *task).collect()).await?;
         self.read_steps(&mut tasks, needs).await?;
+        // A signal for a step that repeats goes to its current round, which only that step names.
+        let commands = batch.iter().filter(|job| job.work.command().is_some());
+        self.read_steps(&mut tasks, commands.filter_map(need).collect()).await?;
         self.drop_outdated_rows(&mut due, &tasks).await?;
         Ok((tasks, due))
     }
 
     /// Whether the cache is enough to plan this job. It never is for a job that would be refused, because a refusal
     /// writes nothing, and so has no version check.
-    fn can_plan_from_cache(&mut self, Job { work, .. }: &Job) -> bool {
-        let Some(claim) = work.claim() else { return work.command().is_none() };
-        let task = self.cache.get(&claim.task);
-        task.is_some_and(|task| {
-            task.has_claim(claim) && task.steps_to_load(claim.step, work.may_complete_its_step()).is_empty()
+    fn can_plan_from_cache(&mut self, job: &Job) -> bool {
+        let Some((id, need)) = need(job) else { return true };
+        self.cache.get(&id).is_some_and(|task| {
+            let is_awaited = match &job.work {
+                Work::Chore { step, result, .. } => result.is_awaited(task, *step),
+                work => work.claim().is_some_and(|claim| task.has_claim(claim)),
+            };
+            is_awaited && need.missing_from(task).is_some_and(|missing| missing.is_empty())
         })
     }
 
@@ -168,6 +184,7 @@ impl Loader<'_> {
             rank: row.rank,
             created_at: row.created_at,
             traceparent: row.traceparent.map(Into::into),
+            parent: row.details.and_then(|details| details.parent),
         };
         let mut task = Task::stored(header, row.version, row.counts, row.flags);
         task.last_command = row.last_command;
@@ -180,14 +197,10 @@ impl Loader<'_> {
             let Some(task) = tasks.get_mut(&id).filter(|task| !task.is_fully_loaded()) else { continue };
             // Reopening a task that timed out restarts each of its batches.
             let needs_all = task.flags.contains(TaskFlags::TIMED_OUT) || task.is_small();
-            let missing = match if needs_all { Need::Whole } else { need } {
-                Need::Step(step) => task.steps_to_load(step, false),
-                Need::Completion(step) => task.steps_to_load(step, true),
-                Need::Whole => {
-                    whole.push(id);
-                    task.mark_fully_loaded();
-                    continue;
-                }
+            let Some(missing) = need.missing_from(task).filter(|_| !needs_all) else {
+                whole.push(id);
+                task.mark_fully_loaded();
+                continue;
             };
             for step in missing {
                 // Overwritten below if the step has a history.
@@ -201,8 +214,8 @@ impl Loader<'_> {
         Ok(())
     }
 
-    /// Drops the queue and timer rows whose steps have moved on, and reads the early signals that the other timers
-    /// need.
+    /// Drops the queue and timer rows whose steps have moved on, sorts out the notices and the chores, and reads the
+    /// early signals that the other timers need.
     async fn drop_outdated_rows(&mut self, due: &mut DueSteps, tasks: &Tasks) -> Result<(), Error> {
         let step = |task, step| tasks.get(&task).and_then(|task| task.step(step));
         let is_left_over = |row: &mut QueuedStep| {
@@ -210,23 +223,52 @@ impl Loader<'_> {
         };
         self.db.discard_queued(&due.queued.extract_if(.., is_left_over).collect::<Vec<_>>()).await?;
 
-        due.timers.retain(|(timer, _)| {
-            step(timer.task_id, timer.step).is_some_and(|step| step.version == timer.version)
-        });
-        for (timer, signal) in &mut due.timers {
-            if step(timer.task_id, timer.step).is_some_and(|step| step.signalled) {
-                *signal = Some(self.db.early_signal(timer.task_id, timer.step).await?);
+        let mut postponed = Vec::new();
+        for (timer, _) in mem::take(&mut due.timers) {
+            let Some(task) = tasks.get(&timer.task_id) else { continue };
+            if let Some(notice) = timer.notice().filter(|notice| !matches!(notice, Notice::Check(_))) {
+                due.notices.push((timer.task_id, notice));
+            } else if let Some(chore) = Chore::on(timer, task) {
+                due.chores.push(chore);
+                postponed.push(timer);
+            } else if let Some(step) = task.step(timer.step).filter(|step| step.version == timer.version) {
+                let signal = match step.signalled {
+                    true => Some(self.db.early_signal(timer.task_id, timer.step).await?),
+                    false => None,
+                };
+                due.timers.push((timer, signal));
             }
         }
-        Ok(())
+        self.db.postpone(&postponed, self.backstop).await
     }
 }
 
+impl Need {
+    /// `None` if it is the whole task.
+    fn missing_from(self, task: &Task) -> Option<Vec<StepId>> {
+        match self {
+            Self::Step(step) => task.steps_to_load(step, false),
+            Self::Ending(step) => task.steps_to_load(step, task.header.revision.has_workflows()),
+            Self::Completion(step) => task.steps_to_load(step, true),
+            Self::Whole => None,
+        }
+    }
+}
+
+/// `None` for a new task.
 fn need(Job { work, .. }: &Job) -> Option<(TaskId, Need)> {
-    match (work.claim(), work.command()) {
-        (Some(claim), _) if work.may_complete_its_step() => Some((claim.task, Need::Completion(claim.step))),
-        (Some(claim), _) => Some((claim.task, Need::Step(claim.step))),
-        (_, request) => request
-            .map(|request| (request.task, request.command.only_step().map_or(Need::Whole, Need::Completion))),
+    let need = match work.step() {
+        Some(step) if work.may_complete_its_step() => Need::Completion(step),
+        Some(step) => Need::Ending(step),
+        None => work.command()?.command.only_step().map_or(Need::Whole, Need::Completion),
+    };
+    Some((work.task(), need))
+}
+
+fn need_of(timer: DueTimer) -> Need {
+    match timer.notice() {
+        None => Need::Completion(timer.step),
+        Some(Notice::Check(step)) => Need::Step(step),
+        Some(_) => Need::Whole,
     }
 }

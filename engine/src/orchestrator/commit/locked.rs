@@ -2,7 +2,8 @@
 //! go on without it.
 //!
 //! Reports give back their share of the inbox, and have a budget of their own. Past that they are dropped. Their workers
-//! still have them, and send them again on the new stream that they are made to open once the task is free.
+//! still have them, and send them again on the new stream that they are made to open once the task is free. A
+//! chore comes back by its timer.
 
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
@@ -57,11 +58,12 @@ impl LockedTasks {
     /// Keeps the job if its task is locked, and returns it if not.
     pub(super) fn park(&mut self, job: Job) -> Option<Job> {
         let Some(parked) = self.tasks.get_mut(&job.work.task()) else { return Some(job) };
-        let Some(claim) = job.work.claim() else {
+        if job.work.step().is_none() {
             parked.jobs.push(job);
             return None;
-        };
-        let (is_new, weight) = (parked.claims.insert(claim), job.work.weight());
+        }
+        let (is_new, weight) =
+            (job.work.claim().is_none_or(|claim| parked.claims.insert(claim)), job.work.weight());
         let session = if let Work::Report { session, .. } = job.work { Some(session) } else { None };
         // A claim's release or loss is kept only if nothing has come for that claim, since maintenance sends it again at
         // every pass, and since it would undo a report that was dropped.

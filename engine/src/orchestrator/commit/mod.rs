@@ -27,5 +27,5 @@ mod workers;
 pub(super) use self::committer::{Committer, CommitterContext};
 pub(super) use self::direct::DirectCommitter;
 pub(super) use self::inbox::{Inbox, Input};
-pub(super) use self::work::{Caller, CommandRequest, Work};
+pub(super) use self::work::{Caller, ChoreResult, CommandRequest, Work};
 pub(super) use self::workers::{ConnectedWorker, GrantedClaim, SessionId, WorkerNotice};

@@ -19,7 +19,7 @@ impl Committer {
             job.work.command().is_some_and(|it| it.task == task && matches!(it.command, Command::SetAside(_)))
         };
         let has_tried = batch.iter().any(is_setting_aside);
-        let is_refused = |job: &mut Job| job.work.task() == task && (has_tried || job.work.claim().is_none());
+        let is_refused = |job: &mut Job| job.work.task() == task && (has_tried || job.work.step().is_none());
         let refused: Vec<_> = batch.extract_if(.., is_refused).collect();
 
         if has_tried {

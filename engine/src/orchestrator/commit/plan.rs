@@ -3,12 +3,13 @@
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
+use std::time::Duration;
 
 use rand::{Rng, RngExt};
 
 use super::load::DueSteps;
 use super::pending::Job;
-use super::work::{CommandRequest, Work};
+use super::work::{ChoreResult, CommandRequest, Work};
 use super::workers::{FreeSlots, GrantedClaim, SessionId, take_slot};
 use crate::orchestrator::common::{Error, catch_panic};
 use crate::store::{CommitRows, NewTask};
@@ -59,6 +60,7 @@ pub(super) fn plan(
     tasks: BTreeMap<TaskId, Task>,
     due: &DueSteps,
     free_slots: Vec<FreeSlots>,
+    backstop: Duration,
     random: impl Rng,
 ) -> Result<Plan, RulePanic> {
     let mut planner = Planner { plan: Plan::default(), free_slots, random };
@@ -72,14 +74,21 @@ pub(super) fn plan(
             planner.plan.answers.insert(*token, answer);
         }
     }
+    for (task, notice) in &due.notices {
+        catch_rule_panic(*task, || edits.get_mut(task).map(|edit| edit.receive(*notice)))?;
+    }
     for Job { work, .. } in batch {
-        if let Work::Create(task, _) = work {
-            if let Entry::Vacant(entry) = edits.entry(task.header.id) {
-                entry.insert(catch_rule_panic(task.header.id, || TaskEdit::create(task.header.clone()))?);
-                planner.plan.created.insert(task.header.id, task.clone());
-            }
-        } else if let Some(edit) = work.claim().and_then(|claim| edits.get_mut(&claim.task)) {
-            catch_rule_panic(work.task(), || planner.end_claim(edit, work))?;
+        let new = match (work, edits.get_mut(&work.task())) {
+            (Work::Create(task, _), _) => Some(task),
+            (_, Some(edit)) => catch_rule_panic(work.task(), || planner.record(edit, work))?,
+            (_, None) => None,
+        };
+        if let Some(task) = new
+            && let Entry::Vacant(entry) = edits.entry(task.header.id)
+        {
+            entry
+                .insert(catch_rule_panic(work.task(), || TaskEdit::create(task.header.clone(), task.start))?);
+            planner.plan.created.insert(task.header.id, task.clone());
         }
     }
     for (timer, signal) in &due.timers {
@@ -100,7 +109,7 @@ pub(super) fn plan(
     }
 
     let mut plan = planner.plan;
-    plan.rows = CommitRows::creating(plan.created.values().map(AsRef::as_ref).collect());
+    plan.rows = CommitRows::creating(plan.created.values().map(AsRef::as_ref).collect(), backstop);
     for (task, edit) in edits {
         let changes = catch_rule_panic(task, || edit.finish())?;
         catch_rule_panic(task, || plan.rows.add_task(&changes))?;
@@ -114,7 +123,8 @@ fn catch_rule_panic<T>(task: TaskId, rules: impl FnOnce() -> T) -> Result<T, Rul
 }
 
 impl<R: Rng> Planner<R> {
-    fn end_claim(&mut self, edit: &mut TaskEdit, work: &Work) {
+    /// Applies work that is about one step. Returns the child task that this starts, if any.
+    fn record<'w>(&mut self, edit: &mut TaskEdit, work: &'w Work) -> Option<&'w Arc<NewTask>> {
         match work {
             Work::Report { claim, report: Report::Finished(outcome), .. } => {
                 self.plan
@@ -125,7 +135,7 @@ impl<R: Rng> Planner<R> {
                 let status = edit.record_checkpoint(*claim, checkpoint.clone());
                 self.plan.report_statuses.insert(*claim, status);
                 // It gets a slot before any other step, since a running step is never pre-empted.
-                if status == ReportStatus::Recorded {
+                if edit.task().has_claim(*claim) {
                     self.assign(edit, claim.step);
                 }
             }
@@ -134,8 +144,19 @@ impl<R: Rng> Planner<R> {
                 self.plan.leaves_steps_queued = true;
             }
             Work::WorkerLost(claim) => edit.record_worker_lost(*claim, self.random.random()),
+            Work::Chore { step, result: ChoreResult::Evaluated { rounds, evaluation, child }, .. } => {
+                let is_recorded = edit.record_evaluation(*step, *rounds, evaluation.clone());
+                return child.as_ref().filter(|_| is_recorded);
+            }
+            Work::Chore { step, result: ChoreResult::ChildEnded(end), .. } => {
+                edit.record_child_end(*step, end.clone())
+            }
+            Work::Chore { step, result: ChoreResult::Signalled(body), .. } => {
+                edit.record_kept_signal(*step, body.clone())
+            }
             Work::Create(..) | Work::Command(..) => {}
         }
+        None
     }
 
     /// Gives a step to a worker if one has room, and to the queue if not.
@@ -170,7 +191,14 @@ mod tests {
         let (header, request, mut pending) = (header(DIAMOND), request("{}"), PendingJobs::new());
         let twins = [(); 2].map(|()| {
             let (context, labels) = (request.context.clone(), request.labels.clone());
-            Arc::new(NewTask { header: header.clone(), identity: None, context, labels, cached_at: None })
+            Arc::new(NewTask {
+                header: header.clone(),
+                identity: None,
+                context,
+                labels,
+                start: None,
+                cached_at: None,
+            })
         });
         twins
             .iter()
@@ -181,6 +209,7 @@ mod tests {
             BTreeMap::new(),
             &DueSteps::default(),
             Vec::new(),
+            Duration::ZERO,
             rand::rng(),
         )
         .unwrap();

@@ -13,11 +13,10 @@ use super::locked::Parked;
 use super::pending::Job;
 use super::quarantine::Suspect;
 use super::rounds::Round;
-use super::work::Work;
 use crate::messaging::Hints;
 use crate::orchestrator::common;
 use crate::store::Error;
-use crate::workflow::{Failure, Report, TaskId};
+use crate::workflow::{Failure, TaskId};
 
 pub(super) const FIRST_RETRY: Duration = Duration::from_millis(10);
 const SLOWEST_RETRY: Duration = Duration::from_secs(1);
@@ -178,15 +177,11 @@ impl Committer {
 
 /// Fails the one job that the database rejects. Returns a job to commit in its place, if there is one.
 fn fail_alone(mut job: Job, error: &Error) -> Option<Job> {
-    if let Work::Report { report, .. } = &mut job.work
-        && !report.failure().is_some_and(Failure::is_unstorable)
-        && error.unreadable_revision().is_none()
-    {
-        let reason = match error.is_too_slow() {
-            true => "took too long to store; make it smaller, or raise TASKER_DATABASE_TIMEOUT".into(),
-            false => format!("was refused by the database: {error}"),
-        };
-        *report = Report::Finished(Failure::unstorable(reason).into());
+    let failure = Failure::unstorable(match error.is_too_slow() {
+        true => "took too long to store; make it smaller, or raise TASKER_DATABASE_TIMEOUT".into(),
+        false => format!("was refused by the database: {error}"),
+    });
+    if error.unreadable_revision().is_none() && job.work.replace_outcome(failure) {
         return Some(job);
     }
     job.work.fail(common::Error::Unstorable(error.to_string()));

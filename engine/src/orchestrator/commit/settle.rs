@@ -1,6 +1,7 @@
 //! What follows a round that is durable: it answers callers, notifies workers and updates the caches.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
@@ -8,10 +9,10 @@ use super::committer::Committer;
 use super::pending::Job;
 use super::plan::Plan;
 use super::rounds::Round;
-use super::work::Work;
+use super::work::{ChoreResult, Work};
 use super::workers::WorkerNotice;
 use crate::messaging::Hints;
-use crate::orchestrator::common::catch_panic;
+use crate::orchestrator::common::{Chore, catch_panic};
 use crate::orchestrator::telemetry::log_changes;
 use crate::orchestrator::waiting::CachedHistory;
 use crate::store::{CommitConflict, CommitResult, InputKey, NewTask, QueuedStep};
@@ -26,6 +27,8 @@ impl Committer {
             self.workers.expect_queued_work();
             self.context.wakeups.wake_others(Hints::QUEUE);
         }
+
+        due.chores.into_iter().for_each(|chore| self.context.chores.push(chore));
 
         let unanswered = batch.into_iter().filter_map(|job| self.answer(job, &mut plan, &result)).collect();
         self.pending.put_back(unanswered);
@@ -56,7 +59,7 @@ impl Committer {
         let is_repeat = |task: &Arc<NewTask>| {
             plan.created.get(&task.header.id).is_some_and(|first| !Arc::ptr_eq(first, task))
         };
-        if job.work.claim().is_some_and(|claim| changed_elsewhere(claim.task))
+        if (job.work.step().is_some() && changed_elsewhere(job.work.task()))
             || matches!(&job.work, Work::Create(task, _) if is_repeat(task))
             || job.work.command().is_some_and(|request| !plan.answers.contains_key(&request.token))
         {
@@ -69,8 +72,7 @@ impl Committer {
             Work::Create(task, caller) => match result.refused.get(&task.header.id) {
                 Some(conflict) => caller.answer(Ok(Err(*conflict))),
                 None => {
-                    self.context.inputs.put(InputKey::Context(task.header.id), task.context.clone().into());
-                    self.context.metrics.count_creation(&task.header.revision, caller.waited());
+                    self.note_creation(&task, caller.waited());
                     let changes = plan.changes_to(task.header.id).expect("the plan created it");
                     caller.answer(Ok(Ok(CachedHistory::first(changes, result.at))));
                 }
@@ -85,9 +87,19 @@ impl Committer {
                 self.workers
                     .tell(session, WorkerNotice::Settled(claim, status.unwrap_or(ReportStatus::Stale)));
             }
-            Work::ReleaseClaim(_) | Work::WorkerLost(_) => {}
+            Work::Chore { result: ChoreResult::Evaluated { child: Some(child), .. }, .. }
+                if plan.created.contains_key(&child.header.id) =>
+            {
+                self.note_creation(&child, child.header.age_at(Utc::now()));
+            }
+            Work::ReleaseClaim(_) | Work::WorkerLost(_) | Work::Chore { .. } => {}
         }
         None
+    }
+
+    fn note_creation(&self, task: &NewTask, took: Duration) {
+        self.context.inputs.put(InputKey::Context(task.header.id), task.context.clone().into());
+        self.context.metrics.count_creation(&task.header.revision, took);
     }
 
     fn after_commit(&mut self, changes: TaskChanges, at: DateTime<Utc>) {
@@ -98,8 +110,10 @@ impl Committer {
         if changes.event_sources().next().is_some() {
             self.context.wakeups.outbox.notify_one();
         }
-        let TaskChanges { task, from, steps, .. } = changes;
-        if let Some(soonest) = steps.values().filter_map(|change| change.timer).min() {
+        Chore::after(&changes).for_each(|chore| self.context.chores.push(chore));
+        let TaskChanges { task, from, steps, notices, .. } = changes;
+        let timers = steps.values().map(|change| change.timer).chain(notices.iter().map(|sent| sent.due));
+        if let Some(soonest) = timers.flatten().map(|due| due.delay(at)).min() {
             self.set_timer(soonest);
             self.context.wakeups.wake_others(Hints::TIMERS);
         }
@@ -110,7 +124,10 @@ impl Committer {
         if !state.is_stopped() {
             self.tasks.put(id, task);
         } else if state != from {
-            self.context.inputs.forget(&task.header);
+            // A parent is about to read its child's results.
+            if task.header.parent.is_none() {
+                self.context.inputs.forget(&task.header);
+            }
             // No hint is sent if the task's creator waited here. Waiters on other processes are then rare, and they
             // poll every second.
             if !self.context.waiters.release(id) {

@@ -8,7 +8,9 @@ use super::workers::SessionId;
 use crate::orchestrator::common::Error;
 use crate::orchestrator::waiting::CachedHistory;
 use crate::store::{CommitConflict, NewTask};
-use crate::workflow::{Claim, Command, Report, TaskId};
+use crate::workflow::{
+    ChildEnd, Claim, Command, Evaluation, Failure, Marks, Payload, Report, StepId, Task, TaskId,
+};
 
 /// An item's weight is its payload, plus this, plus `STEP_BYTES` for each step that it is known to write.
 pub(super) const ITEM_BYTES: usize = 4 << 10;
@@ -21,6 +23,45 @@ pub(crate) enum Work {
     Report { session: SessionId, claim: Claim, report: Report, arrived_at: Instant },
     ReleaseClaim(Claim),
     WorkerLost(Claim),
+    Chore { task: TaskId, step: StepId, result: ChoreResult },
+}
+
+pub(crate) enum ChoreResult {
+    /// `child` is the task to create, if the step is to start one.
+    Evaluated {
+        rounds: u32,
+        evaluation: Evaluation,
+        child: Option<Arc<NewTask>>,
+    },
+    ChildEnded(ChildEnd),
+    Signalled(Payload),
+}
+
+impl ChoreResult {
+    pub(super) fn is_awaited(&self, task: &Task, step: StepId) -> bool {
+        match self {
+            Self::Evaluated { rounds, .. } => task.evaluating(step, *rounds).is_some(),
+            Self::ChildEnded(end) => task.heeds_child(step, end.child, end.result.is_ok()),
+            Self::Signalled(_) => task.step(step).is_some_and(|step| step.has(Marks::KEYED)),
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        match self {
+            Self::Evaluated { evaluation, child, .. } => {
+                evaluation.bytes() + child.as_deref().map_or(0, weight_of)
+            }
+            Self::ChildEnded(ChildEnd { result: Ok(json), .. }) | Self::Signalled(json) => {
+                json.as_str().len()
+            }
+            Self::ChildEnded(_) => 0,
+        }
+    }
+}
+
+fn weight_of(task: &NewTask) -> usize {
+    let tags: usize = task.labels.tags.iter().map(String::len).sum();
+    task.context.as_str().len() + tags + task.header.revision.roots().len() * STEP_BYTES
 }
 
 pub(crate) struct CommandRequest {
@@ -68,10 +109,8 @@ impl Work {
 
     pub(super) fn weight(&self) -> usize {
         let payload = match self {
-            Self::Create(task, _) => {
-                let tags: usize = task.labels.tags.iter().map(String::len).sum();
-                task.context.as_str().len() + tags + task.header.revision.roots().len() * STEP_BYTES
-            }
+            Self::Create(task, _) => weight_of(task),
+            Self::Chore { result, .. } => result.bytes(),
             Self::Command(request, _) => request.command.bytes(),
             Self::Report { report: Report::Finished(outcome), .. } => outcome.bytes(),
             Self::Report { report: Report::Yielded(checkpoint), .. } => checkpoint.bytes(),
@@ -84,15 +123,21 @@ impl Work {
         match self {
             Self::Create(task, _) => task.header.id,
             Self::Command(request, _) => request.task,
+            Self::Chore { task, .. } => *task,
             Self::Report { claim, .. } | Self::ReleaseClaim(claim) | Self::WorkerLost(claim) => claim.task,
         }
     }
 
     pub(super) fn claim(&self) -> Option<Claim> {
         match self {
-            Self::Create(..) | Self::Command(..) => None,
+            Self::Create(..) | Self::Command(..) | Self::Chore { .. } => None,
             Self::Report { claim, .. } | Self::ReleaseClaim(claim) | Self::WorkerLost(claim) => Some(*claim),
         }
+    }
+
+    /// The step that it is about, unless it comes from a caller.
+    pub(super) fn step(&self) -> Option<StepId> {
+        if let Self::Chore { step, .. } = self { Some(*step) } else { self.claim().map(|claim| claim.step) }
     }
 
     pub(super) fn command(&self) -> Option<&CommandRequest> {
@@ -101,6 +146,25 @@ impl Work {
 
     pub(super) fn may_complete_its_step(&self) -> bool {
         matches!(self, Self::Report { report: Report::Finished(outcome), .. } if outcome.result.is_ok())
+    }
+
+    /// Returns false if it has no outcome, or only one that is a failure to store.
+    pub(super) fn replace_outcome(&mut self, failure: Failure) -> bool {
+        match self {
+            Self::Report { report, .. } if !report.failure().is_some_and(Failure::is_unstorable) => {
+                *report = Report::Finished(failure.into());
+            }
+            Self::Chore { result: ChoreResult::Evaluated { evaluation, child, .. }, .. }
+                if !matches!(evaluation, Evaluation::Fail(_)) =>
+            {
+                (*evaluation, *child) = (Evaluation::Fail(failure), None);
+            }
+            Self::Chore { result: ChoreResult::ChildEnded(end), .. } if end.result.is_ok() => {
+                end.result = Err(failure)
+            }
+            _ => return false,
+        }
+        true
     }
 
     /// `None` if nobody is waiting for it.
@@ -116,8 +180,8 @@ impl Work {
         match self {
             Self::Create(_, caller) => caller.answer(Err(error)),
             Self::Command(_, caller) => caller.answer(Err(error)),
-            Self::Report { claim, .. } | Self::ReleaseClaim(claim) | Self::WorkerLost(claim) => {
-                tracing::error!(%error, task_uuid = %claim.task, "a change to this step was not stored");
+            other => {
+                tracing::error!(%error, task_uuid = %other.task(), "a change to this step was not stored")
             }
         }
     }

@@ -2,7 +2,7 @@ use uuid::Uuid;
 
 use crate::orchestrator::protection::Backpressure;
 use crate::store;
-use crate::workflow::{CommandRefused, InvalidRequest, TaskId};
+use crate::workflow::{CommandRefused, InvalidRequest, TaskId, TaskState};
 
 /// Why a call to the engine failed.
 #[derive(Debug, thiserror::Error)]
@@ -27,6 +27,12 @@ pub enum Error {
          context. To run it again, give a new `idempotency_key` (--idempotency-key on the command line)"
     )]
     Duplicate,
+    #[error("task {0} has no output, because it is {1}; only a complete task has one")]
+    NoOutput(TaskId, TaskState),
+    #[error(
+        "the output is over 64 MiB; read the steps' results one by one, or give the template an `output`"
+    )]
+    OutputTooLarge,
     #[error("the change could not be stored: {0}")]
     Unstorable(String),
     #[error("too many requests are waiting")]

@@ -1,5 +1,6 @@
 //! What all parts of the orchestrator may use: its settings, its error, its health, and its wake-up signals.
 
+mod chores;
 mod error;
 mod health;
 mod intake_state;
@@ -7,6 +8,7 @@ mod runtime;
 mod settings;
 mod wakeups;
 
+pub(super) use self::chores::{Chore, ChoreKind, ChoreQueue};
 pub use self::error::Error;
 pub use self::health::Health;
 pub(super) use self::health::HealthReporter;

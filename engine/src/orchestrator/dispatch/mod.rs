@@ -1,5 +1,6 @@
 //! The workers that are connected to this process: their sessions, the inputs of their steps, and their leases.
 
+mod assignment;
 mod dead_workers;
 mod handler_discovery;
 mod input_keys;
@@ -8,11 +9,11 @@ mod session;
 mod step_inputs;
 mod worker_messages;
 
+pub use self::assignment::{Ancestor, Assignment};
 pub(super) use self::dead_workers::DeadWorkerDetector;
 pub(super) use self::handler_discovery::HandlerDiscovery;
 pub use self::handler_discovery::{HandlerInquiries, WantedHandler};
 pub(super) use self::lease_renewal::{Heartbeats, LeaseRenewer};
 pub(super) use self::session::WorkerAcceptor;
 pub use self::session::{MAX_SLOTS, WorkerHello, WorkerSession};
-pub use self::step_inputs::{Ancestor, Assignment};
 pub use self::worker_messages::{WorkerMessage, WorkerMessages};

@@ -8,9 +8,8 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout};
 
 use super::lease_renewal::Heartbeats;
-use super::step_inputs::InputLoader;
 use super::worker_messages::WorkerMessages;
-use crate::orchestrator::cache::InputCache;
+use crate::orchestrator::cache::InputReader;
 use crate::orchestrator::commit::{ConnectedWorker, Inbox, Input, SessionId, Work};
 use crate::orchestrator::common::Error;
 use crate::store::Database;
@@ -48,7 +47,7 @@ pub struct WorkerSession {
 pub(crate) struct WorkerAcceptor {
     pub db: Database,
     pub inbox: Arc<Inbox>,
-    pub inputs: Arc<InputCache>,
+    pub inputs: InputReader,
     pub heartbeats: Arc<Heartbeats>,
     pub lease: Duration,
     pub heartbeat_interval: Duration,
@@ -67,14 +66,13 @@ impl WorkerAcceptor {
         self.inbox.send_now(Input::Join(id, connected.with_suspects(self.db.suspects_among(&held).await?)));
         self.heartbeats.record(id, held);
 
-        let inputs = InputLoader { db: self.db.clone(), cache: self.inputs.clone() };
         let session = WorkerSession {
             id,
             inbox: self.inbox.clone(),
             heartbeats: self.heartbeats.clone(),
             heartbeat_interval: self.heartbeat_interval,
         };
-        Ok((session, WorkerMessages::new(id, notices, inputs, self.inbox.clone())))
+        Ok((session, WorkerMessages::new(id, notices, self.inputs.clone(), self.inbox.clone())))
     }
 }
 

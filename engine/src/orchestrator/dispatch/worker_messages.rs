@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use tokio::sync::mpsc;
 
-use super::step_inputs::{Assignment, InputError, InputLoader};
+use super::assignment::Assignment;
+use super::step_inputs::{InputError, load_assignment};
+use crate::orchestrator::cache::InputReader;
 use crate::orchestrator::commit::{GrantedClaim, Inbox, Input, SessionId, Work, WorkerNotice};
 use crate::orchestrator::common::catch_panic_async;
 use crate::store;
@@ -15,19 +17,22 @@ use crate::workflow::{Claim, Failure, Report, ReportStatus};
 const READ_AHEAD: usize = 256;
 
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "half of all messages are assignments")]
 pub enum WorkerMessage {
     Run(Assignment),
     /// The answer to a report, which the worker need not send again.
     Settled(Claim, ReportStatus),
     /// The worker must stop this step, and need not report on it.
     Revoked(Claim),
+    /// The worker must stop this step, and report once it has. An undo waits for that.
+    Stop(Claim),
 }
 
 /// The messages to send to one worker, with each step's inputs loaded.
 pub struct WorkerMessages {
     session: SessionId,
     notices: NoticeQueue,
-    inputs: InputLoader,
+    inputs: InputReader,
     inbox: Arc<Inbox>,
 }
 
@@ -41,7 +46,7 @@ impl WorkerMessages {
     pub(super) fn new(
         session: SessionId,
         notices: mpsc::Receiver<WorkerNotice>,
-        inputs: InputLoader,
+        inputs: InputReader,
         inbox: Arc<Inbox>,
     ) -> Self {
         Self { session, notices: NoticeQueue { buffered: VecDeque::new(), channel: notices }, inputs, inbox }
@@ -56,9 +61,11 @@ impl WorkerMessages {
                     return Ok(Some(WorkerMessage::Settled(claim, status)));
                 }
                 WorkerNotice::Revoked(claim) => return Ok(Some(WorkerMessage::Revoked(claim))),
+                WorkerNotice::Stop(claim) => return Ok(Some(WorkerMessage::Stop(claim))),
                 WorkerNotice::Run(grant) => grant,
             };
-            let loading = self.inputs.load(&grant, || self.notices.upcoming_steps().cloned().collect());
+            let loading =
+                load_assignment(&self.inputs, &grant, || self.notices.upcoming_steps().cloned().collect());
             match catch_panic_async(loading).await.unwrap_or_else(|message| Err(InputError::Panic(message))) {
                 Ok(assignment) => return Ok(Some(WorkerMessage::Run(assignment))),
                 Err(InputError::Store(error)) if !error.is_caused_by_data() => return Err(error),

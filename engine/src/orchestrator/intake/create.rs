@@ -10,7 +10,7 @@ use crate::orchestrator::api::TaskWriter;
 use crate::orchestrator::commit::Inbox;
 use crate::orchestrator::common::{Error, IntakeState};
 use crate::store::{self, RefusedRequest, RequestAttempt};
-use crate::workflow::{TaskId, TaskRequest};
+use crate::workflow::{SentRequest, TaskId};
 
 /// A request is redelivered only if its process died. After this many times, the request may be the cause.
 const MAX_DELIVERIES: i32 = 20;
@@ -47,10 +47,16 @@ impl RequestProcessor {
                 "it was delivered {MAX_DELIVERIES} times, and each time the process stopped before it stored the task"
             ));
         }
-        let request = TaskRequest::from_json(request).map_err(|error| error.to_string())?;
+        let SentRequest { request, start, accepts_existing } =
+            SentRequest::from_json(request).map_err(|error| error.to_string())?;
         loop {
-            match self.writer.create(attempt.task_id, &request).await {
+            match self.writer.create(attempt.task_id, &request, start).await {
                 Ok(_) => return Ok(()),
+                Err(Error::Duplicate) if accepts_existing => return Ok(()),
+                Err(error @ Error::Duplicate) => {
+                    let existing = self.writer.reader.duplicate_of(&request).await.ok().flatten();
+                    return Err(existing.map_or(error.to_string(), |task| format!("task {task}: {error}")));
+                }
                 Err(error) if is_permanent(&error) => return Err(error.to_string()),
                 Err(error) => {
                     tracing::debug!(%error, task_uuid = %attempt.task_id, "a requested task is not stored yet")
@@ -63,7 +69,7 @@ impl RequestProcessor {
 
 fn is_permanent(error: &Error) -> bool {
     match error {
-        Error::Invalid(_) | Error::UnknownTemplate { .. } | Error::Duplicate | Error::Unstorable(_) => true,
+        Error::Invalid(_) | Error::UnknownTemplate { .. } | Error::Unstorable(_) => true,
         Error::Store(error) => error.is_caused_by_data(),
         _ => false,
     }

@@ -3,7 +3,7 @@
 use chrono::Utc;
 use tracing::{Level, event};
 
-use crate::workflow::{StaleReport, StepState, TaskChanges, TaskState};
+use crate::workflow::{StaleReport, StepChange, StepState, TaskChanges, TaskState};
 
 /// Users filter their logs by this, so it does not follow the module's path.
 const TARGET: &str = "tasker_engine::orchestrator::journal";
@@ -31,7 +31,8 @@ pub(crate) fn log_changes(changes: &TaskChanges) {
     if let Some(StaleReport { minutes_in_state, lacks_worker, .. }) = changes.found_stale {
         log_task!(Level::WARN, task, minutes_in_state, lacks_worker, "a task is stale");
     }
-    for (id, change) in changes.steps.iter().filter(|(_, change)| change.after.state == StepState::Error) {
+    let has_failed = |change: &StepChange| change.after.state == StepState::Error && change.outcome.is_some();
+    for (id, change) in changes.steps.iter().filter(|(_, change)| has_failed(change)) {
         // The message can quote a user's data, so only its type is logged.
         let failure = change.outcome.as_ref().and_then(|outcome| outcome.result.as_ref().err());
         log_task!(

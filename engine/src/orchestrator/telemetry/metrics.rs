@@ -9,7 +9,8 @@ use tasker_metrics::{Counters, Histograms, Page, milliseconds};
 use crate::orchestrator::common::DeploymentMode;
 use crate::template::Revision;
 use crate::workflow::{
-    DeadLetterReason, Report, ReportStatus, StepChange, StepState, StepTable, TaskChanges, TaskState,
+    DeadLetterReason, Report, ReportStatus, StepChange, StepState, StepTable, TaskChanges, TaskFlags,
+    TaskState,
 };
 
 pub(crate) struct Metrics {
@@ -113,7 +114,12 @@ impl Metrics {
             self.count_step(revision.namespace(), &revision.step(id.index()).name, change);
         }
         if let Some(state) = changes.stops_in() {
-            self.count_stop(revision, state, changes.task.header.age_at(Utc::now()));
+            self.count_stop(
+                revision,
+                state,
+                changes.task.flags.contains(TaskFlags::ENDED),
+                changes.task.header.age_at(Utc::now()),
+            );
         }
         if let Some(entry) = changes.dead_letter.opens {
             self.dead_letters.with([reason_label(entry.reason), &entry.state.to_string()]).inc();
@@ -146,12 +152,13 @@ impl Metrics {
         }
     }
 
-    fn count_stop(&self, revision: &Revision, state: TaskState, age: Duration) {
+    fn count_stop(&self, revision: &Revision, state: TaskState, has_unwound: bool, age: Duration) {
         let (namespace, name) = (revision.namespace(), revision.name());
         let fail = |reason| self.failures.with([namespace, name, reason_label(reason)]).inc();
         match state {
             TaskState::Complete => _ = self.completions.with([namespace, name]).inc(),
             TaskState::BlockedByFailures => _ = fail(DeadLetterReason::MaxRetriesExceeded),
+            TaskState::Error if has_unwound => _ = fail(DeadLetterReason::MaxRetriesExceeded),
             TaskState::Error => _ = fail(DeadLetterReason::StalenessTimeout),
             _ => {}
         }

@@ -1,12 +1,9 @@
-use std::sync::Arc;
-
 use chrono::{DateTime, Utc};
 
 use crate::store::{NewTask, StoppedTask};
-use crate::template::{Revision, StepKind};
+use crate::template::StepKind;
 use crate::workflow::{
-    HistoryEntry, Labels, Payload, StepCounts, TaskChanges, TaskFlags, TaskId, TaskState, TaskView,
-    step_views,
+    HistoryEntry, Phase, StepCounts, TaskChanges, TaskFlags, TaskState, TaskView, step_views,
 };
 
 /// A longer history is not cached, so each waiter reads it from the database.
@@ -59,38 +56,48 @@ impl CachedHistory {
 
     /// The task as its first commit left it.
     pub(crate) fn view_of_new(self, task: &NewTask) -> TaskView {
-        let NewTask { header, context, labels, .. } = task;
-        self.view(header.id, &header.revision, context, labels, self.updated_at)
-    }
-
-    /// Brings the view up to date. `None` for a task with a batch, because instances' names are not cached.
-    pub(crate) fn update(&self, task: &TaskView) -> Option<TaskView> {
-        let has_batch = task.revision.steps().iter().any(|step| step.kind == StepKind::BatchWorker);
-        (!has_batch && self.updated_at >= task.updated_at)
-            .then(|| self.view(task.id, &task.revision, &task.context, &task.labels, task.created_at))
-    }
-
-    fn view(
-        &self,
-        id: TaskId,
-        revision: &Arc<Revision>,
-        context: &Payload,
-        labels: &Labels,
-        created_at: DateTime<Utc>,
-    ) -> TaskView {
-        let Self { state, counts, has_checkpoints, updated_at, .. } = *self;
+        let NewTask { header, context, labels, start, .. } = task;
+        let Self { state, counts, has_checkpoints, updated_at: at, .. } = self;
         TaskView {
-            id,
-            revision: revision.clone(),
+            id: header.id,
+            revision: header.revision.clone(),
             context: context.clone(),
             labels: labels.clone(),
             state,
+            phase: Phase::Running,
+            parent: None,
+            starts_at: start.map(|due| due.time(at)),
+            failure: None,
+            output: None,
             counts,
-            created_at,
-            updated_at,
-            steps: step_views(revision, created_at, Vec::new(), &self.history, updated_at),
             has_checkpoints,
+            created_at: at,
+            updated_at: at,
+            steps: step_views(&header.revision, at, Vec::new(), &self.history, at),
             waiting_on: None,
         }
+    }
+
+    /// Brings the view of a task that has stopped up to date. `None` if it may have more than is cached: instances,
+    /// which have names, or a phase and a failure.
+    pub(crate) fn update(&self, task: &TaskView) -> Option<TaskView> {
+        let Self { state, counts, has_checkpoints, updated_at, .. } = *self;
+        let has_batch = task.revision.steps().iter().any(|step| step.kind == StepKind::BatchWorker);
+        let is_enough = !has_batch && !task.revision.has_workflows() && state != TaskState::Error;
+        (is_enough && updated_at >= task.updated_at).then(|| TaskView {
+            revision: task.revision.clone(),
+            context: task.context.clone(),
+            labels: task.labels.clone(),
+            state,
+            starts_at: None,
+            failure: None,
+            output: None,
+            counts,
+            has_checkpoints,
+            updated_at,
+            steps: step_views(&task.revision, task.created_at, Vec::new(), &self.history, updated_at),
+            waiting_on: None,
+            ..*task
+        })
     }
 }

@@ -12,8 +12,8 @@ use tokio::time::sleep;
 use crate::orchestrator::cache::TemplateCache;
 use crate::orchestrator::common::Error;
 use crate::store::{ChangeRow, Cursor, Database};
-use crate::template::{Revision, RevisionHash};
-use crate::workflow::{Change, ChangeKind, TaskId, instance_name};
+use crate::template::{Revision, RevisionHash, Role};
+use crate::workflow::{Change, ChangeKind, StepState, TaskId, step_name};
 
 const MAX_WATCHERS: usize = 10_000;
 const CHECK_INTERVAL: Duration = Duration::from_millis(100);
@@ -78,12 +78,12 @@ fn change(row: ChangeRow, revision: &Revision) -> Option<Change> {
     let kind = match row.step {
         None => ChangeKind::Task(row.task_state?),
         Some(id) => {
-            let definition = revision.step(id.index());
+            if revision.step(id.index()).role == Role::Output && row.step_state != Some(StepState::Error) {
+                return None;
+            }
             ChangeKind::Step {
                 id,
-                name: row
-                    .batch_id
-                    .map_or_else(|| definition.name.clone(), |id| instance_name(definition, &id)),
+                name: step_name(revision, id, row.batch_id.as_deref()),
                 state: row.step_state.filter(|state| state.exists())?,
                 attempts: row.attempts,
             }

@@ -10,7 +10,7 @@ use uuid::Uuid;
 
 use super::queue::with_lanes;
 use crate::store::connection::{Connection, Database, Error, Priority, RawJson};
-use crate::workflow::{Batch, Payload, Step, StepCounts, StepId, TaskFlags, TaskId};
+use crate::workflow::{Batch, Parent, Payload, Step, StepCounts, StepId, TaskFailure, TaskFlags, TaskId};
 
 #[derive(Debug, sqlx::FromRow)]
 pub(crate) struct StoredTask {
@@ -28,6 +28,16 @@ pub(crate) struct StoredTask {
     #[sqlx(try_from = "i32")]
     pub flags: TaskFlags,
     pub last_command: Option<i64>,
+    #[sqlx(json(nullable))]
+    pub details: Option<Details>,
+}
+
+/// What `tasker.details_of` gives.
+#[derive(Debug, Default, serde::Deserialize)]
+pub(crate) struct Details {
+    pub parent: Option<Parent>,
+    pub failure: Option<TaskFailure>,
+    pub starts_at: Option<DateTime<Utc>>,
 }
 
 #[derive(Debug, sqlx::FromRow)]
@@ -44,7 +54,8 @@ pub(crate) struct StoredStep {
 /// What a [`StoredTask`] takes from `task_progress`. The first five [`TaskFlags`] are in the columns that 0.1.0 uses.
 macro_rules! progress_columns {
     () => {
-        " version, total, enqueued, running, waiting, retrying, done, failed, cancelled, last_command,
+        " version, total, enqueued, running, waiting, retrying, done, failed, cancelled, tolerated, last_command,
+          CASE WHEN flags & 32 > 0 THEN tasker.details_of(task_id) END AS details,
           flags + stalled::int + 2 * overran::int + 4 * has_checkpoints::int + 8 * has_dead_letters::int
               + 16 * (state = 'error')::int AS flags "
     };
@@ -55,7 +66,8 @@ pub(super) use progress_columns;
 macro_rules! step_columns {
     () => {
         "task_id, step, version, state, attempts, unmet, unsettled, chosen, signalled, worker_id, token, batch,
-         coalesce(suspicion, 0::smallint) AS suspicion"
+         coalesce(suspicion, 0::smallint) AS suspicion, coalesce(marks, 0) AS marks, coalesce(rounds, 0) AS rounds,
+         child_id"
     };
 }
 

@@ -8,7 +8,7 @@ use sqlx::{query, query_as};
 
 use crate::store::connection::{Connection, Database, Error};
 use crate::template::RevisionHash;
-use crate::workflow::{Offer, StepId, Suspicion, TaskId};
+use crate::workflow::{Notice, Offer, StepId, Suspicion, TaskId};
 
 #[derive(Debug, sqlx::FromRow)]
 pub(crate) struct QueuedStep {
@@ -18,11 +18,18 @@ pub(crate) struct QueuedStep {
     address: String,
 }
 
-#[derive(Debug, sqlx::FromRow)]
+#[derive(Clone, Copy, Debug, sqlx::FromRow)]
 pub(crate) struct DueTimer {
     pub task_id: TaskId,
     pub step: StepId,
     pub version: i64,
+}
+
+impl DueTimer {
+    /// `None` for a step's own timer.
+    pub(crate) fn notice(self) -> Option<Notice> {
+        (self.version < 0).then(|| Notice::at(self.step))
+    }
 }
 
 /// The tasks whose steps a search skips.
@@ -107,6 +114,14 @@ impl Database {
         Ok(RevisionsInUse { generation, registered: registered.map(hashes), queued: hashes(queued) })
     }
 
+    pub(crate) async fn dismiss(&self, notice: DueTimer) -> Result<(), Error> {
+        let dismiss = query("DELETE FROM tasker.timers WHERE (task_id, step, version) = ($1, $2, $3)");
+        let mut db = self.connect().await?;
+        db.begin().await?;
+        db.execute(dismiss.bind(notice.task_id).bind(notice.step).bind(notice.version)).await?;
+        db.commit().await
+    }
+
     pub(crate) async fn due_work(&self) -> Result<DueWork, Error> {
         let due_work = query_as(
             "SELECT EXISTS (SELECT FROM tasker.queue),
@@ -176,6 +191,20 @@ impl Connection {
              RETURNING task_id, step, version",
         ));
         self.all(due.bind(&skipped.tasks).bind(&skipped.revisions).bind(limit as i64)).await
+    }
+
+    /// Puts back timers that this transaction has taken, to fire again after `delay`.
+    pub(crate) async fn postpone(&mut self, timers: &[DueTimer], delay: Duration) -> Result<(), Error> {
+        if !timers.is_empty() {
+            let (tasks, steps, versions): (Vec<_>, Vec<_>, Vec<_>) =
+                timers.iter().map(|timer| (timer.task_id, timer.step, timer.version)).collect();
+            let postpone = query(
+                "INSERT INTO tasker.timers (task_id, step, version, due_at)
+                 SELECT *, clock_timestamp() + make_interval(secs => $4) FROM unnest($1, $2, $3)",
+            );
+            self.execute(postpone.bind(tasks).bind(steps).bind(versions).bind(delay.as_secs_f64())).await?;
+        }
+        Ok(())
     }
 
     /// How long until the first timer that [`Self::take_due_timers`] left for later, in this transaction.

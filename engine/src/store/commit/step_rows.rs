@@ -1,12 +1,13 @@
 //! What a commit stores for a step. Each type mirrors the SQL type that it names, field for field.
 
-use chrono::Utc;
+use chrono::{DateTime, Utc};
 use sqlx::postgres::types::PgInterval;
 use uuid::Uuid;
 
-use super::columns::{As, Json, Text, interval, json};
+use super::columns::{As, Json, Text, json};
+use super::timer_rows::due_columns;
 use crate::workflow::{
-    Checkpoint, ClaimToken, EventSource, Step, StepChange, StepData, StepId, StepState, Suspicion,
+    Checkpoint, ClaimToken, EventSource, Marks, Step, StepChange, StepData, StepId, StepState, Suspicion,
     TaskChanges, TaskHeader, TaskId, WorkerId,
 };
 
@@ -35,12 +36,19 @@ pub(super) struct StepChangeRow {
     note: Option<Json>,
     batch: Option<Json>,
     suspicion: Option<Suspicion>,
+    due_at: Option<DateTime<Utc>>,
+    marks: Option<Marks>,
+    rounds: Option<i32>,
+    child_id: Option<TaskId>,
+    input: Option<Json>,
 }
 
 impl StepChangeRow {
     pub(super) fn of(changes: &TaskChanges, id: StepId, change: &StepChange) -> Self {
-        let Step { state, version, attempts, unmet, unsettled, chosen, signalled, suspicion, worker, token } =
+        let Step { state, version, attempts, unmet, unsettled, chosen, signalled, suspicion, .. } =
             change.after;
+        let Step { worker, token, marks, rounds, child, .. } = change.after;
+        let (delay, due_at) = due_columns(change.timer);
         let outcome = change.outcome.as_ref();
         let result = outcome.and_then(|outcome| outcome.result.as_ref().ok());
         Self {
@@ -56,7 +64,7 @@ impl StepChangeRow {
             signalled,
             worker_id: worker,
             token,
-            delay: change.timer.map(interval),
+            delay,
             execution_ms: outcome.map(|outcome| outcome.duration.as_millis().try_into().unwrap_or(i64::MAX)),
             result_bytes: result.map(|result| result.as_str().len() as i32),
             result: result.map(|result| As(result.as_str().into())),
@@ -66,6 +74,11 @@ impl StepChangeRow {
             note: change.note.as_ref().map(json),
             batch: changes.batch_of(id).map(json),
             suspicion: suspicion.or_null(),
+            due_at,
+            marks: marks.or_null(),
+            rounds: (rounds > 0).then_some(rounds as i32),
+            child_id: child,
+            input: change.input.as_ref().map(json),
         }
     }
 }
@@ -78,12 +91,13 @@ pub(super) struct StepKeyRow {
 }
 
 #[derive(sqlx::Type)]
-#[sqlx(type_name = "tasker.new_claim")]
+#[sqlx(type_name = "tasker.granted_claim")]
 pub(super) struct ClaimRow {
     pub task_id: TaskId,
     pub step: StepId,
     pub worker_id: Option<WorkerId>,
     pub token: Option<ClaimToken>,
+    pub stopping: Option<bool>,
 }
 
 #[derive(sqlx::Type)]
@@ -126,12 +140,24 @@ impl QueuedStepRow {
 }
 
 #[derive(sqlx::Type)]
-#[sqlx(type_name = "tasker.new_timer")]
-pub(super) struct TimerRow {
-    pub task_id: TaskId,
-    pub step: StepId,
-    pub version: i64,
-    pub delay: Option<PgInterval>,
+#[sqlx(type_name = "tasker.signal_wait")]
+pub(super) struct SignalWaitRow {
+    task_id: TaskId,
+    step: StepId,
+    namespace: String,
+    key: Option<String>,
+}
+
+impl SignalWaitRow {
+    /// `None` unless the step begins or ends a wait on a key.
+    pub(super) fn of(task: &TaskHeader, step: StepId, change: &StepChange) -> Option<Self> {
+        (change.before.has(Marks::KEYED) != change.after.has(Marks::KEYED)).then(|| Self {
+            task_id: task.id,
+            step,
+            namespace: task.revision.namespace().into(),
+            key: change.signal_key.clone(),
+        })
+    }
 }
 
 #[derive(sqlx::Type)]

@@ -5,7 +5,8 @@ use uuid::Uuid;
 use super::columns::{As, Json, Text};
 use super::write::NewTask;
 use crate::workflow::{
-    DeadLetterReason, DeadLetterStatus, Labels, StalenessLimits, StepCounts, TaskChanges, TaskId, TaskState,
+    DeadLetterReason, DeadLetterStatus, Labels, Parent, StalenessLimits, StepCounts, StepId, TaskChanges,
+    TaskId, TaskState,
 };
 
 #[derive(sqlx::Type)]
@@ -30,7 +31,7 @@ pub(super) struct NewTaskRow {
 
 impl NewTaskRow {
     pub(super) fn of(task: &NewTask) -> Self {
-        let NewTask { header, identity, context, labels, cached_at } = task;
+        let NewTask { header, identity, context, labels, cached_at, .. } = task;
         let Labels {
             correlation_id,
             parent_correlation_id,
@@ -61,6 +62,23 @@ impl NewTaskRow {
 }
 
 #[derive(sqlx::Type)]
+#[sqlx(type_name = "tasker.new_child")]
+pub(super) struct NewChildRow {
+    task_id: TaskId,
+    parent_id: TaskId,
+    step: StepId,
+    depth: i16,
+    awaited: bool,
+}
+
+impl NewChildRow {
+    pub(super) fn of(child: &NewTask) -> Option<Self> {
+        let Parent { task, step, depth, waits } = child.header.parent?;
+        Some(Self { task_id: child.header.id, parent_id: task, step, depth, awaited: waits })
+    }
+}
+
+#[derive(sqlx::Type)]
 #[sqlx(type_name = "tasker.task_change")]
 pub(super) struct TaskChangeRow {
     task_id: TaskId,
@@ -74,6 +92,7 @@ pub(super) struct TaskChangeRow {
     done: i32,
     failed: i32,
     cancelled: i32,
+    tolerated: i32,
     stall_minutes: Option<i32>,
     duration_minutes: Option<i32>,
     flags: i32,
@@ -85,8 +104,9 @@ pub(super) struct TaskChangeRow {
 
 impl TaskChangeRow {
     pub(super) fn of(TaskChanges { task, reopened, steps, .. }: &TaskChanges) -> Self {
-        let StepCounts { total, enqueued, running, waiting, retrying, done, failed, cancelled } = task.counts;
-        let (state, limits) = (task.state(), StalenessLimits::of(&task.header.revision, task.state()));
+        let StepCounts { total, enqueued, running, waiting, retrying, done, failed, cancelled, tolerated } =
+            task.counts;
+        let (state, limits) = (task.state(), StalenessLimits::of_task(task));
         Self {
             task_id: task.header.id,
             version: task.version,
@@ -99,6 +119,7 @@ impl TaskChangeRow {
             done,
             failed,
             cancelled,
+            tolerated,
             stall_minutes: limits.stall,
             duration_minutes: limits.duration,
             flags: task.flags.bits(),

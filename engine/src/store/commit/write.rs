@@ -1,20 +1,22 @@
 //! The write half of the commit path.
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use sqlx::query_as;
 
-use super::columns::interval;
 use super::step_rows::{
-    CheckpointRow, ClaimRow, EventRow, QueueKeyRow, QueuedStepRow, StepChangeRow, StepDataRow, StepKeyRow,
-    TimerRow,
+    CheckpointRow, ClaimRow, EventRow, QueueKeyRow, QueuedStepRow, SignalWaitRow, StepChangeRow, StepDataRow,
+    StepKeyRow,
 };
-use super::task_rows::{DeadLetterChangeRow, NewTaskRow, TaskChangeRow, TransitionRow};
+use super::task_rows::{DeadLetterChangeRow, NewChildRow, NewTaskRow, TaskChangeRow, TransitionRow};
+use super::timer_rows::TimerRow;
 use crate::store::connection::{Connection, Error, RELEASE};
 use crate::store::schema::known_features;
 use crate::workflow::{
-    Identity, Labels, Payload, Step, StepChange, StepId, StepTable, TaskChanges, TaskHeader, TaskId,
+    Due, Identity, Labels, Marks, Notice, Payload, Step, StepChange, StepId, StepTable, TaskChanges,
+    TaskHeader, TaskId,
 };
 
 #[derive(Debug)]
@@ -23,6 +25,7 @@ pub(crate) struct NewTask {
     pub identity: Option<Identity>,
     pub context: Payload,
     pub labels: Labels,
+    pub start: Option<Due>,
     /// The catalog generation to check, if the revision was chosen from a cache.
     pub cached_at: Option<i64>,
 }
@@ -61,7 +64,11 @@ pub(crate) struct CommitRows {
     checkpoints: Vec<CheckpointRow>,
     events: Vec<EventRow>,
     dead_letter_changes: Vec<DeadLetterChangeRow>,
+    new_children: Vec<NewChildRow>,
+    signal_waits: Vec<SignalWaitRow>,
     pub must_lock_queue: bool,
+    /// After how long another process takes up a chore that this commit calls for.
+    backstop: Duration,
 }
 
 impl Connection {
@@ -73,7 +80,7 @@ impl Connection {
         let commit = query_as(
             "SELECT committed_at, refused, refusals
              FROM tasker.commit_round($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18,
-                                      $19)",
+                                      $19, $20, $21)",
         )
         .bind(RELEASE)
         .bind(known_features())
@@ -92,6 +99,8 @@ impl Connection {
         .bind(or_null(rows.checkpoints))
         .bind(or_null(rows.events))
         .bind(or_null(rows.dead_letter_changes))
+        .bind(or_null(rows.new_children))
+        .bind(or_null(rows.signal_waits))
         .bind(rows.must_lock_queue)
         .bind(self.lock_timeout().map(|limit| limit.as_millis().to_string()));
         let (at, refused, refusals): (_, Vec<TaskId>, Option<Vec<CommitConflict>>) = self.one(commit).await?;
@@ -100,9 +109,14 @@ impl Connection {
 }
 
 impl CommitRows {
-    pub(crate) fn creating(mut new_tasks: Vec<&NewTask>) -> Self {
+    pub(crate) fn creating(mut new_tasks: Vec<&NewTask>, backstop: Duration) -> Self {
         new_tasks.sort_by_key(|task| (task.identity, task.header.id));
-        Self { new_tasks: new_tasks.into_iter().map(NewTaskRow::of).collect(), ..Self::default() }
+        Self {
+            new_children: new_tasks.iter().copied().filter_map(NewChildRow::of).collect(),
+            new_tasks: new_tasks.into_iter().map(NewTaskRow::of).collect(),
+            backstop,
+            ..Self::default()
+        }
     }
 
     /// Tasks must be added in order of id.
@@ -117,6 +131,11 @@ impl CommitRows {
         self.step_data.extend(changes.data.iter().map(|data| StepDataRow::of(task.header.id, data)));
         self.events.extend(changes.event_sources().flat_map(EventRow::all));
         self.dead_letter_changes.extend(DeadLetterChangeRow::of(changes));
+        let task_id = task.header.id;
+        self.new_timers
+            .extend(changes.notices.iter().map(|sent| TimerRow::of_notice(task_id, sent, self.backstop)));
+        self.ended_timers
+            .extend(changes.never_starts.then(|| StepKeyRow { task_id, step: Notice::Start.address() }));
         changes.steps.iter().for_each(|(step, change)| self.add_step(changes, *step, change));
     }
 
@@ -127,6 +146,7 @@ impl CommitRows {
         self.step_changes.push(StepChangeRow::of(changes, step, change));
         self.checkpoints
             .extend(change.checkpoint.as_ref().map(|saved| CheckpointRow::of(task_id, step, saved)));
+        self.signal_waits.extend(SignalWaitRow::of(header, step, change));
         match change.before.table() {
             Some(StepTable::Claims) => self.ended_claims.push(StepKeyRow { task_id, step }),
             Some(StepTable::Queue) => self.dequeued.push(QueueKeyRow::of(header, step)),
@@ -134,10 +154,14 @@ impl CommitRows {
             None => {}
         }
         match change.enters() {
-            Some(StepTable::Claims) => self.new_claims.push(ClaimRow { task_id, step, worker_id, token }),
+            Some(StepTable::Claims) => {
+                let stopping = change.after.has(Marks::STOPPING).then_some(true);
+                self.new_claims.push(ClaimRow { task_id, step, worker_id, token, stopping });
+            }
             Some(StepTable::Queue) => self.newly_queued.push(QueuedStepRow::of(header, step, suspicion)),
             Some(StepTable::Timers) => {
-                self.new_timers.push(TimerRow { task_id, step, version, delay: change.timer.map(interval) });
+                let due = change.timer.unwrap_or(Due::After(self.backstop));
+                self.new_timers.push(TimerRow::of_step(task_id, step, version, due));
             }
             None => {}
         }

@@ -12,13 +12,16 @@ const ROWS_PER_TABLE: i64 = 5_000;
 const REVISIONS_PER_BATCH: i64 = 100;
 
 /// The tasks that ended more than `$1` seconds ago, oldest first. One that timed out can still be repaired, so it is
-/// kept while it has a pending dead letter.
+/// kept while it has a pending dead letter. A child is kept until the parent that waited for it has ended.
 macro_rules! expired_tasks {
     () => {
         " FROM tasker.task_progress AS task
           WHERE finished_at < now() - make_interval(secs => $1)
             AND (state <> 'error' OR NOT EXISTS (
                 SELECT FROM tasker.dead_letters WHERE task_id = task.task_id AND status = 'pending'))
+            AND (flags & 32 = 0 OR NOT EXISTS (
+                SELECT FROM tasker.children child WHERE child.task_id = task.task_id AND awaited
+                    AND (SELECT finished_at IS NULL FROM tasker.task_progress WHERE task_id = parent_id)))
           ORDER BY finished_at "
     };
 }
@@ -62,6 +65,8 @@ impl Database {
                  RETURNING task_id
              ), requests AS (
                  DELETE FROM tasker.tasks WHERE id = ANY (ARRAY(SELECT task_id FROM progress))
+             ), links AS (
+                 DELETE FROM tasker.children WHERE task_id = ANY (ARRAY(SELECT task_id FROM progress))
              ), entries AS (
                  DELETE FROM tasker.dead_letters WHERE task_id = ANY (ARRAY(SELECT task_id FROM progress))
              )

@@ -4,6 +4,8 @@ mod notify;
 mod outbox;
 mod pgmq;
 mod requests;
+mod signals;
 
 pub(crate) use self::outbox::OutboxRow;
 pub(crate) use self::requests::{RefusedRequest, RequestAttempt, SqlRequest};
+pub(crate) use self::signals::SignalWait;

@@ -95,7 +95,7 @@ impl Database {
         let states = query_as(
             "SELECT state, count(*) AS tasks, sum(total) AS steps, sum(enqueued) AS enqueued,
                     sum(running + waiting) AS in_progress, sum(retrying) AS retrying, sum(done) AS done,
-                    sum(failed) AS failed, sum(cancelled) AS cancelled
+                    sum(failed + tolerated) AS failed, sum(cancelled) AS cancelled
              FROM tasker.task_progress GROUP BY state",
         );
         let resolved = query_as(
@@ -140,7 +140,7 @@ impl Database {
     /// For each step of each revision, the attempts that workers made for recent tasks.
     pub(crate) async fn step_timings(&self, hours: i32) -> Result<Vec<TimingRow>, Error> {
         let timings = query_as(
-            "SELECT revision, step >> 16 AS position, count(*) AS runs, count(*) FILTER (WHERE failed) AS failures,
+            "SELECT revision, step >> 16 & 65535 AS position, count(*) AS runs, count(*) FILTER (WHERE failed) AS failures,
                     count(*) AS steps, sum(seconds) AS total_seconds, max(seconds) AS longest_seconds,
                     max(at) AS last_at
              FROM (

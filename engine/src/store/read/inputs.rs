@@ -1,16 +1,17 @@
 use sqlx::query_as;
 
 use crate::store::connection::{Database, Error, RawJson};
+use crate::template::Revision;
 use crate::workflow::{Claim, Payload, SMALL_BATCH, StepId, StepState, TaskId};
 
 const MAX_BYTES: i64 = 8 << 20;
 
-/// Something that a handler is given.
+/// Something that a handler or an expression is given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum InputKey {
     Context(TaskId),
     Result(TaskId, StepId),
-    /// An instance's cursor, or under a batch worker's own id, the input that its instances share.
+    /// An instance's cursor or item, or under a batch worker's own id, the input that its instances share.
     Data(TaskId, StepId),
     /// The `batch_id` of each of a batch worker's instances, in order.
     BatchIds(TaskId, StepId),
@@ -19,6 +20,29 @@ pub(crate) enum InputKey {
     /// How the attempt before this claim failed.
     FailureBefore(Claim),
     CheckpointBefore(Claim),
+    /// The value of a step's `input`.
+    Input(TaskId, StepId),
+    /// The results of a step's instances, in order.
+    List(TaskId, StepId),
+    /// The `index` and error of each of a step's instances that has failed for good.
+    Errors(TaskId, StepId),
+    /// A step's `state` and `error`.
+    Standing(TaskId, StepId),
+    /// When a task was created, and the labels that its children inherit.
+    Origin(TaskId),
+}
+
+impl InputKey {
+    /// The result of a step that has instances is the list of theirs.
+    pub(crate) fn result_of(revision: &Revision, task: TaskId, step: StepId) -> Self {
+        let definition = revision.step(step.index());
+        let has_instances = definition.flow.for_each.is_some() || definition.batch.is_some();
+        if has_instances && step.position().is_none() {
+            Self::List(task, step)
+        } else {
+            Self::Result(task, step)
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -45,6 +69,12 @@ pub(crate) struct Input {
 impl InputValue {
     pub(crate) fn bytes(&self) -> usize {
         self.json.as_str().len() + self.metadata.as_ref().map_or(0, |metadata| metadata.as_str().len())
+    }
+}
+
+impl StoredInput {
+    pub(crate) fn into_json(self) -> Option<Payload> {
+        if let Self::Value(value) = self { Some(value.json) } else { None }
     }
 }
 
@@ -76,6 +106,11 @@ impl Database {
                 InputKey::FewBatchIds(task, step) => ("few_batch_ids", task, Some(step)),
                 InputKey::FailureBefore(claim) => ("failure", claim.task, Some(claim.step)),
                 InputKey::CheckpointBefore(claim) => ("checkpoint", claim.task, Some(claim.step)),
+                InputKey::Input(task, step) => ("input", task, Some(step)),
+                InputKey::List(task, step) => ("list", task, Some(step)),
+                InputKey::Errors(task, step) => ("errors", task, Some(step)),
+                InputKey::Standing(task, step) => ("standing", task, Some(step)),
+                InputKey::Origin(task) => ("origin", task, None),
             })
             .collect();
         let read = query_as(concat!(
@@ -96,9 +131,11 @@ impl Database {
                      WHEN kind = 'checkpoint' THEN (SELECT ",
             checkpoint_json!(),
             "            FROM tasker.checkpoints WHERE task_id = wanted.task_id AND step = wanted.step)
+                     ELSE tasker.input_of(kind, wanted.task_id, wanted.step)
                  END AS value, CASE WHEN kind = 'result' THEN newest.result_bytes END AS known_bytes,
                  CASE WHEN kind = 'result' THEN newest.metadata END AS metadata,
-                 kind IN ('failure', 'checkpoint') AS is_of_a_claim
+                 kind IN ('failure', 'checkpoint') AS is_of_a_claim,
+                 kind IN ('list', 'errors', 'standing') AS follows_its_state
                  FROM unnest($1, $2, $3) WITH ORDINALITY AS wanted (kind, task_id, step, position)
                  LEFT JOIN LATERAL (
                      SELECT state, result, result_bytes, metadata FROM tasker.step_history
@@ -106,7 +143,9 @@ impl Database {
                  ) AS newest ON true
              )
              SELECT value, metadata, state::text,
-                    (value IS NOT NULL OR is_of_a_claim OR state IN ('resolved_manually', 'dropped', 'batched')) IS TRUE
+                    CASE WHEN follows_its_state THEN state IN ('complete', 'skipped', 'cancelled', 'dropped')
+                    ELSE value IS NOT NULL OR is_of_a_claim OR state IN ('resolved_manually', 'skipped', 'dropped', 'batched')
+                    END IS TRUE
              FROM (
                  SELECT *, sum(
                      coalesce(known_bytes, octet_length(value::text), 0) + coalesce(octet_length(metadata::text), 0)

@@ -2,6 +2,7 @@
 
 mod analytics;
 mod changes;
+mod children;
 mod dead_letters;
 mod fleet;
 mod gauges;

@@ -10,11 +10,12 @@ use sqlx::types::Json;
 use uuid::Uuid;
 
 use super::inputs::checkpoint_json;
+use crate::store::commit::Details;
 use crate::store::connection::{Database, Error, RawJson};
 use crate::template::StepIndex;
 use crate::workflow::{
-    AuditNote, AuditRecord, AuditRecordKey, Failure, HistoryEntry, Instance, Labels, Outcome, Payload,
-    StepCounts, StepId, StepState, TaskId, TaskState, WorkerId,
+    AuditNote, AuditRecord, AuditRecordKey, Failure, HistoryEntry, Identity, Instance, Labels, Outcome,
+    Payload, StepCounts, StepId, StepState, TaskFlags, TaskId, TaskState, WorkerId,
 };
 
 /// A task with more commits and steps than this, together, takes over a few milliseconds to read.
@@ -35,6 +36,11 @@ pub(crate) struct TaskRow {
     pub created_at: DateTime<Utc>,
     pub updated_at: DateTime<Utc>,
     pub read_at: DateTime<Utc>,
+    /// Only those that have no column of their own.
+    #[sqlx(try_from = "i32")]
+    pub flags: TaskFlags,
+    #[sqlx(json(nullable))]
+    pub details: Option<Details>,
 }
 
 #[derive(sqlx::FromRow)]
@@ -80,8 +86,9 @@ struct AuditRecordRow {
 macro_rules! task_columns {
     () => {
         "SELECT id, revision, context, correlation_id, parent_correlation_id, priority, initiator, source_system,
-                reason, tags, state, total, enqueued, running, waiting, retrying, done, failed, cancelled,
-                version, has_checkpoints, created_at, updated_at, now() AS read_at"
+                reason, tags, state, total, enqueued, running, waiting, retrying, done, failed, cancelled, tolerated,
+                version, has_checkpoints, created_at, updated_at, now() AS read_at, flags,
+                CASE WHEN flags <> 0 THEN tasker.details_of(id) END AS details"
     };
 }
 
@@ -100,6 +107,11 @@ impl Database {
         Ok(self.connect().await?.all(task.bind(id)).await?.pop())
     }
 
+    pub(crate) async fn task_with_identity(&self, identity: Identity) -> Result<Option<TaskId>, Error> {
+        let find = query_as("SELECT id FROM tasker.tasks WHERE identity = $1");
+        Ok(self.snapshot().await?.all_and_commit(find.bind(identity.0)).await?.pop().map(|(id,)| id))
+    }
+
     /// A task, and the history of its steps within these ranges, which must not overlap.
     ///
     /// The whole of a large task is read as a search, so that only a few are read at once.
@@ -113,7 +125,7 @@ impl Database {
         let history = |most_commits_and_steps: i64| {
             let history = query_as(concat!(
                 task_columns!(),
-                ", ARRAY(SELECT entry FROM tasker.history_of($1, $2, $3, NULL) AS entry WHERE fits) AS entries,
+                ", ARRAY(SELECT entry FROM tasker.entries_of($1, $2, $3, NULL) AS entry WHERE fits) AS entries,
                    ARRAY(SELECT instance FROM tasker.instances_of($1, $2, $3) AS instance WHERE fits) AS instances, fits",
                 from_task!(),
                 ", LATERAL (SELECT version + total <= $4 AS fits) AS size",
@@ -136,8 +148,8 @@ impl Database {
     ) -> Result<Vec<StoppedTask>, Error> {
         let stopped = query_as(
             "SELECT task_id AS id, version, state, total, enqueued, running, waiting, retrying, done, failed, cancelled,
-                    has_checkpoints, updated_at,
-                    ARRAY(SELECT entry FROM tasker.history_of(task_id, $3, $4, $5) AS entry) AS history
+                    tolerated, has_checkpoints, updated_at,
+                    ARRAY(SELECT entry FROM tasker.entries_of(task_id, $3, $4, $5) AS entry) AS history
              FROM tasker.progress_of($1, $2)",
         );
         let (states, (first, last)) = (TaskState::STOPPED.map(|it| it.to_string()), StepId::ALL.into_inner());

@@ -10,7 +10,7 @@ use sqlx::{Postgres, query_as};
 
 use super::task::{TaskRow, task_columns};
 use crate::store::connection::{Connection, Database, Error};
-use crate::workflow::TaskState;
+use crate::workflow::{TaskId, TaskState};
 
 /// How far past its page a list is counted. An index gives that many entries in about a millisecond.
 const MAX_COUNTED: i64 = 10_000;
@@ -31,6 +31,8 @@ pub struct TaskFilter {
     pub tags: Vec<String>,
     pub created_from: Option<DateTime<Utc>>,
     pub created_until: Option<DateTime<Utc>>,
+    /// The task that started it.
+    pub parent: Option<TaskId>,
     pub oldest_first: bool,
 }
 
@@ -51,7 +53,8 @@ macro_rules! matching {
             AND ($3 IS NULL OR CASE cardinality($3) WHEN 1 THEN state = $3[1] ELSE state = ANY ($3) END)
             AND ($4 IS NULL OR initiator = $4) AND ($5 IS NULL OR source_system = $5)
             AND (cardinality($6) = 0 OR (tags @> $6 AND tags <> '{}'))
-            AND ($7 IS NULL OR created_at >= $7) AND ($8 IS NULL OR created_at <= $8) "
+            AND ($7 IS NULL OR created_at >= $7) AND ($8 IS NULL OR created_at <= $8)
+            AND ($9 IS NULL OR id = ANY (ARRAY(SELECT child.task_id FROM tasker.children child WHERE parent_id = $9))) "
     };
 }
 
@@ -82,10 +85,10 @@ impl Database {
         let page = search.bound(query_as(concat!(
             task_columns!(),
             matching!(),
-            "ORDER BY CASE WHEN coalesce($7, $8) IS NOT NULL AND $9 THEN created_at END,
-                      CASE WHEN coalesce($7, $8) IS NOT NULL AND NOT $9 THEN created_at END DESC,
-                      CASE WHEN $9 THEN id END, CASE WHEN NOT $9 THEN id END DESC
-             OFFSET $10 LIMIT $11 + 1"
+            "ORDER BY CASE WHEN coalesce($7, $8) IS NOT NULL AND $10 THEN created_at END,
+                      CASE WHEN coalesce($7, $8) IS NOT NULL AND NOT $10 THEN created_at END DESC,
+                      CASE WHEN $10 THEN id END, CASE WHEN NOT $10 THEN id END DESC
+             OFFSET $11 LIMIT $12 + 1"
         )));
         let mut rows = db.all(page.bind(filter.oldest_first).bind(offset).bind(limit)).await?;
         let seen = offset + rows.len() as i64;
@@ -136,7 +139,7 @@ impl Search<'_> {
         let TaskFilter { states, tags, created_from, created_until, .. } = self.filter;
         let texts = [namespace, name, initiator, source_system].into_iter().flatten().count();
         let others = usize::from(states.is_some()) + usize::from(created_from.or(*created_until).is_some());
-        texts + others <= 1 && tags.is_empty()
+        texts + others + usize::from(self.filter.parent.is_some()) <= 1 && tags.is_empty()
     }
 
     async fn count(&self, db: &mut Connection, most: i64) -> Result<i64, Error> {
@@ -145,7 +148,7 @@ impl Search<'_> {
                 "SELECT count(*) FROM (SELECT FROM tasker.task_progress WHERE state = ANY ($1) LIMIT $2) AS counted",
             )
             .bind(states),
-            _ => self.bound(query_as(concat!("SELECT count(*) FROM (SELECT", matching!(), "LIMIT $9) AS counted"))),
+            _ => self.bound(query_as(concat!("SELECT count(*) FROM (SELECT", matching!(), "LIMIT $10) AS counted"))),
         };
         db.one(count.bind(most)).await.map(|(count,)| count)
     }
@@ -167,5 +170,6 @@ impl Search<'_> {
             .bind(&filter.tags)
             .bind(filter.created_from)
             .bind(filter.created_until)
+            .bind(filter.parent)
     }
 }

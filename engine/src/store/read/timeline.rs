@@ -57,7 +57,7 @@ impl Database {
                  UNION ALL
                  (SELECT 'entries', entry.created_at, entry.reason, namespace, NULL
                   FROM tasker.dead_letters AS entry JOIN tasker.tasks ON tasks.id = task_id
-                  WHERE entry.created_at >= $2 ORDER BY entry.created_at DESC LIMIT $3)
+                  WHERE entry.created_at >= $2 AND original_state <> 'error' ORDER BY entry.created_at DESC LIMIT $3)
              )
              SELECT date_bin($1, at, 'epoch') AS start,
                     count(*) FILTER (WHERE wanted = 'created') AS created,

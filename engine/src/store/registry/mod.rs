@@ -6,3 +6,4 @@ mod workers;
 
 pub use self::runs::OpenRun;
 pub use self::templates::{Registration, TemplateSummary};
+pub(crate) use self::workers::RecordedClaims;

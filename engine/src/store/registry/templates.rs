@@ -59,7 +59,7 @@ impl Database {
         let registration = match db.registration_without_write(revision, owner).await? {
             Some(settled) => settled,
             None => {
-                for feature in Feature::used_by(revision.template()) {
+                for feature in revision.features() {
                     db.enable_feature(feature, lease).await?;
                 }
                 db.replace_template(revision, owner).await?;
@@ -68,6 +68,17 @@ impl Database {
         };
         db.commit().await?;
         Ok(registration)
+    }
+
+    /// For a request that needs a feature which its template does not.
+    pub(crate) async fn use_feature(&self, feature: &Feature) -> Result<(), Error> {
+        let mut db = self.connect().await?;
+        if db.execute(query("SELECT FROM tasker.features WHERE name = $1").bind(feature.name)).await? == 0 {
+            db.begin().await?;
+            db.advance_catalog().await?;
+            db.enable_feature(feature, None).await?;
+        }
+        db.commit().await
     }
 
     /// Stops new tasks of whatever `owner` registered. Tasks that exist run on.
@@ -164,7 +175,7 @@ impl Connection {
         .bind(revision.hash().0)
         .bind(revision.to_stored())
         .bind(revision.description())
-        .bind(revision.steps().len() as i32)
+        .bind(revision.written_steps() as i32)
         .bind(owner);
         self.execute(replace).await.map(drop)
     }

@@ -1,4 +1,4 @@
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
 
 use sqlx::{query, query_as};
@@ -7,6 +7,9 @@ use crate::store::connection::{Connection, Database, Error, Priority, RELEASE};
 use crate::store::read::PoolEdition;
 use crate::store::schema::known_features;
 use crate::workflow::{Claim, ClaimToken, Offer, StepId, Suspicion, TaskId, WorkerId};
+
+/// Each with whether its attempt must stop.
+pub(crate) type RecordedClaims = HashMap<Claim, bool>;
 
 impl Database {
     /// What the workers that hold a lease can run in a workflow namespace.
@@ -77,8 +80,8 @@ impl Database {
         &self,
         connections: &[(WorkerId, i64)],
         lease: Duration,
-    ) -> Result<HashMap<WorkerId, Vec<Claim>>, Error> {
-        type Row = (WorkerId, Option<TaskId>, Option<StepId>, Option<ClaimToken>);
+    ) -> Result<HashMap<WorkerId, RecordedClaims>, Error> {
+        type Row = (WorkerId, Option<TaskId>, Option<StepId>, Option<ClaimToken>, bool);
         let (workers, connections): (Vec<_>, Vec<_>) = connections.iter().copied().unzip();
         let renew = query_as(
             "WITH renewed AS (
@@ -87,15 +90,18 @@ impl Database {
                    AND (id, connection) IN (SELECT * FROM unnest($1, $2))
                  RETURNING id
              )
-             SELECT id, task_id, step, token FROM renewed LEFT JOIN tasker.claims ON worker_id = id",
+             SELECT id, task_id, step, token, stopping IS TRUE FROM renewed LEFT JOIN tasker.claims ON worker_id = id",
         );
         let renew = renew.bind(workers).bind(connections).bind(lease.as_secs_f64());
         let renew = renew.bind(RELEASE).bind(known_features());
         let rows: Vec<Row> = self.connect_for(Priority::Lease).await?.all(renew).await?;
 
-        let mut claims = HashMap::<_, Vec<_>>::new();
-        for (worker, task, step, token) in rows {
-            claims.entry(worker).or_default().extend(joined_claim((task, step, token)));
+        let mut claims = HashMap::<_, RecordedClaims>::new();
+        for (worker, task, step, token, must_stop) in rows {
+            claims
+                .entry(worker)
+                .or_default()
+                .extend(joined_claim((task, step, token)).map(|claim| (claim, must_stop)));
         }
         Ok(claims)
     }
@@ -130,9 +136,12 @@ impl Database {
 }
 
 impl Connection {
-    pub(crate) async fn claims_of(&mut self, workers: &[WorkerId]) -> Result<HashSet<Claim>, Error> {
-        let claims = query_as("SELECT task_id, step, token FROM tasker.claims WHERE worker_id = ANY ($1)");
-        Ok(self.all(claims.bind(workers)).await?.into_iter().map(claim).collect())
+    pub(crate) async fn claims_of(&mut self, workers: &[WorkerId]) -> Result<RecordedClaims, Error> {
+        let claims = query_as(
+            "SELECT task_id, step, token, stopping IS TRUE FROM tasker.claims WHERE worker_id = ANY ($1)",
+        );
+        let rows = self.all(claims.bind(workers)).await?.into_iter();
+        Ok(rows.map(|(task, step, token, must_stop)| (claim((task, step, token)), must_stop)).collect())
     }
 }
 

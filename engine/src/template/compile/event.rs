@@ -45,7 +45,8 @@ impl CompiledEvent {
     }
 
     pub fn admits(&self, payload: &Value) -> bool {
-        self.schema.is_none() || self.compiled_schema().is_some_and(|schema| schema.check(payload).is_ok())
+        self.schema.is_none()
+            || self.compiled_schema().is_some_and(|schema| schema.check("payload", payload).is_ok())
     }
 
     /// `None` if there is no schema, or it does not compile.

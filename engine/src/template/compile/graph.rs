@@ -3,7 +3,7 @@
 //! The steps need not be valid: a repeated name refers to the first step that has it, and a dependency on an
 //! unknown step or on the step itself adds no edge.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use serde_json::Value;
 
@@ -94,6 +94,32 @@ impl<'a> Graph<'a> {
             }
         }
         below
+    }
+
+    /// The step, and those whose every path from a root passes through it. `dependents` is [`Self::dependents`].
+    pub(crate) fn hanging_on(&self, step: usize, dependents: &[Vec<usize>]) -> Vec<usize> {
+        let (mut found, mut met, mut visited) = (vec![step], HashMap::<_, usize>::new(), 0);
+        while let Some(&parent) = found.get(visited) {
+            visited += 1;
+            for &child in dependents[parent].iter().filter(|&&child| child != step) {
+                let count = met.entry(child).or_default();
+                *count += 1;
+                found.extend((*count == self.dependencies[child].len()).then_some(child));
+            }
+        }
+        found
+    }
+
+    /// Whether `ancestor` is among the step's dependencies, or theirs. It searches the nearest first.
+    pub(crate) fn is_below(&self, step: usize, ancestor: usize) -> bool {
+        let (mut seen, mut unvisited) = (HashSet::new(), VecDeque::from([step]));
+        while let Some(next) = unvisited.pop_front() {
+            if self.dependencies[next].contains(&ancestor) {
+                return true;
+            }
+            unvisited.extend(self.dependencies[next].iter().filter(|&&parent| seen.insert(parent)));
+        }
+        false
     }
 
     /// Finds cycles that have no step in common. Each starts at the step that comes first in the file, and each

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::graph::Graph;
 use crate::template::model::{
-    Backoff, BatchConfig, Environment, Retry, Step, StepKind, StepOverride, Template,
+    Backoff, BatchConfig, Environment, Retry, Step, StepKind, StepOverride, TaskFailurePolicy, Template,
 };
 
 pub(crate) const DEFAULT_METHOD: &str = "call";
@@ -67,13 +67,18 @@ pub(super) fn resolve(mut template: Template, environment: &str) -> Template {
     // Dependencies are made explicit before overrides apply. An override may change the setting that names a batch
     // worker, and the graph must remain the one that was validated.
     normalize_graph(&mut template.steps);
+    normalize_graph(&mut template.finally);
     if let Some(environment) = mem::take(&mut template.environments).get(environment) {
         apply_environment(environment, &mut template.steps);
+        apply_environment(environment, &mut template.finally);
     }
     template.identity_strategy.get_or_insert_default();
     template.lifecycle.staleness_action.get_or_insert_default();
     template.system_dependencies.primary.get_or_insert_with(|| "default".to_owned());
-    template.steps.iter_mut().for_each(fill_defaults);
+    if !template.finally.is_empty() || template.steps.iter().any(|step| step.compensate.is_some()) {
+        template.on_failure.get_or_insert(TaskFailurePolicy::Fail);
+    }
+    template.steps.iter_mut().chain(&mut template.finally).for_each(fill_defaults);
     template
 }
 
@@ -115,6 +120,10 @@ fn fill_defaults(step: &mut Step) {
     step.kind.get_or_insert_default();
     step.handler.method.get_or_insert_with(|| DEFAULT_METHOD.to_owned());
     step.retry = step.retry.policy().into();
+    if let Some(undo) = &mut step.compensate {
+        undo.handler.method.get_or_insert_with(|| DEFAULT_METHOD.to_owned());
+        undo.retry = undo.retry.policy().into();
+    }
     if let Some(config) = &mut step.batch_config {
         config.cursor_field.get_or_insert_with(|| "id".to_owned());
         config.failure_strategy.get_or_insert_default();

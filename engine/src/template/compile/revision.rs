@@ -8,10 +8,13 @@ use serde::Deserialize;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
+use super::flow::Role;
 use super::resolve::resolve;
 use super::schema::{BadSchema, CompiledSchema};
 use super::step::CompiledStep;
-use crate::template::model::{Feature, IdentityStrategy, Template};
+use super::wait::Wait;
+use crate::template::expression::{BadExpression, JsonTemplate, TextStyle};
+use crate::template::model::{Feature, IdentityStrategy, Template, WORKFLOWS};
 
 /// The key under which a stored revision lists the features that it uses. It is left out if there are none.
 const REQUIRES: &str = "requires";
@@ -41,7 +44,9 @@ impl ValidTemplate {
     /// What tasks run in `environment`, which need not be one that the template has overrides for.
     pub fn revision(&self, environment: &str) -> Revision {
         let template = resolve(self.0.clone(), environment);
-        Revision::compile(RevisionHash::of(&mut stored_form(&template)), template)
+        let features: Vec<_> = Feature::used_by(&template).collect();
+        let hash = RevisionHash::of(&mut stored_form(&template, &features));
+        Revision::compile(hash, template, features).expect("the validator has parsed every expression")
     }
 }
 
@@ -67,13 +72,16 @@ impl fmt::Debug for RevisionHash {
     }
 }
 
-fn stored_form(template: &Template) -> Value {
+fn stored_form(template: &Template, features: &[&Feature]) -> Value {
     let mut json = template.to_json();
-    let features: Vec<_> = Feature::used_by(template).map(|feature| feature.name).collect();
     if !features.is_empty() {
-        json[REQUIRES] = features.into();
+        json[REQUIRES] = features.iter().map(|feature| feature.name).collect();
     }
     json
+}
+
+fn has_workflows(features: &[&Feature]) -> bool {
+    features.iter().any(|feature| feature.name == WORKFLOWS.name)
 }
 
 /// Sorts explicitly, since any crate in the build can switch `serde_json` to insertion order.
@@ -100,6 +108,9 @@ pub enum UnreadableRevision {
 pub struct Revision {
     hash: RevisionHash,
     template: Template,
+    /// As it was stored with them. A key that a feature gives a meaning has none in a revision from before it.
+    features: Vec<&'static Feature>,
+    pub(crate) tags: Option<JsonTemplate>,
     steps: Vec<CompiledStep>,
     by_name: HashMap<String, StepIndex>,
     static_steps: usize,
@@ -109,29 +120,54 @@ pub struct Revision {
 }
 
 impl Revision {
-    fn compile(hash: RevisionHash, template: Template) -> Self {
-        let steps = CompiledStep::all(&template.steps);
+    fn compile(
+        hash: RevisionHash,
+        template: Template,
+        features: Vec<&'static Feature>,
+    ) -> Result<Self, BadExpression> {
+        let steps = CompiledStep::all(&template, has_workflows(&features))?;
+        let tags = (!template.tags.is_empty()).then(|| template.tags.clone().into());
+        let tags = tags.map(|tags| JsonTemplate::parse(&tags, TextStyle::Json, false)).transpose()?;
         let by_name = (0..).zip(&steps).map(|(index, step)| (step.name.clone(), StepIndex(index))).collect();
         let static_steps = steps.iter().filter(|step| !step.dynamic).count();
-        let roots = (0..).zip(&steps).filter(|(_, step)| step.dependencies.is_empty());
+        let roots =
+            (0..).zip(&steps).filter(|(_, step)| step.dependencies.is_empty() && step.role == Role::Main);
         let roots = roots.map(|(index, _)| StepIndex(index)).collect();
-        Self { hash, template, steps, by_name, static_steps, roots, input_schema: OnceLock::new() }
+        Ok(Self {
+            hash,
+            template,
+            features,
+            tags,
+            steps,
+            by_name,
+            static_steps,
+            roots,
+            input_schema: OnceLock::new(),
+        })
     }
 
     /// Opens a stored revision without validating it again, so that a stricter validator strands no task.
     pub fn from_stored(stored: &str) -> Result<Self, UnreadableRevision> {
         let mut json: Value = serde_json::from_str(stored)?;
         let required = Option::<Vec<String>>::deserialize(&json[REQUIRES])?.unwrap_or_default();
-        if let Some(unknown) = required.into_iter().find(|name| !Feature::known().any(|known| known == name))
-        {
-            return Err(UnreadableRevision::UnknownFeature(unknown));
-        }
-        Ok(Self::compile(RevisionHash::of(&mut json), serde_json::from_value(json)?))
+        let feature = |name: String| Feature::named(&name).ok_or(UnreadableRevision::UnknownFeature(name));
+        let features = required.into_iter().map(feature).collect::<Result<_, _>>()?;
+        let compiled = Self::compile(RevisionHash::of(&mut json), serde_json::from_value(json)?, features);
+        Ok(compiled.map_err(<serde_json::Error as serde::de::Error>::custom)?)
     }
 
     /// Compact JSON with sorted keys. It holds no NUL, which PostgreSQL cannot store.
     pub fn to_stored(&self) -> String {
-        canonical(&mut stored_form(&self.template))
+        canonical(&mut stored_form(&self.template, &self.features))
+    }
+
+    pub(crate) fn features(&self) -> &[&'static Feature] {
+        &self.features
+    }
+
+    /// Whether it uses any of the fields that [`WORKFLOWS`] covers.
+    pub(crate) fn has_workflows(&self) -> bool {
+        has_workflows(&self.features)
     }
 
     pub fn hash(&self) -> RevisionHash {
@@ -154,7 +190,7 @@ impl Revision {
         self.template.description.as_deref()
     }
 
-    /// Its steps are in the order of [`steps`](Self::steps), and it has no `environments`.
+    /// Its `steps` come first in [`steps`](Self::steps), in their order, and it has no `environments`.
     pub fn template(&self) -> &Template {
         &self.template
     }
@@ -181,12 +217,12 @@ impl Revision {
     pub fn check_input(&self, context: &Value) -> Result<(), Vec<String>> {
         let Some(schema) = &self.template.input_schema else { return Ok(()) };
         match self.input_schema.get_or_init(|| CompiledSchema::new(schema)) {
-            Ok(schema) => schema.check(context),
+            Ok(schema) => schema.check("context", context),
             Err(fault) => Err(vec![format!("cannot check the context, because {fault}")]),
         }
     }
 
-    /// The steps, in file order.
+    /// The template's `steps` and its `finally`, in file order, and then its undos and its output.
     pub fn steps(&self) -> &[CompiledStep] {
         &self.steps
     }
@@ -198,6 +234,25 @@ impl Revision {
 
     pub fn find(&self, name: &str) -> Option<StepIndex> {
         self.by_name.get(name).copied()
+    }
+
+    /// The step that evaluates the template's `output`, if it has one.
+    pub fn output_step(&self) -> Option<StepIndex> {
+        self.template.output.as_ref().map(|_| StepIndex(self.steps.len() as u32 - 1))
+    }
+
+    /// Whether it has any undo or `finally` step.
+    pub(crate) fn has_clean_up(&self) -> bool {
+        self.steps.iter().any(|step| matches!(step.role, Role::Finally | Role::Undo(_)))
+    }
+
+    pub(crate) fn has_children(&self) -> bool {
+        self.steps.iter().any(|step| step.wait == Some(Wait::Task))
+    }
+
+    /// How many steps the template lists, with those of `finally`.
+    pub fn written_steps(&self) -> usize {
+        self.template.written_steps().count()
     }
 
     /// The batch workers that belong to a batchable step.
@@ -212,7 +267,7 @@ impl Revision {
 
     /// The callables that workers must offer.
     pub fn callables(&self) -> BTreeSet<&str> {
-        self.steps.iter().filter(|step| step.wait.is_none()).map(|step| step.callable.as_str()).collect()
+        self.steps.iter().filter(|step| step.needs_worker()).map(|step| step.callable.as_str()).collect()
     }
 
     /// The steps that wait for nothing.

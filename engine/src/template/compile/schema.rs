@@ -44,12 +44,13 @@ impl CompiledSchema {
         options.build(schema).map(Self).map_err(|error| explain(&error, &links))
     }
 
-    pub(crate) fn check(&self, context: &Value) -> Result<(), Vec<String>> {
-        if self.0.is_valid(context) {
+    /// `name` is what the faults call the value.
+    pub(crate) fn check(&self, name: &str, value: &Value) -> Result<(), Vec<String>> {
+        if self.0.is_valid(value) {
             return Ok(());
         }
-        let mut errors = self.0.iter_errors(context);
-        let describe = |error| format!("context{}: {}", pointer(&error), reason(&error));
+        let mut errors = self.0.iter_errors(value);
+        let describe = |error| format!("{name}{}: {}", pointer(&error), reason(&error));
         let mut violations: Vec<_> = errors.by_ref().take(MAX_VIOLATIONS).map(describe).collect();
         match errors.count() {
             0 => {}

@@ -1,20 +1,29 @@
 //! A step as the engine reads it, with everything that follows from the graph worked out once.
 
+use std::time::Duration;
+
 use serde_json::Value;
 use serde_json::value::{RawValue, to_raw_value};
 
 use super::event::CompiledEvent;
+use super::flow::{Flow, Role};
 use super::graph::Graph;
 use super::resolve::{DEFAULT_METHOD, RetryPolicy};
 use super::revision::StepIndex;
+use super::roles::lay_out;
+use super::schema::CompiledSchema;
 use super::wait::Wait;
-use crate::template::model::{FailureStrategy, Feature, Step, StepKind, WORKER_TEMPLATE_NAME};
+use crate::template::expression::{BadExpression, JsonTemplate, TextStyle};
+use crate::template::model::{
+    FailureStrategy, Feature, Step, StepKind, Template, WORKER_TEMPLATE_NAME, WORKFLOWS,
+};
 
 #[derive(Debug)]
 pub struct CompiledStep {
     pub name: String,
     pub description: Option<String>,
     pub kind: StepKind,
+    pub role: Role,
     pub callable: String,
     pub method: String,
     pub resolver: Option<String>,
@@ -29,7 +38,7 @@ pub struct CompiledStep {
     /// Each once, implied ones included.
     pub dependencies: Vec<StepIndex>,
     pub dependents: Vec<StepIndex>,
-    /// It is a batch worker, or lies below one or below a decision, so a task may never create it.
+    /// A task may never create it: it is a batch worker, lies below one or below a decision, or is not a main step.
     pub dynamic: bool,
     /// Set on a batch worker.
     pub batch: Option<BatchSettings>,
@@ -38,6 +47,11 @@ pub struct CompiledStep {
     pub events: Vec<CompiledEvent>,
     /// The features that a worker must announce before it is sent this step.
     pub worker_features: Vec<&'static str>,
+    pub(crate) flow: Flow,
+    /// Set on a wait whose settings are read as it starts, and not from [`Self::wait`].
+    pub(crate) has_late_settings: bool,
+    /// What the body of its signal must fit.
+    signal_schema: Option<CompiledSchema>,
 }
 
 #[derive(Debug)]
@@ -48,32 +62,97 @@ pub struct BatchSettings {
 }
 
 impl CompiledStep {
-    /// `steps` must be resolved, so that each lists its implied dependencies and has its defaults.
-    pub(crate) fn all(steps: &[Step]) -> Vec<Self> {
+    /// `template` must be resolved, so that each step lists its implied dependencies and has its defaults.
+    pub(super) fn all(template: &Template, has_workflows: bool) -> Result<Vec<Self>, BadExpression> {
+        let (steps, roles) = lay_out(template);
+        let steps = &*steps;
         let graph = Graph::as_listed(steps);
         let (dependents, below_a_choice) = (graph.dependents(), graph.below_a_choice());
         let index_of = |&position: &usize| StepIndex(position as u32);
-        let compile = |(position, step): (usize, &Step)| Self {
-            name: step.name.clone(),
-            description: step.description.clone(),
-            kind: step.kind.unwrap_or_default(),
-            callable: step.handler.callable.clone(),
-            method: step.handler.method.as_deref().unwrap_or(DEFAULT_METHOD).to_owned(),
-            resolver: step.handler.resolver.clone(),
-            initialization: to_raw_value(&step.handler.initialization).expect("a JSON object serializes"),
-            wait: Wait::of(step),
-            retry: step.retry.policy(),
-            timeout_seconds: step.timeout_seconds,
-            result_schema: step.result_schema.clone(),
-            dependencies: graph.dependencies[position].iter().map(index_of).collect(),
-            dependents: dependents[position].iter().map(index_of).collect(),
-            dynamic: below_a_choice[position] || step.is(StepKind::BatchWorker),
-            batch: BatchSettings::of(step),
-            placeholder: placeholder(step, &dependents[position], steps).map(index_of),
-            events: CompiledEvent::all(step),
-            worker_features: Feature::needed_by_worker(step),
+        let compile = |(position, step): (usize, &Step)| {
+            let (role, wait) = (roles[position], Wait::of(step, has_workflows));
+            let setting = |key| step.setting(key).filter(|_| has_workflows);
+            let mut worker_features = Feature::needed_by_worker(step);
+            if role != Role::Main && !worker_features.contains(&WORKFLOWS.name) {
+                worker_features.push(WORKFLOWS.name);
+            }
+            Ok(Self {
+                role,
+                flow: Flow::of(step, role, &graph)?,
+                has_late_settings: match wait {
+                    Some(Wait::Sleep(_)) => setting("until").is_some(),
+                    Some(Wait::Signal) => setting("key").is_some(),
+                    other => other.is_some(),
+                },
+                signal_schema: setting("schema")
+                    .filter(|_| wait == Some(Wait::Signal))
+                    .and_then(|schema| CompiledSchema::new(schema).ok()),
+                name: step.name.clone(),
+                description: step.description.clone(),
+                kind: step.kind.unwrap_or_default(),
+                callable: step.handler.callable.clone(),
+                method: step.handler.method.as_deref().unwrap_or(DEFAULT_METHOD).to_owned(),
+                resolver: step.handler.resolver.clone(),
+                initialization: to_raw_value(&step.handler.initialization).expect("a JSON object serializes"),
+                wait,
+                retry: step.retry.policy(),
+                timeout_seconds: step.timeout_seconds,
+                result_schema: step.result_schema.clone(),
+                dependencies: graph.dependencies[position].iter().map(index_of).collect(),
+                dependents: dependents[position].iter().map(index_of).collect(),
+                dynamic: below_a_choice[position] || step.is(StepKind::BatchWorker) || role != Role::Main,
+                batch: BatchSettings::of(step),
+                placeholder: placeholder(step, &dependents[position], steps).map(index_of),
+                events: CompiledEvent::all(step),
+                worker_features,
+            })
         };
-        steps.iter().enumerate().map(compile).collect()
+        let mut compiled: Vec<_> = steps.iter().enumerate().map(compile).collect::<Result<_, _>>()?;
+
+        for (position, step) in steps.iter().enumerate() {
+            if let Role::Undo(undone) = roles[position] {
+                compiled[undone.0 as usize].flow.undo = Some(index_of(&position));
+            }
+            if let Some(awaited) = step.skip_after.as_deref().and_then(|name| graph.find(name)) {
+                let skipped = graph.hanging_on(position, &dependents);
+                skipped.iter().for_each(|&step| compiled[step].flow.is_skippable = true);
+                compiled[awaited].flow.skips.extend(skipped.iter().map(index_of));
+            }
+        }
+        if let Some((output, last)) = template.output.as_ref().zip(compiled.last_mut()) {
+            last.flow.input = Some(JsonTemplate::parse(output, TextStyle::Json, true)?);
+        }
+        Ok(compiled)
+    }
+
+    /// False for a wait, and for the output.
+    pub fn needs_worker(&self) -> bool {
+        self.wait.is_none() && self.role != Role::Output
+    }
+
+    /// Whether it runs once for each item of a list.
+    pub fn has_for_each(&self) -> bool {
+        self.flow.for_each.is_some()
+    }
+
+    pub fn repeats(&self) -> bool {
+        self.flow.repeat.is_some()
+    }
+
+    /// Whether it has `when`.
+    pub fn is_conditional(&self) -> bool {
+        self.flow.when.is_some()
+    }
+
+    /// The time limit of a wait. A worker's default limit does not apply to one.
+    pub(crate) fn wait_limit(&self) -> Option<Duration> {
+        self.timeout_seconds.filter(|seconds| *seconds > 0).map(|seconds| Duration::from_secs(seconds.into()))
+    }
+
+    /// Each fault reads like `body/approved: 1 is not of type "boolean"`.
+    pub(crate) fn check_signal(&self, body: &str) -> Result<(), Vec<String>> {
+        let Some(schema) = &self.signal_schema else { return Ok(()) };
+        schema.check("body", &serde_json::from_str(body).map_err(|error| vec![error.to_string()])?)
     }
 }
 

@@ -1,21 +1,33 @@
 //! The features that came after 0.1.0. A release that does not know one would silently ignore it, so each is listed
 //! here, and is kept from the processes and workers that lack it. `docs/upgrading.md` gives the rules.
 
-use super::{Step, Template};
+use super::{EventCondition, Handler, Step, Template};
 
 #[derive(Debug)]
 pub(crate) struct Feature {
     /// It is stored in the database and announced by workers, so it never changes.
     pub name: &'static str,
     /// The first release that has it.
-    #[cfg_attr(not(feature = "runtime"), expect(dead_code, reason = "only the store reads it"))]
     pub release: &'static str,
     is_used_by: fn(&Template) -> bool,
     /// Whether this step may go only to a worker that announces the feature.
     needs_worker_support: fn(&Step) -> bool,
 }
 
+/// Expressions, loops, child tasks, unwinding and delayed starts.
+pub(crate) const WORKFLOWS: Feature = Feature {
+    name: "workflows",
+    release: "0.2.0",
+    is_used_by: |template| {
+        let Template { finally, on_failure, output, tags, steps, .. } = template;
+        let has_ending = !finally.is_empty() || on_failure.is_some() || output.is_some();
+        has_ending || !tags.is_empty() || steps.iter().any(uses_workflows)
+    },
+    needs_worker_support: changes_its_handlers_work,
+};
+
 const FEATURES: &[Feature] = &[
+    WORKFLOWS,
     #[cfg(feature = "test-feature")]
     Feature {
         name: "test_only",
@@ -24,6 +36,25 @@ const FEATURES: &[Feature] = &[
         needs_worker_support: uses_test_feature,
     },
 ];
+
+fn uses_workflows(step: &Step) -> bool {
+    let Handler { callable, initialization, .. } = &step.handler;
+    let is_new_builtin = match callable.as_str() {
+        "builtin.sleep" => initialization.contains_key("until"),
+        "builtin.signal" => initialization.contains_key("key") || initialization.contains_key("schema"),
+        other => other == "builtin.task",
+    };
+    let is_conditional = step.when.is_some() || step.on_failure.is_some() || step.skip_after.is_some();
+    let has_new_event =
+        step.publishes_events.iter().any(|it| it.condition == Some(EventCondition::Exhausted));
+    is_new_builtin || is_conditional || has_new_event || changes_its_handlers_work(step)
+}
+
+/// An older worker would take a withheld result for null, forget a claim's round, or not confirm that it has stopped.
+fn changes_its_handlers_work(step: &Step) -> bool {
+    let has_own_data = step.input.is_some() || step.for_each.is_some() || step.results.is_some();
+    has_own_data || step.repeat.is_some() || step.compensate.is_some()
+}
 
 #[cfg(feature = "test-feature")]
 fn uses_test_feature(step: &Step) -> bool {
@@ -34,6 +65,10 @@ impl Feature {
     /// The names of all the features that this build knows.
     pub(crate) fn known() -> impl Iterator<Item = &'static str> {
         FEATURES.iter().map(|feature| feature.name)
+    }
+
+    pub(crate) fn named(name: &str) -> Option<&'static Self> {
+        FEATURES.iter().find(|feature| feature.name == name)
     }
 
     pub(crate) fn used_by(template: &Template) -> impl Iterator<Item = &'static Self> {

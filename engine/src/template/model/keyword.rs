@@ -83,6 +83,21 @@ keywords! {
         None = "none",
     }
 
+    /// What a step's failure for good does to its task.
+    pub enum TaskFailurePolicy {
+        /// The task waits for repair.
+        #[default]
+        Block = "block",
+        /// The task unwinds, and ends in error.
+        Fail = "fail",
+    }
+
+    /// Whether a step's failure for good holds up its dependents.
+    pub enum StepFailurePolicy {
+        #[default]
+        Continue = "continue",
+    }
+
     /// What a batch worker's handler should do about a bad item.
     pub enum FailureStrategy {
         #[default]
@@ -99,6 +114,8 @@ keywords! {
         RetryableFailure = "retryable_failure",
         PermanentFailure = "permanent_failure",
         Always = "always",
+        /// The step has failed for good, for any reason.
+        Exhausted = "exhausted",
     }
 
     /// How an event reaches its subscribers.

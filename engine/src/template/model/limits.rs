@@ -23,3 +23,8 @@ pub(crate) const MAX_FINDINGS: usize = 100;
 pub(crate) const MAX_COUNT: u32 = i32::MAX as u32;
 /// The largest integer that every JSON reader holds exactly.
 pub(crate) const MAX_DELAY_MS: u64 = (1 << 53) - 1;
+pub(crate) const MAX_EXPRESSION_BYTES: usize = 4 << 10;
+/// Parsing and evaluation both recurse this deep.
+pub(crate) const MAX_EXPRESSION_DEPTH: u16 = 40;
+/// A round's number is 16 bits of its step's id.
+pub(crate) const MAX_ROUNDS: u32 = u16::MAX as u32;

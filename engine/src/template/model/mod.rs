@@ -5,14 +5,18 @@
 
 mod duration;
 mod feature;
+mod flow;
 mod keyword;
 pub(super) mod limits;
 
 pub use self::duration::{InvalidDuration, parse_duration};
-pub(crate) use self::feature::Feature;
+pub(crate) use self::feature::{Feature, WORKFLOWS};
+pub(crate) use self::flow::FailureLimit;
+pub use self::flow::{Compensation, Repeat};
 pub(super) use self::keyword::Keyword;
 pub use self::keyword::{
-    Backoff, DeliveryMode, EventCondition, FailureStrategy, IdentityStrategy, StalenessAction, StepKind,
+    Backoff, DeliveryMode, EventCondition, FailureStrategy, IdentityStrategy, StalenessAction,
+    StepFailurePolicy, StepKind, TaskFailurePolicy,
 };
 pub(super) use self::limits::{
     MAX_ANCHORS, MAX_BYTES, MAX_COUNT, MAX_DELAY_MS, MAX_DEPENDENCIES, MAX_DEPTH, MAX_FINDINGS,
@@ -57,6 +61,21 @@ pub struct Template {
     /// The steps, in any order. At least one is required.
     #[serde(skip_serializing_if = "absent")]
     pub steps: Vec<Step>,
+    /// Steps that run last, whether the task completes, fails or is cancelled. They may depend on each other.
+    #[serde(skip_serializing_if = "absent")]
+    pub finally: Vec<Step>,
+    /// What a step's failure for good does: `block` waits for repair, and `fail` undoes the task and ends it.
+    /// Defaults to `fail` if the template has `compensate` or `finally`, and otherwise to `block`.
+    #[serde(skip_serializing_if = "absent")]
+    #[schemars(schema_with = "keyword::<TaskFailurePolicy>")]
+    pub on_failure: Option<TaskFailurePolicy>,
+    /// The task's result, of any shape. Its texts may hold `${…}`.
+    #[serde(skip_serializing_if = "absent")]
+    #[schemars(schema_with = "free_form")]
+    pub output: Option<Value>,
+    /// Added to each task's tags. They may hold `${…}`.
+    #[serde(skip_serializing_if = "absent")]
+    pub tags: Vec<String>,
     /// How long a task may go without progress, and what happens then.
     #[serde(skip_serializing_if = "absent")]
     pub lifecycle: Lifecycle,
@@ -119,6 +138,45 @@ pub struct Step {
     /// The code that runs the step. Required.
     #[serde(skip_serializing_if = "absent")]
     pub handler: Handler,
+    /// Laid over the handler's settings, key by key. Its texts may hold `${…}`.
+    #[serde(skip_serializing_if = "absent")]
+    #[schemars(schema_with = "free_form")]
+    pub input: Option<Map<String, Value>>,
+    /// An expression. If it is false, the step is skipped and its dependents run.
+    #[serde(skip_serializing_if = "absent")]
+    pub when: Option<String>,
+    /// A list, or an expression that gives one. The step runs once for each item.
+    #[serde(skip_serializing_if = "absent")]
+    #[schemars(schema_with = "free_form")]
+    pub for_each: Option<Value>,
+    /// The most instances of a `forEach` under way at once; at least 1. Defaults to no limit.
+    #[serde(skip_serializing_if = "absent")]
+    #[schemars(schema_with = "count")]
+    pub parallelism: Option<u32>,
+    /// How many instances of a `forEach` may fail for good: a number, or a share such as `2%`. Defaults to 0.
+    #[serde(skip_serializing_if = "absent")]
+    #[schemars(schema_with = "free_form")]
+    pub max_failures: Option<Value>,
+    /// Runs the step again and again, until a condition holds.
+    #[serde(skip_serializing_if = "absent")]
+    pub repeat: Option<Repeat>,
+    /// With `continue`, a failure for good is recorded and the dependents run.
+    #[serde(skip_serializing_if = "absent")]
+    #[schemars(schema_with = "keyword::<StepFailurePolicy>")]
+    pub on_failure: Option<StepFailurePolicy>,
+    /// Another step's name. Once that is done, this step and those that depend on it alone are skipped.
+    #[serde(skip_serializing_if = "absent")]
+    pub skip_after: Option<String>,
+    /// What undoes the step if its task fails: a callable, or a map with `handler` and optionally `input`,
+    /// `retry` and `timeoutSeconds`.
+    #[serde(skip_serializing_if = "absent", deserialize_with = "flow::compensation_or_callable")]
+    #[schemars(schema_with = "free_form")]
+    pub compensate: Option<Compensation>,
+    /// Which ancestors' results the handler is sent: `all`, `direct`, `none` or a list of names. Defaults to
+    /// `none` with `input` or `forEach`, and otherwise to `all`.
+    #[serde(skip_serializing_if = "absent")]
+    #[schemars(schema_with = "free_form")]
+    pub results: Option<Value>,
     /// Whether, how often and how soon a failed attempt is repeated.
     #[serde(skip_serializing_if = "absent")]
     pub retry: Retry,
@@ -228,8 +286,8 @@ pub struct PublishedEvent {
     #[serde(skip_serializing_if = "absent")]
     #[schemars(schema_with = "free_form")]
     pub schema: Option<Value>,
-    /// When to publish: on `success` (the default), `failure`, `retryable_failure`, `permanent_failure` or
-    /// `always`.
+    /// When to publish: on `success` (the default), `failure`, `retryable_failure`, `permanent_failure`,
+    /// `exhausted` or `always`.
     #[serde(skip_serializing_if = "absent")]
     #[schemars(schema_with = "keyword::<EventCondition>")]
     pub condition: Option<EventCondition>,
@@ -346,6 +404,11 @@ impl Template {
         [&self.namespace, &self.name, &self.version].map(|part| part.as_deref().unwrap_or_default())
     }
 
+    /// Its `steps`, and then its `finally`.
+    pub(crate) fn written_steps(&self) -> impl Iterator<Item = &Step> {
+        self.steps.iter().chain(&self.finally)
+    }
+
     pub(super) fn to_json(&self) -> Value {
         serde_json::to_value(self).expect("every key in a template is a string")
     }
@@ -354,6 +417,11 @@ impl Template {
 impl Step {
     pub(super) fn is(&self, kind: StepKind) -> bool {
         self.kind.unwrap_or_default() == kind
+    }
+
+    /// One of the handler's settings as written: from `input`, or else from `initialization`.
+    pub(super) fn setting(&self, key: &str) -> Option<&Value> {
+        self.input.as_ref().and_then(|input| input.get(key)).or(self.handler.initialization.get(key))
     }
 
     pub(super) fn worker_template(&self) -> Option<&str> {

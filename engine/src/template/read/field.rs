@@ -151,7 +151,7 @@ impl<'a> Field<'a> {
         self.node.number()?.as_f64()
     }
 
-    pub(super) fn is_text(&self) -> bool {
+    pub(in crate::template) fn is_text(&self) -> bool {
         matches!(self.node.content, Content::Scalar(ScalarKind::Text, _))
     }
 
@@ -250,6 +250,12 @@ impl<'a> Field<'a> {
     pub(super) fn settings(self) -> Option<Map<String, Value>> {
         self.report_rounded_integers();
         self.json_object()
+    }
+
+    /// Like [`Self::settings`], for a value of any shape.
+    pub(super) fn exact_json(self) -> Option<Value> {
+        self.report_rounded_integers();
+        self.json()
     }
 
     fn report_rounded_integers(&self) {

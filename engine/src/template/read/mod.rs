@@ -4,6 +4,7 @@
 //! field is reported and left at its default, so the result is usable only if there was no error.
 
 mod field;
+mod flow;
 mod names;
 mod object;
 mod step;
@@ -78,6 +79,10 @@ fn template<'a>(source: Field<'a>, resource: Option<Field<'a>>) -> Option<Unvali
             input_schema: fields.get("input_schema", schema),
             identity_strategy: fields.get("identity_strategy", Field::keyword),
             steps: fields.get_or_default("steps", |steps| steps.list(step::step)),
+            finally: fields.get_or_default("finally", |steps| steps.list(step::step)),
+            on_failure: fields.get("on_failure", Field::keyword),
+            output: fields.get("output", Field::exact_json),
+            tags: fields.get_or_default("tags", texts),
             lifecycle: fields.get_or_default("lifecycle", lifecycle),
             environments: fields.get_or_default("environments", environments),
             system_dependencies: fields.get_or_default("system_dependencies", system_dependencies),

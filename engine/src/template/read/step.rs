@@ -1,7 +1,7 @@
 //! Reads a step, and an environment's changes to one.
 
 use super::field::Field;
-use super::{names, schema, texts};
+use super::{flow, names, schema, texts};
 use crate::template::compile::DEFAULT_BASE_MS;
 use crate::template::findings::Code;
 use crate::template::model::{
@@ -22,6 +22,16 @@ pub(super) fn step(field: Field) -> Option<Step> {
             kind: fields.get_any(&["type", "step_type"], Field::keyword),
             dependencies: fields.get_any(DEPENDENCIES, texts).unwrap_or_default(),
             handler: fields.require("handler", "the \"callable\" that runs the step", handler),
+            input: fields.get("input", Field::settings),
+            when: fields.get("when", Field::text),
+            for_each: fields.get("for_each", flow::for_each),
+            parallelism: fields.get("parallelism", Field::positive),
+            max_failures: fields.get("max_failures", flow::max_failures),
+            repeat: fields.get("repeat", flow::repeat),
+            on_failure: fields.get("on_failure", Field::keyword),
+            skip_after: fields.get("skip_after", Field::text),
+            compensate: fields.get("compensate", flow::compensation),
+            results: fields.get("results", flow::results),
             retry: fields.get_or_default("retry", |field| retry(field, Some(DEFAULT_BASE_MS))),
             timeout_seconds: fields.get("timeout_seconds", Field::count),
             batch_config: fields.get("batch_config", batch_config),
@@ -53,7 +63,7 @@ pub(super) fn step_override(field: Field) -> Option<StepOverride> {
     })
 }
 
-fn handler(field: Field) -> Option<Handler> {
+pub(super) fn handler(field: Field) -> Option<Handler> {
     if field.is_text() {
         return Some(Handler { callable: names::callable(field)?, ..Handler::default() });
     }
@@ -66,7 +76,7 @@ fn handler(field: Field) -> Option<Handler> {
 }
 
 /// `default_base_ms` is the base delay where none is given. An override has none of its own.
-fn retry(field: Field, default_base_ms: Option<u64>) -> Option<Retry> {
+pub(super) fn retry(field: Field, default_base_ms: Option<u64>) -> Option<Retry> {
     let retry = field.clone().object(|fields| {
         fields.ignore("limit", "did you mean \"max_attempts\"?");
         Retry {

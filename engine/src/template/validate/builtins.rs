@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::step_fields;
-use crate::template::compile::{Builtin, DEFAULT_METHOD};
+use super::fields::{step_fields, written_step_fields};
+use crate::template::compile::{Builtin, DEFAULT_METHOD, undo_step};
+use crate::template::expression::has_expression;
 use crate::template::findings::{Code, quoted};
 use crate::template::model::{Step, StepOverride, Template};
 use crate::template::read::Field;
@@ -13,7 +14,12 @@ const RESOLVER: &str = "explicit_mapping";
 pub(super) fn check(template: &Template, source: &Field) {
     let overridden = OverriddenSettings::of(template);
     let (mut by_name, mut first_of_each) = (HashMap::new(), BTreeMap::new());
-    for (step, field) in template.steps.iter().zip(step_fields(source)) {
+    for (step, field) in template.written_steps().zip(written_step_fields(source)) {
+        if let Some(undo) = step.compensate.as_ref().map(|compensation| undo_step(step, compensation))
+            && let Some(builtin) = Builtin::named(&undo.handler.callable)
+        {
+            check_step(&undo, builtin, &OverriddenSettings(HashSet::new()), &field.at(&["compensate"]));
+        }
         let Some(builtin) = Builtin::named(&step.handler.callable) else { continue };
         check_step(step, builtin, &overridden, &field);
         by_name.insert(step.name.as_str(), builtin);
@@ -39,11 +45,14 @@ fn check_step(step: &Step, builtin: &Builtin, overridden: &OverriddenSettings, f
     for setting in builtin.settings {
         // A URL or a command may be left to the environments. Registering warns if the one in use lacks it.
         let is_left_to_environments = builtin.runs_on_a_worker && overridden.has(&step.name, setting.key);
-        if !is_left_to_environments
-            && let Some(problem) = setting.problem(&step.name, &handler.initialization)
-        {
+        if !is_left_to_environments && let Some(problem) = setting.problem_in(step) {
             setting_field(field, setting.key).report(Code::InvalidField, problem);
         }
+    }
+    if callable == "builtin.signal" && step.input.iter().filter_map(|it| it.get("schema")).any(has_expression)
+    {
+        let message = "a signal's schema is not evaluated; move it to \"handler.initialization\"";
+        setting_field(field, "schema").report(Code::InvalidField, message);
     }
     for (key, advice) in builtin.absent_settings {
         if handler.initialization.contains_key(*key) {
@@ -65,14 +74,15 @@ fn check_step(step: &Step, builtin: &Builtin, overridden: &OverriddenSettings, f
 fn check_override(change: &StepOverride, step: &str, builtin: &Builtin, field: &Field) {
     let settings = &change.handler.initialization;
     for setting in builtin.settings.iter().filter(|setting| settings.contains_key(setting.key)) {
-        if let Some(problem) = setting.problem(step, settings) {
+        if let Some(problem) = setting.problem(step, |key| settings.get(key)) {
             setting_field(field, setting.key).report(Code::InvalidField, problem);
         }
     }
 }
 
 fn setting_field<'a>(step: &Field<'a>, key: &str) -> Field<'a> {
-    step.at(&["handler", "initialization", key])
+    let in_input = step.child(&["input"]).and_then(|input| input.child(&[key]));
+    in_input.unwrap_or_else(|| step.at(&["handler", "initialization", key]))
 }
 
 /// The keys that some environment sets, each with its step's name, or `None` if it is set for all steps.

@@ -31,6 +31,13 @@ pub(super) enum GraphError<'a> {
     )]
     DependsOnWorker { step: &'a str, dependency: &'a str },
 
+    #[error(
+        "step {} depends on {}, but only one of them is in \"finally\", which runs after all other steps; remove the \
+         dependency",
+        quoted(.step), quoted(.dependency)
+    )]
+    DependsAcrossFinally { step: &'a str, dependency: &'a str },
+
     #[error("each step waits for the next in {}, so none can start; remove a dependency", format_cycle(.0))]
     Cycle(Vec<&'a str>),
 
@@ -89,7 +96,7 @@ impl GraphError<'_> {
             Self::TooManyDependencies(_) | Self::OverridesTooLarge(_) => Code::LimitExceeded,
             Self::RepeatedName { .. } => Code::DuplicateStepName,
             Self::RepeatedDependency { .. } => Code::DuplicateDependency,
-            Self::UnknownDependency { .. } => Code::MissingDepRef,
+            Self::UnknownDependency { .. } | Self::DependsAcrossFinally { .. } => Code::MissingDepRef,
             Self::DependsOnItself { .. } => Code::SelfDependency,
             Self::DependsOnWorker { .. } => Code::DependsOnBatchWorker,
             Self::Cycle(_) => Code::CycleDetected,

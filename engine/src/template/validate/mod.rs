@@ -1,12 +1,17 @@
 //! The checks that look at more than one step.
 
 mod builtins;
+mod expressions;
+mod fields;
+mod flow;
 mod graph_error;
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
 use serde_json::{Map, Value};
 
+use self::fields::{step_fields, written_step_fields};
 use self::graph_error::GraphError;
 use crate::template::compile::Graph;
 use crate::template::findings::NameSuggester;
@@ -16,19 +21,27 @@ use crate::template::model::{
 use crate::template::read::{DEPENDENCIES, Field, UnvalidatedTemplate};
 
 pub(super) fn validate(UnvalidatedTemplate { template, source }: &UnvalidatedTemplate) {
-    let steps = &template.steps;
+    let mut steps = Cow::from(&template.steps);
+    if !template.finally.is_empty() {
+        steps.to_mut().extend_from_slice(&template.finally);
+    }
+    let steps = &*steps;
     let listed = steps.iter().map(|step| step.dependencies.len()).sum();
     if listed > MAX_DEPENDENCIES {
         return GraphError::TooManyDependencies(listed).report(&source.at(&["steps"]));
     }
 
-    let validator = Validator::new(steps, source);
+    let validator = Validator::new(steps, template.steps.len(), source);
     for index in 0..steps.len() {
         validator.check_unique_name(index);
         validator.check_dependencies(index);
         validator.check_step_kind(index);
         validator.check_batch_settings(index);
+        validator.check_flow(index);
+        validator.check_expressions(index);
     }
+    validator.check_added_steps(template, source);
+    validator.check_task_expressions(source);
     validator.check_cycles();
     builtins::check(template, source);
     for (name, field) in source.child(&["environments"]).iter().flat_map(Field::entries) {
@@ -39,7 +52,10 @@ pub(super) fn validate(UnvalidatedTemplate { template, source }: &UnvalidatedTem
 }
 
 struct Validator<'a> {
+    /// The template's `steps`, and then its `finally`.
     steps: &'a [Step],
+    /// The position of the first step of `finally`.
+    finally_from: usize,
     /// Where each step was written.
     fields: Vec<Field<'a>>,
     graph: Graph<'a>,
@@ -51,12 +67,13 @@ struct Validator<'a> {
 }
 
 impl<'a> Validator<'a> {
-    fn new(steps: &'a [Step], template: &Field<'a>) -> Self {
+    fn new(steps: &'a [Step], finally_from: usize, template: &Field<'a>) -> Self {
         let graph = Graph::with_implied(steps);
         let workers = graph.of_kind(StepKind::BatchWorker).map(|index| &steps[index]);
         Self {
             steps,
-            fields: step_fields(template).collect(),
+            finally_from,
+            fields: written_step_fields(template).collect(),
             dependents: graph.dependents(),
             below_a_choice: graph.below_a_choice(),
             batchable: graph.of_kind(StepKind::Batchable).collect(),
@@ -68,6 +85,10 @@ impl<'a> Validator<'a> {
 
     fn name(&self, index: usize) -> &'a str {
         &self.steps[index].name
+    }
+
+    fn is_finally(&self, index: usize) -> bool {
+        index >= self.finally_from
     }
 
     fn check_unique_name(&self, index: usize) {
@@ -92,6 +113,12 @@ impl<'a> Validator<'a> {
                 }
             } else if dependency == step {
                 GraphError::DependsOnItself { step }
+            } else if self
+                .graph
+                .find(dependency)
+                .is_some_and(|it| self.is_finally(it) != self.is_finally(index))
+            {
+                GraphError::DependsAcrossFinally { step, dependency }
             } else if !converges && self.graph.find_worker(dependency).is_some() {
                 GraphError::DependsOnWorker { step, dependency }
             } else {
@@ -191,9 +218,4 @@ impl<'a> Validator<'a> {
             }
         }
     }
-}
-
-/// The items under `steps`, in a template or in an environment.
-fn step_fields<'a>(parent: &Field<'a>) -> impl Iterator<Item = Field<'a>> {
-    parent.at(&["steps"]).items().map(Field::into_step)
 }

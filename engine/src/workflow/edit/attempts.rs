@@ -2,7 +2,9 @@
 
 use super::TaskEdit;
 use crate::workflow::policy::retry;
-use crate::workflow::task::{Checkpoint, Claim, Failure, Outcome, Step, StepId, StepState, TaskFlags};
+use crate::workflow::task::{
+    Checkpoint, Claim, Due, Failure, Marks, Outcome, Step, StepId, StepState, StepTable, TaskFlags,
+};
 
 /// What became of a worker's report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,13 +34,20 @@ impl TaskEdit {
         }
     }
 
-    /// If it is recorded, the caller must at once claim the step again or enqueue it.
+    /// If the claim still holds afterwards, the caller must at once claim the step again or enqueue it.
     pub(crate) fn record_checkpoint(&mut self, claim: Claim, checkpoint: Checkpoint) -> ReportStatus {
         if !self.task().has_claim(claim) {
             return ReportStatus::Stale;
         }
-        self.set(claim.step, self.step(claim.step)).checkpoint = Some(checkpoint);
+        let (id, delay) = (claim.step, checkpoint.delay);
+        let step = self.with_unknown_effect(id, self.step(id));
+        self.set(id, step).checkpoint = Some(checkpoint);
         self.changes.task.flags.insert(TaskFlags::HAS_CHECKPOINTS);
+        if self.must_stop(id) {
+            self.end_stopped(id);
+        } else if !delay.is_zero() {
+            self.set(id, step.moved_to(StepState::InProgress)).timer = Some(Due::After(delay));
+        }
         ReportStatus::Recorded
     }
 
@@ -52,8 +61,10 @@ impl TaskEdit {
 
     /// Undoes a claim that its worker never started.
     pub(crate) fn release_claim(&mut self, claim: Claim) {
-        if self.task().has_claim(claim) {
-            self.enqueue(claim.step);
+        match self.task().has_claim(claim) {
+            true if self.must_stop(claim.step) => self.end_stopped(claim.step),
+            true => self.enqueue(claim.step),
+            false => {}
         }
     }
 
@@ -61,7 +72,7 @@ impl TaskEdit {
         let failure = match &outcome.result {
             Ok(result) => match self.read_choice(id, Some(result)) {
                 Ok(choice) => {
-                    self.complete_step(id, Step { state: StepState::Complete, ..step }, choice).outcome =
+                    self.complete_step(id, step.ended_as(StepState::Complete), choice).outcome =
                         Some(outcome);
                     return;
                 }
@@ -71,18 +82,35 @@ impl TaskEdit {
                     Failure::invalid_outcome(problem)
                 }
             },
+            Err(_) if step.has(Marks::STOPPING) => {
+                self.set(id, step.ended_as(StepState::Cancelled));
+                return;
+            }
+            Err(_) if self.is_overtaken(id) => return self.end_stopped(id),
             Err(failure) => failure.clone(),
         };
-        let policy = &self.task().header.revision.step(id.index()).retry;
-        let delay = retry::delay(policy, step.attempts, &failure, jitter);
+        let policy = &self.definition(id).retry;
+        let delay =
+            retry::delay(policy, step.attempts, &failure, jitter).filter(|_| !self.task().has_halted(id));
         // Only `record_worker_lost` ends a worker's attempt and drops its token.
         let was_lost = step.worker.is_some() && step.token.is_none();
         let suspicion =
             step.suspicion.after_failure(was_lost, retry::may_run_again(policy, step.attempts + 1));
-        let state = if delay.is_some() { StepState::WaitingForRetry } else { StepState::Error };
+        let step = if failure.leaves_effect_unknown() { self.with_unknown_effect(id, step) } else { step };
+        let step = Step { suspicion, ..step };
         outcome.result = Err(failure);
-        let change = self.set_and_count(id, Step { state, suspicion, ..step });
-        (change.outcome, change.timer) = (Some(outcome), delay);
-        self.advance_batch_of(id);
+        match delay {
+            Some(delay) => {
+                let change = self.set(id, step.ended_as(StepState::WaitingForRetry));
+                (change.outcome, change.timer) = (Some(outcome), Some(Due::After(delay)));
+            }
+            None => self.fail_step(id, step, outcome),
+        }
+    }
+
+    /// The step, marked for its undo if it has one and a worker has it now.
+    pub(super) fn with_unknown_effect(&self, id: StepId, step: Step) -> Step {
+        let is_running = step.table() == Some(StepTable::Claims);
+        step.with(Marks::EFFECT_UNKNOWN.only_if(is_running && self.definition(id).flow.undo.is_some()))
     }
 }

@@ -1,14 +1,14 @@
 //! The result of an edit: what a commit must store for one task.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
 use crate::workflow::policy::{DeadLetterChange, EventSource, StaleReport};
 use crate::workflow::request::AuditNote;
 use crate::workflow::task::{
-    Batch, Checkpoint, Outcome, Payload, Step, StepId, StepState, StepTable, Task, TaskState,
+    Batch, Checkpoint, Due, Marks, Outcome, Payload, SentNotice, Step, StepId, StepState, StepTable, Task,
+    TaskState,
 };
 use crate::workflow::view::HistoryEntry;
 
@@ -26,6 +26,9 @@ pub(crate) struct TaskChanges {
     pub steps: BTreeMap<StepId, Box<StepChange>>,
     pub data: Vec<StepData>,
     pub dead_letter: DeadLetterChange,
+    pub notices: Vec<SentNotice>,
+    /// It has ended before its delay did, so the notice of its start is withdrawn.
+    pub never_starts: bool,
 }
 
 #[derive(Debug)]
@@ -36,10 +39,16 @@ pub(crate) struct StepChange {
     pub note: Option<AuditNote>,
     pub checkpoint: Option<Checkpoint>,
     /// When a retry, or the end of a wait, is due.
-    pub timer: Option<Duration>,
+    pub timer: Option<Due>,
+    /// The value of its `input`.
+    pub input: Option<Payload>,
+    /// The key of the signal that it begins to await.
+    pub signal_key: Option<String>,
+    /// The outcome is that of one of its rounds or instances, which has published the events for it.
+    pub is_outcome_copied: bool,
 }
 
-/// Something written once for a step: an instance's cursor, a batch's shared input, or an early signal.
+/// Something written once for a step: an instance's cursor or item, a batch's shared input, or an early signal.
 #[derive(Debug)]
 pub(crate) struct StepData {
     pub step: StepId,
@@ -57,9 +66,11 @@ impl TaskChanges {
             from_state: change.before.state,
             state: change.after.state,
             attempts: change.after.attempts as i32,
-            due_at: change.timer.map(|delay| at + delay),
+            due_at: change.timer.map(|due| due.time(at)),
             has_outcome: change.outcome.is_some(),
             has_note: change.note.is_some(),
+            marks: change.after.marks,
+            child: change.after.child,
         });
         entries.collect()
     }
@@ -74,26 +85,42 @@ impl TaskChanges {
         let task = &self.task.header;
         self.steps.iter().filter(|(id, _)| !task.revision.step(id.index()).events.is_empty()).filter_map(
             move |(id, change)| {
-                Some(EventSource { task, id: *id, step: change.after, outcome: change.outcome.as_ref()? })
+                let outcome = change.outcome.as_ref().filter(|_| !change.is_outcome_copied)?;
+                Some(EventSource { task, id: *id, step: change.after, outcome })
             },
         )
     }
 
     pub(crate) fn batch_of(&self, id: StepId) -> Option<&Batch> {
-        self.task.batches.get(&id.index()).filter(|_| id.position().is_none())
+        self.task.batches.get(&id.index()).filter(|_| id == id.index().into())
     }
 }
 
 impl StepChange {
-    pub(crate) fn enters(&self) -> Option<StepTable> {
-        // A signal with no time limit waits in no table at all.
-        self.after.table().filter(|place| *place != StepTable::Timers || self.timer.is_some())
+    pub(super) fn new(before: Step) -> Self {
+        let (outcome, note, checkpoint, timer, input, signal_key) = Default::default();
+        Self {
+            before,
+            after: before,
+            outcome,
+            note,
+            checkpoint,
+            timer,
+            input,
+            signal_key,
+            is_outcome_copied: false,
+        }
     }
 
-    /// A worker is running the step, and does not know that it has ended.
+    pub(crate) fn enters(&self) -> Option<StepTable> {
+        // A signal with no time limit waits in no table at all.
+        let has_timer = self.timer.is_some() || self.after.has(Marks::EVALUATING);
+        self.after.table().filter(|place| *place != StepTable::Timers || has_timer)
+    }
+
+    /// A worker is running the step, and does not know that it has ended or must stop.
     pub(crate) fn revokes_claim(&self) -> bool {
-        self.before.table() == Some(StepTable::Claims)
-            && self.after.token.is_none()
-            && self.after.state != StepState::Enqueued
+        let has_ended = self.after.token.is_none() && self.after.state != StepState::Enqueued;
+        self.before.table() == Some(StepTable::Claims) && (has_ended || self.after.has(Marks::STOPPING))
     }
 }

@@ -1,17 +1,14 @@
 //! What follows from a step being done: dynamic steps are created or dropped, and others become ready.
 //!
 //! Each step counts down two things. `unsettled` is the dependencies that could yet change whether it is
-//! created, and `unmet` is those that it would still have to wait for. A batch worker counts for all its
-//! instances, and is done when they all are, so a step below it has one dependency and not thousands.
+//! created, and `unmet` is those that it would still have to wait for. A step with instances counts for them
+//! all, and is done when they all are, so a step below it has one dependency and not thousands.
 
-use super::TaskEdit;
-use super::changes::{StepChange, StepData};
-use crate::template::StepIndex;
-use crate::workflow::policy::{Batches, Choice, InvalidChoice};
-use crate::workflow::task::{Batch, Payload, Step, StepId, StepState, branching};
-
-/// Cancelling a task writes a row for each step in one statement, which must meet its deadline.
-const MAX_STEPS: usize = 150_000;
+use super::changes::StepChange;
+use super::{MAX_STEPS, TaskEdit};
+use crate::template::{Role, StepIndex};
+use crate::workflow::policy::{Choice, InvalidChoice};
+use crate::workflow::task::{Marks, Payload, Step, StepId, StepState, branching};
 
 /// The change that a step passes on to its dependents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,107 +21,64 @@ enum Progress {
 impl TaskEdit {
     pub(super) fn read_choice(&self, id: StepId, result: Option<&Payload>) -> Result<Choice, InvalidChoice> {
         match Choice::read(&self.task().header.revision, id.index(), result)? {
-            Choice::Batches(batches)
-                if self.task().counts.total as usize + batches.instances.len() > MAX_STEPS =>
-            {
+            Choice::Batches(batches) if !self.has_room_for(batches.instances.len()) => {
                 Err(format!("would give the task more than {MAX_STEPS} steps; make the batches larger"))
             }
             choice => Ok(choice),
         }
     }
 
+    pub(super) fn has_room_for(&self, steps: usize) -> bool {
+        self.task().counts.total as usize + steps <= MAX_STEPS
+    }
+
     /// Moves a step to a state that counts as done, and applies what it chose.
     pub(super) fn complete_step(&mut self, id: StepId, done: Step, choice: Choice) -> &mut StepChange {
         self.set_and_count(id, done);
-        match choice {
-            Choice::None => {}
-            Choice::Branches(named) => named.into_iter().for_each(|step| self.choose(step)),
-            Choice::Batches(batches) => self.create_instances(batches),
-        }
-        match id.position() {
-            Some(_) => self.advance_batch_of(id),
-            None => self.propagate(id.index(), Progress::Done),
-        }
-        self.set(id, done)
-    }
-
-    /// Like `set`, and also updates the batch's counts if the step is an instance that is stopping or being reset.
-    pub(super) fn set_and_count(&mut self, id: StepId, after: Step) -> &mut StepChange {
-        let before = self.step(id).state;
-        if let Some(position) = id.position()
-            && !after.state.is_active()
-        {
-            let batch = self.batch(id.index());
-            match before {
-                StepState::Pending => batch.remove_pending(position),
-                _ if before.is_active() => batch.note_stopped(),
-                _ => {}
+        if !self.task().has_halted(id) {
+            match choice {
+                Choice::None => {}
+                Choice::Branches(named) => named.into_iter().for_each(|step| self.choose(step)),
+                Choice::Batches(batches) => self.create_batch(batches),
             }
-            match after.state {
-                StepState::Pending => batch.add_pending(position),
-                state if state.is_done() => batch.note_done(),
-                _ => {}
-            }
+            self.pass_on(id);
         }
-        self.set(id, after)
+        self.set(id, self.step(id))
     }
 
-    pub(super) fn advance_batch_of(&mut self, id: StepId) {
-        if id.position().is_some() && self.advance_batch(id.index()) {
-            self.propagate(id.index(), Progress::Done);
-        }
+    /// Like [`Self::complete_step`], for a step with no result. It chooses no branches, or no batches.
+    pub(super) fn complete_without_result(&mut self, id: StepId, done: Step) -> &mut StepChange {
+        let choice = Choice::read(&self.task().header.revision, id.index(), None).unwrap_or(Choice::None);
+        self.complete_step(id, done, choice)
     }
 
-    /// Starts the instances that can start. Returns whether the batch has just become done, which manual actions can
-    /// cause before any instance has started.
-    fn advance_batch(&mut self, worker: StepIndex) -> bool {
-        self.start_instances(worker);
-        self.step(worker.into()).state == StepState::Batched && self.batch(worker).close()
-    }
-
-    pub(super) fn start_instances(&mut self, worker: StepIndex) {
-        if self.step(worker.into()).unmet > 0 {
-            return;
-        }
-        let parallelism =
-            self.task().header.revision.step(worker).batch.as_ref().and_then(|batch| batch.parallelism);
-        while let Some(position) = self.batch(worker).start_next(parallelism) {
-            // Pending instances all have the same state, so this one need not be read.
-            let id = StepId::instance(worker, position);
-            self.changes.task.put_step(id, Step::INSTANCE, None);
-            self.make_ready(id);
+    /// Lets whatever waits for the step go on: its next round, its batch, its dependents, or other undos.
+    pub(super) fn pass_on(&mut self, id: StepId) {
+        if let Role::Undo(undone) = self.definition(id).role {
+            self.end_undo(id, undone);
+        } else if id.round() > 0 {
+            self.end_round(id);
+        } else if self.step(id).has(Marks::PASSED_OVER) {
+            // That was done when it failed.
+        } else if id.position().is_some() {
+            self.batch(id.index()).note_done();
+            self.advance_batch_of(id);
+        } else {
+            self.propagate_done(id.index());
         }
     }
 
-    fn choose(&mut self, index: StepIndex) {
+    pub(super) fn choose(&mut self, index: StepIndex) {
         self.set(index.into(), Step { chosen: true, ..self.step(index.into()) });
     }
 
-    fn create_instances(&mut self, Batches { worker, instances, shared_result }: Batches) {
-        self.choose(worker);
-        let task = &mut self.changes.task;
-        task.batches.insert(worker, Batch::new(instances.len() as u32));
-        task.counts.total += instances.len() as i32;
-
-        let shared = shared_result.map(|value| StepData { step: worker.into(), batch_id: None, value });
-        let own = (0..).zip(instances).map(|(position, (batch_id, value))| StepData {
-            step: StepId::instance(worker, position),
-            batch_id: Some(batch_id),
-            value,
-        });
-        self.changes.data.extend(shared.into_iter().chain(own));
-    }
-
-    /// A batch is stored with its worker's step, so this marks that step as changed.
-    fn batch(&mut self, worker: StepIndex) -> &mut Batch {
-        self.set(worker.into(), self.step(worker.into()));
-        self.changes.task.batches.get_mut(&worker).expect("a worker that has instances has a batch")
-    }
-
-    fn propagate(&mut self, from: StepIndex, progress: Progress) {
-        let revision = self.task().header.revision.clone();
-        let mut to_visit = vec![(from, progress)];
+    pub(super) fn propagate_done(&mut self, from: StepIndex) {
+        let revision = self.revision();
+        let mut to_visit = vec![(from, Progress::Done)];
         while let Some((parent, progress)) = to_visit.pop() {
+            if progress == Progress::Done {
+                self.overtake(&revision.step(parent).flow.skips);
+            }
             for child in &revision.step(parent).dependents {
                 to_visit.extend(
                     self.update_dependent(*child, parent, progress)

@@ -88,8 +88,8 @@ fn finishing_a_step_reads_only_itself_and_its_dependents() {
     let header = Run::start(DIAMOND).header();
     let stored = Task::stored(header, 7, Default::default(), Default::default());
     let [left, bottom] = [1, 3].map(|index| StepId::from(StepIndex(index)));
-    assert_eq!(stored.steps_to_load(left, true), [left, bottom]);
-    assert_eq!(stored.steps_to_load(left, false), [left]);
+    assert_eq!(stored.steps_to_load(left, true).unwrap(), [left, bottom]);
+    assert_eq!(stored.steps_to_load(left, false).unwrap(), [left]);
 }
 
 const NESTED: &str = "
@@ -120,7 +120,7 @@ fn splitting(batch_ids: impl IntoIterator<Item = impl ToString>) -> Outcome {
 
 /// What one commit would store for the first step's result.
 fn changes_after(template: &str, outcome: Outcome) -> TaskChanges {
-    let mut edit = TaskEdit::create(header(template));
+    let mut edit = TaskEdit::create(header(template), None);
     let first = edit.take_ready().pop_first().unwrap();
     edit.claim(first, WorkerId(Uuid::nil()), ClaimToken(1));
     let mut edit = TaskEdit::open(edit.finish().task);
@@ -194,7 +194,10 @@ fn instances_share_the_result_that_made_them_but_not_a_long_list_of_cursors() {
 fn finishing_an_instance_reads_no_other_instance() {
     let stored = Task::stored(header(BATCHED), 7, Default::default(), Default::default());
     let instance = StepId::instance(StepIndex(1), 700);
-    assert_eq!(stored.steps_to_load(instance, true), [StepIndex(1).into(), StepIndex(2).into(), instance]);
+    assert_eq!(
+        stored.steps_to_load(instance, true).unwrap(),
+        [StepIndex(1).into(), instance, StepIndex(2).into()]
+    );
 }
 
 #[test]

@@ -3,25 +3,39 @@
 use std::time::Duration;
 
 use super::TaskEdit;
-use super::changes::StepData;
+use super::changes::{StepChange, StepData};
 use crate::template::Wait;
-use crate::workflow::request::CommandRefused;
-use crate::workflow::task::{Failure, Outcome, Payload, Step, StepId, StepState};
+use crate::workflow::request::{CommandRefused, admits_signal};
+use crate::workflow::task::{
+    Due, Failure, Marks, Notice, Outcome, Payload, Step, StepId, StepState, does_the_work,
+};
 
 impl TaskEdit {
-    pub(super) fn begin_wait(&mut self, id: StepId, wait: Wait) {
-        let step = self.step(id);
+    /// Begins a wait whose settings are all in its template.
+    pub(super) fn begin_plain_wait(&mut self, id: StepId, wait: Wait) {
         let lasts = match wait {
             Wait::Sleep(duration) => Some(duration),
             // Completing it here could start steps that are not loaded, so a zero timer leaves that to the next commit.
-            Wait::Signal => step.signalled.then_some(Duration::ZERO),
+            Wait::Signal | Wait::Task => self.step(id).signalled.then_some(Duration::ZERO),
         };
-        let timer = lasts
-            .into_iter()
-            .chain(self.time_limit(id).map(|seconds| Duration::from_secs(seconds.into())))
-            .min();
-        self.set(id, Step { attempts: step.attempts + 1, ..step.moved_to(StepState::InProgress) }).timer =
-            timer;
+        let timer = lasts.into_iter().chain(self.definition(id).wait_limit()).min();
+        self.begin_wait(id, Marks::empty(), timer.map(Due::After));
+    }
+
+    pub(super) fn await_key(&mut self, id: StepId, key: String) {
+        self.begin_plain_wait(id, Wait::Signal);
+        if !self.step(id).signalled {
+            self.set(id, self.step(id).with(Marks::KEYED)).signal_key = Some(key);
+            self.send(self.task().header.id, Notice::Check(id), None);
+        }
+    }
+
+    pub(super) fn begin_wait(&mut self, id: StepId, marks: Marks, timer: Option<Due>) -> &mut StepChange {
+        let step = self.step(id);
+        let waiting = step.moved_to(StepState::InProgress).with(marks);
+        let change = self.set(id, Step { attempts: step.attempts + 1, ..waiting });
+        change.timer = timer;
+        change
     }
 
     /// A step's timer is due. `signal` is the one that came early, if one did.
@@ -29,45 +43,63 @@ impl TaskEdit {
         if self.changes.steps.contains_key(&id) {
             return;
         }
-        let limit = self.time_limit(id);
+        let (step, limit) = (self.step(id), self.definition(id).wait_limit());
         let within_limit =
-            |duration| limit.is_none_or(|seconds| duration <= Duration::from_secs(seconds.into()));
-        let outcome = match (self.task().header.revision.step(id.index()).wait, signal) {
+            |duration| !step.has(Marks::TIMES_OUT) && limit.is_none_or(|limit| duration <= limit);
+        let outcome = match (self.definition(id).wait.filter(|_| !step.has(Marks::PAUSING)), signal) {
             (None, _) => return self.make_ready(id),
+            (Some(Wait::Task), _) => return self.stop_child(id, Marks::TIMES_OUT),
             (Some(Wait::Sleep(duration)), _) if within_limit(duration) => {
                 Outcome { duration, ..Payload::empty().into() }
             }
             (Some(Wait::Signal), Some(signal)) => signal.into(),
-            _ => Failure::wait_timed_out(limit.unwrap_or_default()).into(),
+            _ => self.timed_out(id).into(),
         };
-        self.end_attempt(id, self.step(id), outcome, 0.0);
+        self.end_attempt(id, step, outcome, 0.0);
+    }
+
+    pub(super) fn timed_out(&self, id: StepId) -> Failure {
+        Failure::wait_timed_out(self.definition(id).timeout_seconds.unwrap_or_default())
+    }
+
+    /// Completes a step with a signal that was kept for its key, if it still waits.
+    pub(crate) fn record_kept_signal(&mut self, id: StepId, body: Payload) {
+        if let Some(step) = self.task().step(id).filter(|step| step.has(Marks::KEYED)) {
+            self.end_attempt(id, step, body.into(), 0.0);
+        }
     }
 
     pub(super) fn signal(&mut self, id: StepId, body: Payload) -> Result<(), CommandRefused> {
-        let step = self.task().step(id).ok_or(CommandRefused::UnknownStep)?;
-        let definition = self.task().header.revision.step(id.index());
-        let is_instance = id.position().is_some();
-        if definition.wait != Some(Wait::Signal) || definition.batch.is_some() != is_instance {
+        let named = self.task().step(id).ok_or(CommandRefused::UnknownStep)?;
+        // A step that repeats passes the signal to its current round.
+        let id = if named.rounds > 0 { id.in_round(named.rounds) } else { id };
+        let (step, definition) = (self.step(id), self.definition(id));
+        let is_member = id != id.index().into();
+        if definition.wait != Some(Wait::Signal) || (definition.batch.is_some() && !is_member) {
             return Err(CommandRefused::TakesNoSignal);
         }
         let is_early = match step.state {
-            _ if self.task().state().is_final() => {
-                return Err(CommandRefused::NotAwaited("the task has ended"));
+            _ if self.task().state().is_final() => Err("the task has ended"),
+            _ if self.task().has_halted(id) => Err("the task is unwinding"),
+            _ if step.signalled => Err("the step has had its signal already"),
+            _ if definition.flow.for_each.is_some() && !is_member => {
+                Err("the step has an instance for each item; name one, as in NAME[0]")
             }
-            _ if step.signalled => {
-                return Err(CommandRefused::NotAwaited("the step has had its signal already"));
+            StepState::InProgress => Ok(false),
+            StepState::Pending | StepState::Undecided if definition.batch.is_some() => {
+                Err("this batch has not started yet")
             }
-            StepState::InProgress => false,
-            StepState::Pending if is_instance => {
-                return Err(CommandRefused::NotAwaited("this batch has not started yet"));
+            StepState::Pending | StepState::Undecided
+                if is_member || !does_the_work(&self.revision(), id) =>
+            {
+                Err("this instance or round has not started yet; give the step a `key` to have signals kept")
             }
-            StepState::Pending | StepState::Undecided => true,
-            StepState::Dropped => {
-                return Err(CommandRefused::NotAwaited("the step is on a branch that was not chosen"));
-            }
-            _ => return Err(CommandRefused::NotAwaited("the step has ended")),
+            StepState::Pending | StepState::Undecided => Ok(true),
+            StepState::Dropped => Err("the step is on a branch that was not chosen"),
+            _ => Err("the step has ended"),
         };
-        self.read_choice(id, Some(&body)).map_err(CommandRefused::InvalidOutcome)?;
+        let is_early = is_early.map_err(CommandRefused::NotAwaited)?;
+        admits_signal(&self.revision(), id, &body)?;
         if is_early {
             self.set(id, Step { signalled: true, ..step });
             self.changes.data.push(StepData { step: id, batch_id: None, value: body });
@@ -75,10 +107,5 @@ impl TaskEdit {
             self.end_attempt(id, step, body.into(), 0.0);
         }
         Ok(())
-    }
-
-    /// A worker's default limit does not apply to a wait.
-    fn time_limit(&self, id: StepId) -> Option<u32> {
-        self.task().header.revision.step(id.index()).timeout_seconds.filter(|seconds| *seconds > 0)
     }
 }

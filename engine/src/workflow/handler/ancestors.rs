@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, HashSet};
 use serde_json::json;
 use serde_json::value::RawValue;
 
-use super::missing_results::CURSORS_PATH;
-use crate::template::{CompiledStep, Revision, StepIndex};
-use crate::workflow::task::Payload;
+use super::missing_results::{CURSORS_PATH, WhyMissing};
+use crate::template::{CompiledStep, Revision, Role, SentResults, StepIndex};
+use crate::workflow::task::{Payload, instance_name};
 
 /// How many edges up a handler can see. It keeps the cost of a step in a long chain constant.
 pub(super) const REACH: usize = 50;
@@ -22,14 +22,36 @@ pub(crate) const SMALL_BATCH: usize = 100;
 pub(crate) struct Ancestors {
     /// Those whose results its handler is given.
     pub visible: Vec<StepIndex>,
-    /// The nearest of those that are out of reach.
-    pub distant: Vec<StepIndex>,
-    /// There are more than `distant` lists.
-    pub has_more: bool,
+    /// The nearest of the others, each with the reason.
+    pub withheld: Vec<(StepIndex, WhyMissing)>,
+    /// Set if there are more than `withheld` lists.
+    pub others: Option<WhyMissing>,
 }
 
 impl Ancestors {
+    /// An undo has only the step that it undoes, which the caller adds. A `finally` step has every main step too.
     pub(crate) fn of(revision: &Revision, step: StepIndex) -> Self {
+        let CompiledStep { dependencies, flow, role, .. } = revision.step(step);
+        let mut all = Self::within_reach(revision, step);
+        if *role == Role::Finally {
+            all.visible.extend((0..revision.template().steps.len() as u32).map(StepIndex));
+        }
+        let visible = match &flow.results {
+            SentResults::All => return all,
+            SentResults::Direct => dependencies.clone(),
+            SentResults::Only(named) => named.clone(),
+        };
+        let sent: HashSet<_> = visible.iter().collect();
+        let ancestors = all.visible.into_iter().chain(all.withheld.into_iter().map(|(step, _)| step));
+        let mut held_back =
+            ancestors.filter(|step| !sent.contains(step)).map(|step| (step, WhyMissing::HeldBack));
+        let withheld = held_back.by_ref().take(MAX_DISTANT).collect();
+        let others =
+            (all.others.is_some() || held_back.next().is_some()).then_some(WhyMissing::PerhapsHeldBack);
+        Self { visible, withheld, others }
+    }
+
+    fn within_reach(revision: &Revision, step: StepIndex) -> Self {
         let mut found = revision.step(step).dependencies.clone();
         let mut seen: HashSet<_> = found.iter().copied().collect();
         let mut visited = 0;
@@ -49,24 +71,25 @@ impl Ancestors {
             found.extend(parents.iter().filter(|parent| seen.insert(**parent)).take(room));
             visited += 1;
         }
-        let has_more = found.len() == limit;
-        let distant = found.drain(visible..).take(MAX_DISTANT).collect();
-        Self { visible: found, distant, has_more }
+        let others = (found.len() == limit).then_some(WhyMissing::PerhapsTooDistant);
+        let withheld =
+            found.drain(visible..).take(MAX_DISTANT).map(|step| (step, WhyMissing::TooDistant)).collect();
+        Self { visible: found, withheld, others }
     }
 }
 
-pub(crate) fn instance_name(worker: &CompiledStep, batch_id: &str) -> String {
-    format!("{}_{batch_id}", worker.name)
-}
-
-/// The name and the inputs of a batch worker's instance, from what was stored when it was created.
-pub(crate) fn instance_inputs(worker: &CompiledStep, stored: &Payload) -> Option<(String, Payload)> {
+/// The name and the inputs of a batch worker's instance, from its settings and what was stored when it was created.
+pub(crate) fn instance_inputs(
+    worker: &CompiledStep,
+    given: &str,
+    stored: &Payload,
+) -> Option<(String, Payload)> {
     let settings = worker.batch.as_ref()?;
     let common = Payload::of(&json!({
         "batch_metadata": { "cursor_field": settings.cursor_field, "failure_strategy": settings.failure_strategy },
         "__template_step_name": worker.name,
     }));
-    let mut inputs = members(worker.initialization.get())?;
+    let mut inputs = members(given)?;
     inputs.extend(members(stored.as_str())?);
     inputs.extend(members(common.as_str())?);
     let batch_id: String = serde_json::from_str(member(inputs.get("cursor")?.get(), "batch_id")?).ok()?;
@@ -114,7 +137,8 @@ mod tests {
         {
             let ancestors = Ancestors::of(&chain, StepIndex(step));
             assert_eq!(ancestors.visible, steps(step - 50..step));
-            assert_eq!((ancestors.distant, ancestors.has_more), (steps(distant), has_more));
+            let withheld: Vec<_> = ancestors.withheld.iter().map(|(step, _)| *step).collect();
+            assert_eq!((withheld, ancestors.others.is_some()), (steps(distant), has_more));
         }
     }
 }

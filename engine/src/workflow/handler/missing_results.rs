@@ -1,7 +1,8 @@
 //! Why a handler is not given some of its ancestors' results, so that reading one is never a silent null.
 
-use super::ancestors::{REACH, SMALL_BATCH, instance_name};
+use super::ancestors::{REACH, SMALL_BATCH};
 use crate::template::{CompiledStep, StepKind};
+use crate::workflow::task::instance_name;
 
 /// Where a batchable step's result has its cursors.
 pub(crate) const CURSORS_PATH: [&str; 2] = ["batch_processing_outcome", "cursor_configs"];
@@ -11,12 +12,18 @@ pub(crate) const CURSORS_PATH: [&str; 2] = ["batch_processing_outcome", "cursor_
 pub(crate) enum WhyMissing {
     ResolvedByHand,
     NotChosen,
+    /// It failed, was cancelled, or never ran.
+    NotCompleted,
+    /// The step's `results` leaves it out.
+    HeldBack,
     InLargeBatch,
     /// The rest of the result is sent.
     CursorsOfLargeBatch,
     TooDistant,
     /// Stands for every other name, when there are too many distant ancestors to list.
     PerhapsTooDistant,
+    /// Stands for every other name, when too many ancestors are held back to list.
+    PerhapsHeldBack,
 }
 
 /// The ancestors whose results are missing for one reason. `docs/pipe-protocol.md` has the rules for reading it.
@@ -38,13 +45,13 @@ impl MissingResults {
         }
     }
 
-    pub(crate) fn all_others() -> Self {
-        Self { steps: vec!["*".into()], why: WhyMissing::PerhapsTooDistant }
+    pub(crate) fn all_others(why: WhyMissing) -> Self {
+        Self { steps: vec!["*".into()], why }
     }
 
     /// False if there is no result to send.
     pub fn is_withheld(&self) -> bool {
-        !matches!(self.why, WhyMissing::ResolvedByHand | WhyMissing::NotChosen)
+        !matches!(self.why, WhyMissing::ResolvedByHand | WhyMissing::NotChosen | WhyMissing::NotCompleted)
     }
 
     /// The part of the result that is missing. Empty if all of it is.
@@ -58,6 +65,10 @@ impl MissingResults {
         match self.why {
             WhyMissing::ResolvedByHand => "was resolved by hand, and has no result".into(),
             WhyMissing::NotChosen => "is on a branch that was not chosen, and has no result".into(),
+            WhyMissing::NotCompleted => "did not complete, and has no result".into(),
+            WhyMissing::HeldBack | WhyMissing::PerhapsHeldBack => {
+                "is not among this step's `results`, so its result is not sent; list it there, or pass it in `input`".into()
+            }
             WhyMissing::InLargeBatch => format!(
                 "is in a batch of more than {SMALL_BATCH} instances, whose results are not sent to other instances; \
                  put what this instance needs in its cursor, or make the batches larger"

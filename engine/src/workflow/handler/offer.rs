@@ -1,4 +1,4 @@
-use crate::template::{CompiledStep, Feature};
+use crate::template::{CompiledStep, Feature, WORKFLOWS};
 
 /// The steps that a worker can run.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -32,6 +32,11 @@ impl Offer {
 
     pub(crate) fn features(&self) -> &[&'static str] {
         &self.features
+    }
+
+    /// Whether the worker reports on a step that it is told to stop, once that has stopped.
+    pub(crate) fn confirms_stops(&self) -> bool {
+        self.features.contains(&WORKFLOWS.name)
     }
 
     pub(crate) fn pool(&self) -> Option<&str> {

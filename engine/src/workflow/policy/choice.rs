@@ -7,8 +7,8 @@ use serde_json::json;
 use serde_json::value::RawValue;
 
 use crate::template::{Revision, StepIndex, StepKind};
-use crate::workflow::handler::{CURSORS_PATH, SMALL_BATCH, instance_name};
-use crate::workflow::task::{Payload, branching};
+use crate::workflow::handler::{CURSORS_PATH, SMALL_BATCH};
+use crate::workflow::task::{Payload, branching, instance_name};
 
 const DECISION: &str = "decision_point_outcome";
 const BATCHES: &str = CURSORS_PATH[0];

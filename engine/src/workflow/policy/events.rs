@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
 use crate::template::{CompiledEvent, EventCondition};
-use crate::workflow::task::{Failure, Outcome, Payload, Step, StepId, TaskHeader};
+use crate::workflow::task::{Failure, Outcome, Payload, Step, StepId, StepState, TaskHeader};
 
 /// PGMQ allows 47 characters, which must have room for `_domain_events_dlq`.
 const MAX_STEM: usize = 29;
@@ -38,17 +38,19 @@ pub(crate) struct EventSource<'a> {
 impl EventSource<'_> {
     /// `stamp` gives an event its id and time.
     pub(crate) fn durable_events(&self, stamp: impl Fn() -> (Uuid, DateTime<Utc>)) -> Vec<Payload> {
-        if let Some(reported) = &self.outcome.events {
-            return reported.clone();
-        }
         let failure = self.outcome.result.as_ref().err();
         let payload = self.outcome.result.clone().unwrap_or_else(|_| Payload::empty());
         let is_admitted = |event: &&CompiledEvent| {
             serde_json::from_str::<Value>(payload.as_str()).is_ok_and(|payload| event.admits(&payload))
         };
         let declared = self.task.revision.step(self.id.index()).events.iter();
-        let due = declared.filter(|event| event.is_durable() && holds(event.condition, failure));
-        due.filter(is_admitted).map(|event| self.message(event, payload.as_raw(), stamp())).collect()
+        let due = declared.filter(|event| match event.condition {
+            // A worker cannot know that an attempt was the last.
+            EventCondition::Exhausted => failure.is_some() && self.step.state == StepState::Error,
+            condition => self.outcome.events.is_none() && event.is_durable() && holds(condition, failure),
+        });
+        let own = due.filter(is_admitted).map(|event| self.message(event, payload.as_raw(), stamp()));
+        self.outcome.events.iter().flatten().cloned().chain(own).collect()
     }
 
     /// Builds the short form of the message, because a commit has not loaded the task's context or the ancestors'
@@ -121,6 +123,7 @@ fn holds(condition: EventCondition, failure: Option<&Failure>) -> bool {
         EventCondition::RetryableFailure => failure.is_some_and(|failure| failure.retryable),
         EventCondition::PermanentFailure => failure.is_some_and(|failure| !failure.retryable),
         EventCondition::Always => true,
+        EventCondition::Exhausted => false,
     }
 }
 

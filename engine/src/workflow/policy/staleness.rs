@@ -1,7 +1,7 @@
 //! When a task has made no progress for too long, and what is then done about it.
 
 use crate::template::{Lifecycle, Revision, StalenessAction};
-use crate::workflow::task::TaskState;
+use crate::workflow::task::{Task, TaskFlags, TaskState};
 
 const IN_PROCESS_MINUTES: u32 = 30;
 const RETRY_MINUTES: u32 = 30;
@@ -41,8 +41,16 @@ pub enum Freshness {
 }
 
 impl StalenessLimits {
+    /// No limit applies before a task starts, or to its clean-up.
+    pub(crate) fn of_task(task: &Task) -> Self {
+        match task.flags.intersects(TaskFlags::DELAYED | TaskFlags::UNWINDING | TaskFlags::FINALIZING) {
+            true => Self::default(),
+            false => Self::of(&task.header.revision, task.state()),
+        }
+    }
+
     /// A wait that the workflow asked for counts only against limits that its template sets itself.
-    pub(crate) fn of(revision: &Revision, state: TaskState) -> Self {
+    fn of(revision: &Revision, state: TaskState) -> Self {
         let lifecycle = &revision.template().lifecycle;
         let (stall, duration) = match (state, own_limit(lifecycle, state)) {
             (TaskState::StepsInProcess, own) => {

@@ -1,13 +1,18 @@
 use serde::{Deserialize, Serialize};
 
 use super::{InvalidRequest, check_text};
-use crate::workflow::policy::StaleReport;
+use crate::template::Revision;
+use crate::workflow::policy::{Choice, StaleReport};
 use crate::workflow::task::{Failure, Payload, StepId, StepState, TaskState};
 
 /// Something done to a task from outside, and not by a worker.
 #[derive(Clone, Debug)]
 pub(crate) enum Command {
     Cancel,
+    /// Cancels with no undo and no `finally`.
+    ForceCancel,
+    /// Unwinds the task, with this as its failure's message.
+    Fail(String),
     Act(StepId, ManualAction),
     Signal(StepId, Payload),
     MarkStale(StaleReport),
@@ -56,6 +61,10 @@ pub enum CommandRefused {
     TakesNoSignal,
     #[error("{0}")]
     NotAwaited(&'static str),
+    #[error("the signal does not fit the step's schema: {}", .0.join("; "))]
+    SignalSchema(Vec<String>),
+    #[error("{0}")]
+    NotPossible(&'static str),
 }
 
 impl ActionKind {
@@ -95,7 +104,7 @@ impl Command {
     pub(crate) fn only_step(&self) -> Option<StepId> {
         match self {
             Self::Act(step, _) | Self::Signal(step, _) => Some(*step),
-            Self::Cancel | Self::MarkStale(_) | Self::SetAside(_) => None,
+            _ => None,
         }
     }
 
@@ -106,7 +115,13 @@ impl Command {
                 result.as_ref().map_or(0, |json| json.as_str().len())
                     + note.metadata.as_ref().map_or(0, |json| json.get().len())
             }
-            Self::Cancel | Self::MarkStale(_) | Self::SetAside(_) => 0,
+            _ => 0,
         }
     }
+}
+
+/// Whether a step that waits for a signal can complete with this body.
+pub(crate) fn admits_signal(revision: &Revision, step: StepId, body: &Payload) -> Result<(), CommandRefused> {
+    revision.step(step.index()).check_signal(body.as_str()).map_err(CommandRefused::SignalSchema)?;
+    Choice::read(revision, step.index(), Some(body)).map(drop).map_err(CommandRefused::InvalidOutcome)
 }

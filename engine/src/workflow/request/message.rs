@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
 use super::{InvalidRequest, Labels, MAX_REQUEST_BYTES, TaskRequest, check_text};
-use crate::workflow::task::Payload;
+use crate::workflow::task::{Due, Payload};
 
 /// What two messages must share to be deliveries of one request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,6 +48,25 @@ struct Body<'a> {
     priority: Option<i64>,
     correlation_id: Option<Uuid>,
     parent_correlation_id: Option<Uuid>,
+    start_at: Option<String>,
+    delay: Option<String>,
+    on_duplicate: Option<OnDuplicate>,
+}
+
+#[derive(Deserialize, PartialEq)]
+#[serde(rename_all = "snake_case")]
+enum OnDuplicate {
+    Refuse,
+    ReturnExisting,
+}
+
+/// The request in a message.
+#[derive(Debug)]
+pub(crate) struct SentRequest {
+    pub request: TaskRequest,
+    pub start: Option<Due>,
+    /// A task with the same identity satisfies it.
+    pub accepts_existing: bool,
 }
 
 impl QueuedRequest {
@@ -71,13 +90,13 @@ impl QueuedRequest {
     }
 }
 
-impl TaskRequest {
+impl SentRequest {
     /// Reads what `POST /v1/tasks` takes.
     pub(crate) fn from_json(text: &str) -> Result<Self, UnreadableRequest> {
         let body: Body = serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_str(text))
             .map_err(UnreadableRequest::Body)?;
         let or_unknown = |text: Option<String>| text.unwrap_or_else(|| "unknown".into());
-        Ok(Self {
+        let request = TaskRequest {
             namespace: body.namespace.unwrap_or_else(|| "default".into()),
             name: body.name.unwrap_or_default(),
             version: body.version,
@@ -94,7 +113,9 @@ impl TaskRequest {
                 reason: or_unknown(body.reason),
                 tags: body.tags.unwrap_or_default(),
             },
-        })
+        };
+        let start = Due::of_request(body.start_at.as_deref(), body.delay.as_deref())?;
+        Ok(Self { request, start, accepts_existing: body.on_duplicate == Some(OnDuplicate::ReturnExisting) })
     }
 }
 

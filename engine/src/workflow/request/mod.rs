@@ -1,6 +1,7 @@
 mod command;
 mod identity;
 mod message;
+mod start;
 mod version;
 
 use std::sync::Arc;
@@ -8,10 +9,10 @@ use std::sync::Arc;
 use chrono::{DateTime, TimeDelta, Utc};
 use uuid::Uuid;
 
-pub(crate) use self::command::Command;
 pub use self::command::{ActionKind, AuditNote, CommandRefused, ManualAction};
+pub(crate) use self::command::{Command, admits_signal};
 pub(crate) use self::identity::Identity;
-pub(crate) use self::message::{QueuedRequest, RequestDigest};
+pub(crate) use self::message::{QueuedRequest, RequestDigest, SentRequest};
 pub use self::version::version_order;
 use crate::template::Revision;
 use crate::workflow::task::{InvalidPayload, Payload};
@@ -68,6 +69,10 @@ pub enum InvalidRequest {
     Schema(Vec<String>),
     #[error("`idempotency_key` is required, because the template's identity strategy is `caller_provided`")]
     KeyRequired,
+    #[error("{0}")]
+    Start(String),
+    #[error("the template's `tags` cannot be evaluated: {0}")]
+    Tags(String),
 }
 
 impl TaskRequest {
@@ -90,10 +95,7 @@ impl TaskRequest {
         check_text("initiator", initiator)?;
         check_text("source_system", source_system)?;
         check_text("reason", reason)?;
-        if tags.len() > MAX_TAGS {
-            return Err(InvalidRequest::TooManyTags(tags.len()));
-        }
-        tags.iter().try_for_each(|tag| check_text("tags", tag))?;
+        check_tags(tags)?;
         if !(-100..=100).contains(priority) {
             return Err(InvalidRequest::Priority(*priority));
         }
@@ -113,6 +115,13 @@ impl TaskRequest {
     pub(crate) fn rank(&self, now: DateTime<Utc>) -> i64 {
         (now - WAIT_PER_PRIORITY * self.labels.priority as i32).timestamp_micros()
     }
+}
+
+pub(crate) fn check_tags(tags: &[String]) -> Result<(), InvalidRequest> {
+    if tags.len() > MAX_TAGS {
+        return Err(InvalidRequest::TooManyTags(tags.len()));
+    }
+    tags.iter().try_for_each(|tag| check_text("tags", tag))
 }
 
 pub(crate) fn check_text(field: &'static str, text: &str) -> Result<(), InvalidRequest> {

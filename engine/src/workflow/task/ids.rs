@@ -5,7 +5,10 @@ use uuid::Uuid;
 
 use crate::template::StepIndex;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, sqlx::Type)]
+/// The lowest bit of a version 7 UUID's timestamp.
+const ROUND_SHIFT: u32 = 80;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, sqlx::Type, serde::Deserialize)]
 #[sqlx(transparent)]
 pub struct TaskId(pub Uuid);
 
@@ -13,11 +16,13 @@ pub struct TaskId(pub Uuid);
 #[sqlx(transparent)]
 pub struct WorkerId(pub Uuid);
 
-/// A step of a task: one of its template's, or one instance of a batch worker.
+/// A step of a task: one of its template's, an instance of one, or a round of either.
 ///
 /// The template's position is in the upper half of 32 bits, and the instance's in the lower, since neither
-/// can pass 50,000. So a worker's instances sort right after it, in list order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, sqlx::Type, serde::Deserialize)]
+/// can pass 50,000. So a step's instances sort right after it, in list order. The round is above those 32 bits.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, sqlx::Type, serde::Serialize, serde::Deserialize,
+)]
 #[sqlx(transparent)]
 pub struct StepId(i64);
 
@@ -35,14 +40,38 @@ pub struct Claim {
 }
 
 impl StepId {
-    pub(crate) const ALL: RangeInclusive<Self> = Self(0)..=Self(u32::MAX as i64);
+    pub(crate) const ALL: RangeInclusive<Self> = Self(0)..=Self(i64::MAX);
+
+    /// What is stored for the task as a whole is stored under this.
+    pub(crate) const TASK: Self = Self::reserved(1);
+
+    /// An id that no step has.
+    pub(super) const fn reserved(number: u8) -> Self {
+        Self(-(number as i64))
+    }
 
     pub fn from_bits(bits: u32) -> Self {
         Self(bits.into())
     }
 
+    /// All of it but its round.
     pub fn bits(self) -> u32 {
         self.0 as u32
+    }
+
+    /// From 1, or 0 if this is not a round.
+    pub fn round(self) -> u32 {
+        (self.0 >> 32) as u32
+    }
+
+    /// With 0, the step or the instance that this is a round of.
+    pub fn in_round(self, round: u32) -> Self {
+        Self(i64::from(round as u16) << 32 | i64::from(self.bits()))
+    }
+
+    /// The same instance and round of another step.
+    pub(crate) fn of_step(self, index: StepIndex) -> Self {
+        Self::from_bits(index.0 << 16 | self.bits() & 0xffff).in_round(self.round())
     }
 
     pub(crate) fn instance(worker: StepIndex, position: u32) -> Self {
@@ -59,7 +88,7 @@ impl StepId {
         StepIndex(self.bits() >> 16)
     }
 
-    /// Its place in the list of batches, if it is an instance.
+    /// Its place in its list, if it is an instance or a round of one.
     pub(crate) fn position(self) -> Option<u32> {
         (self.bits() & 0xffff).checked_sub(1)
     }
@@ -73,15 +102,19 @@ impl From<StepIndex> for StepId {
 
 impl TaskId {
     /// A step's public id is its task's, with the step's own folded into the 32 random bits at its end.
-    /// It costs no row and no index, and is known before the step has a history.
+    /// A round is folded into its timestamp. It costs no row and no index, and is known before the step has a history.
     pub fn step_uuid(self, step: StepId) -> Uuid {
-        Uuid::from_u128(self.0.as_u128() ^ (u128::from(step.bits()) + 1))
+        Uuid::from_u128(
+            self.0.as_u128() ^ (u128::from(step.bits()) + 1) ^ u128::from(step.round()) << ROUND_SHIFT,
+        )
     }
 
     /// The inverse of [`Self::step_uuid`]. `None` for a step of another task.
     pub fn step_id(self, step_uuid: Uuid) -> Option<StepId> {
-        let position = u32::try_from(self.0.as_u128() ^ step_uuid.as_u128()).ok()?;
-        position.checked_sub(1).map(StepId::from_bits)
+        let folded = self.0.as_u128() ^ step_uuid.as_u128();
+        let round = (folded >> ROUND_SHIFT) as u16;
+        let position = u32::try_from(folded ^ u128::from(round) << ROUND_SHIFT).ok()?;
+        Some(StepId::from_bits(position.checked_sub(1)?).in_round(round.into()))
     }
 }
 

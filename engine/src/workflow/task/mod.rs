@@ -2,9 +2,14 @@ mod batch;
 pub(super) mod branching;
 mod flags;
 mod ids;
+mod loading;
+mod marks;
+mod names;
+mod notice;
 mod outcome;
 mod payload;
 mod state;
+mod step;
 mod suspicion;
 
 use std::collections::HashMap;
@@ -14,14 +19,20 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
-pub(crate) use self::batch::Batch;
+pub(crate) use self::batch::{Batch, Carried};
+pub use self::flags::Phase;
 pub(crate) use self::flags::TaskFlags;
 pub use self::ids::{Claim, ClaimToken, StepId, TaskId, WorkerId};
-pub use self::outcome::{Checkpoint, Failure, FailureDetails, Outcome, Report};
+pub(crate) use self::marks::Marks;
+pub(crate) use self::names::{does_the_work, instance_name, step_name, step_named, undone_by};
+pub use self::notice::Due;
+pub(crate) use self::notice::{Notice, SentNotice};
+pub use self::outcome::{Checkpoint, Failure, FailureDetails, Outcome, Report, TaskFailure};
 pub use self::payload::{InvalidPayload, Payload};
 pub use self::state::{StepCounts, StepState, TaskState};
+pub(crate) use self::step::{Step, StepTable};
 pub(crate) use self::suspicion::Suspicion;
-use crate::template::{Revision, StepIndex, StepKind};
+use crate::template::{Revision, Role, StepIndex};
 
 /// The facts about a task that never change.
 #[derive(Clone, Debug)]
@@ -33,6 +44,18 @@ pub(crate) struct TaskHeader {
     /// It may be by this process's clock or the database's, so it is used only to measure durations.
     pub created_at: DateTime<Utc>,
     pub traceparent: Option<Arc<str>>,
+    pub parent: Option<Parent>,
+}
+
+/// The step that started a child task.
+#[derive(Clone, Copy, Debug, serde::Deserialize)]
+pub(crate) struct Parent {
+    pub task: TaskId,
+    pub step: StepId,
+    /// 1 if the parent has no parent.
+    pub depth: i16,
+    /// False if the child is on its own.
+    pub waits: bool,
 }
 
 /// A task as of one version, with as many of its steps as have been needed.
@@ -45,42 +68,10 @@ pub(crate) struct Task {
     /// The token of the last command, which is recognised if it is sent again after the reply to its commit was lost.
     pub last_command: Option<i64>,
     steps: HashMap<StepId, Step>,
-    /// Loaded with the step of each batch worker.
+    /// Loaded with each step that has instances.
     pub(super) batches: HashMap<StepIndex, Batch>,
     /// Every step that has a history is loaded, so any other step is in its initial state.
     is_fully_loaded: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, sqlx::FromRow)]
-pub(crate) struct Step {
-    pub state: StepState,
-    /// The version of the task that last changed it.
-    pub version: i64,
-    #[sqlx(try_from = "i32")]
-    pub attempts: u32,
-    /// Dependencies that are neither done nor dropped.
-    #[sqlx(try_from = "i32")]
-    pub unmet: u32,
-    /// Dependencies that could yet change whether this step is created.
-    #[sqlx(try_from = "i32")]
-    pub unsettled: u32,
-    /// It will be created, once nothing is unsettled.
-    pub chosen: bool,
-    /// Its signal came before it began to wait.
-    pub signalled: bool,
-    pub suspicion: Suspicion,
-    #[sqlx(rename = "worker_id")]
-    pub worker: Option<WorkerId>,
-    /// Outlives the attempt if its result was recorded, so that a repeat of that result is recognised.
-    pub token: Option<ClaimToken>,
-}
-
-/// The table that has a row for an active step.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum StepTable {
-    Queue,
-    Claims,
-    Timers,
 }
 
 impl TaskHeader {
@@ -89,59 +80,11 @@ impl TaskHeader {
     }
 }
 
-impl Step {
-    /// An instance counts no dependencies: its batch worker does that for all of them.
-    pub(super) const INSTANCE: Self = Self {
-        state: StepState::Pending,
-        version: 0,
-        attempts: 0,
-        unmet: 0,
-        unsettled: 0,
-        chosen: false,
-        signalled: false,
-        suspicion: Suspicion::None,
-        worker: None,
-        token: None,
-    };
-
-    pub(crate) fn initial(revision: &Revision, id: StepId) -> Self {
-        let (index, definition) = (id.index(), revision.step(id.index()));
-        let parents = || definition.dependencies.iter().copied();
-        let unmet = definition.dependencies.len() as u32;
-        match (id.position(), definition.dynamic) {
-            (Some(_), _) => Self::INSTANCE,
-            (None, false) => Self { unmet, ..Self::INSTANCE },
-            (None, true) => {
-                let is_open = |parent: &StepIndex| {
-                    revision.step(*parent).dynamic || branching::awaits_outcome(revision, *parent, index)
-                };
-                let chosen =
-                    parents().any(|parent| !is_open(&parent) && branching::leads_to(revision, parent, index));
-                let unsettled = parents().filter(is_open).count() as u32;
-                Self { state: StepState::Undecided, unmet, unsettled, chosen, ..Self::INSTANCE }
-            }
-        }
-    }
-
-    pub(crate) fn table(self) -> Option<StepTable> {
-        match self.state {
-            StepState::Enqueued => Some(StepTable::Queue),
-            StepState::InProgress if self.worker.is_some() => Some(StepTable::Claims),
-            StepState::InProgress | StepState::WaitingForRetry => Some(StepTable::Timers),
-            _ => None,
-        }
-    }
-
-    /// The same step in another state, with no worker or claim.
-    pub(super) fn moved_to(self, state: StepState) -> Self {
-        Self { state, worker: None, token: None, ..self }
-    }
-}
-
 impl Task {
     pub(super) fn before_creation(header: TaskHeader) -> Self {
         let counts = StepCounts { total: header.revision.static_steps() as i32, ..StepCounts::default() };
-        Self { is_fully_loaded: true, ..Self::stored(header, 0, counts, TaskFlags::default()) }
+        let flags = if header.parent.is_some() { TaskFlags::HAS_PARENT } else { TaskFlags::empty() };
+        Self { is_fully_loaded: true, ..Self::stored(header, 0, counts, flags) }
     }
 
     /// A task read from the store. Its steps come later, through [`Self::put_step`].
@@ -159,13 +102,33 @@ impl Task {
     }
 
     pub(crate) fn state(&self) -> TaskState {
-        if self.flags.contains(TaskFlags::TIMED_OUT) { TaskState::Error } else { self.counts.task_state() }
+        let has = |flags| self.flags.contains(flags);
+        if has(TaskFlags::CANCELLED | TaskFlags::ENDED) {
+            TaskState::Cancelled
+        } else if has(TaskFlags::ENDED) || has(TaskFlags::TIMED_OUT) {
+            TaskState::Error
+        } else if has(TaskFlags::DELAYED) {
+            TaskState::WaitingForDependencies
+        } else if has(TaskFlags::ADVANCE_DUE) {
+            TaskState::StepsInProcess
+        } else if has(TaskFlags::UNWINDING) {
+            self.counts.activity().unwrap_or(TaskState::BlockedByFailures)
+        } else {
+            self.counts.task_state()
+        }
+    }
+
+    /// Whether the step may no longer start, because its task is unwinding.
+    pub(crate) fn has_halted(&self, id: StepId) -> bool {
+        self.flags.contains(TaskFlags::UNWINDING) && self.header.revision.step(id.index()).role == Role::Main
     }
 
     /// `None` for a step that is not loaded, or that the task cannot have.
     pub(crate) fn step(&self, id: StepId) -> Option<Step> {
-        let is_in_batch =
-            |position| self.batches.get(&id.index()).is_some_and(|batch| position < batch.size());
+        let is_in_batch = |position| {
+            let is_undo = undone_by(&self.header.revision, id).is_some();
+            is_undo || self.batches.get(&id.index()).is_some_and(|batch| position < batch.size())
+        };
         if !self.in_template(id) || !id.position().is_none_or(is_in_batch) {
             return None;
         }
@@ -203,37 +166,35 @@ impl Task {
             .is_some_and(|step| step.state == StepState::InProgress && step.token == Some(claim.token))
     }
 
-    /// The steps to load before `id` can change. If it may complete, they include all that this could touch.
-    pub(crate) fn steps_to_load(&self, id: StepId, completes: bool) -> Vec<StepId> {
-        if self.is_fully_loaded || !self.in_template(id) {
-            return Vec::new();
-        }
-        let (revision, index) = (&self.header.revision, id.index());
-        let mut touched = vec![index];
-        match revision.step(index).kind {
-            _ if !completes => {}
-            StepKind::Decision | StepKind::Batchable => {
-                touched.extend(branching::descendants(revision, index))
-            }
-            _ => touched.extend(&revision.step(index).dependents),
-        }
-        let instance = id.position().map(|_| id);
-        touched
-            .into_iter()
-            .map(StepId::from)
-            .chain(instance)
-            .filter(|id| !self.steps.contains_key(id))
-            .collect()
+    /// The step, if it waits for the evaluation that began after this many of its rounds.
+    pub(crate) fn evaluating(&self, id: StepId, rounds: u32) -> Option<Step> {
+        self.step(id).filter(|step| step.has(Marks::EVALUATING) && step.rounds == rounds)
+    }
+
+    /// Whether the end of this child changes the step. A child that failed it and was then repaired still completes it.
+    pub(crate) fn heeds_child(&self, id: StepId, child: TaskId, has_completed: bool) -> bool {
+        let may_recover = has_completed && !self.has_halted(id) && !self.state().is_final();
+        self.step(id).filter(|step| step.child == Some(child)).is_some_and(|step| match step.state {
+            StepState::InProgress => true,
+            StepState::Error => may_recover && !step.is_final(),
+            _ => false,
+        })
     }
 
     /// Every step that exists. The task must be fully loaded.
     pub(super) fn existing(&self) -> Vec<(StepId, Step)> {
         let with_instances = |index: StepIndex| {
-            let size = self.batches.get(&index).map_or(0, Batch::size);
+            let is_undo = undone_by(&self.header.revision, index.into()).is_some();
+            let size = self.batches.get(&index).filter(|_| !is_undo).map_or(0, Batch::size);
             [index.into()].into_iter().chain((0..size).map(move |position| StepId::instance(index, position)))
         };
-        let ids = (0..self.header.revision.steps().len() as u32).map(StepIndex).flat_map(with_instances);
-        ids.filter_map(|id| Some((id, self.step(id).filter(|step| step.state.exists())?))).collect()
+        let planned = (0..self.header.revision.steps().len() as u32).map(StepIndex).flat_map(with_instances);
+        let mut ids: Vec<_> = planned.chain(self.steps.keys().copied()).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        ids.into_iter()
+            .filter_map(|id| Some((id, self.step(id).filter(|step| step.state.exists())?)))
+            .collect()
     }
 
     fn in_template(&self, id: StepId) -> bool {

@@ -3,6 +3,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::ids::StepId;
 use super::payload::Payload;
 
 const MAX_MESSAGE_BYTES: usize = 16 << 10;
@@ -12,6 +13,8 @@ const MAX_TRACE_LINE_BYTES: usize = 1 << 10;
 
 /// A step keeps its last hundred cursors, and rewrites them at each checkpoint.
 const MAX_CURSOR_BYTES: usize = 16 << 10;
+
+const LONGEST_PAUSE: Duration = Duration::from_secs(3650 * 86_400);
 
 /// How one attempt of a step ended.
 #[derive(Clone, Debug)]
@@ -37,6 +40,15 @@ pub struct Failure {
     pub evidence: Option<Box<FailureDetails>>,
 }
 
+/// Why a task unwound.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TaskFailure {
+    /// `None` if it was given up as stale, or failed by hand.
+    pub step: Option<StepId>,
+    pub message: String,
+}
+
 /// What helps a person to find a failure's cause.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct FailureDetails {
@@ -51,6 +63,8 @@ pub struct Checkpoint {
     pub(crate) cursor: Payload,
     pub(crate) items_processed: u64,
     pub(crate) accumulated_results: Option<Payload>,
+    /// How long to wait before the next call.
+    pub(crate) delay: Duration,
 }
 
 /// What a worker reports when a handler returns.
@@ -83,7 +97,16 @@ impl Checkpoint {
             cursor: parse(cursor)?,
             items_processed,
             accumulated_results: accumulated_results.map(parse).transpose()?,
+            delay: Duration::ZERO,
         })
+    }
+
+    pub fn with_delay(self, delay: Duration) -> Result<Self, Failure> {
+        if delay > LONGEST_PAUSE {
+            let message = "The checkpoint asks for a delay of over 3650 days; ask for less".into();
+            return Err(Failure::new(Failure::UNSTORABLE, message, false));
+        }
+        Ok(Self { delay, ..self })
     }
 
     pub(crate) fn bytes(&self) -> usize {
@@ -107,7 +130,7 @@ impl Failure {
     pub(crate) fn input_too_large(limit_bytes: usize) -> Self {
         let message = format!(
             "The results of this step's ancestors come to more than {} MiB; \
-             have them store large data elsewhere and return its address",
+             name only those that it needs in `results`, or have them store large data elsewhere and return its address",
             limit_bytes >> 20
         );
         Self::new("input_too_large", message, false)
@@ -150,6 +173,26 @@ impl Failure {
             format!("The task passed its limit of {minutes} minutes, and was given up"),
             false,
         )
+    }
+
+    /// `problem` is a whole sentence, but for its capital letter.
+    pub(crate) fn of_step(error_type: &str, problem: impl Display) -> Self {
+        let mut message = problem.to_string();
+        message.get_mut(..1).into_iter().for_each(str::make_ascii_uppercase);
+        tidy(&mut message, MAX_MESSAGE_BYTES);
+        Self::new(error_type, message, false)
+    }
+
+    pub(crate) fn in_expression(problem: impl Display) -> Self {
+        Self::of_step("expression_error", problem)
+    }
+
+    /// Whether the handler may have done its work all the same: it was cut short, or what it said was lost.
+    pub(crate) fn leaves_effect_unknown(&self) -> bool {
+        let cut_short =
+            ["handler_timeout", "handler_crashed", "handler_panic", "worker_lost", "connection_error"];
+        let answer_lost = [Self::UNSTORABLE, "serialization_error", "invalid_outcome"];
+        cut_short.iter().chain(&answer_lost).any(|kind| *kind == self.error_type)
     }
 
     fn new(error_type: &str, message: String, retryable: bool) -> Self {

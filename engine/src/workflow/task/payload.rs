@@ -52,6 +52,10 @@ impl Payload {
         Self::of(&serde_json::Map::new())
     }
 
+    pub(crate) fn null() -> Self {
+        Self::of(&())
+    }
+
     pub fn as_str(&self) -> &str {
         self.0.get()
     }

@@ -2,7 +2,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::Step;
+use super::marks::Marks;
+use super::step::Step;
 
 /// Some of these are never stored, because a task passes through them within one commit. Clients still filter by them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, sqlx::Type)]
@@ -68,8 +69,9 @@ pub enum StepState {
     /// A dynamic step that is neither created nor dropped yet. No reader sees this state or the next two.
     Undecided,
     Dropped,
-    /// A batch worker that has been replaced by its instances.
+    /// A batch worker, or the undo of a step with instances, that has been replaced by its own.
     Batched,
+    Skipped,
 }
 
 impl StepState {
@@ -79,15 +81,11 @@ impl StepState {
 
     /// It no longer holds up its dependents.
     pub(crate) fn is_done(self) -> bool {
-        matches!(self, Self::Complete | Self::ResolvedManually)
+        matches!(self, Self::Complete | Self::ResolvedManually | Self::Skipped)
     }
 
     pub(crate) fn is_final(self) -> bool {
         self.is_done() || self == Self::Cancelled
-    }
-
-    pub(crate) fn is_active(self) -> bool {
-        matches!(self, Self::Enqueued | Self::InProgress | Self::WaitingForRetry)
     }
 }
 
@@ -102,38 +100,47 @@ impl fmt::Display for StepState {
 pub struct StepCounts {
     pub total: i32,
     pub enqueued: i32,
-    /// In progress on a worker.
+    /// In progress on a worker, or being evaluated.
     pub running: i32,
-    /// In progress as a sleep or a signal.
+    /// Waiting for a time, a signal or a child.
     pub waiting: i32,
     pub retrying: i32,
     pub done: i32,
     pub failed: i32,
     pub cancelled: i32,
+    /// Failed for good, as their template allows. They are not among `failed`.
+    pub tolerated: i32,
 }
 
 impl StepCounts {
     pub fn pending(self) -> i32 {
-        let Self { total, enqueued, running, waiting, retrying, done, failed, cancelled } = self;
-        total - (enqueued + running + waiting + retrying + done + failed + cancelled)
+        let Self { total, enqueued, running, waiting, retrying, done, failed, cancelled, tolerated } = self;
+        total - (enqueued + running + waiting + retrying + done + failed + cancelled + tolerated)
     }
 
     /// A step that is undecided always waits for one that exists and is not done, so none needs counting.
     pub(crate) fn task_state(self) -> TaskState {
         if self.cancelled > 0 {
             TaskState::Cancelled
-        } else if self.enqueued + self.running > 0 {
-            TaskState::StepsInProcess
-        } else if self.retrying > 0 {
-            TaskState::WaitingForRetry
-        } else if self.waiting > 0 {
-            TaskState::WaitingForDependencies
+        } else if let Some(state) = self.activity() {
+            state
         } else if self.failed > 0 {
             TaskState::BlockedByFailures
-        } else if self.done == self.total {
+        } else if self.done + self.tolerated == self.total {
             TaskState::Complete
         } else {
             TaskState::Pending
+        }
+    }
+
+    /// `None` if no step is active.
+    pub(crate) fn activity(self) -> Option<TaskState> {
+        if self.enqueued + self.running > 0 {
+            Some(TaskState::StepsInProcess)
+        } else if self.retrying > 0 {
+            Some(TaskState::WaitingForRetry)
+        } else {
+            (self.waiting > 0).then_some(TaskState::WaitingForDependencies)
         }
     }
 
@@ -145,12 +152,16 @@ impl StepCounts {
     fn add(&mut self, step: Step, change: i32) {
         match step.state {
             StepState::Undecided | StepState::Dropped | StepState::Batched => return,
+            _ if step.has(Marks::EVALUATING) => self.running += change,
+            _ if step.has(Marks::PAUSING) => self.waiting += change,
+            _ if step.has(Marks::TOLERATED) => self.tolerated += change,
+            _ if step.has(Marks::GROUP) => {}
             StepState::Pending => {}
             StepState::Enqueued => self.enqueued += change,
             StepState::InProgress if step.worker.is_some() => self.running += change,
             StepState::InProgress => self.waiting += change,
             StepState::WaitingForRetry => self.retrying += change,
-            StepState::Complete | StepState::ResolvedManually => self.done += change,
+            StepState::Complete | StepState::ResolvedManually | StepState::Skipped => self.done += change,
             StepState::Error => self.failed += change,
             StepState::Cancelled => self.cancelled += change,
         }

@@ -1,12 +1,14 @@
 //! Why a task is not finished. A pending step only waits for another, so every reason is a step's own.
 
+use std::collections::HashMap;
+
 use chrono::{DateTime, SecondsFormat, Utc};
 use serde::Serialize;
 
 use super::{AuditRecord, StepView, TaskView};
-use crate::template::{CompiledStep, Wait};
+use crate::template::{CompiledStep, Role, Wait};
 use crate::workflow::handler::Offer;
-use crate::workflow::task::StepState;
+use crate::workflow::task::{Marks, Phase, StepId, StepState, TaskId, TaskState};
 
 const MAX_REASONS: usize = 10;
 const MAX_ERROR_BYTES: usize = 500;
@@ -16,9 +18,21 @@ pub struct WaitingOn {
     pub step: String,
     pub reason: WaitReason,
     pub message: String,
+    /// For a child that runs, that child. For one that is blocked, the task to repair, which may be further down.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub task_uuid: Option<uuid::Uuid>,
 }
 
-/// Those that need a person come first.
+/// What explains a task's steps, beyond the task itself.
+#[derive(Default)]
+pub(crate) struct Surroundings {
+    /// Those of the live workers in its namespace.
+    pub offers: Vec<Offer>,
+    /// For some of the steps whose child is blocked, or has a blocked descendant, that task.
+    pub blocked: HashMap<StepId, TaskId>,
+    pub signal_keys: HashMap<StepId, String>,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum WaitReason {
@@ -29,19 +43,28 @@ pub enum WaitReason {
     Sleeping,
     Queued,
     Running,
+    ChildBlocked,
+    ChildRunning,
+    Scheduled,
 }
 
-/// The few steps that best explain a task. `offers` are those of the live workers in its namespace.
-pub(crate) fn top_wait_reasons<'a>(task: &'a TaskView, offers: &[Offer]) -> Vec<(WaitReason, &'a StepView)> {
+/// The few steps that best explain a task. Those that need a person come first.
+pub(crate) fn top_wait_reasons<'a>(
+    task: &'a TaskView,
+    around: &Surroundings,
+) -> Vec<(WaitReason, &'a StepView)> {
     let mut reasons: Vec<_> =
-        task.steps.iter().filter_map(|step| Some((reason(task, step, offers)?, step))).collect();
-    reasons.sort_by_key(|(reason, _)| *reason);
+        task.steps.iter().filter_map(|step| Some((reason(task, step, around)?, step))).collect();
+    reasons.sort_by_key(|(reason, _)| {
+        (!matches!(reason, WaitReason::Failed | WaitReason::ChildBlocked), *reason)
+    });
     reasons.truncate(MAX_REASONS);
     reasons
 }
 
-pub(crate) fn lacks_worker_for_a_step(task: &TaskView, offers: &[Offer]) -> bool {
-    task.steps.iter().any(|step| reason(task, step, offers) == Some(WaitReason::NoWorker))
+pub(crate) fn lacks_worker_for_a_step(task: &TaskView, offers: Vec<Offer>) -> bool {
+    let around = Surroundings { offers, ..Surroundings::default() };
+    task.steps.iter().any(|step| reason(task, step, &around) == Some(WaitReason::NoWorker))
 }
 
 /// `records` must include the latest outcome of a step that has failed.
@@ -50,6 +73,7 @@ pub(crate) fn explain(
     reason: WaitReason,
     step: &StepView,
     records: &[AuditRecord],
+    around: &Surroundings,
 ) -> WaitingOn {
     let CompiledStep { callable, worker_features, .. } = task.revision.step(step.id.index());
     let namespace = task.revision.namespace();
@@ -61,6 +85,11 @@ pub(crate) fn explain(
         outcome.and_then(|outcome| outcome.result.as_ref().err()).map_or("", |failure| &failure.message);
     let error = &error[..error.floor_char_boundary(MAX_ERROR_BYTES)];
     let (attempt, due) = (step.attempts, time(step.due_at));
+    let other_task = around.blocked.get(&step.id).copied().or(step.child);
+    let other_task =
+        other_task.filter(|_| matches!(reason, WaitReason::ChildBlocked | WaitReason::ChildRunning));
+    let child = other_task.map(|task| task.to_string()).unwrap_or_default();
+    let has = |marks| step.marks.contains(marks);
     let message = match reason {
         WaitReason::Failed => {
             format!("failed for good, and must be reset, resolved or completed by hand: {error}")
@@ -75,29 +104,62 @@ pub(crate) fn explain(
         }
         WaitReason::AwaitingSignal => {
             let deadline = step.due_at.map(|_| format!(", until {due}")).unwrap_or_default();
-            format!("awaits POST /v1/tasks/{}/signals/{}{deadline}", task.id, path_segment(&step.name))
+            match around.signal_keys.get(&step.id) {
+                Some(key) => format!("awaits POST /v1/signals/{namespace}/{}{deadline}", path_segment(key)),
+                None => format!(
+                    "awaits POST /v1/tasks/{}/signals/{}{deadline}",
+                    task.id,
+                    path_segment(&step.name)
+                ),
+            }
         }
         WaitReason::RetryDue => format!("runs again at {due}, after attempt {attempt} failed: {error}"),
+        WaitReason::Scheduled => format!("starts at {}", time(task.starts_at)),
+        WaitReason::ChildBlocked => {
+            format!("waits for its child, and task {child} is blocked; repair or cancel that")
+        }
+        WaitReason::ChildRunning if has(Marks::STOPPING) => format!("waits for its child {child} to unwind"),
+        WaitReason::ChildRunning => format!("waits for its child {child}"),
+        WaitReason::Running if has(Marks::EVALUATING) => "its expressions are being evaluated".into(),
+        WaitReason::Running if has(Marks::STOPPING) => {
+            "waits for its worker to confirm that it has stopped".into()
+        }
         WaitReason::Sleeping => format!("sleeps until {due}"),
         WaitReason::Queued => format!("waits for room on a worker that offers {callable:?}"),
         WaitReason::Running => {
             format!("attempt {attempt} has been running since {}", time(step.last_attempted_at))
         }
     };
-    WaitingOn { step: step.name.clone(), reason, message }
+    WaitingOn { step: step.name.clone(), reason, message, task_uuid: other_task.map(|task| task.0) }
 }
 
-fn reason(task: &TaskView, step: &StepView, offers: &[Offer]) -> Option<WaitReason> {
+fn reason(task: &TaskView, step: &StepView, around: &Surroundings) -> Option<WaitReason> {
     let (namespace, definition) = (task.revision.namespace(), task.revision.step(step.id.index()));
+    let has = |marks| step.marks.contains(marks);
+    let is_past_repair = has(Marks::TOLERATED)
+        || (definition.role == Role::Main && task.phase != Phase::Running)
+        || task.state == TaskState::Cancelled;
     Some(match (step.state, definition.wait) {
-        (StepState::Error, _) => WaitReason::Failed,
-        (StepState::Enqueued, _) if offers.iter().any(|offer| offer.covers(namespace, definition)) => {
+        _ if has(Marks::EVALUATING) => WaitReason::Running,
+        _ if has(Marks::PAUSING) => WaitReason::Sleeping,
+        _ if has(Marks::GROUP) => return None,
+        (StepState::Pending, _) if task.starts_at.is_some() && step.total_parents == 0 => {
+            WaitReason::Scheduled
+        }
+        (StepState::Error, _) if !is_past_repair => WaitReason::Failed,
+        (StepState::Enqueued, _) if around.offers.iter().any(|offer| offer.covers(namespace, definition)) => {
             WaitReason::Queued
         }
         (StepState::Enqueued, _) => WaitReason::NoWorker,
         (StepState::WaitingForRetry, _) => WaitReason::RetryDue,
         (StepState::InProgress, Some(Wait::Signal)) => WaitReason::AwaitingSignal,
         (StepState::InProgress, Some(Wait::Sleep(_))) => WaitReason::Sleeping,
+        (StepState::InProgress, Some(Wait::Task)) if around.blocked.contains_key(&step.id) => {
+            WaitReason::ChildBlocked
+        }
+        (StepState::InProgress, Some(Wait::Task)) => WaitReason::ChildRunning,
+        // Its checkpoint has asked for a delay.
+        (StepState::InProgress, None) if step.due_at.is_some() => WaitReason::Sleeping,
         (StepState::InProgress, None) => WaitReason::Running,
         _ => return None,
     })

@@ -5,7 +5,7 @@ use futures::{Stream, StreamExt, stream};
 use tasker_engine::workflow::{
     self, ActionKind, AuditNote, InvalidRequest, Payload, StepId, StepState, StepView, TaskId, TaskView,
 };
-use tasker_protocol::rest::steps::{AuditRecord, ManualAction, Step};
+use tasker_protocol::rest::steps::{AuditRecord, ManualAction, SignalDelivery, Step};
 use tasker_serving::ApiError;
 use tasker_serving::auth::Permission;
 
@@ -109,6 +109,19 @@ impl Authorized<SendSignal> {
     }
 }
 
+pub(super) struct SignalKey;
+
+impl Call for SignalKey {
+    const PERMISSION: Permission = Permission::StepsSignal;
+}
+
+impl Authorized<SignalKey> {
+    pub(super) async fn run(&self, namespace: &str, key: &str, body: Payload) -> Result<SignalDelivery> {
+        let completed_steps = self.call_engine(|engine| engine.signal_key(namespace, key, body)).await?;
+        Ok(SignalDelivery { completed_steps })
+    }
+}
+
 async fn read_step(service: &Service, task: TaskId, step_uuid: &str) -> Result<Step> {
     let (task, step) = find_step(service, task, step_uuid).await?;
     with_result(service, &task, step).await
@@ -144,6 +157,10 @@ async fn with_results(service: &Service, task: &TaskView, steps: &[StepView]) ->
         })
         .await?;
     let mut records: HashMap<_, _> = records.into_iter().map(|record| (record.key.step, record)).collect();
+    for step in steps.iter().filter(|step| task.revision.step(step.id.index()).has_for_each()) {
+        let list = service.call_engine(|engine| engine.gathered_result(task, step)).await?;
+        records.extend(list.map(|list| (step.id, replies::gathered_record(step, list))));
+    }
     Ok(steps
         .iter()
         .map(|step| replies::step(task, step, records.remove(&step.id), checkpoints.remove(&step.id)))

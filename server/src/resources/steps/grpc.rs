@@ -5,7 +5,7 @@ use tasker_protocol::v1::step_service_server::{StepService, StepServiceServer};
 use tasker_protocol::v1::{self, StepManualActionType};
 use tonic::{Request, Response, Status};
 
-use super::calls::{ActOnStep, GetAudit, GetStep, ListSteps};
+use super::calls::{ActOnStep, GetAudit, GetStep, ListSteps, SignalKey};
 use crate::grpc::convert::{
     collect_pages, object_to_json, step_state, timestamp, to_json, to_struct, unknown_value,
 };
@@ -21,6 +21,7 @@ pub(crate) fn register(services: &mut Services, service: &Service) {
             ("ListSteps", ListSteps::PERMISSION),
             ("GetStepAudit", GetAudit::PERMISSION),
             ("ResolveStep", ActOnStep::PERMISSION),
+            ("SignalKey", SignalKey::PERMISSION),
         ]),
     );
 }
@@ -64,6 +65,14 @@ impl StepService for Service {
         let (task, step_uuid) = (validate::task_id(&request.task_uuid)?, request.step_uuid.clone());
         let step = call.run(task, &step_uuid, action(request)?).await?;
         Ok(Response::new(v1::ResolveStepResponse { step: Some(step_message(step)) }))
+    }
+
+    async fn signal_key(&self, request: Request<v1::SignalKeyRequest>) -> Reply<v1::SignalKeyResponse> {
+        let call = self.authorized::<SignalKey>(request.extensions())?;
+        let v1::SignalKeyRequest { namespace, key, body_json } = request.get_ref();
+        let body = validate::payload("`body_json`", body_json.as_deref().unwrap_or("{}"))?;
+        let delivery = call.run(namespace, key, body).await?;
+        Ok(Response::new(v1::SignalKeyResponse { completed_steps: delivery.completed_steps as u64 }))
     }
 }
 
@@ -128,6 +137,8 @@ pub(crate) fn step_message(step: Step) -> v1::Step {
         next_retry_at: step.next_retry_at.map(timestamp),
         last_attempted_at: step.last_attempted_at.map(timestamp),
         backoff_request_seconds: progress.backoff_request_seconds.and_then(|seconds| seconds.try_into().ok()),
+        tolerated: progress.tolerated,
+        child_task_uuid: progress.child_task_uuid.map(Into::into),
     }
 }
 

@@ -1,7 +1,8 @@
 use chrono::TimeDelta;
 use serde_json::value::{RawValue, to_raw_value};
 use tasker_engine::workflow::{
-    self, ActionKind, AuditNote, Failure, FailureDetails, Outcome, Payload, StepState, StepView, TaskView,
+    self, ActionKind, AuditNote, AuditRecordKey, Failure, FailureDetails, Outcome, Payload, StepState,
+    StepView, TaskView,
 };
 use tasker_protocol::DEFAULT_HANDLER_VERSION;
 use tasker_protocol::rest::steps::{
@@ -33,6 +34,18 @@ pub(super) fn step(
     }
 }
 
+/// Stands for the record that a `for_each` step lacks, whose result is the list of its instances' results.
+pub(super) fn gathered_record(step: &StepView, list: Payload) -> workflow::AuditRecord {
+    workflow::AuditRecord {
+        key: AuditRecordKey { step: step.id, version: 0 },
+        at: step.updated_at,
+        from: StepState::InProgress,
+        worker: None,
+        outcome: Some(list.into()),
+        note: None,
+    }
+}
+
 pub(crate) fn step_progress(task: &TaskView, step: &StepView) -> StepProgress {
     let definition = task.revision.step(step.id.index());
     StepProgress {
@@ -47,6 +60,8 @@ pub(crate) fn step_progress(task: &TaskView, step: &StepView) -> StepProgress {
         attempts: step.attempts,
         max_attempts: definition.retry.max_attempts,
         backoff_request_seconds: step.next_retry_at().map(|due| (due - step.updated_at).num_seconds()),
+        tolerated: step.is_tolerated(),
+        child_task_uuid: step.child.map(|child| child.0),
     }
 }
 
@@ -65,6 +80,7 @@ pub(super) fn audit_record(task: &TaskView, step_name: &str, record: workflow::A
         (None, StepState::InProgress) => {
             ("EnqueueAsErrorForOrchestration", steps::StepState::EnqueuedAsErrorForOrchestration)
         }
+        (None, _) if success => ("Complete", steps::StepState::Complete),
         (None, _) => ("Fail", steps::StepState::Error),
     };
     // One stored row is both the transition and its audit record.

@@ -6,13 +6,14 @@ use futures::{Stream, StreamExt, stream};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
+use tasker_engine::workflow::Payload;
 use tasker_protocol::rest::error::ErrorBody;
-use tasker_protocol::rest::steps::{AuditRecord, ManualAction, Step};
+use tasker_protocol::rest::steps::{AuditRecord, ManualAction, SignalDelivery, Step};
 use tasker_serving::ApiError;
 use utoipa::IntoParams;
 use utoipa_axum::routes;
 
-use super::calls::{ActOnStep, GetAudit, GetStep, ListSteps, SendSignal};
+use super::calls::{ActOnStep, GetAudit, GetStep, ListSteps, SendSignal, SignalKey};
 use crate::rest::extract::{self, InPath, OfTask, TaskPath};
 use crate::rest::{Reply, Route};
 use crate::service::{Authorized, CallError, Result, validate};
@@ -24,6 +25,7 @@ pub(crate) fn routes() -> Vec<Route> {
         Route::of::<GetAudit>(routes!(get_audit)),
         Route::of::<ActOnStep>(routes!(act_on_step)),
         Route::of::<SendSignal>(routes!(send_signal)),
+        Route::of::<SignalKey>(routes!(signal_key)),
     ]
 }
 
@@ -38,6 +40,13 @@ struct StepPath {
 #[into_params(parameter_in = Path)]
 struct SignalPath {
     step_name: String,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+struct KeyPath {
+    namespace: String,
+    key: String,
 }
 
 /// List a task's steps, in order of creation
@@ -105,12 +114,31 @@ async fn send_signal(
     InPath(path): InPath<SignalPath>,
     body: Body,
 ) -> Result<Response> {
-    let body: Option<Box<RawValue>> = extract::json_if_any(body).await?;
-    let body = validate::payload("the body", body.as_deref().map_or("{}", RawValue::get))?;
-    Ok(match call.run(task, &path.step_name, body).await? {
+    Ok(match call.run(task, &path.step_name, signal_body(body).await?).await? {
         Some(step) => Json(step).into_response(),
         None => (StatusCode::ACCEPTED, Json::<Value>(json!({}))).into_response(),
     })
+}
+
+/// Complete every `builtin.signal` step that waits on a key, with the body as its result
+#[utoipa::path(post, path = "/v1/signals/{namespace}/{key}", tag = "Steps", params(KeyPath),
+    request_body(content = Option<Value>, content_type = "application/json"), responses(
+    (status = OK, description = "The steps are complete", body = SignalDelivery),
+    (status = ACCEPTED, description = "No step waits on the key, so the signal is kept for a day", body = SignalDelivery),
+    (status = CONFLICT, description = "The namespace has no room for another kept signal", body = ErrorBody),
+))]
+async fn signal_key(
+    call: Authorized<SignalKey>,
+    InPath(path): InPath<KeyPath>,
+    body: Body,
+) -> Result<(StatusCode, Json<SignalDelivery>)> {
+    let delivery = call.run(&path.namespace, &path.key, signal_body(body).await?).await?;
+    Ok((if delivery.completed_steps == 0 { StatusCode::ACCEPTED } else { StatusCode::OK }, Json(delivery)))
+}
+
+async fn signal_body(body: Body) -> Result<Payload> {
+    let body: Option<Box<RawValue>> = extract::json_if_any(body).await?;
+    Ok(validate::payload("the body", body.as_deref().map_or("{}", RawValue::get))?)
 }
 
 /// Streams the pages as one array. An error part-way breaks the connection, so a partial list never looks complete.

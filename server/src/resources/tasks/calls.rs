@@ -1,17 +1,18 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use axum::http::HeaderMap;
 use chrono::Datelike;
 use futures::{Stream, StreamExt, stream};
 use serde_json::value::RawValue;
 use tasker_engine::orchestrator::Watch;
 use tasker_engine::store::{DeadLetterQuery, ListTotal, TaskFilter};
-use tasker_engine::workflow::{Change, MAX_TAGS, StepId, StepState, TaskId, TaskView};
+use tasker_engine::workflow::{Change, MAX_TAGS, Payload, StepId, StepState, TaskId, TaskView};
 use tasker_protocol::rest::tasks::{BatchResult, Graph, Summary, SummaryError, Task, TaskRequest};
 use tasker_serving::ApiError;
 use tasker_serving::auth::Permission;
 
-use super::create::create;
+use super::create::{create, read};
 use super::{graph, replies, summary};
 use crate::service::{Authorized, Call, Result, Service, validate};
 
@@ -28,15 +29,14 @@ impl Call for CreateTask {
 }
 
 impl Authorized<CreateTask> {
-    /// `caller` is the caller's `traceparent`, if it sent one.
     pub(super) async fn run(
         &self,
         request: TaskRequest,
-        caller: Option<&str>,
+        headers: &HeaderMap,
         wait: Option<Duration>,
     ) -> Result<Task> {
         self.engine.admit()?;
-        create(self, request, caller, wait).await.map(replies::task)
+        create(self, request, headers, wait).await.map(replies::task)
     }
 }
 
@@ -51,11 +51,11 @@ impl Authorized<CreateTasks> {
     pub(super) async fn run(
         &self,
         requests: Vec<Result<TaskRequest>>,
-        caller: Option<&str>,
+        headers: &HeaderMap,
     ) -> Result<Vec<BatchResult>> {
         self.engine.admit()?;
         let creations = stream::iter(requests).map(|request| async move {
-            match async { create(self, request?, caller, None).await }.await {
+            match async { create(self, request?, headers, None).await }.await {
                 Ok(task) => BatchResult::Created { task_uuid: task.id.0 },
                 Err(error) => BatchResult::Rejected { error: ApiError::from(error).into() },
             }
@@ -71,16 +71,21 @@ impl Call for GetTask {
 }
 
 impl Authorized<GetTask> {
-    /// With `wait`, it returns when the task finishes or blocks, or when that time has passed.
     pub(super) async fn run(&self, id: TaskId, wait: Option<Duration>) -> Result<Task> {
-        // Both are boxed, since thousands of these futures wait at once.
-        match wait {
-            Some(wait) => self
-                .call_engine(|engine| Box::pin(engine.await_task(id, self.wait_limit(wait))))
-                .await
-                .map(replies::task),
-            None => Box::pin(read_task(self, id)).await,
-        }
+        read(self, id, wait).await.map(replies::task)
+    }
+}
+
+pub(super) struct GetOutput;
+
+impl Call for GetOutput {
+    // Without an `output` in the template, it shows steps' results.
+    const PERMISSION: Permission = Permission::StepsRead;
+}
+
+impl Authorized<GetOutput> {
+    pub(super) async fn run(&self, id: TaskId) -> Result<Payload> {
+        self.call_engine(|engine| engine.output(id)).await
     }
 }
 
@@ -131,8 +136,24 @@ impl Call for CancelTask {
 }
 
 impl Authorized<CancelTask> {
-    pub(super) async fn run(&self, id: TaskId) -> Result<Task> {
-        self.call_engine(|engine| engine.cancel_task(id)).await?;
+    pub(super) async fn run(&self, id: TaskId, force: bool) -> Result<Task> {
+        match force {
+            true => self.call_engine(|engine| engine.force_cancel_task(id)).await?,
+            false => self.call_engine(|engine| engine.cancel_task(id)).await?,
+        }
+        read_task(self, id).await
+    }
+}
+
+pub(super) struct FailTask;
+
+impl Call for FailTask {
+    const PERMISSION: Permission = Permission::TasksCancel;
+}
+
+impl Authorized<FailTask> {
+    pub(super) async fn run(&self, id: TaskId, reason: Option<&str>) -> Result<Task> {
+        self.call_engine(|engine| engine.fail_task(id, reason)).await?;
         read_task(self, id).await
     }
 }
@@ -152,7 +173,7 @@ impl Authorized<ListTasks> {
     ) -> Result<(Vec<Task>, ListTotal)> {
         validate_filter(&filter)?;
         let (tasks, total) = self.call_engine(|engine| engine.tasks(&filter, offset, limit.into())).await?;
-        Ok((tasks.into_iter().map(replies::task).collect(), total))
+        Ok((tasks.into_iter().map(|task| replies::task(TaskView { failure: None, ..task })).collect(), total))
     }
 }
 
@@ -184,7 +205,7 @@ impl Authorized<WatchTask> {
 }
 
 async fn read_task(service: &Service, id: TaskId) -> Result<Task> {
-    service.call_engine(|engine| engine.explained_task(id)).await.map(replies::task)
+    read(service, id, None).await.map(replies::task)
 }
 
 async fn latest_errors(service: &Service, task: &TaskView) -> Result<HashMap<StepId, SummaryError>> {

@@ -3,17 +3,18 @@ use serde_json::value::RawValue;
 use tasker_engine::orchestrator::Error::{Refused, UnknownTemplate};
 use tasker_engine::store::TaskFilter;
 use tasker_engine::workflow::CommandRefused::NotCancellable;
-use tasker_engine::workflow::TaskState;
+use tasker_engine::workflow::{TaskId, TaskState};
 use tasker_protocol::rest::tasks::TaskRequest;
 use tasker_protocol::v1::task_service_server::{TaskService, TaskServiceServer};
 use tasker_protocol::v1::{self, SortDirection};
 use tasker_serving::ApiError;
-use tasker_serving::telemetry;
 use tonic::{Request, Response, Status};
 
-use super::calls::{CancelTask, CreateTask, GetSummary, GetTask, GetTaskContext, ListTasks, WatchTask};
+use super::calls::{
+    CancelTask, CreateTask, FailTask, GetOutput, GetSummary, GetTask, GetTaskContext, ListTasks, WatchTask,
+};
 use super::grpc_messages::{status_update, summary_message, task_message};
-use crate::grpc::convert::{collect_pages, object_to_json, time, to_struct, unknown_value};
+use crate::grpc::convert::{collect_pages, object_to_json, rfc3339, time, to_struct, unknown_value};
 use crate::grpc::{Access, MAX_MESSAGE_BYTES, Reply, Services};
 use crate::resources::steps::calls::ListSteps;
 use crate::resources::steps::grpc::step_message;
@@ -30,6 +31,8 @@ pub(crate) fn register(services: &mut Services, service: &Service) {
             ("GetTaskContext", GetTaskContext::PERMISSION),
             ("ListTasks", ListTasks::PERMISSION),
             ("CancelTask", CancelTask::PERMISSION),
+            ("FailTask", FailTask::PERMISSION),
+            ("GetTaskOutput", GetOutput::PERMISSION),
             ("StreamTaskStatus", WatchTask::PERMISSION),
         ]),
     );
@@ -42,10 +45,7 @@ impl TaskService for Service {
     async fn create_task(&self, request: Request<v1::CreateTaskRequest>) -> Reply<v1::CreateTaskResponse> {
         let call = self.authorized::<CreateTask>(request.extensions())?;
         let (metadata, _, request) = request.into_parts();
-        match call
-            .run(task_request(request)?, telemetry::caller_context(metadata.as_ref()).as_deref(), None)
-            .await
-        {
+        match call.run(task_request(request)?, metadata.as_ref(), None).await {
             Ok(task) => Ok(Response::new(v1::CreateTaskResponse {
                 task: Some(task_message(task)),
                 backpressure: None,
@@ -112,9 +112,9 @@ impl TaskService for Service {
 
     async fn cancel_task(&self, request: Request<v1::CancelTaskRequest>) -> Reply<v1::CancelTaskResponse> {
         let call = self.authorized::<CancelTask>(request.extensions())?;
-        let v1::CancelTaskRequest { task_uuid, reason } = request.into_inner();
+        let v1::CancelTaskRequest { task_uuid, reason, force } = request.into_inner();
         let id = validate::task_id(&task_uuid)?;
-        Ok(Response::new(match call.run(id).await {
+        Ok(Response::new(match call.run(id, force).await {
             Ok(task) => {
                 if let Some(reason) = reason {
                     let reason = &reason[..reason.floor_char_boundary(1024)];
@@ -127,6 +127,22 @@ impl TaskService for Service {
             }
             Err(error) => return Err(error.into()),
         }))
+    }
+
+    async fn fail_task(&self, request: Request<v1::FailTaskRequest>) -> Reply<v1::FailTaskResponse> {
+        let call = self.authorized::<FailTask>(request.extensions())?;
+        let v1::FailTaskRequest { task_uuid, reason } = request.get_ref();
+        let task = call.run(validate::task_id(task_uuid)?, reason.as_deref()).await?;
+        Ok(Response::new(v1::FailTaskResponse { task: Some(task_message(task)) }))
+    }
+
+    async fn get_task_output(
+        &self,
+        request: Request<v1::GetTaskOutputRequest>,
+    ) -> Reply<v1::GetTaskOutputResponse> {
+        let call = self.authorized::<GetOutput>(request.extensions())?;
+        let output = call.run(validate::task_id(&request.get_ref().task_uuid)?).await?;
+        Ok(Response::new(v1::GetTaskOutputResponse { output_json: output.as_str().into() }))
     }
 
     async fn stream_task_status(
@@ -158,6 +174,9 @@ fn task_request(request: v1::CreateTaskRequest) -> Result<TaskRequest, Status> {
         priority: request.priority.map(Into::into),
         correlation_id: uuid("correlation_id", request.correlation_id)?,
         parent_correlation_id: uuid("parent_correlation_id", request.parent_correlation_id)?,
+        start_at: request.start_at.map(|at| time("start_at", at).map(rfc3339)).transpose()?,
+        delay: request.delay,
+        on_duplicate: request.on_duplicate.map(Into::into),
     })
 }
 
@@ -178,6 +197,11 @@ fn filter(request: v1::ListTasksRequest) -> Result<TaskFilter, Status> {
         tags: request.tags,
         created_from: created.start.map(|start| time("created_at.start", start)).transpose()?,
         created_until: created.end.map(|end| time("created_at.end", end)).transpose()?,
+        parent: request
+            .parent_task_uuid
+            .map(|text| validate::uuid("parent_task_uuid", &text))
+            .transpose()?
+            .map(TaskId),
         oldest_first: sort.direction() == SortDirection::Asc,
     })
 }

@@ -2,7 +2,7 @@
 
 use tasker_engine::workflow::{Change, ChangeKind, TaskId};
 use tasker_protocol::rest::tasks::{
-    Summary, SummaryDeadLetter, SummaryError, SummaryLinks, SummaryStep, Task, TaskHeading,
+    Summary, SummaryDeadLetter, SummaryError, SummaryLinks, SummaryStep, Task, TaskFailure, TaskHeading,
 };
 use tasker_protocol::rest::templates::TemplateNode;
 use tasker_protocol::v1;
@@ -56,6 +56,11 @@ pub(super) fn task_message(task: Task) -> v1::Task {
         recommended_action: heading.recommended_action,
         completion_percentage: heading.completion_percentage,
         health_status: heading.health_status,
+        phase: heading.phase.map(|phase| phase.to_string()).unwrap_or_default(),
+        failure: task.failure.map(|TaskFailure { step, message }| v1::TaskFailure { step, message }),
+        output_json: task.output.map(|json| json.get().into()),
+        parent_task_uuid: heading.parent_task_uuid.map(Into::into),
+        starts_at: heading.starts_at.map(timestamp),
     }
 }
 
@@ -100,7 +105,7 @@ fn summary_heading(task: TaskHeading) -> v1::TaskSummaryMetadata {
 }
 
 fn template_step(
-    TemplateNode { name, step_type, handler, dependencies, retryable, max_attempts }: TemplateNode,
+    TemplateNode { name, step_type, handler, dependencies, retryable, max_attempts, .. }: TemplateNode,
 ) -> v1::TaskSummaryTemplateStep {
     v1::TaskSummaryTemplateStep {
         name,

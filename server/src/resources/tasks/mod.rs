@@ -1,4 +1,4 @@
-//! Tasks: create, read, list, watch and cancel.
+//! Tasks: create, read, list, watch, cancel and fail.
 
 mod calls;
 mod create;

@@ -1,6 +1,6 @@
 use tasker_engine::store::ListTotal;
 use tasker_engine::workflow::{self, ExecutionStatus, StepView, TaskView};
-use tasker_protocol::rest::tasks::{Pagination, Task, TaskHeading, TaskStep, WaitingOn};
+use tasker_protocol::rest::tasks::{Pagination, Task, TaskFailure, TaskHeading, TaskStep, WaitingOn};
 use uuid::Uuid;
 
 use crate::resources::convert::{derived_uuid, percent, raw_json, rest_enum};
@@ -11,8 +11,13 @@ pub(super) fn task(task: TaskView) -> Task {
         heading: heading(&task),
         revision: task.revision.hash().to_string(),
         ready_steps: task.ready_steps(),
+        failure: task
+            .failure
+            .as_ref()
+            .map(|failure| TaskFailure { step: task.failed_step(), message: failure.message.clone() }),
         steps: task.steps.iter().map(|step| task_step(&task, step)).collect(),
         waiting_on: task.waiting_on.map(|waits| waits.into_iter().map(waiting_on).collect()),
+        output: task.output.map(raw_json),
         context: raw_json(task.context),
         priority: task.labels.priority,
         tags: task.labels.tags,
@@ -41,6 +46,9 @@ pub(super) fn heading(task: &TaskView) -> TaskHeading {
         namespace: revision.namespace().into(),
         version: revision.version().into(),
         status: rest_enum(task.state),
+        phase: Some(rest_enum(task.phase)),
+        parent_task_uuid: task.parent.map(|parent| parent.0),
+        starts_at: task.starts_at,
         created_at: task.created_at,
         updated_at: task.updated_at,
         completed_at: task.state.is_final().then_some(task.updated_at),
@@ -52,16 +60,16 @@ pub(super) fn heading(task: &TaskView) -> TaskHeading {
         pending_steps: counts.pending(),
         in_progress_steps: counts.running + counts.waiting,
         completed_steps: counts.done,
-        failed_steps: counts.failed,
-        completion_percentage: percent(counts.done.into(), counts.total.into()),
+        failed_steps: counts.failed + counts.tolerated,
+        completion_percentage: percent((counts.done + counts.tolerated).into(), counts.total.into()),
         execution_status: execution_status.into(),
         recommended_action: recommended_action.into(),
-        health_status: if counts.failed > 0 { "blocked" } else { "healthy" }.into(),
+        health_status: if task.is_held_by_failures() { "blocked" } else { "healthy" }.into(),
     }
 }
 
-fn waiting_on(workflow::WaitingOn { step, reason, message }: workflow::WaitingOn) -> WaitingOn {
-    WaitingOn { step, reason: rest_enum(reason), message }
+fn waiting_on(workflow::WaitingOn { step, reason, message, task_uuid }: workflow::WaitingOn) -> WaitingOn {
+    WaitingOn { step, reason: rest_enum(reason), message, task_uuid }
 }
 
 fn task_step(task: &TaskView, step: &StepView) -> TaskStep {

@@ -1,20 +1,22 @@
 use axum::Json;
 use axum::body::Body;
+use axum::http::HeaderMap;
 use serde_json::value::RawValue;
 use tasker_engine::store::TaskFilter;
-use tasker_engine::workflow::TaskState;
+use tasker_engine::workflow::{Payload, TaskId, TaskState};
 use tasker_protocol::rest::error::ErrorBody;
 use tasker_protocol::rest::tasks::{
-    Batch, BatchResults, Graph, Summary, Task, TaskList, TaskQuery, TaskRequest, WaitQuery,
+    Batch, BatchResults, CancelQuery, FailRequest, Graph, Summary, Task, TaskList, TaskQuery, TaskRequest,
+    WaitQuery,
 };
 use tasker_serving::ApiError;
 use utoipa_axum::routes;
 
-use super::calls::{CancelTask, CreateTask, CreateTasks, GetGraph, GetSummary, GetTask, ListTasks};
-use super::replies::pagination;
-use crate::rest::extract::{
-    self, InQuery, MAX_BODY_BYTES, MAX_LARGE_BODY_BYTES, OfTask, TaskPath, TraceParent, Wait,
+use super::calls::{
+    CancelTask, CreateTask, CreateTasks, FailTask, GetGraph, GetOutput, GetSummary, GetTask, ListTasks,
 };
+use super::replies::pagination;
+use crate::rest::extract::{self, InQuery, MAX_BODY_BYTES, MAX_LARGE_BODY_BYTES, OfTask, TaskPath, Wait};
 use crate::rest::{Reply, Route};
 use crate::service::{Authorized, Result, validate};
 
@@ -25,6 +27,8 @@ pub(crate) fn routes() -> Vec<Route> {
         Route::of::<ListTasks>(routes!(list_tasks)),
         Route::of::<GetTask>(routes!(get_task)),
         Route::of::<CancelTask>(routes!(cancel_task)),
+        Route::of::<FailTask>(routes!(fail_task)),
+        Route::of::<GetOutput>(routes!(get_output)),
         Route::of::<GetSummary>(routes!(get_summary)),
         Route::of::<GetGraph>(routes!(get_graph)),
     ]
@@ -39,24 +43,20 @@ pub(crate) fn routes() -> Vec<Route> {
 async fn create_task(
     call: Authorized<CreateTask>,
     Wait(wait): Wait,
-    TraceParent(caller): TraceParent,
+    headers: HeaderMap,
     body: Body,
 ) -> Reply<Task> {
-    call.run(extract::json(body).await?, caller.as_deref(), wait).await.map(Json)
+    call.run(extract::json(body).await?, &headers, wait).await.map(Json)
 }
 
 /// Create up to 1,000 tasks
 #[utoipa::path(post, path = "/v1/tasks/batch", tag = "Tasks", request_body = Batch, responses(
     (status = OK, description = "A UUID or a refusal for each", body = BatchResults),
 ))]
-async fn create_tasks(
-    call: Authorized<CreateTasks>,
-    TraceParent(caller): TraceParent,
-    body: Body,
-) -> Reply<BatchResults> {
+async fn create_tasks(call: Authorized<CreateTasks>, headers: HeaderMap, body: Body) -> Reply<BatchResults> {
     let Batch { tasks } = extract::parse(&extract::bytes(body, MAX_LARGE_BODY_BYTES).await?)?;
     let requests = tasks.into_iter().map(|json| batched_request(&json)).collect();
-    Ok(Json(BatchResults { results: call.run(requests, caller.as_deref()).await? }))
+    Ok(Json(BatchResults { results: call.run(requests, &headers).await? }))
 }
 
 /// List tasks, newest first
@@ -75,6 +75,7 @@ async fn list_tasks(call: Authorized<ListTasks>, InQuery(query): InQuery<TaskQue
         tags: query.tag.into_iter().collect(),
         created_from: query.created_after.map(|text| extract::time("created_after", &text)).transpose()?,
         created_until: query.created_before.map(|text| extract::time("created_before", &text)).transpose()?,
+        parent: query.parent.map(|text| validate::uuid("parent", &text)).transpose()?.map(TaskId),
         oldest_first: false,
     };
     let (tasks, total) = call.run(filter, i64::from(page - 1) * i64::from(per_page), per_page).await?;
@@ -91,12 +92,38 @@ async fn get_task(call: Authorized<GetTask>, OfTask(task): OfTask, Wait(wait): W
 }
 
 /// Cancel a task
-#[utoipa::path(delete, path = "/v1/tasks/{task_uuid}", tag = "Tasks", params(TaskPath), responses(
-    (status = OK, description = "The task, cancelled with its unfinished steps", body = Task),
-    (status = BAD_REQUEST, description = "A bad UUID, or a task that is final already", body = ErrorBody),
+#[utoipa::path(delete, path = "/v1/tasks/{task_uuid}", tag = "Tasks", params(TaskPath, CancelQuery), responses(
+    (status = OK, description = "The task, cancelled with its unfinished steps, or unwinding", body = Task),
+    (status = BAD_REQUEST, description = "A bad UUID, or a task that is final or cleaning up already", body = ErrorBody),
     (status = NOT_FOUND, description = "No such task", body = ErrorBody),
 ))]
-async fn cancel_task(call: Authorized<CancelTask>, OfTask(task): OfTask) -> Reply<Task> {
+async fn cancel_task(
+    call: Authorized<CancelTask>,
+    OfTask(task): OfTask,
+    InQuery(query): InQuery<CancelQuery>,
+) -> Reply<Task> {
+    call.run(task, query.force.unwrap_or_default()).await.map(Json)
+}
+
+/// Fail a task, which undoes its steps and runs its `finally`
+#[utoipa::path(post, path = "/v1/tasks/{task_uuid}/fail", tag = "Tasks", params(TaskPath),
+    request_body = Option<FailRequest>, responses(
+    (status = OK, description = "The task, unwinding or in error", body = Task),
+    (status = BAD_REQUEST, description = "A bad UUID, or a task that is final or cleaning up already", body = ErrorBody),
+    (status = NOT_FOUND, description = "No such task", body = ErrorBody),
+))]
+async fn fail_task(call: Authorized<FailTask>, OfTask(task): OfTask, body: Body) -> Reply<Task> {
+    let FailRequest { reason } = extract::json_if_any(body).await?.unwrap_or_default();
+    call.run(task, reason.as_deref()).await.map(Json)
+}
+
+/// Get a complete task's result
+#[utoipa::path(get, path = "/v1/tasks/{task_uuid}/output", tag = "Tasks", params(TaskPath), responses(
+    (status = OK, description = "Its `output`, or else the results of its last steps by name", body = serde_json::Value),
+    (status = NOT_FOUND, description = "No such task", body = ErrorBody),
+    (status = CONFLICT, description = "The task is not complete", body = ErrorBody),
+))]
+async fn get_output(call: Authorized<GetOutput>, OfTask(task): OfTask) -> Reply<Payload> {
     call.run(task).await.map(Json)
 }
 

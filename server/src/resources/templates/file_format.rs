@@ -7,8 +7,17 @@ use tasker_engine::template::Revision;
 use crate::service::validate::snake_case;
 
 /// The template's author chooses the keys inside these fields, so those keys are not renamed.
-const FREE_FORM: [&str; 6] =
-    ["input_schema", "result_schema", "schema", "initialization", "composition", "metadata"];
+const FREE_FORM: [&str; 9] = [
+    "input",
+    "output",
+    "for_each",
+    "input_schema",
+    "result_schema",
+    "schema",
+    "initialization",
+    "composition",
+    "metadata",
+];
 
 pub(super) fn template_file(revision: &Revision) -> Value {
     let mut file = in_snake_case(json!(revision.template()));

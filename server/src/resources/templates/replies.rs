@@ -1,9 +1,10 @@
 use std::collections::BTreeMap;
 
 use tasker_engine::store;
-use tasker_engine::template::{CompiledStep, Revision};
+use tasker_engine::template::{CompiledStep, Revision, Role};
 use tasker_protocol::rest::templates::{
-    NamespaceSummary, RegisteredTemplate, Template, TemplateList, TemplateNode, TemplateStep, TemplateSummary,
+    NamespaceSummary, RegisteredTemplate, StepFlow, StepRole, Template, TemplateList, TemplateNode,
+    TemplateStep, TemplateSummary,
 };
 
 use crate::resources::convert::rest_enum;
@@ -43,6 +44,7 @@ pub(super) fn template(revision: &Revision) -> Template {
         default_retryable: node.retryable,
         default_max_attempts: node.max_attempts,
         result_schema: step.result_schema.clone(),
+        flow: node.flow,
     };
     Template {
         namespace: revision.namespace().into(),
@@ -66,13 +68,31 @@ pub(super) fn registered(revision: &Revision, warnings: Vec<String>) -> Register
     }
 }
 
+/// In the order of the revision's steps. Its output, which is the last, is left out.
 pub(crate) fn nodes(revision: &Revision) -> impl Iterator<Item = TemplateNode> {
-    revision.steps().iter().map(|step| TemplateNode {
+    revision.steps().iter().filter(|step| step.role != Role::Output).map(|step| node(revision, step))
+}
+
+pub(crate) fn node(revision: &Revision, step: &CompiledStep) -> TemplateNode {
+    let (role, undoes) = match step.role {
+        Role::Finally => (Some(StepRole::Finally), None),
+        Role::Undo(undone) => (Some(StepRole::Undo), Some(revision.step(undone).name.clone())),
+        Role::Output => (Some(StepRole::Output), None),
+        _ => (None, None),
+    };
+    TemplateNode {
         name: step.name.clone(),
         step_type: rest_enum(step.kind),
         handler: step.callable.clone(),
         dependencies: step.dependencies.iter().map(|parent| revision.step(*parent).name.clone()).collect(),
         retryable: step.retry.retryable,
         max_attempts: step.retry.max_attempts,
-    })
+        flow: StepFlow {
+            role,
+            undoes,
+            conditional: step.is_conditional(),
+            for_each: step.has_for_each(),
+            repeats: step.repeats(),
+        },
+    }
 }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde_json::json;
 use tasker_engine::orchestrator::{Ancestor, Assignment, Report, WantedHandler, WorkerHello, WorkerMessage};
+use tasker_engine::template::EventCondition;
 use tasker_engine::workflow::{
     Checkpoint, Claim, ClaimToken, Failure, FailureDetails, MissingResults, Offer, Outcome, Payload,
     ReportStatus, StepId, TaskId, WorkerId,
@@ -48,10 +49,15 @@ pub(super) fn report(report: v1::Report) -> Result<(Claim, Report), Status> {
             cursor_json,
             items_processed,
             accumulated_results_json,
-        }) => match Checkpoint::parse(&cursor_json, items_processed, accumulated_results_json.as_deref()) {
-            Ok(checkpoint) => return Ok((claimed, Report::Yielded(checkpoint))),
-            Err(failure) => Err(failure),
-        },
+            delay_ms,
+        }) => {
+            let parsed =
+                Checkpoint::parse(&cursor_json, items_processed, accumulated_results_json.as_deref());
+            match parsed.and_then(|checkpoint| checkpoint.with_delay(Duration::from_millis(delay_ms))) {
+                Ok(checkpoint) => return Ok((claimed, Report::Yielded(checkpoint))),
+                Err(failure) => Err(failure),
+            }
+        }
     };
     let outcome = Outcome {
         events: as_reported.is_ok().then(|| events(&claimed, &events_json)),
@@ -92,6 +98,9 @@ pub(super) fn claims(claims: Vec<v1::Claim>) -> Vec<Claim> {
 }
 
 pub(super) fn worker_message(message: WorkerMessage) -> Message {
+    let revoked = |claim, awaits_report| {
+        Message::Revoked(v1::Revoked { claim: Some(claim_message(claim)), awaits_report })
+    };
     match message {
         WorkerMessage::Run(run) => Message::Assignment(Box::new(assignment(run))),
         WorkerMessage::Settled(claim, status) => Message::Settled(v1::Settled {
@@ -99,7 +108,8 @@ pub(super) fn worker_message(message: WorkerMessage) -> Message {
             recorded: status != ReportStatus::Stale,
             failed: status == ReportStatus::RecordedAsFailure,
         }),
-        WorkerMessage::Revoked(claim) => Message::Revoked(v1::Revoked { claim: Some(claim_message(claim)) }),
+        WorkerMessage::Revoked(claim) => revoked(claim, false),
+        WorkerMessage::Stop(claim) => revoked(claim, true),
     }
 }
 
@@ -120,6 +130,8 @@ fn assignment(run: Assignment) -> v1::Assignment {
         let step_uuid = claim.task.step_uuid(id).to_string();
         (name, v1::Ancestor { step_uuid, result_json: text(result), metadata_json: metadata.map(text) })
     };
+    let events: Vec<_> =
+        step.events.iter().filter(|event| event.condition != EventCondition::Exhausted).collect();
     v1::Assignment {
         claim: Some(claim_message(claim)),
         task_uuid: claim.task.to_string(),
@@ -136,13 +148,14 @@ fn assignment(run: Assignment) -> v1::Assignment {
         max_attempts: if step.retry.retryable { step.retry.max_attempts } else { 1 },
         timeout_seconds: step.timeout_seconds,
         context_json: text(run.context),
-        initialization_json: step.initialization.get().into(),
+        initialization_json: run.settings.map_or_else(|| step.initialization.get().into(), text),
+        input_json: run.input.filter(|_| step.callable == "builtin.http").map(text),
         inputs_json: run.inputs.map(text),
         ancestors: run.ancestors.into_iter().map(ancestor).collect(),
         missing_results: run.missing_results.into_iter().map(missing_results).collect(),
         checkpoint_json: run.checkpoint.map(text),
         previous_failure_json: run.previous_failure.map(text),
-        events_json: (!step.events.is_empty()).then(|| json!(step.events).to_string()),
+        events_json: (!events.is_empty()).then(|| json!(events).to_string()),
         traceparent: run.traceparent.as_deref().map(Into::into),
     }
 }
@@ -156,15 +169,15 @@ fn missing_results(missing: MissingResults) -> v1::MissingResults {
     }
 }
 
-fn claim(v1::Claim { task_high, task_low, step, token }: v1::Claim) -> Claim {
+fn claim(v1::Claim { task_high, task_low, step, token, round }: v1::Claim) -> Claim {
     Claim {
         task: TaskId(Uuid::from_u64_pair(task_high, task_low)),
-        step: StepId::from_bits(step),
+        step: StepId::from_bits(step).in_round(round),
         token: ClaimToken(token),
     }
 }
 
 fn claim_message(Claim { task, step, token }: Claim) -> v1::Claim {
     let (task_high, task_low) = task.0.as_u64_pair();
-    v1::Claim { task_high, task_low, step: step.bits(), token: token.0 }
+    v1::Claim { task_high, task_low, step: step.bits(), token: token.0, round: step.round() }
 }

@@ -8,6 +8,7 @@ use tokio::time::Instant;
 
 use super::SessionId;
 use super::free_slots::{FreeSlots, WorkerSlots};
+use crate::store::RecordedClaims;
 use crate::workflow::{Claim, Offer, ReportStatus, Suspicion, TaskHeader, WorkerId};
 
 /// What the committer has to tell a worker.
@@ -16,6 +17,7 @@ pub(crate) enum WorkerNotice {
     Run(GrantedClaim),
     Settled(Claim, ReportStatus),
     Revoked(Claim),
+    Stop(Claim),
 }
 
 /// A claim that is durable, and may be acted on.
@@ -36,6 +38,8 @@ pub(crate) struct ConnectedWorker {
     held: HashSet<Claim>,
     /// Those of `held` whose steps have been lost with a worker before.
     suspects: HashMap<Claim, Suspicion>,
+    /// Those of `held` that it has been told to stop.
+    stopping: HashSet<Claim>,
     /// After this, another process may take the worker for dead, and fail any step that it is given.
     leased_until: Instant,
     /// The queue may hold steps for this worker.
@@ -61,6 +65,7 @@ impl ConnectedWorker {
             slots,
             held: held.iter().copied().collect(),
             suspects: HashMap::new(),
+            stopping: HashSet::new(),
             leased_until,
             may_find_work: true,
         }
@@ -73,8 +78,20 @@ impl ConnectedWorker {
 
     fn release(&mut self, claim: Claim) {
         self.held.remove(&claim);
+        self.stopping.remove(&claim);
         // A search may have passed over the steps that could not run beside this one.
         self.may_find_work |= self.suspects.remove(&claim).is_some();
+    }
+
+    /// What the worker has yet to be told about a claim that it holds.
+    fn news_of(&self, claim: Claim, recorded: &RecordedClaims) -> Option<WorkerNotice> {
+        match recorded.get(&claim) {
+            Some(false) => None,
+            Some(true) if self.offer.confirms_stops() => {
+                (!self.stopping.contains(&claim)).then_some(WorkerNotice::Stop(claim))
+            }
+            _ => Some(WorkerNotice::Revoked(claim)),
+        }
     }
 
     fn tolerance(&self) -> Suspicion {
@@ -144,22 +161,20 @@ impl WorkerRegistry {
     }
 
     /// The claims that were committed for this worker, but never reached it.
-    pub(crate) fn undelivered(&self, session: SessionId, mut recorded: Vec<Claim>) -> Vec<Claim> {
-        recorded
-            .retain(|claim| self.connected.get(&session).is_some_and(|worker| !worker.held.contains(claim)));
-        recorded
+    pub(crate) fn undelivered(&self, session: SessionId, recorded: RecordedClaims) -> Vec<Claim> {
+        let Some(worker) = self.connected.get(&session) else { return Vec::new() };
+        recorded.into_keys().filter(|claim| !worker.held.contains(claim)).collect()
     }
 
-    /// Whether the worker says that it holds a claim which the database does not have.
-    pub(crate) fn holds_unrecorded_claim(
+    /// Whether the worker says that it holds a claim which has ended or must stop, and has not been told.
+    pub(crate) fn holds_ended_claim(
         &self,
         session: SessionId,
         reported: &[Claim],
-        recorded: &[Claim],
+        recorded: &RecordedClaims,
     ) -> bool {
-        let recorded: HashSet<_> = recorded.iter().collect();
-        let is_held = |claim| self.connected.get(&session).is_some_and(|worker| worker.held.contains(claim));
-        reported.iter().any(|claim| is_held(claim) && !recorded.contains(claim))
+        let Some(worker) = self.connected.get(&session) else { return false };
+        reported.iter().any(|claim| worker.held.contains(claim) && worker.news_of(*claim, recorded).is_some())
     }
 
     pub(crate) fn busy_workers(&self) -> Vec<WorkerId> {
@@ -170,15 +185,23 @@ impl WorkerRegistry {
             .collect()
     }
 
-    pub(crate) fn revoke_unrecorded(&mut self, recorded: &HashSet<Claim>) {
-        let mut ended = Vec::new();
-        for (session, worker) in &self.connected {
-            ended.extend(worker.held.difference(recorded).map(|claim| (*session, *claim)));
+    pub(crate) fn revoke_ended(&mut self, recorded: &RecordedClaims) {
+        let mut news = Vec::new();
+        for (session, worker) in &mut self.connected {
+            let notices: Vec<_> =
+                worker.held.iter().filter_map(|claim| worker.news_of(*claim, recorded)).collect();
+            for notice in notices {
+                match notice {
+                    WorkerNotice::Stop(claim) => {
+                        worker.stopping.insert(claim);
+                    }
+                    WorkerNotice::Revoked(claim) => worker.release(claim),
+                    WorkerNotice::Run(_) | WorkerNotice::Settled(..) => {}
+                }
+                news.push((*session, notice));
+            }
         }
-        for (session, claim) in ended {
-            self.release(session, claim);
-            self.tell(session, WorkerNotice::Revoked(claim));
-        }
+        news.into_iter().for_each(|(session, notice)| self.tell(session, notice));
     }
 
     pub(crate) fn expect_queued_work(&mut self) {
@@ -289,10 +312,10 @@ mod tests {
         let (agreed, ended, undelivered) = (claim(1), claim(2), claim(3));
         let (session, mut notices) = join(&mut workers, &[], 2, &[agreed, ended]);
 
-        let recorded = [agreed, undelivered];
-        assert_eq!(workers.undelivered(session, recorded.into()), [undelivered]);
-        assert!(workers.holds_unrecorded_claim(session, &[agreed, ended], &recorded));
-        workers.revoke_unrecorded(&recorded.into());
+        let recorded = RecordedClaims::from([(agreed, false), (undelivered, false)]);
+        assert_eq!(workers.undelivered(session, recorded.clone()), [undelivered]);
+        assert!(workers.holds_ended_claim(session, &[agreed, ended], &recorded));
+        workers.revoke_ended(&recorded);
         assert!(matches!(notices.try_recv(), Ok(WorkerNotice::Revoked(claim)) if claim == ended));
         assert_eq!(workers.free_slots()[0].room(), 1);
     }

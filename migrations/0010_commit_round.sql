@@ -10,7 +10,7 @@
 CREATE TYPE tasker.task_change AS (
     task_id uuid, version bigint, state text,
     total integer, enqueued integer, running integer, waiting integer, retrying integer, done integer,
-    failed integer, cancelled integer,
+    failed integer, cancelled integer, tolerated integer,
     stall_minutes integer, duration_minutes integer,
     -- `TaskFlags`. The first four bits are stored in 0.1.0's columns, and the fifth follows from `state`.
     flags integer,
@@ -21,13 +21,26 @@ CREATE TYPE tasker.queued_step AS (
     task_id uuid, step bigint, callable text, namespace text, rank bigint, features text[], suspicion smallint
 );
 
--- 0.1.0's `tasker.step_change`, and `suspicion`.
+-- It is due at `due_at`, or else after `delay`.
 CREATE TYPE tasker.step_update AS (
     task_id uuid, step bigint, version bigint, from_state text, state text,
     attempts integer, unmet integer, unsettled integer, chosen boolean, signalled boolean,
     worker_id uuid, token bigint, delay interval, execution_ms bigint, result_bytes integer,
-    result json, error json, metadata json, handler_version text, note json, batch json, suspicion smallint
+    result json, error json, metadata json, handler_version text, note json, batch json, suspicion smallint,
+    due_at timestamptz, marks integer, rounds integer, child_id uuid, input json
 );
+
+CREATE TYPE tasker.granted_claim AS (task_id uuid, step bigint, worker_id uuid, token bigint, stopping boolean);
+
+-- A step's timer, or with a negative `version` a notice, which may be for another task than its sender.
+CREATE TYPE tasker.sent_timer AS (
+    sender uuid, task_id uuid, step bigint, version bigint, delay interval, due_at timestamptz
+);
+
+CREATE TYPE tasker.new_child AS (task_id uuid, parent_id uuid, step bigint, depth smallint, awaited boolean);
+
+-- With no key, the step's wait has ended.
+CREATE TYPE tasker.signal_wait AS (task_id uuid, step bigint, namespace text, key text);
 
 -- Stores each task's changes whole or not at all, and returns the tasks that it refused.
 -- `task_changes` must be in order of id, and `new_tasks` in order of identity and then id: that is the lock order.
@@ -46,15 +59,17 @@ CREATE FUNCTION tasker.commit_round(
     transitions tasker.transition[],
     step_changes tasker.step_update[],
     ended_claims tasker.step_key[],
-    new_claims tasker.new_claim[],
+    new_claims tasker.granted_claim[],
     dequeued tasker.queue_key[],
     newly_queued tasker.queued_step[],
     ended_timers tasker.step_key[],
-    new_timers tasker.new_timer[],
+    new_timers tasker.sent_timer[],
     step_data tasker.new_step_data[],
     checkpoints tasker.new_checkpoint[],
     events tasker.new_event[],
     dead_letter_changes tasker.filing[],
+    new_children tasker.new_child[],
+    signal_waits tasker.signal_wait[],
     -- The steps in `dequeued` were read without a lock, so another process may have taken them.
     must_lock_queue boolean,
     -- How long to wait for a row that another transaction has locked. Null leaves the setting as it is.
@@ -72,6 +87,7 @@ AS $$
 DECLARE
     written bigint;
     lost uuid[] := '{}';
+    orphans uuid[] := '{}';
     -- Never read. An assignment is cheaper than PERFORM.
     lock_timeout text := CASE WHEN lock_timeout_ms IS NOT NULL THEN set_config('lock_timeout', lock_timeout_ms, true) END;
 BEGIN
@@ -93,7 +109,7 @@ BEGIN
         UPDATE tasker.task_progress p
         SET version = c.version, state = c.state,
             total = c.total, enqueued = c.enqueued, running = c.running, waiting = c.waiting,
-            retrying = c.retrying, done = c.done, failed = c.failed, cancelled = c.cancelled,
+            retrying = c.retrying, done = c.done, failed = c.failed, cancelled = c.cancelled, tolerated = c.tolerated,
             stall_minutes = c.stall_minutes, duration_minutes = c.duration_minutes,
             stalled = c.flags & 1 > 0, overran = c.flags & 2 > 0, has_checkpoints = c.flags & 4 > 0,
             has_dead_letters = c.flags & 8 > 0, flags = c.flags & ~31, last_command = c.last_command,
@@ -117,6 +133,13 @@ BEGIN
         END IF;
     END IF;
 
+    -- A child exists only if its parent's step knows of it.
+    IF new_children IS NOT NULL THEN
+        orphans := ARRAY(SELECT task_id FROM unnest(new_children) WHERE parent_id = ANY (refused));
+        INSERT INTO tasker.children (task_id, parent_id, step, depth, awaited)
+        SELECT task_id, parent_id, step, depth, awaited FROM unnest(new_children) WHERE task_id <> ALL (orphans);
+    END IF;
+
     IF new_tasks IS NOT NULL THEN
         INSERT INTO tasker.tasks (
             id, correlation_id, parent_correlation_id, created_at, rank, priority, revision, identity,
@@ -125,7 +148,8 @@ BEGIN
         SELECT id, correlation_id, parent_correlation_id, committed_at, rank, priority, revision, identity,
             namespace, initiator, source_system, reason, tags, traceparent, context
         FROM unnest(new_tasks)
-        WHERE cached_at IS NULL OR cached_at = (SELECT generation FROM tasker.catalog WHERE singleton)
+        WHERE (cached_at IS NULL OR cached_at = (SELECT generation FROM tasker.catalog WHERE singleton))
+            AND id <> ALL (orphans)
         ON CONFLICT DO NOTHING;
 
         GET DIAGNOSTICS written = ROW_COUNT;
@@ -133,6 +157,7 @@ BEGIN
             SELECT refused || array_agg(id), refusals || array_agg(CASE
                 -- An earlier try committed, and only its reply was lost.
                 WHEN writer IS NOT NULL THEN 'already_created'
+                WHEN id = ANY (orphans) THEN 'changed_elsewhere'
                 WHEN cached_at <> (SELECT generation FROM tasker.catalog WHERE singleton) THEN 'template_changed'
                 ELSE 'duplicate'
             END) INTO refused, refusals
@@ -162,11 +187,11 @@ BEGIN
     INSERT INTO tasker.step_history (
         task_id, step, version, at, from_state, state, attempts, unmet, unsettled, chosen, signalled,
         worker_id, token, due_at, execution_ms, result_bytes, result, error, metadata, handler_version, note, batch,
-        suspicion
+        suspicion, marks, rounds, child_id, input
     )
     SELECT task_id, step, version, committed_at, from_state, state, attempts, unmet, unsettled, chosen, signalled,
-        worker_id, token, committed_at + delay, execution_ms, result_bytes, result, error, metadata, handler_version,
-        note, batch, suspicion
+        worker_id, token, coalesce(due_at, committed_at + delay), execution_ms, result_bytes, result, error, metadata,
+        handler_version, note, batch, suspicion, marks, rounds, child_id, input
     FROM unnest(step_changes) WHERE task_id <> ALL (refused);
 
     IF ended_claims IS NOT NULL THEN
@@ -174,8 +199,8 @@ BEGIN
         WHERE held.task_id = ANY (ARRAY[c.task_id]) AND held.step = c.step AND c.task_id <> ALL (refused);
     END IF;
     IF new_claims IS NOT NULL THEN
-        INSERT INTO tasker.claims (task_id, step, worker_id, token)
-        SELECT task_id, step, worker_id, token FROM unnest(new_claims) WHERE task_id <> ALL (refused);
+        INSERT INTO tasker.claims (task_id, step, worker_id, token, stopping)
+        SELECT task_id, step, worker_id, token, stopping FROM unnest(new_claims) WHERE task_id <> ALL (refused);
     END IF;
 
     -- A process that has locked a queue or timer row is waiting for our task, and will remove that row itself.
@@ -206,7 +231,15 @@ BEGIN
     END IF;
     IF new_timers IS NOT NULL THEN
         INSERT INTO tasker.timers (task_id, step, version, due_at)
-        SELECT task_id, step, version, committed_at + delay FROM unnest(new_timers) WHERE task_id <> ALL (refused);
+        SELECT task_id, step, version, coalesce(due_at, committed_at + delay) FROM unnest(new_timers)
+        WHERE sender <> ALL (refused);
+    END IF;
+
+    IF signal_waits IS NOT NULL THEN
+        DELETE FROM tasker.signal_waits listed USING unnest(signal_waits) c
+        WHERE listed.task_id = ANY (ARRAY[c.task_id]) AND listed.step = c.step AND c.task_id <> ALL (refused);
+        INSERT INTO tasker.signal_waits (task_id, step, namespace, key)
+        SELECT task_id, step, namespace, key FROM unnest(signal_waits) WHERE key IS NOT NULL AND task_id <> ALL (refused);
     END IF;
 
     IF step_data IS NOT NULL THEN

@@ -1,0 +1,142 @@
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use futures::future::select_all;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::children::TemplatesSeen;
+use super::scope::{BoundCache, Unfinished};
+use crate::orchestrator::api::TaskReader;
+use crate::orchestrator::cache::InputReader;
+use crate::orchestrator::commit::{ChoreResult, Inbox, Input, Work};
+use crate::orchestrator::common::{Chore, ChoreKind, ChoreQueue, catch_panic_async, resume_panic};
+use crate::store::InputKey;
+use crate::workflow::evaluate::Limits;
+use crate::workflow::{Evaluation, Failure};
+
+/// Most of their time is spent waiting for the database.
+const QUICK_LANES: usize = 8;
+
+/// One read loads the items of this many instances.
+const CHORES_PER_TURN: usize = 64;
+
+pub(crate) struct ChoreRunner {
+    pub(super) inputs: InputReader,
+    pub(super) reader: Arc<TaskReader>,
+    pub(super) bounds: BoundCache,
+    inbox: Arc<Inbox>,
+    quick: Arc<ChoreQueue>,
+    /// One at a time, so that they take one core at most, and the memory of one.
+    slow: ChoreQueue,
+}
+
+impl ChoreRunner {
+    pub(crate) fn new(
+        inputs: InputReader,
+        reader: Arc<TaskReader>,
+        inbox: Arc<Inbox>,
+        queue: Arc<ChoreQueue>,
+    ) -> Self {
+        Self {
+            inputs,
+            reader,
+            bounds: BoundCache::default(),
+            inbox,
+            quick: queue,
+            slow: ChoreQueue::default(),
+        }
+    }
+
+    pub(crate) async fn run(self: Arc<Self>) -> Infallible {
+        let limits = [Limits::QUICK; QUICK_LANES].into_iter().chain([Limits::FULL]);
+        let lanes = limits.map(|limits| AbortOnDropHandle::new(tokio::spawn(self.clone().run_lane(limits))));
+        let (Err(failure), ..) = select_all(lanes).await;
+        resume_panic(failure);
+        std::future::pending().await
+    }
+
+    pub(crate) async fn until_idle(&self) {
+        self.quick.until_idle().await;
+        self.slow.until_idle().await;
+    }
+
+    async fn run_lane(self: Arc<Self>, limits: Limits) -> Infallible {
+        let (queue, most) =
+            if limits == Limits::FULL { (&self.slow, 1) } else { (&*self.quick, CHORES_PER_TURN) };
+        loop {
+            let chores = queue.take(most).await;
+            let taken = chores.len();
+            self.take_turn(chores, limits).await;
+            queue.finish(taken);
+        }
+    }
+
+    async fn take_turn(&self, chores: Vec<Chore>, limits: Limits) {
+        self.read_items(&chores).await;
+        let (mut chores, mut templates) = (chores.into_iter(), TemplatesSeen::new());
+        while let Some(chore) = chores.next() {
+            let done = catch_panic_async(self.do_chore(&chore, limits, &mut templates)).await;
+            let done = done.unwrap_or_else(|panic| Err(Unfinished::Failed(Failure::engine_fault(&panic))));
+            let result = match (done, &chore.kind) {
+                (Ok(result), _) => result,
+                (Err(Unfinished::Failed(failure)), ChoreKind::Evaluate { rounds, .. }) => {
+                    Some(ChoreResult::Evaluated {
+                        rounds: *rounds,
+                        evaluation: Evaluation::Fail(failure),
+                        child: None,
+                    })
+                }
+                (Err(Unfinished::OverLimit), _) => {
+                    // The task's others are likely to be as slow.
+                    return [chore].into_iter().chain(chores).for_each(|chore| self.slow.push(chore));
+                }
+                (Err(Unfinished::Failed(Failure { message: error, .. }) | Unfinished::Later(error)), _) => {
+                    return tracing::warn!(task_uuid = %chore.task, error, "work on a step is left for later");
+                }
+            };
+            match (result, chore.notice) {
+                (Some(result), _) => {
+                    self.inbox
+                        .send(Input::Work(Work::Chore { task: chore.task, step: chore.step, result }))
+                        .await;
+                }
+                // If this fails, the notice fires again.
+                (None, Some(notice)) => drop(self.inputs.db.dismiss(notice).await),
+                (None, None) => {}
+            }
+        }
+    }
+
+    async fn do_chore(
+        &self,
+        Chore { task, step, kind, .. }: &Chore,
+        limits: Limits,
+        templates: &mut TemplatesSeen,
+    ) -> Result<Option<ChoreResult>, Unfinished> {
+        match kind {
+            ChoreKind::Evaluate { header, flags, rounds } => {
+                let scope = self.scope(header, *flags, *step, *rounds, limits);
+                Ok(Some(self.evaluate(&scope, templates).await?))
+            }
+            ChoreKind::Collect { child, completed, step_has_failed } => {
+                let end = self.collect(*child, completed.clone()).await?;
+                Ok(end.filter(|end| end.result.is_ok() || !step_has_failed).map(ChoreResult::ChildEnded))
+            }
+            ChoreKind::FindSignal(revision) => {
+                Ok(self.find_signal(*task, *step, revision).await?.map(ChoreResult::Signalled))
+            }
+        }
+    }
+
+    /// Fills the cache with one read. An error is left for the chore that meets it again.
+    async fn read_items(&self, chores: &[Chore]) {
+        let has_item = |chore: &&Chore| {
+            matches!(chore.kind, ChoreKind::Evaluate { .. }) && chore.step.position().is_some()
+        };
+        let keys: Vec<_> =
+            chores.iter().filter(has_item).map(|it| InputKey::Data(it.task, it.step.in_round(0))).collect();
+        if let Some(first) = keys.first().filter(|_| keys.len() > 1) {
+            let _ = self.inputs.get(*first, || keys.clone()).await;
+        }
+    }
+}
