@@ -41,5 +41,26 @@ async fn a_key_decides_alone_and_stays_taken_after_its_task_has_ended() {
 
     server.cancel(&first).await;
     let (status, refusal) = server.post("/v1/tasks", request("1", "a", 10)).await;
-    assert_eq!((status, refusal.to_string().contains(&first)), (409, false));
+    assert_eq!((status, &refusal["error"]["task_uuid"]), (409, &json!(first)));
+}
+
+#[tokio::test]
+async fn a_request_may_ask_for_the_task_that_exists_and_wait_for_it() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    server.register_whole(json!({ "name": "nap", "steps": [sleeping("nap", "200ms", &[])] })).await;
+    let request = |choice| json!({ "name": "nap", "on_duplicate": choice });
+    let first = server.create_with(request("return_existing")).await;
+
+    let (_, existing) = server.post("/v1/tasks?wait=60s", request("return_existing")).await;
+    let (_, batch) = server
+        .post("/v1/tasks/batch", json!({ "tasks": [request("return_existing"), request("refuse")] }))
+        .await;
+
+    assert_includes(&existing, json!({ "task_uuid": first, "status": "complete" }));
+    assert_eq!(
+        [&batch["results"][0]["task_uuid"], &batch["results"][1]["error"]["task_uuid"]],
+        [&first, &first]
+    );
+    assert_refused(server.post("/v1/tasks", request("replace")).await, 400, "return_existing");
 }

@@ -98,7 +98,7 @@ async fn a_list_takes_every_filter_and_an_exact_offset() {
     for tags in [json!(["a"]), json!(["a", "b"]), json!([]), json!(["b", "a"])] {
         ids.push(server.create_with(json!({ "name": "t", "tags": tags })).await);
     }
-    let cancel = || CancelTaskRequest { task_uuid: ids[1].clone(), reason: None };
+    let cancel = || CancelTaskRequest { task_uuid: ids[1].clone(), reason: None, force: false };
     assert!(tasks_of(&server).cancel_task(cancel()).await.unwrap().into_inner().success);
     assert!(!tasks_of(&server).cancel_task(cancel()).await.unwrap().into_inner().success);
 

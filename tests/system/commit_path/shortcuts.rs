@@ -120,7 +120,7 @@ async fn a_queued_step_that_someone_else_has_locked_is_neither_claimed_nor_waite
              '0.2.0', '{}', NULL, NULL,
              ARRAY[jsonb_populate_record(NULL::tasker.task_change, jsonb_set(to_jsonb(p), '{version}', '2'))],
              NULL, NULL, NULL, NULL, ARRAY[(q.task_id, step, callable, namespace, rank)::tasker.queue_key],
-             NULL, NULL, NULL, NULL, NULL, NULL, NULL, must_lock_queue => true, lock_timeout_ms => NULL
+             NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, must_lock_queue => true, lock_timeout_ms => NULL
          )",
     );
     let refusal: String = late_claim.fetch_one(&system.sql).await.unwrap();

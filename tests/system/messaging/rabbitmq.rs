@@ -44,10 +44,13 @@ async fn steps_finish_and_events_wait_through_a_deleted_queue_an_alarm_and_a_cra
     eventually("the fault to show", async || queue_depth().await["status"] == "degraded").await;
     assert_eq!((server.get("/health/ready").await.0, system.count("tasker.outbox").await), (200, 1));
     queues.broker().restart().await;
-    let arrived = payloads(&system, &queues).await;
-    assert!(
+    // A queue that is still recovering may count fewer messages than it has.
+    let mut arrived = Vec::new();
+    eventually("both events", async || {
+        arrived.extend(payloads(&system, &queues).await);
         ["before the crash", "to no broker"].iter().all(|words| arrived.contains(&json!({ "words": words })))
-    );
+    })
+    .await;
 
     queues.request(&system, request("afterwards", "say")).await;
     system.until_count(COMPLETE, |count| count == 6).await;

@@ -101,7 +101,7 @@ async fn a_task_on_which_a_rule_panics_is_set_aside_alone_and_says_why() {
     assert_eq!(task["status"], "error");
     assert_contains(
         text(&task["waiting_on"][0]["message"]),
-        "set it aside: a worker that has instances has a batch",
+        "set it aside: a step that has instances has a batch",
     );
     assert_eq!(second.dead_letters(&damaged).await, ["MaxRetriesExceeded: Pending"]);
 

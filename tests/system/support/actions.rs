@@ -14,6 +14,21 @@ impl Api {
         Self::send(self.request(Method::DELETE, &format!("/v1/tasks/{id}"))).await
     }
 
+    pub(crate) async fn force_cancel(&self, id: &str) -> (u16, Value) {
+        self.cancel(&format!("{id}?force=true")).await
+    }
+
+    pub(crate) async fn fail(&self, id: &str, reason: &str) -> (u16, Value) {
+        self.post(&format!("/v1/tasks/{id}/fail"), json!({ "reason": reason })).await
+    }
+
+    /// Waits for a step to start a child task, and returns its UUID.
+    pub(crate) async fn child_of(&self, id: &str, name: &str) -> String {
+        let child = async || self.steps(id).await[name]["child_task_uuid"].take();
+        eventually(&format!("{name} to start a child"), async || child().await.is_string()).await;
+        text(&child().await).into()
+    }
+
     pub(crate) async fn signal(&self, id: &str, name: &str, body: impl ToString) -> (u16, Value) {
         self.post(&format!("/v1/tasks/{id}/signals/{name}"), body).await
     }

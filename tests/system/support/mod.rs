@@ -4,6 +4,7 @@ mod actions;
 mod clock;
 mod daemons;
 mod history;
+mod journal;
 mod language;
 mod process;
 mod proxy;
@@ -29,6 +30,7 @@ use tokio::time::{Instant, sleep};
 
 pub(crate) use self::clock::FREQUENT_SWEEPS;
 pub(crate) use self::daemons::{Daemons, until_dead};
+pub(crate) use self::journal::Journal;
 pub(crate) use self::language::Language;
 pub(crate) use self::process::{Process, tasker};
 pub(crate) use self::proxy::Proxy;

@@ -10,7 +10,7 @@ use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 
-use super::{PATIENCE, Process, by, eventually, tasker, text, with};
+use super::{PATIENCE, Process, by, eventually, named_yaml, tasker, text, with};
 
 /// A `tasker serve` process.
 pub(crate) struct Server {
@@ -178,6 +178,30 @@ impl Api {
         let name = uuid::Uuid::now_v7().to_string();
         self.register_whole(with(template, json!({ "name": name }))).await;
         self.create(&name).await
+    }
+
+    /// As [`Self::launch_whole`], for the YAML of a template that lacks only a name.
+    pub(crate) async fn launch_yaml(&self, template: &str, context: Value) -> String {
+        let name = uuid::Uuid::now_v7().to_string();
+        self.register_yaml(&name, template).await;
+        self.create_with(json!({ "name": name, "context": context })).await
+    }
+
+    /// The YAML may be indented as a whole.
+    pub(crate) async fn register_yaml(&self, name: &str, template: &str) {
+        let (status, reply) = self.post("/v1/templates", named_yaml(name, template)).await;
+        assert_eq!(status, 201, "{reply}");
+    }
+
+    /// Waits for the task to complete, and returns its output.
+    pub(crate) async fn output(&self, id: &str) -> Value {
+        assert_eq!(self.outcome(id).await, "complete", "{}", self.task(id).await);
+        self.get(&format!("/v1/tasks/{id}/output")).await.1
+    }
+
+    /// Waits for the step to fail for good, and returns its error.
+    pub(crate) async fn error_of(&self, id: &str, name: &str) -> Value {
+        self.until_step(id, name, "error").await["results"]["error"].take()
     }
 
     /// Runs one task of these steps until it finishes or blocks, and returns them.

@@ -4,6 +4,13 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
+/// Adds a name to a template, at the indentation of its first line.
+pub(crate) fn named_yaml(name: &str, template: &str) -> String {
+    let template = template.trim_start_matches('\n');
+    let indentation = &template[..template.len() - template.trim_start().len()];
+    format!("{indentation}name: {name}\n{template}")
+}
+
 /// A step with no settings but these.
 pub(crate) fn step(name: &str, callable: &str, dependencies: &[&str]) -> Value {
     json!({ "name": name, "handler": { "callable": callable }, "dependencies": dependencies })

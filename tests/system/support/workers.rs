@@ -102,6 +102,7 @@ impl RawWorker {
         Hello {
             worker_id: Uuid::now_v7().to_string(),
             callables: vec!["raw".into()],
+            features: vec!["workflows".into()],
             slots,
             ..Default::default()
         }

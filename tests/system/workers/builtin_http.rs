@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::extract::Path;
-use axum::http::{HeaderMap, Method, StatusCode};
+use axum::http::{HeaderMap, Method, StatusCode, Uri};
 use axum::routing::{any, post};
 use axum::{Json, Router};
 use serde_json::{Value, json};
@@ -26,6 +26,8 @@ async fn start_site() -> String {
         (StatusCode::from_u16(code).unwrap(), [("retry-after", "1800"), ("location", "/mirror")], "as asked")
     };
     let site = Router::new().route("/mirror", any(mirror)).route("/status/{code}", post(status));
+    let site =
+        site.route("/raw/{*rest}", any(async |uri: Uri, body: String| Json(json!([uri.to_string(), body]))));
     let site = site.route("/huge", post(async || "x".repeat(9 << 20)));
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("http://{}", listener.local_addr().unwrap());
@@ -59,6 +61,36 @@ async fn the_step_is_sent_and_the_reply_is_its_result() {
     );
     assert_includes(result("get"), json!({ "method": "GET", "body": null }));
     assert_eq!([result("text"), result("nothing")], [&json!({ "body": "as asked" }), &json!({})]);
+}
+
+#[tokio::test]
+async fn an_input_gives_the_query_and_the_body_and_its_values_cannot_change_the_urls_shape() {
+    let (system, site) = (System::start().await, start_site().await);
+    let server = system.server(&[]).await;
+    let _worker = server.worker_with(Handlers::new(), |options| options.builtins = vec![Builtin::Http]);
+    let template = r#"
+        steps:
+          - name: get
+            handler: {callable: builtin.http, initialization: {method: GET}}
+            input: {url: "SITE/raw/${context.id}?a=1", query: {q: "${context.id}", n: [1, 2], none: null}}
+          - {name: json, handler: builtin.http, input: {url: SITE/raw/json, body: {n: "${context.n}"}}}
+          - name: csv
+            handler: builtin.http
+            input: {url: SITE/raw/csv, headers: {Content-Type: text/csv, X-N: "${context.n}"}, body: "a,${context.n}"}
+          - {name: up, handler: builtin.http, input: {url: "SITE/raw/${context.up}/mirror"}, on_failure: continue}
+          - {name: old, handler: {callable: builtin.http, initialization: {url: SITE/mirror, body: 1}}}"#;
+    let context = json!({ "id": "a/b?c#d&é", "n": u64::MAX, "up": ".." });
+
+    let id = server.launch_yaml(&template.replace("SITE", &site), context).await;
+
+    let expected = json!({
+        "get": ["/raw/a%2Fb%3Fc%23d%26%C3%A9?a=1&n=1&n=2&q=a%2Fb%3Fc%23d%26%C3%A9", ""],
+        "json": ["/raw/json", r#"{"n":18446744073709551615}"#],
+        "csv": ["/raw/csv", "a,18446744073709551615"],
+        "old": { "body": { "step_inputs": { "body": 1 } } },
+    });
+    assert_includes(&server.output(&id).await, expected);
+    assert_eq!(server.error_of(&id, "up").await["error_type"], "expression_error");
 }
 
 #[tokio::test]

@@ -25,6 +25,25 @@ async fn each_listed_key_has_its_own_permissions_and_comes_in_the_chosen_header(
 }
 
 #[tokio::test]
+async fn only_a_caller_who_may_read_tasks_learns_which_task_it_duplicates() {
+    let keys = json!([{ "key": "sender", "permissions": ["tasks:create"] }, { "key": "reader", "permissions": ["tasks:*"] }]);
+    let system = System::start().await;
+    let open = system.server(&[]).await;
+    let guarded = system.server(&["--auth", "--api-keys-enabled", &format!("--api-keys={keys}")]).await;
+    let id = open.launch(chain(1, "nobody")).await;
+    let name = open.task(&id).await["name"].take();
+    let repeat = async |key, choice| {
+        let request = guarded.request(reqwest::Method::POST, "/v1/tasks").header("X-API-Key", key);
+        Api::send(request.json(&json!({ "name": name, "on_duplicate": choice }))).await
+    };
+
+    let (status, refusal) = repeat("sender", "refuse").await;
+    assert_eq!((status, refusal.to_string().contains(&id)), (409, false));
+    assert_refused(repeat("sender", "return_existing").await, 403, "tasks:read");
+    assert_eq!(repeat("reader", "refuse").await.1["error"]["task_uuid"], id);
+}
+
+#[tokio::test]
 async fn keys_that_cannot_work_stop_the_start_and_are_not_quoted() {
     let cases: [(&[&str], _); 5] = [
         (&[], "TASKER_API_KEY must be set"),

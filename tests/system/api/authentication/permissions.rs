@@ -44,6 +44,10 @@ pub(super) const ORCHESTRATION: &str = "
     tasks:context_read     RPC TaskService/GetTaskContext
     tasks:cancel           DELETE /v1/tasks/{task_uuid}
     tasks:cancel           RPC TaskService/CancelTask
+    tasks:cancel           POST /v1/tasks/{task_uuid}/fail
+    tasks:cancel           RPC TaskService/FailTask
+    steps:read             GET /v1/tasks/{task_uuid}/output
+    steps:read             RPC TaskService/GetTaskOutput
     steps:read             GET /v1/tasks/{task_uuid}/workflow_steps
     steps:read             GET /v1/tasks/{task_uuid}/workflow_steps/{step_uuid}
     steps:read             GET /v1/tasks/{task_uuid}/workflow_steps/{step_uuid}/audit
@@ -53,6 +57,8 @@ pub(super) const ORCHESTRATION: &str = "
     steps:resolve          PATCH /v1/tasks/{task_uuid}/workflow_steps/{step_uuid}
     steps:resolve          RPC StepService/ResolveStep
     steps:signal           POST /v1/tasks/{task_uuid}/signals/{step_name}
+    steps:signal           POST /v1/signals/{namespace}/{key}
+    steps:signal           RPC StepService/SignalKey
     templates:write        POST /v1/templates
     templates:read         GET /v1/templates
     templates:read         GET /v1/templates/{namespace}/{name}/{version}
@@ -228,7 +234,7 @@ impl Ports {
         match request.send().await.unwrap().status().as_u16() {
             401 => Answer::Unauthenticated,
             403 => Answer::Forbidden,
-            200 | 400 | 404 => Answer::Admitted,
+            200 | 202 | 400 | 404 => Answer::Admitted,
             other => panic!("{path:?} gave {other}"),
         }
     }

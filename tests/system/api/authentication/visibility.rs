@@ -105,6 +105,7 @@ async fn parameters(open: &Server, step: &str) -> Parameters {
         ("dlq_entry_uuid", text(&entry["dlq_entry_uuid"])),
         ("namespace", "default"),
         ("name", "planted"),
+        ("key", "unawaited"),
         ("version", "1.0.0"),
         ("performed_by", "ann"),
         ("reason", "a test"),
@@ -130,6 +131,10 @@ async fn the_manual_says_which_data_each_permission_shows_over_rest_and_grpc() {
         let mut has_succeeded = false;
         for (step, (action, number)) in &TARGETS[..if is_on_a_step { TARGETS.len() } else { 1 }] {
             let parameters = parameters(&open, step).await;
+            if call.ends_with("utput") {
+                open.resolve(&parameters["task_uuid"], "fails").await;
+                open.signal(&parameters["task_uuid"], "waits", json!("planted-result")).await;
+            }
             let (protocol, (succeeded, reply)) = match call.strip_prefix("RPC ") {
                 Some(name) => ("gRPC", over_grpc(&guarded, &key, name, &parameters, *number).await),
                 None => ("REST", over_rest(&guarded, &key, call, &parameters, action).await),

@@ -156,6 +156,7 @@ fn outcome(report: &Report) -> report::Outcome {
         Report::Checkpoint { cursor } => report::Outcome::Checkpoint(v1::Checkpoint {
             cursor_json: cursor.to_string(),
             items_processed: cursor.into(),
+            delay_ms: 0,
             accumulated_results_json: None,
         }),
     }
