@@ -52,6 +52,7 @@ class FunctionalTest < TestCase
 
   def test_mistakes_in_a_definition_are_refused_at_once
     { "needs a block" => -> { step_handler("pay") },
+      "offered twice" => -> { step_handler("pay", inputs: [:card], step_inputs: [:card]) { nil } },
       "add it to `inputs:`" => -> { step_handler("pay") { |card:| card } },
       "attribute_names" => -> { step_handler("pay", inputs: String) { nil } },
       "unknown keyword: :input" => -> { step_handler("pay", input: [:a]) { nil } } }.each do |message, definition|

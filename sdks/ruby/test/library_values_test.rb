@@ -26,6 +26,15 @@ class LibraryValuesTest < HostedTestCase
     assert_equal({ all: [sale], none: [], sum: "19.99", safe: { id: 1 } }, host.result("many"))
   end
 
+  def test_a_checkpoint_takes_a_duration_as_its_delay
+    host.serve(<<~RUBY)
+      require "active_support/all"
+      class Poll < StepHandler::Base; def call(_) = checkpoint_yield(cursor: 0, items_processed: 0, delay: 2.minutes); end
+    RUBY
+
+    assert_equal ["checkpoint", 120], host.run("Poll").values_at(:type, :delay)
+  end
+
   def test_an_active_model_is_read_checked_and_written
     host.serve(<<~RUBY)
       require "active_model"

@@ -11,7 +11,7 @@ class PipeTest < HostedTestCase
     RUBY
 
     assert_equal({ type: "ready", protocol: 1, callables: %w[shout Quiet], resolves: true, publishers: [],
-                   subscribers: [] }, ready)
+                   features: %w[workflows], subscribers: [] }, ready)
     assert_equal({ type: "success", id: 1, result: { text: "É\nB" }, metadata: {}, version: "2.0.0", blocking: true },
                  host.run("shout", text: "é\nb"))
     assert_equal [2, {}, "1.0.0"], host.run("Quiet").values_at(:id, :result, :version)

@@ -32,9 +32,9 @@ export class StepContext {
   readonly handlerName: string;
   /** The task's context. */
   readonly inputData: Record<string, Untyped>;
-  /** The template's `handler.initialization`. */
+  /** `handler.initialization`, with the step's `input`, `item` and `index` laid over it. */
   readonly stepConfig: Record<string, Untyped>;
-  /** This step's own inputs. A batch worker finds its cursor here. */
+  /** The same, and a batch worker's cursor. */
   readonly stepInputs: Record<string, Untyped>;
   /** The envelope of each ancestor's result, by step name. */
   readonly dependencyResults: Record<string, ResultEnvelope>;

@@ -14,31 +14,44 @@ import { settle } from "./step.js";
 type None = Record<never, never>;
 type Awaitable<T> = T | PromiseLike<T>;
 
-export interface HandlerOptions<Depends extends Sources = Sources, Inputs extends Sources = Sources> {
+export interface HandlerOptions<
+  Depends extends Sources = Sources,
+  Inputs extends Sources = Sources,
+  StepInputs extends Sources = Sources,
+> {
   /** For each argument, the step whose result it gets. */
   depends?: Depends;
   /** For each argument, its key in the task's context. */
   inputs?: Inputs;
+  /** For each argument, its key in the step's own `input` or settings. */
+  stepInputs?: StepInputs;
   version?: string;
   /** Gives each step a process to itself. Set it if the handler holds the event loop up after an `await`. */
   blocking?: boolean;
 }
 
-export interface ApiHandlerOptions<Depends extends Sources = Sources, Inputs extends Sources = Sources>
-  extends HandlerOptions<Depends, Inputs> {
+export interface ApiHandlerOptions<
+  Depends extends Sources = Sources,
+  Inputs extends Sources = Sources,
+  StepInputs extends Sources = Sources,
+> extends HandlerOptions<Depends, Inputs, StepInputs> {
   baseUrl: string;
   /** In milliseconds. The default is 30,000. */
   defaultTimeout?: number;
   defaultHeaders?: Record<string, string>;
 }
 
-export type HandlerArgs<Depends extends Sources = Sources, Inputs extends Sources = None> = Injected<Depends> &
-  Injected<Inputs> & { context: StepContext };
+export type HandlerArgs<
+  Depends extends Sources = Sources,
+  Inputs extends Sources = None,
+  StepInputs extends Sources = None,
+> = Injected<Depends> & Injected<Inputs> & Injected<StepInputs> & { context: StepContext };
 
-export type ApiHandlerArgs<Depends extends Sources = Sources, Inputs extends Sources = None> = HandlerArgs<
-  Depends,
-  Inputs
-> & { api: APICapable };
+export type ApiHandlerArgs<
+  Depends extends Sources = Sources,
+  Inputs extends Sources = None,
+  StepInputs extends Sources = None,
+> = HandlerArgs<Depends, Inputs, StepInputs> & { api: APICapable };
 
 export interface BatchConfig {
   totalItems: number;
@@ -53,18 +66,26 @@ export interface DefinedHandler extends StepHandlerClass {
 const decisions = new DecisionMixin();
 const batches = new BatchableMixin();
 
-export function defineHandler<const Depends extends Sources = None, const Inputs extends Sources = None>(
+export function defineHandler<
+  const Depends extends Sources = None,
+  const Inputs extends Sources = None,
+  const StepInputs extends Sources = None,
+>(
   name: string,
-  options: HandlerOptions<Depends, Inputs>,
-  fn: (args: HandlerArgs<Depends, Inputs>) => unknown,
+  options: HandlerOptions<Depends, Inputs, StepInputs>,
+  fn: (args: HandlerArgs<Depends, Inputs, StepInputs>) => unknown,
 ): DefinedHandler {
   return define(name, options, fn, {});
 }
 
-export function defineDecisionHandler<const Depends extends Sources = None, const Inputs extends Sources = None>(
+export function defineDecisionHandler<
+  const Depends extends Sources = None,
+  const Inputs extends Sources = None,
+  const StepInputs extends Sources = None,
+>(
   name: string,
-  options: HandlerOptions<Depends, Inputs>,
-  fn: (args: HandlerArgs<Depends, Inputs>) => Awaitable<Decision | StepHandlerResult>,
+  options: HandlerOptions<Depends, Inputs, StepInputs>,
+  fn: (args: HandlerArgs<Depends, Inputs, StepInputs>) => Awaitable<Decision | StepHandlerResult>,
 ): DefinedHandler {
   return define(name, options, fn, {
     finish(value) {
@@ -76,10 +97,14 @@ export function defineDecisionHandler<const Depends extends Sources = None, cons
   });
 }
 
-export function defineBatchAnalyzer<const Depends extends Sources = None, const Inputs extends Sources = None>(
+export function defineBatchAnalyzer<
+  const Depends extends Sources = None,
+  const Inputs extends Sources = None,
+  const StepInputs extends Sources = None,
+>(
   name: string,
-  options: HandlerOptions<Depends, Inputs> & { workerTemplate: string },
-  fn: (args: HandlerArgs<Depends, Inputs>) => Awaitable<BatchConfig | StepHandlerResult>,
+  options: HandlerOptions<Depends, Inputs, StepInputs> & { workerTemplate: string },
+  fn: (args: HandlerArgs<Depends, Inputs, StepInputs>) => Awaitable<BatchConfig | StepHandlerResult>,
 ): DefinedHandler {
   if (!options.workerTemplate) throw new TypeError(`${name} needs workerTemplate, the name of its batch_worker step`);
   return define(name, options, fn, {
@@ -93,18 +118,26 @@ export function defineBatchAnalyzer<const Depends extends Sources = None, const 
   });
 }
 
-export function defineBatchWorker<const Depends extends Sources = None, const Inputs extends Sources = None>(
+export function defineBatchWorker<
+  const Depends extends Sources = None,
+  const Inputs extends Sources = None,
+  const StepInputs extends Sources = None,
+>(
   name: string,
-  options: HandlerOptions<Depends, Inputs>,
-  fn: (args: HandlerArgs<Depends, Inputs> & { batchContext: BatchWorkerContext | null }) => unknown,
+  options: HandlerOptions<Depends, Inputs, StepInputs>,
+  fn: (args: HandlerArgs<Depends, Inputs, StepInputs> & { batchContext: BatchWorkerContext | null }) => unknown,
 ): DefinedHandler {
   return define(name, options, fn, { extra: ["batchContext", (context) => batches.getBatchContext(context)] });
 }
 
-export function defineApiHandler<const Depends extends Sources = None, const Inputs extends Sources = None>(
+export function defineApiHandler<
+  const Depends extends Sources = None,
+  const Inputs extends Sources = None,
+  const StepInputs extends Sources = None,
+>(
   name: string,
-  options: ApiHandlerOptions<Depends, Inputs>,
-  fn: (args: ApiHandlerArgs<Depends, Inputs>) => unknown,
+  options: ApiHandlerOptions<Depends, Inputs, StepInputs>,
+  fn: (args: ApiHandlerArgs<Depends, Inputs, StepInputs>) => unknown,
 ): DefinedHandler {
   const { baseUrl, defaultTimeout, defaultHeaders } = options;
   const settings = { baseUrl, defaultTimeout, defaultHeaders };
@@ -124,7 +157,7 @@ function define(name: string, options: HandlerOptions, fn: (args: Untyped) => un
   if (typeof name !== "string" || name === "" || typeof fn !== "function") {
     throw new TypeError("A handler is defined by a name, an object of options (which may be empty) and a function");
   }
-  const known = ["depends", "inputs", "version", "blocking", ...ownOptions];
+  const known = ["depends", "inputs", "stepInputs", "version", "blocking", ...ownOptions];
   const unknown = Object.keys(options).find((option) => !known.includes(option));
   if (unknown) throw new TypeError(`${name} has the unknown option "${unknown}"; there are ${known.join(", ")}`);
   const inject = injector(name, options, extra ? ["context", extra[0]] : ["context"]);

@@ -60,12 +60,14 @@ export class RetryableError extends TaskerError {
   }
 }
 
-/** Fails the step permanently, since another attempt would bring the same bad number. */
+/** Fails the step permanently, since another attempt would bring the same bad value. */
+export function invalid(name: string, expected: string, value: unknown): PermanentError {
+  const message = `${name} must be ${expected}, and is ${inspect(value)}`;
+  return new PermanentError(message, {}, { errorType: ErrorType.VALIDATION_ERROR });
+}
+
 export function requireCount(name: string, value: number, least: number): void {
-  if (!Number.isSafeInteger(value) || value < least) {
-    const message = `${name} must be a whole number of at least ${least}, and is ${inspect(value)}`;
-    throw new PermanentError(message, {}, { errorType: ErrorType.VALIDATION_ERROR });
-  }
+  if (!Number.isSafeInteger(value) || value < least) throw invalid(name, `a whole number of at least ${least}`, value);
 }
 
 /** A mistake in how the program was started. Its message gives the fix, and is shown without a trace. */

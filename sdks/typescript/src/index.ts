@@ -91,6 +91,7 @@ export type { Checkpoint, HandlerDefinition, ResultEnvelope } from "./pipe/messa
 export { HandlerRegistry } from "./resolvers/registry.js";
 export type { BaseResolver, ResolverConfig } from "./resolvers/resolver.js";
 export {
+  type CheckpointOptions,
   type CheckpointYield,
   type OrchestrationMetadata,
   StepHandlerResult,

@@ -1,6 +1,6 @@
 import type { StepContext } from "./context.js";
 import { ErrorType, PermanentError } from "./errors.js";
-import type { Untyped } from "./json/values.js";
+import { own, type Untyped } from "./json/values.js";
 import { isWithheldError, whyMissing } from "./missing-results.js";
 import { messageOf } from "./trace.js";
 
@@ -23,12 +23,13 @@ type Read = (context: StepContext, key: string, model: Model | undefined) => unk
 /** Checks the declarations once, and gives the function that builds each step's arguments. */
 export function injector(
   handler: string,
-  { depends = {}, inputs = {} }: { depends?: Sources; inputs?: Sources },
+  { depends = {}, inputs = {}, stepInputs = {} }: { depends?: Sources; inputs?: Sources; stepInputs?: Sources },
   reserved: string[],
 ): (context: StepContext) => Promise<Record<string, unknown>> {
   const declared = [
     ...declarations(handler, "depends", depends, readDependency),
-    ...declarations(handler, "inputs", inputs, readInput),
+    ...declarations(handler, "inputs", inputs, keyOf("inputData")),
+    ...declarations(handler, "stepInputs", stepInputs, keyOf("stepInputs")),
   ];
   const names = [...reserved, ...declared.map(({ name }) => name)];
   const repeated = names.find((name, index) => names.indexOf(name) !== index);
@@ -54,9 +55,11 @@ function declarations(handler: string, option: string, sources: Sources, read: R
   });
 }
 
-function readInput(context: StepContext, key: string, model: Model | undefined): unknown {
-  const value = context.getInput(key);
-  return model ? parse(model, value).catch((cause) => refuse(key, cause)) : value;
+function keyOf(holder: "inputData" | "stepInputs"): Read {
+  return (context, key, model) => {
+    const value = own(context[holder], key);
+    return model ? parse(model, value).catch((cause) => refuse(key, cause)) : value;
+  };
 }
 
 function readDependency(context: StepContext, step: string, model: Model | undefined): unknown {
@@ -64,8 +67,13 @@ function readDependency(context: StepContext, step: string, model: Model | undef
   if (!model) return result;
   return parse(model, result ?? undefined).catch(async (cause) => {
     if (result === null && (await isNullable(model))) return null;
-    return refuse(step, cause, whyMissing(context.dependencyResults, step));
+    return refuse(step, cause, result === null ? whyNull(context, step) : undefined);
   });
+}
+
+function whyNull({ dependencyResults }: StepContext, step: string): string | undefined {
+  if (!Object.hasOwn(dependencyResults, step)) return whyMissing(dependencyResults, step);
+  return `step "${step}" has the result null, as when it was skipped, or is undone before it completed; make its model nullable`;
 }
 
 async function parse(model: Model, value: unknown): Promise<unknown> {

@@ -1,4 +1,5 @@
-import { ErrorType, RetryableError, requireCount, TaskerError } from "./errors.js";
+import { type Delay, delayInSeconds } from "./delay.js";
+import { ErrorType, invalid, RetryableError, requireCount, TaskerError } from "./errors.js";
 import { isObject, type JsonObject, type Untyped } from "./json/values.js";
 import { classOf, messageOf, traceOf } from "./trace.js";
 
@@ -13,6 +14,13 @@ export interface CheckpointYield {
   cursor: unknown;
   itemsProcessed: number;
   accumulatedResults?: unknown;
+  /** Seconds until the next call. */
+  delay?: number;
+}
+
+export interface CheckpointOptions {
+  /** Puts the next call off, by seconds or a `Temporal.Duration`. The step holds no worker meanwhile. */
+  delay?: Delay;
 }
 
 export interface StepHandlerResultParams {
@@ -81,9 +89,19 @@ export class StepHandlerResult {
   }
 
   /** Saves progress, after which the handler is called again with it. It uses no attempt. */
-  static checkpointYield(cursor: unknown, itemsProcessed: number, accumulatedResults?: unknown): StepHandlerResult {
+  static checkpointYield(
+    cursor: unknown,
+    itemsProcessed: number,
+    accumulatedResults?: unknown,
+    options: CheckpointOptions = {},
+  ): StepHandlerResult {
     requireCount("itemsProcessed", itemsProcessed, 0);
-    return new StepHandlerResult({ success: true, checkpoint: { cursor, itemsProcessed, accumulatedResults } });
+    const checkpoint: CheckpointYield = { cursor, itemsProcessed, accumulatedResults };
+    // A bare delay in the place of the options would otherwise be no delay at all.
+    const isBare = typeof options !== "object" || Reflect.has(options, "total");
+    if (isBare) throw invalid("the last argument of checkpointYield", "{delay: SECONDS}", options);
+    if (options.delay !== undefined && options.delay !== null) checkpoint.delay = delayInSeconds(options.delay);
+    return new StepHandlerResult({ success: true, checkpoint });
   }
 
   isSuccess(): boolean {

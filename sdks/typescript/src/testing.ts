@@ -12,10 +12,10 @@ export interface TestStep {
   /** The task's context. */
   input?: object;
   /** Each ancestor's result, by step name. */
-  dependencies?: Record<string, object>;
-  /** The template's `handler.initialization`. */
+  dependencies?: Record<string, unknown>;
+  /** The step's settings: `handler.initialization`, with its `input` laid over it. */
   config?: JsonObject;
-  /** Laid over `config`, as a batch worker's `cursor` is. */
+  /** Laid over `config`, to make the step's inputs. */
   stepInputs?: JsonObject;
   method?: string;
   /** The first, and the default, is 1. */
@@ -77,7 +77,9 @@ function resultOfAnswer(answer: Answer): StepHandlerResult {
     case "success":
       return StepHandlerResult.success(answer.result as object, answer.metadata);
     case "checkpoint":
-      return StepHandlerResult.checkpointYield(answer.cursor, answer.items_processed, answer.accumulated_results);
+      return StepHandlerResult.checkpointYield(answer.cursor, answer.items_processed, answer.accumulated_results, {
+        delay: answer.delay,
+      });
     case "failure":
       return new StepHandlerResult({
         success: false,

@@ -66,6 +66,7 @@ from .step_handler import (
     decision_handler,
     depends_on,
     inputs,
+    step_inputs,
 )
 from .step_handler.mixins import APIMixin, DecisionMixin
 from .step_handler.mixins.decision import DecisionPointOutcome, DecisionType
@@ -144,4 +145,5 @@ __all__ = [
     "log_trace",
     "log_warn",
     "step_handler",
+    "step_inputs",
 ]

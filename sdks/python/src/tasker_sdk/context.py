@@ -81,9 +81,9 @@ class StepContext(CheckpointAccessors):
         envelope = results.get(step_name, {})
         if model is None:
             return envelope.get("result")
-        if not models.is_known(model, "model_validate"):
+        if not models.is_known(models.item_model(model), "model_validate"):
             raise TypeError(f"{model!r} has no `model_validate`; to read a dataclass, use @depends_on")
-        return None if envelope.get("result") is None else models.from_result(model, step_name, envelope)
+        return models.from_result(model, step_name, envelope)
 
     def get_dependency_field(self, step_name: str, *path: str | int) -> Any:
         """Follows keys and list positions into an ancestor's result. None if any is missing."""

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from ._runtime.tracebacks import format_trace, summarize
 from ._values.conversions import as_object, is_record
 from ._values.losses import Losses
 from .errors import SerializationError, TaskerError, ValidationError
+
+if TYPE_CHECKING:
+    from datetime import timedelta
+
+_MAX_DELAY_SECONDS = 3650 * 24 * 60 * 60
 
 
 class ErrorType(str, Enum):
@@ -79,9 +85,17 @@ class StepHandlerResult:
 
     @classmethod
     def checkpoint_yield(
-        cls, cursor: Any, items_processed: int, accumulated_results: Any = None
+        cls,
+        cursor: Any,
+        items_processed: int,
+        accumulated_results: Any = None,
+        *,
+        delay: float | timedelta | None = None,
     ) -> StepHandlerResult:
-        """Saves progress. The handler is then called again with it, on the same attempt."""
+        """Saves progress. The handler is then called again with it, on the same attempt.
+
+        With `delay`, in seconds or as a `timedelta`, that call comes later. No worker is held meanwhile.
+        """
         if type(items_processed) is not int or not 0 <= items_processed < 2**63:
             raise ValidationError(f"items_processed must be a count, not {items_processed!r}")
         progress = {
@@ -89,6 +103,8 @@ class StepHandlerResult:
             "items_processed": items_processed,
             "accumulated_results": accumulated_results,
         }
+        if delay is not None:
+            progress["delay"] = _delay_seconds(delay)
         return cls(True, progress, metadata={"checkpoint_yield": True})
 
     @classmethod
@@ -125,3 +141,12 @@ class StepHandlerResult:
 
     def is_failure_result(self) -> bool:
         return not self.is_success
+
+
+def _delay_seconds(delay: Any) -> float:
+    seconds = delay.total_seconds() if hasattr(delay, "total_seconds") else delay
+    is_number = hasattr(type(seconds), "__float__") and not isinstance(seconds, bool | str)
+    with suppress(ArithmeticError, TypeError, ValueError):
+        if is_number and 0 <= float(seconds) <= _MAX_DELAY_SECONDS:
+            return float(seconds)
+    raise ValidationError(f"delay must be seconds or a timedelta, from 0 to 3650 days, not {delay!r}")

@@ -15,11 +15,12 @@ module TaskerSdk
       # Calls `handler` once, and returns a Success, an Error or a CheckpointYield.
       #
       # `handler` is a class, an object or a callable's name. `inputs` is the task's context, `dependencies` has what
-      # each ancestor returned, and `config` is `handler.initialization`. `step_inputs` is laid over that, as a batch
-      # worker's `cursor` is. `checkpoint` may be the CheckpointYield of an earlier call.
+      # each ancestor returned, and `config` is the step's settings. `step_inputs` is laid over that, to make
+      # its inputs. `checkpoint` may be the CheckpointYield of an earlier call.
       def run(handler, inputs: {}, dependencies: {}, config: {}, step_inputs: {}, method: "call", resolver: nil,
               attempt: 1, max_attempts: 3, checkpoint: nil)
         callable, handlers = register(handler)
+        checkpoint &&= checkpoint.to_h.except(:delay)
         step = { **identity, handler: { callable:, method:, resolver:, initialization: config }, attempt:,
                              max_attempts:, checkpoint:, input_data: inputs, step_inputs: config.merge(step_inputs),
                              dependency_results: dependencies.transform_values { envelope(_1) } }

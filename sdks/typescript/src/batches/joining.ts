@@ -31,14 +31,15 @@ export function detectAggregationScenario(
   workerPrefix: string,
 ): BatchAggregationScenario {
   const resultOf = (step: string) => resultIn(dependencyResults, step);
-  const batchableResult = resultOf(analyzerStep);
+  const wasSkipped = resultOf(analyzerStep) === null;
+  const batchableResult = wasSkipped ? {} : resultOf(analyzerStep);
   if (!batchableResult) {
     const reason = whyMissing(dependencyResults, analyzerStep);
     throw new PermanentError(reason ?? `"${analyzerStep}" is not among this step's ancestors`);
   }
 
   const outcome = batchableResult.batch_processing_outcome;
-  const isNoBatches = outcome?.type === "no_batches" || outcome?.worker_count === 0;
+  const isNoBatches = wasSkipped || outcome?.type === "no_batches" || outcome?.worker_count === 0;
   const workers = isNoBatches ? [] : namesIn(dependencyResults, workerPrefix).filter((step) => step !== analyzerStep);
   if (!isNoBatches && workers.length === 0) {
     const problem = `"${analyzerStep}" made batches, but no ancestor's name begins with "${workerPrefix}"`;

@@ -26,7 +26,7 @@ import { PermanentError } from "../errors.js";
 import { StepHandler } from "../handler.js";
 import { strictJson } from "../json/strict.js";
 import { isObject, type JsonObject, jsonForm, unlessEmpty } from "../json/values.js";
-import { StepHandlerResult } from "../result.js";
+import { type CheckpointOptions, StepHandlerResult } from "../result.js";
 import { messageOf } from "../trace.js";
 import { mixInto } from "./mix.js";
 
@@ -115,8 +115,13 @@ export class BatchableMixin {
   }
 
   /** Saves progress, after which the handler is called again with it. It uses no attempt. */
-  checkpointYield(cursor: unknown, itemsProcessed: number, accumulatedResults?: unknown): StepHandlerResult {
-    return StepHandlerResult.checkpointYield(cursor, itemsProcessed, accumulatedResults);
+  checkpointYield(
+    cursor: unknown,
+    itemsProcessed: number,
+    accumulatedResults?: unknown,
+    options?: CheckpointOptions,
+  ): StepHandlerResult {
+    return StepHandlerResult.checkpointYield(cursor, itemsProcessed, accumulatedResults, options);
   }
 
   detectAggregationScenario(

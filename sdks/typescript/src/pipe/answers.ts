@@ -64,8 +64,15 @@ function encode(answer: Answer): string {
 
 function answerFor(id: number, result: StepHandlerResult): Answer {
   if (result.checkpoint) {
-    const { cursor = null, itemsProcessed, accumulatedResults } = result.checkpoint;
-    return { type: "checkpoint", id, cursor, items_processed: itemsProcessed, accumulated_results: accumulatedResults };
+    const { cursor = null, itemsProcessed, accumulatedResults, delay } = result.checkpoint;
+    return {
+      type: "checkpoint",
+      id,
+      cursor,
+      items_processed: itemsProcessed,
+      accumulated_results: accumulatedResults,
+      delay,
+    };
   }
   const metadata = metadataOf(result);
   if (result.success) {

@@ -5,7 +5,7 @@ import type { JsonObject, Untyped } from "../json/values.js";
 export const PROTOCOL = 1;
 
 /** The features beyond 0.1.0's that this SDK supports. Its worker is sent no step that needs any other. */
-export const FEATURES: readonly string[] = [];
+export const FEATURES: readonly string[] = ["workflows"];
 
 /** A step's `handler`, from its template. */
 export interface HandlerDefinition {
@@ -98,7 +98,7 @@ export type Incoming = Callback | { type: "step"; id: number; step: Step } | { t
 
 export type Answer = { id: number; version?: string; blocking?: true; retire?: true } & (
   | { type: "success"; result: unknown; metadata?: JsonObject }
-  | { type: "checkpoint"; cursor: unknown; items_processed: number; accumulated_results?: unknown }
+  | { type: "checkpoint"; cursor: unknown; items_processed: number; accumulated_results?: unknown; delay?: number }
   | {
       type: "failure";
       message: string;

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _PROTOCOL = 1
 # The features beyond 0.1.0's that this SDK supports. Its worker is sent no step that needs any other.
-_FEATURES: tuple[str, ...] = ()
+_FEATURES = ("workflows",)
 
 
 class Server:

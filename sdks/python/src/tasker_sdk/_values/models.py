@@ -1,11 +1,11 @@
-"""Builds the models that handlers ask for, from a task's context or from an ancestor's result."""
+"""Builds the models that handlers ask for, from a task's context, a step's inputs or an ancestor's result."""
 
 import dataclasses
 import json
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from copy import deepcopy
-from typing import Any
+from typing import Any, get_args, get_origin
 
 from ..errors import TaskerError, ValidationError
 from .conversions import as_object, is_pydantic_1, simplify
@@ -48,11 +48,20 @@ def declare(kind: object, protocol: str) -> bool:
     return True
 
 
-def from_inputs(model: Any, inputs: dict[str, Any]) -> Any:
-    return _validated("The task's context", model, lambda: _build_inputs(model, inputs))
+def item_model(kind: Any) -> Any:
+    """`Room` for `list[Room]`, and anything else as it is."""
+    return get_args(kind)[0] if get_origin(kind) is list and get_args(kind) else kind
+
+
+def from_inputs(model: Any, inputs: dict[str, Any], subject: str) -> Any:
+    return _validated(subject, model, lambda: _build_inputs(model, inputs))
 
 
 def from_result(model: Any, step: str, envelope: Mapping[str, Any]) -> Any:
+    if envelope.get("result") is None:
+        return None
+    if item_model(model) is not model:
+        return _from_list(item_model(model), step, envelope["result"])
     losses = ((envelope.get("metadata") or {}).get("custom") or {}).get(LOSSES) or []
     return _validated(f"The result of {step}", model, lambda: build_result(model, envelope["result"], losses))
 
@@ -68,6 +77,12 @@ def build_result(model: Any, result: Any, losses: list[dict[str, str]] | None = 
             with suppress(ValueError):
                 return _build_result(model, result["result"], losses)
         raise
+
+
+def _from_list(model: Any, step: str, results: object) -> list[Any]:
+    if not isinstance(results, list):
+        raise ModelError(f"The result of {step} is not a list; ask for one {model.__name__}")
+    return [from_result(model, f"{step}[{index}]", {"result": it}) for index, it in enumerate(results)]
 
 
 def _build_result(model: Any, result: Any, losses: list[dict[str, str]] | None) -> Any:

@@ -38,7 +38,8 @@ class BatchAggregationScenario:
             )
         outcome = split.get("batch_processing_outcome", {})
         cursors = outcome.get("cursor_configs")
-        if outcome.get("type") == "no_batches" or (isinstance(cursors, list) and not cursors):
+        was_skipped = dependency_results[batchable_step_name].get("result") is None
+        if was_skipped or outcome.get("type") == "no_batches" or (isinstance(cursors, list) and not cursors):
             return cls(True, split, {}, 0)
         absence = incomplete is not None and incomplete.explain_prefix(batch_worker_prefix)
         workers = {name: result for name, result in results.items() if name.startswith(batch_worker_prefix)}

@@ -19,6 +19,7 @@ from .functional import (
     depends_on,
     inputs,
     step_handler,
+    step_inputs,
 )
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "inputs",
     "mixins",
     "step_handler",
+    "step_inputs",
 ]
 
 

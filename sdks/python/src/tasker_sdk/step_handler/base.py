@@ -11,7 +11,7 @@ StepHandlerCallResult = StepHandlerResult | Awaitable[StepHandlerResult]
 class StepHandler(ABC):  # noqa: B024 (a handler may have only the methods that its steps name)
     """A handler in the class style. Give it a `handler_name` and a `call(self, context)`, async or not.
 
-    Each step gets a new instance. A constructor that takes `config` gets the step's `initialization`.
+    Each step gets a new instance. A constructor that takes `config` gets the step's settings.
     """
 
     handler_name: str = ""

@@ -13,7 +13,7 @@ from typing import Any, Protocol, cast, runtime_checkable
 from ..batch_processing import Batchable
 from ..context import StepContext
 from ..result import StepHandlerResult
-from ._injection import depends_on, injector, inputs
+from ._injection import depends_on, injector, inputs, step_inputs
 from .api import ApiHandler
 from .base import StepHandler
 from .decision import DecisionHandler
@@ -31,6 +31,7 @@ __all__ = [
     "depends_on",
     "inputs",
     "step_handler",
+    "step_inputs",
 ]
 
 

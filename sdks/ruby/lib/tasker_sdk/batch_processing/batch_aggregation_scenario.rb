@@ -9,7 +9,8 @@ module TaskerSdk
       def initialize(dependency_results, analyzer_step, worker_prefix)
         @batchable_result = dependency_results.get_results(analyzer_step)
         workers = dependency_results.results_with_prefix(worker_prefix).except(analyzer_step)
-        @batch_results = only_a_placeholder_ran? ? IndifferentHash.new : workers
+        skipped = @batchable_result.nil? && dependency_results.key?(analyzer_step)
+        @batch_results = skipped || only_a_placeholder_ran? ? IndifferentHash.new : workers
       end
 
       def worker_count = batch_results.size

@@ -11,7 +11,7 @@ module TaskerSdk
         @logger = logger
       end
 
-      # The step's `handler.initialization`.
+      # `handler.initialization`, with the step's `input`, `item` and `index` laid over it.
       def config = @config ||= IndifferentHash.new
 
       def logger = @logger ||= Logger.instance

@@ -4,8 +4,8 @@ require_relative "block_handler"
 
 module TaskerSdk
   module StepHandler
-    # Handlers in the function style. `include` or `extend` this. Each method takes `depends_on:`, `inputs:` and
-    # `version:`, registers its block under `name`, and returns the handler's class.
+    # Handlers in the function style. `include` or `extend` this. Each method takes `depends_on:`, `inputs:`,
+    # `step_inputs:` and `version:`, registers its block under `name`, and returns the handler's class.
     module Functional
       # What a `decision_handler` returns. `steps` is nil if it skips them all.
       Decision = Struct.new(:steps, :reason, :routing_context) do

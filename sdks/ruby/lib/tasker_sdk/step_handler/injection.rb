@@ -7,9 +7,13 @@ module TaskerSdk
     # Calls a handler's block with those of its inputs, dependencies and helpers that it names as keywords.
     class Injection
       # `helpers` are keywords beside `context:`, each with a lambda of the context and the handler.
-      def initialize(block, depends_on: {}, inputs: [], helpers: {})
+      def initialize(block, depends_on: {}, inputs: [], step_inputs: [], helpers: {})
         @block = block
-        offered = { context: ->(context, _) { context }, **dependencies(depends_on), **inputs(inputs), **helpers }
+        offered = { context: ->(context, _) { context }, **dependencies(depends_on),
+                    **inputs(inputs, :inputs, "The task's context", &:context), **helpers }
+        offered.update(inputs(step_inputs, :step_inputs, "The step's input", &:step_inputs)) do |keyword|
+          raise ArgumentError, "`#{keyword}:` is offered twice; read the step's own from `context.step_inputs`"
+        end
         refuse_unknown_keywords(offered.keys)
         @sources = takes_everything? ? offered : offered.slice(*keywords(:key, :keyreq))
       end
@@ -25,27 +29,32 @@ module TaskerSdk
       end
 
       def dependency(step_name, model)
-        builder = ModelBuilder.new(model) if model
-        lambda do |context, _|
-          result = context.get_dependency_result(step_name)
-          builder && !result.nil? ? builder.from_result(step_name, result) : result
-        end
+        return ->(context, _) { context.get_dependency_result(step_name) } unless model
+
+        build = case model
+                in [item] then ModelBuilder.new(item).method(:from_list)
+                else ModelBuilder.new(model).method(:from_result)
+                end
+        ->(context, _) { build.call(step_name, context.get_dependency_result(step_name)) }
       end
 
-      def inputs(inputs)
-        unless inputs.is_a?(Module)
-          return Array(inputs).to_h { |key| [key.to_sym, ->(context, _) { context.get_input(key) }] }
+      # `wanted` is keys, or a model that is offered as `keyword`. The block reads their hash from the context.
+      def inputs(wanted, keyword, source, &read)
+        unless wanted.is_a?(Module)
+          return Array(wanted).to_h { |key| [key.to_sym, ->(context, _) { field(read.call(context), key) }] }
         end
 
-        builder = ModelBuilder.new(inputs)
-        { inputs: ->(context, _) { builder.from_inputs(context.context) } }
+        builder = ModelBuilder.new(wanted)
+        { keyword => ->(context, _) { builder.from_inputs(source, read.call(context)) } }
       end
+
+      def field(inputs, key) = (inputs[key] if inputs.is_a?(Hash))
 
       def refuse_unknown_keywords(offered)
         unknown = (keywords(:keyreq) - offered).first or return
 
         raise ArgumentError, "the block takes `#{unknown}:`, but is offered only #{offered.join(", ")}; " \
-                             "add it to `inputs:` or `depends_on:`"
+                             "add it to `inputs:`, `step_inputs:` or `depends_on:`"
       end
 
       def takes_everything? = keywords(:keyrest, :rest, :req, :opt).any?

@@ -2,7 +2,7 @@
 
 module TaskerSdk
   module StepHandler
-    # Builds a model from the task's context or from a step's result.
+    # Builds a model from the task's context, a step's inputs or a step's result.
     class ModelBuilder
       # These say that the data is wrong, which no retry will change.
       REFUSALS = %w[Dry::Struct::Error Dry::Types::CoercionError ActiveModel::ValidationError].freeze
@@ -17,17 +17,28 @@ module TaskerSdk
         require_relative "dry_structs" if @dry
       end
 
-      def from_inputs(inputs)
-        checked("The task's context", inputs) do
+      def from_inputs(source, inputs)
+        checked(source, inputs) do
           model = @dry ? DryStructs.from_inputs(@model, inputs) : build(inputs)
           model.tap { model.validate! if model.respond_to?(:validate!) }
         end
       end
 
       def from_result(step_name, result)
+        return if result.nil?
+
         checked(%(The result of step "#{step_name}"), result) do
           @dry ? DryStructs.from_result(@model, result) : build(result)
         end
+      end
+
+      def from_list(step_name, results)
+        return if results.nil?
+        unless results.is_a?(Array)
+          raise Errors::ValidationError, %(The result of step "#{step_name}" is not a list; ask for one #{@model})
+        end
+
+        results.map.with_index { |item, index| from_result("#{step_name}[#{index}]", item) }
       end
 
       private

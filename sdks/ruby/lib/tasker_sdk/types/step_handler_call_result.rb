@@ -18,7 +18,9 @@ module TaskerSdk
         keyword_init: true
       ) { include Kind }
 
-      CheckpointYield = Struct.new(:cursor, :items_processed, :accumulated_results, keyword_init: true) { include Kind }
+      CheckpointYield = Struct.new(:cursor, :items_processed, :accumulated_results, :delay, keyword_init: true) do
+        include Kind
+      end
 
       class << self
         def success(result: nil, metadata: {})
@@ -29,8 +31,9 @@ module TaskerSdk
           Error.new(message:, error_type:, error_code:, retryable:, metadata:)
         end
 
-        def checkpoint_yield(cursor:, items_processed:, accumulated_results: nil)
-          CheckpointYield.new(cursor:, items_processed:, accumulated_results:)
+        # `delay` puts the next call off, by seconds or an Active Support duration. No worker is held meanwhile.
+        def checkpoint_yield(cursor:, items_processed:, accumulated_results: nil, delay: nil)
+          CheckpointYield.new(cursor:, items_processed:, accumulated_results:, delay:)
         end
 
         # Reads what a block returned.

@@ -6,10 +6,11 @@ module TaskerSdk
     module Answer
       # The worker treats a longer line as a crash.
       MAX_LINE_BYTES = 32 * 1024 * 1024
+      DELAYS = (0..(3650 * 24 * 60 * 60))
       Result = Types::StepHandlerCallResult
       KINDS = { "success" => Result::Success, "failure" => Result::Error,
                 "checkpoint" => Result::CheckpointYield }.freeze
-      private_constant :MAX_LINE_BYTES, :Result, :KINDS
+      private_constant :MAX_LINE_BYTES, :DELAYS, :Result, :KINDS
 
       class << self
         # Raises a SerializationError if it cannot.
@@ -68,7 +69,17 @@ module TaskerSdk
             raise Errors::SerializationError, "items_processed must be an integer of 0 or more"
           end
 
-          { type: "checkpoint", **result.to_h { |name, value| [name, JsonValue.strict(value, name)] } }
+          progress = result.to_h.except(:delay).to_h { |name, value| [name, JsonValue.strict(value, name)] }
+          { type: "checkpoint", **progress, **delay(result.delay) }
+        end
+
+        # An Active Support duration says that it is a Numeric.
+        def delay(given)
+          return {} if given.nil?
+          return { delay: given.to_f } if given.is_a?(Numeric) && given.real? && DELAYS.cover?(given.to_f)
+
+          raise Errors::SerializationError,
+                "delay must be seconds or a duration, from 0 to 3650 days, and is #{given.inspect}"
         end
       end
     end

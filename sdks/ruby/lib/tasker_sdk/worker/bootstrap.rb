@@ -12,12 +12,14 @@ module TaskerSdk
     # Starts a worker from a script of your own.
     module Bootstrap
       PROTOCOL = 1
+      # The features beyond 0.1.0's that this SDK supports. Its worker is sent no step that needs any other.
+      FEATURES = %w[workflows].freeze
       IN_INITIALIZER = "`Bootstrap.start!` is in a Rails initializer, which every Rails command runs before the " \
                        "application's handlers can load. Remove it, and run: " \
                        "tasker worker -- bundle exec tasker-sdk config/environment.rb"
       NO_HANDLERS = "This worker has no handlers, unless a template names a class that it can find. " \
                     "Define or require them before `Bootstrap.start!`"
-      private_constant :PROTOCOL, :IN_INITIALIZER, :NO_HANDLERS
+      private_constant :PROTOCOL, :FEATURES, :IN_INITIALIZER, :NO_HANDLERS
 
       class << self
         # Under `tasker worker`, serves what the program has defined. Otherwise, becomes a `tasker worker` that runs
@@ -73,7 +75,7 @@ module TaskerSdk
 
         def ready
           subscribers = DomainEvents::SubscriberRegistry.instance.subscribers.map(&:class)
-          { type: "ready", protocol: PROTOCOL, resolves: true,
+          { type: "ready", protocol: PROTOCOL, features: FEATURES, resolves: true,
             callables: Registry::HandlerRegistry.instance.registered_handlers | Discovery.handler_class_names,
             publishers: DomainEvents::PublisherRegistry.instance.registered_names,
             subscribers: subscribers.map { { name: _1.to_s, patterns: _1.patterns } } }
