@@ -9,6 +9,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
+from itertools import count
 
 from tasker_sdk import (
     ApiHandler,
@@ -22,6 +24,7 @@ from tasker_sdk import (
     RegistryResolver,
     RetryableError,
     StepHandler,
+    StepHandlerResult,
     around_step,
     batch_analyzer,
     batch_worker,
@@ -29,6 +32,7 @@ from tasker_sdk import (
     depends_on,
     inputs,
     step_handler,
+    step_inputs,
 )
 
 GATE_POLL_SECONDS = 0.01
@@ -182,6 +186,31 @@ def process():
         "arguments": sys.argv[1:],
         "stdin": sys.stdin.read(),
     }
+
+
+@step_handler("conformance.instance")
+@step_inputs("item", "index", "label")
+async def instance(item, index, label, context):
+    for seconds in waits_at_gate(context):
+        await asyncio.sleep(seconds)
+    return {"item": item, "index": index, "label": label, "setting": context.get_config("label")}
+
+
+@step_handler("conformance.tick")
+@step_inputs("times")
+async def tick(times, context):
+    for _ in range(times) if times else count():
+        note("tick", step=context.step_name)
+        with suppress(asyncio.CancelledError):
+            await asyncio.sleep(GATE_POLL_SECONDS)
+
+
+@step_handler("conformance.poll")
+@step_inputs("delay")
+def poll(delay, context):
+    if context.has_checkpoint():
+        return {"passed": True}
+    return StepHandlerResult.checkpoint_yield(0, 0, delay=delay)
 
 
 @decision_handler("conformance.decide")

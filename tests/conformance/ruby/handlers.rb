@@ -287,3 +287,27 @@ class Faulty < TaskerSdk::DomainEvents::BaseSubscriber
     sleep(3600)
   end
 end
+
+# The handlers for steps that have `input`, `for_each` or `compensate`.
+module Workflows
+  extend TaskerSdk::StepHandler::Functional
+
+  step_handler "conformance.instance", step_inputs: %i[item index label] do |item:, index:, label:, context:|
+    Conformance.pass_gate(context)
+    { item:, index:, label:, setting: context.get_config(:label) }
+  end
+
+  step_handler "conformance.tick", step_inputs: [:times] do |times:, context:|
+    (1..times).each do
+      Conformance.note(kind: "tick", step: context.step_name)
+      sleep(0.01)
+    end
+    nil
+  end
+
+  step_handler "conformance.poll", step_inputs: [:delay] do |delay:, context:|
+    next { passed: true } if context.has_checkpoint?
+
+    TaskerSdk::Types::StepHandlerCallResult.checkpoint_yield(cursor: 0, items_processed: 0, delay:)
+  end
+end

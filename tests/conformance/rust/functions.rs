@@ -3,9 +3,9 @@ use std::future;
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use tasker_worker::{Failure, Handlers, Step};
+use tasker_worker::{Checkpoint, Failure, Handlers, Progress, Step};
 
-use crate::{Surprise, pass_gate};
+use crate::{Surprise, note, pass_gate};
 
 pub(crate) fn add_to(handlers: Handlers) -> Handlers {
     handlers
@@ -15,6 +15,9 @@ pub(crate) fn add_to(handlers: Handlers) -> Handlers {
         .with("conformance.read", read)
         .with("conformance.raise", raise)
         .with("conformance.blocking", blocking)
+        .with("conformance.instance", instance)
+        .with("conformance.tick", tick)
+        .with("conformance.poll", poll)
         .with("conformance.range", range)
         // A `StepHandler` has one entry point, so its other methods are functions.
         .with_method("conformance.results", "refuse", refuse)
@@ -78,6 +81,30 @@ async fn blocking(step: Step) -> Result<Value, Failure> {
         _ => {}
     }
     Ok(json!({ "passed": true }))
+}
+
+async fn instance(step: Step) -> Result<Value, Failure> {
+    let inputs: Value = step.step_inputs()?;
+    pass_gate(step.step_uuid().into(), step.get_config("gate")?).await?;
+    let setting: Value = step.get_config("label")?;
+    Ok(
+        json!({ "item": inputs["item"], "index": inputs["index"], "label": inputs["label"], "setting": setting }),
+    )
+}
+
+async fn tick(step: Step) -> Result<(), Failure> {
+    for _ in 0..step.get_config::<Option<u64>>("times")?.unwrap_or(u64::MAX) {
+        note(json!({ "kind": "tick", "step": step.name() }));
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+    Ok(())
+}
+
+async fn poll(step: Step) -> Result<Progress<Value>, Failure> {
+    if step.has_checkpoint() {
+        return Ok(Progress::Done(json!({ "passed": true })));
+    }
+    Ok(Progress::Yield(Checkpoint::new(0, 0)?.with_delay(Duration::from_secs(step.get_config("delay")?))))
 }
 
 async fn range(step: Step) -> Result<Value, Failure> {

@@ -24,6 +24,7 @@ import {
   type StepContext,
   type StepEventContext,
   StepHandler,
+  StepHandlerResult,
   type StepResult,
 } from "tasker-sdk";
 
@@ -149,6 +150,23 @@ export const functions = [
       stdin: readFileSync(0, "utf8"),
     };
   }),
+  defineHandler(
+    "conformance.instance",
+    { stepInputs: { item: "item", index: "index", label: "label" } },
+    async ({ item, index, label, context }) => {
+      await passGate(context);
+      return { item, index, label, setting: context.getConfig("label") };
+    },
+  ),
+  defineHandler("conformance.tick", { stepInputs: { times: "times" } }, async ({ times = Infinity, context }) => {
+    for (let done = 0; done < times; done++) {
+      note({ kind: "tick", step: context.stepName });
+      await sleep(GATE_POLL_MS);
+    }
+  }),
+  defineHandler("conformance.poll", { stepInputs: { delay: "delay" } }, ({ delay, context }) =>
+    context.hasCheckpoint() ? { passed: true } : StepHandlerResult.checkpointYield(0, 0, null, { delay }),
+  ),
   defineDecisionHandler("conformance.decide", {}, ({ context }) => {
     const steps = context.stepConfig.steps;
     return steps.length > 0 ? Decision.route(steps) : Decision.skip("nothing to do");

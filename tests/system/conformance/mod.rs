@@ -24,12 +24,13 @@ mod processes;
 mod relay;
 mod stopping;
 mod values;
+mod workflows;
 
 /// A module for the language, with a test for each group of cases.
 macro_rules! suite {
     ($module:ident, $language:ident $(, $group:ident)*) => {
         mod $module {
-            suite!(@tests $language, concurrency, delivery, events, faults, handlers, helpers, values $(, $group)*);
+            suite!(@tests $language, concurrency, delivery, events, faults, handlers, helpers, values, workflows $(, $group)*);
         }
     };
     (@tests $language:ident $(, $group:ident)+) => {$(
