@@ -8,11 +8,18 @@ mod expense_approval;
 mod four_languages;
 #[path = "order-fulfillment/handlers.rs"]
 mod order_fulfillment;
+#[path = "poll-until-done/handlers.rs"]
+mod poll_until_done;
 
 use tasker_worker::Handlers;
 
 pub fn handlers() -> Handlers {
-    let examples =
-        [csv_import::add_to, expense_approval::add_to, four_languages::add_to, order_fulfillment::add_to];
+    let examples = [
+        csv_import::add_to,
+        expense_approval::add_to,
+        four_languages::add_to,
+        order_fulfillment::add_to,
+        poll_until_done::add_to,
+    ];
     examples.iter().fold(Handlers::new(), |handlers, add_to| add_to(handlers))
 }
