@@ -43,9 +43,10 @@ lint: ## Run the linters, and check that generated files are current
 	for sdk in $(SDKS); do $(MAKE) -C sdks/$$sdk lint || exit; done
 	$(MAKE) -C tests/dashboard lint
 
-generate: build ## Write the CRDs, the chart's copy of them, manifests/install.yaml and docs/settings.md
+generate: build ## Write the CRDs, the chart's copy of them, manifests/install.yaml, docs/settings.md and the templates' schema
 	$(BUILT)/tasker-operator crds --out crds/generated
 	$(BUILT)/tasker settings >docs/settings.md
+	$(BUILT)/tasker template schema >docs/template.schema.json
 	manifests/generate.sh
 
 dist: ## Package the binaries, the chart and the SDKs in dist/
@@ -55,7 +56,7 @@ dist: ## Package the binaries, the chart and the SDKs in dist/
 bench: ## Measure speed and memory, beside PostgreSQL's floor and three peers
 	@scripts/install.sh rust postgres python node ruby
 	ulimit -n 16384 && cargo bench --locked --bench bench -- \
-		$(or $(ONLY),peers shapes layouts history footprint scaling languages reads snapshots waits)
+		$(or $(ONLY),peers shapes layouts history footprint scaling languages reads snapshots waits workflows)
 
 chaos: ## Run the long fault suite, and measure recovery and overload
 	@scripts/install.sh rust postgres rabbitmq

@@ -24,6 +24,7 @@
 
 mod compile;
 mod expression;
+mod file_schema;
 mod files;
 mod findings;
 mod load;
@@ -44,6 +45,7 @@ pub(crate) use self::expression::{
     BadExpression, COSTLY_CALL, EACH, Expression, FIELD, JsonTemplate, KEEP, Key, Path, Piece, Read,
     StepPart, TextStyle, Variable, library,
 };
+pub use self::file_schema::file_schema;
 pub use self::files::{ReadError, find_files, load_paths};
 pub use self::findings::{Code, Finding, Findings, Severity};
 pub use self::load::{Loaded, load, load_manifest};

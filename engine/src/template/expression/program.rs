@@ -11,6 +11,10 @@ use crate::template::model::limits::{MAX_EXPRESSION_BYTES, MAX_EXPRESSION_DEPTH}
 /// The most characters of an expression that a message quotes.
 const MAX_QUOTED: usize = 200;
 
+/// In a debug build, parsing and evaluating each take up to about this much stack for a level of nesting.
+const STACK_PER_LEVEL: usize = 256 << 10;
+const STACK_BYTES: usize = 16 << 20;
+
 pub(super) static LIBRARY: LazyLock<Env> = LazyLock::new(library);
 
 /// One parsed expression.
@@ -22,6 +26,7 @@ pub(crate) struct Expression {
     pub reads: Vec<Read>,
     /// A field of null is null, and no error.
     pub passes_null: bool,
+    depth: u16,
 }
 
 /// A value that an expression takes from its task.
@@ -46,8 +51,13 @@ impl Expression {
         let text = text.trim();
         let text = text.strip_prefix("${").and_then(|rest| rest.strip_suffix('}')).unwrap_or(text).trim();
         let parsed = syntax_tree(text).and_then(|tree| rewrite(tree, passes_null));
-        let (tree, reads) = parsed.map_err(|problem| BadExpression { text: text.into(), problem })?;
-        Ok(Self { text: text.into(), tree, reads, passes_null })
+        let (tree, reads, depth) = parsed.map_err(|problem| BadExpression { text: text.into(), problem })?;
+        Ok(Self { text: text.into(), tree, reads, passes_null, depth })
+    }
+
+    /// Runs something that recurses through the tree, on a larger stack if the thread's own may not do.
+    pub(crate) fn with_stack<T>(&self, work: impl FnOnce() -> T) -> T {
+        stacker::maybe_grow(usize::from(self.depth) * STACK_PER_LEVEL, STACK_BYTES, work)
     }
 
     /// `problem` is the end of a sentence about this expression.
@@ -72,7 +82,8 @@ fn syntax_tree(text: &str) -> Result<IdedExpr, String> {
     } else if text.len() > MAX_EXPRESSION_BYTES {
         return Err(format!("has over {MAX_EXPRESSION_BYTES} bytes; move the work into a handler"));
     }
-    LIBRARY.parser().max_recursion_depth(MAX_EXPRESSION_DEPTH).parse(text).map_err(|errors| {
+    let parse = || LIBRARY.parser().max_recursion_depth(MAX_EXPRESSION_DEPTH).parse(text);
+    stacker::grow(STACK_BYTES, parse).map_err(|errors| {
         let Some(first) = errors.errors.first() else { return "is not CEL".into() };
         // The parser's list of every token that could have come next helps nobody.
         let cause = first.msg.trim_start_matches("Syntax error: ").split(" expecting {").next();

@@ -18,10 +18,11 @@ use crate::template::model::limits::MAX_EXPRESSION_DEPTH;
 /// The end of a sentence about the expression.
 type Problem = String;
 
-pub(super) fn rewrite(mut tree: IdedExpr, passes_null: bool) -> Result<(IdedExpr, Vec<Read>), Problem> {
-    let mut rewriter = Rewriter { passes_null, reads: Vec::new(), locals: Vec::new(), depth: 0 };
+/// Returns the new tree, what it reads, and its depth.
+pub(super) fn rewrite(mut tree: IdedExpr, passes_null: bool) -> Result<(IdedExpr, Vec<Read>, u16), Problem> {
+    let mut rewriter = Rewriter { passes_null, reads: Vec::new(), locals: Vec::new(), depth: 0, deepest: 0 };
     rewriter.visit(&mut tree)?;
-    Ok((tree, rewriter.reads))
+    Ok((tree, rewriter.reads, rewriter.deepest))
 }
 
 struct Rewriter {
@@ -30,11 +31,13 @@ struct Rewriter {
     /// The variables of the loops around the current node.
     locals: Vec<String>,
     depth: u16,
+    deepest: u16,
 }
 
 impl Rewriter {
     fn visit(&mut self, node: &mut IdedExpr) -> Result<(), Problem> {
         self.depth += 1;
+        self.deepest = self.deepest.max(self.depth);
         if self.depth > MAX_EXPRESSION_DEPTH {
             return Err(format!("is nested more than {MAX_EXPRESSION_DEPTH} deep; simplify it"));
         }

@@ -10,6 +10,7 @@ mod manifests;
 mod properties;
 mod revisions;
 mod syntax;
+mod workflows;
 
 use super::*;
 

@@ -150,7 +150,7 @@ impl<'a> Renderer<'a> {
         let mut context = Context::with_env(GUARDED_LIBRARY.clone());
         context.set_variable_resolver(&reads);
         context.set_interrupt(&is_out_of_time);
-        let value = context.resolve(&expression.tree);
+        let value = expression.with_stack(|| context.resolve(&expression.tree));
         if let Some(exceeded) = budget::exceeded() {
             return Err(over(expression, exceeded, self.limits));
         }
