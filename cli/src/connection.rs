@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use anyhow::{Context, ensure};
+use tasker_rest_client::types::error::ErrorInfo;
 use tasker_rest_client::{Certificate, Client, Credential, Error, HeaderName, Options, Url};
 
 const DEFAULT_URL: &str = "http://127.0.0.1:8080";
@@ -79,6 +80,9 @@ pub(crate) fn describe_error(error: &anyhow::Error) -> String {
             "; for a private authority, set TASKER_CA_FILE to its certificate"
         }
         Some(Error::UnexpectedReply { .. }) => "; check TASKER_URL",
+        Some(Error::Api { error: ErrorInfo { task_uuid: Some(task), .. }, .. }) => {
+            &format!("; it is task {task}")
+        }
         _ => "",
     };
     format!("{error:#}{advice}")

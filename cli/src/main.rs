@@ -8,6 +8,7 @@ mod input;
 mod output;
 mod serve;
 mod settings;
+mod signal;
 mod step;
 mod task;
 mod template;
@@ -46,6 +47,8 @@ enum Command {
     Task(Remote<task::Command>),
     /// Inspect, repair and signal a task's steps
     Step(Remote<step::Command>),
+    /// Complete every builtin.signal step that waits on a key, or the first that comes within a day
+    Signal(signal::Arguments),
     /// Look after the dead-letter queue: the tasks that need a person
     Dlq(Remote<dlq::Command>),
     /// List the connected workers, and the steps that are queued for them
@@ -115,6 +118,7 @@ async fn run(command: Command, ignored: Ignored) -> anyhow::Result<ExitCode> {
         Command::Dlq(Remote { command, output, connection }) => {
             dlq::run(command, &connection.client()?, output).await?
         }
+        Command::Signal(arguments) => signal::run(arguments).await?,
         Command::Workers(arguments) => workers::run(arguments).await?,
         Command::Completions { shell } => output::print_exactly(completions(shell))?,
         Command::Worker(_) if init::is_first_process() => return init::run().await,

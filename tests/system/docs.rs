@@ -196,6 +196,37 @@ async fn the_templates_that_show_how_to_build_a_workflow_complete() {
 }
 
 #[tokio::test]
+async fn the_templates_that_show_expressions_loops_sagas_and_children_end_as_their_pages_say() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let _worker = server.worker(Handlers::new());
+    let launch = async |page: &str, name: &str, context: Value| {
+        let folder = tempfile::tempdir().unwrap();
+        Page::read(repository().join(page)).save_files(folder.path());
+        let mut apply = tasker(&["template", "apply", "."]);
+        assert_eq!(Process::run(apply.env("TASKER_URL", &server.url).current_dir(&folder)).await.stderr, "");
+        server.create_with(json!({ "name": name, "context": context })).await
+    };
+
+    let id = launch("docs/expressions.md", "quote", json!({ "customer": "Ada", "quantity": 3 })).await;
+    assert_eq!(server.output(&id).await, json!({ "cents": 750, "discount": null, "greeting": "Dear Ada" }));
+
+    let id = launch("docs/loops.md", "squares", json!({})).await;
+    assert_eq!(server.output(&id).await, json!({ "squares": [1, 4, 9], "last": 1 }));
+    assert_eq!(server.states(&id).await["halve#3"], "complete");
+
+    let id = launch("docs/child-tasks.md", "welcome", json!({})).await;
+    assert_eq!(server.output(&id).await, json!(["Hello, Ada", "Hello, Grace"]));
+
+    let id = launch("docs/sagas.md", "trip", json!({})).await;
+    assert_eq!(result(&server, &id, "email").await, json!({ "text": "Your booking failed at charge" }));
+    assert_includes(
+        &server.states(&id).await,
+        json!({ "undo:hotel": "complete", "undo:flight": "complete" }),
+    );
+}
+
+#[tokio::test]
 async fn the_templates_that_show_how_to_operate_tasks_behave_as_their_pages_say() {
     let system = System::start().await;
     let server = system.server(&[FREQUENT_SWEEPS]).await;

@@ -19,7 +19,7 @@ impl AvailableHandlers<'_> {
         offered.extend(self.callables.iter().cloned());
         let mut missing = BTreeSet::new();
         for step in
-            revision.steps().iter().filter(|step| step.wait.is_none() && !offered.contains(&step.callable))
+            revision.steps().iter().filter(|step| step.needs_worker() && !offered.contains(&step.callable))
         {
             let (callable, resolver) = (step.callable.as_str(), step.resolver.as_deref());
             let is_resolved = match self.processes {

@@ -146,6 +146,7 @@ fn print(step: &Step) -> io::Result<()> {
         ("Attempts", cell(format_args!("{} of {}", step.progress.attempts, step.progress.max_attempts))),
         ("Last started", optional(step.last_attempted_at.map(Time::from))),
         ("Next retry", optional(step.next_retry_at.map(Time::from))),
+        ("Child task", optional(step.progress.child_task_uuid)),
     ])
     .print()?;
     let Some(latest) = &step.results else { return Ok(()) };

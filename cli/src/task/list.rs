@@ -1,6 +1,7 @@
 use anyhow::Context;
 use tasker_rest_client::Client;
 use tasker_rest_client::types::tasks::{Task, TaskList, TaskQuery};
+use uuid::Uuid;
 
 use super::view;
 use crate::exit::Exit;
@@ -23,6 +24,9 @@ pub(crate) struct Query {
     /// Only those that this initiator asked for
     #[arg(long, value_name = "NAME")]
     initiator: Option<String>,
+    /// Only the children of this task
+    #[arg(long, value_name = "TASK")]
+    parent: Option<Uuid>,
     /// How many a page has, up to 100
     #[arg(long = "limit", value_name = "N", default_value_t = 25, value_parser = clap::value_parser!(u32).range(1..=100))]
     per_page: u32,
@@ -32,7 +36,7 @@ pub(crate) struct Query {
 }
 
 pub(super) async fn run(query: Query, client: &Client, output: Output) -> anyhow::Result<Exit> {
-    let Query { namespace, name, status, tag, initiator, per_page, page } = query;
+    let Query { namespace, name, status, tag, initiator, parent, per_page, page } = query;
     let (page_number, per_page) =
         (Some(page.try_into().context("--page is too large")?), Some(per_page as i32));
     let query = TaskQuery {
@@ -41,6 +45,7 @@ pub(super) async fn run(query: Query, client: &Client, output: Output) -> anyhow
         status,
         tag,
         initiator,
+        parent: parent.map(Into::into),
         per_page,
         page: page_number,
         ..Default::default()

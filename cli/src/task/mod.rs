@@ -1,5 +1,6 @@
 //! `tasker task`: starts tasks, and follows them.
 
+mod create;
 pub(crate) mod follow;
 mod list;
 pub(crate) mod progress;
@@ -8,18 +9,18 @@ pub(crate) mod view;
 
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
+use anyhow::{Context, bail};
 use clap::{Args, Subcommand};
 use tasker_engine::parse_duration;
 use tasker_rest_client::types::steps::StepState;
-use tasker_rest_client::types::tasks::{Task, TaskRequest, TaskState};
-use tasker_rest_client::{Client, Reply};
+use tasker_rest_client::types::tasks::{Task, TaskState, TaskStep};
+use tasker_rest_client::{Client, Error, Reply, StatusCode};
 use uuid::Uuid;
 
+use self::create::{Request, create};
 use self::follow::follow;
 use self::progress::Progress;
 use crate::exit::Exit;
-use crate::input;
 use crate::output::{self, Format, Output};
 use crate::step::Note;
 
@@ -55,49 +56,31 @@ pub(crate) enum Command {
         #[command(flatten)]
         waiting: Waiting,
     },
-    /// Cancel a task, with each of its steps that is not done
-    Cancel { task: Uuid },
+    /// Print a complete task's result, as JSON
+    Output { task: Uuid },
+    /// Cancel a task, with each of its steps that is not done. Its undos and `finally` steps then run
+    Cancel {
+        task: Uuid,
+        /// Run no undo and no `finally` step
+        #[arg(long)]
+        force: bool,
+        #[command(flatten)]
+        waiting: Waiting,
+    },
+    /// Give up on a task: run its undos and `finally` steps, and end it in error
+    Fail {
+        task: Uuid,
+        /// Why, for the task's `failure`
+        #[arg(long, value_name = "TEXT")]
+        reason: Option<String>,
+        #[command(flatten)]
+        waiting: Waiting,
+    },
 }
 
 #[derive(Args)]
-pub(crate) struct Request {
-    /// The template, as NAME or NAMESPACE/NAME
-    name: String,
-    /// The template's workflow namespace [default: default]
-    #[arg(short, long)]
-    namespace: Option<String>,
-    /// The template's version [default: the highest]
-    #[arg(long)]
-    version: Option<String>,
-    /// The task's context: JSON, @FILE, or @- for stdin
-    #[arg(short, long, value_name = "JSON", default_value = "{}")]
-    input: String,
-    /// Decides what counts as a duplicate, in place of the context
-    #[arg(long, value_name = "KEY")]
-    idempotency_key: Option<String>,
-    #[command(flatten)]
-    labels: Labels,
-}
-
-#[derive(Args)]
-struct Labels {
-    /// From -100 to 100; higher goes first [default: 0]
-    #[arg(long, value_name = "N", allow_negative_numbers = true)]
-    priority: Option<i64>,
-    /// A word to find the task by; may be repeated
-    #[arg(long = "tag", value_name = "TAG")]
-    tags: Vec<String>,
-    /// Who asks for the task
-    #[arg(long, value_name = "NAME")]
-    initiator: Option<String>,
-    /// Why
-    #[arg(long, value_name = "TEXT")]
-    reason: Option<String>,
-}
-
-#[derive(Default, Args)]
 pub(crate) struct Waiting {
-    /// Wait up to this long for the task to finish or block, and exit 0 only if it completed
+    /// Wait up to this long for the task to finish or block, and exit 0 only if it ended as it was meant to
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     wait: Option<Duration>,
     /// Show its progress meanwhile. Without --wait, there is no limit
@@ -106,59 +89,62 @@ pub(crate) struct Waiting {
 }
 
 pub(crate) async fn run(command: Command, client: &Client, output: Output) -> anyhow::Result<Exit> {
+    let goal = match command {
+        Command::Cancel { .. } => TaskState::Cancelled,
+        Command::Fail { .. } => TaskState::Error,
+        _ => TaskState::Complete,
+    };
     let (task, waiting) = match command {
         Command::List(query) => return list::run(query, client, output).await,
         Command::Create { request, waiting } => (create(*request, client).await?, waiting),
         Command::Get { task, waiting } => (client.get_task(task).await?, waiting),
         Command::Watch { task, wait } => (client.get_task(task).await?, Waiting { wait, watch: true }),
         Command::Retry { task, note, waiting } => (retry(task, &note, client).await?, waiting),
-        Command::Cancel { task } => (client.cancel_task(task).await?, Waiting::default()),
+        Command::Cancel { task, force: false, waiting } => (client.cancel_task(task).await?, waiting),
+        Command::Cancel { task, force: true, waiting } => (client.force_cancel_task(task).await?, waiting),
+        Command::Fail { task, reason, waiting } => {
+            (client.fail_task(task, reason.as_deref()).await?, waiting)
+        }
+        Command::Output { task } => {
+            output::print_json(&client.get_task_output(task).await?.json)?;
+            return Ok(Exit::Success);
+        }
     };
     // The error names the task, so that the caller learns the id of a new one even if the connection then fails.
     let id = task.value.heading.task_uuid;
-    show(task, waiting, client, output)
+    show(task, waiting, goal, client, output)
         .await
         .with_context(|| format!("task {id} exists, but cannot be shown"))
 }
 
-async fn create(request: Request, client: &Client) -> anyhow::Result<Reply<Task>> {
-    let flag = request.namespace.as_deref();
-    let (namespace, name) =
-        request.name.split_once('/').unwrap_or((flag.unwrap_or("default"), &request.name));
-    ensure!(flag.is_none_or(|flag| flag == namespace), "the name and --namespace give different namespaces");
-    let Labels { priority, tags, initiator, reason } = request.labels;
-    let task = TaskRequest {
-        namespace: Some(namespace.into()),
-        name: Some(name.into()),
-        version: request.version,
-        context: Some(input::read("--input", &request.input)?),
-        idempotency_key: request.idempotency_key,
-        priority,
-        tags: Some(tags),
-        initiator,
-        reason,
-        ..Default::default()
-    };
-    Ok(client.create_task(&task).await?)
-}
-
+/// Passes over the steps that the server will not retry, such as those that made the task unwind.
 async fn retry(id: Uuid, note: &Note, client: &Client) -> anyhow::Result<Reply<Task>> {
     let Task { steps, heading, .. } = client.get_task(id).await?.value;
-    let failed: Vec<_> =
-        steps.iter().filter(|step| step.progress.current_state == StepState::Error).collect();
-    ensure!(!failed.is_empty(), "no step of this task has failed; the task is {}", heading.status);
-    for (done, step) in failed.iter().enumerate() {
-        let reset = client.act_on_step(id, step.workflow_step_uuid, &note.retry()).await;
-        reset.with_context(|| {
-            format!("cannot retry {} ({done} of {} were retried)", step.progress.name, failed.len())
-        })?;
+    let has_failed =
+        |step: &&TaskStep| step.progress.current_state == StepState::Error && !step.progress.tolerated;
+    let failed: Vec<_> = steps.iter().filter(has_failed).collect();
+    let (mut retried, mut refusal) = (0, None);
+    for step in &failed {
+        let cannot =
+            || format!("cannot retry {} ({retried} of {} were retried)", step.progress.name, failed.len());
+        match client.act_on_step(id, step.workflow_step_uuid, &note.retry()).await {
+            Err(error @ Error::Api { status: StatusCode::BAD_REQUEST, .. }) => {
+                refusal.get_or_insert(anyhow::Error::new(error).context(cannot()));
+            }
+            reset => retried += reset.map(|_| 1).with_context(cannot)?,
+        }
     }
-    Ok(client.get_task(id).await?)
+    match (retried, refusal) {
+        (0, Some(refusal)) => Err(refusal),
+        (0, None) => bail!("no step of this task has failed; the task is {}", heading.status),
+        _ => Ok(client.get_task(id).await?),
+    }
 }
 
 async fn show(
     mut task: Reply<Task>,
     waiting: Waiting,
+    goal: TaskState,
     client: &Client,
     output: Output,
 ) -> anyhow::Result<Exit> {
@@ -172,7 +158,7 @@ async fn show(
     }
     Ok(match task.value.heading.status {
         _ if !waits => Exit::Success,
-        TaskState::Complete => Exit::Success,
+        status if status == goal => Exit::Success,
         status if status.is_finished_or_blocked() => Exit::Failure,
         status => {
             output::note(format_args!("The wait is over, and the task goes on: it is {status}."));

@@ -16,24 +16,31 @@ const CONCURRENT_READS: usize = 4;
 pub(crate) struct StepRow {
     pub id: Uuid,
     pub progress: StepProgress,
-    /// The latest attempt's error or result, on one line. It may be empty.
+    /// The latest attempt's error or result, or else the step's child, on one line. It may be empty.
     pub detail: String,
+}
+
+impl StepRow {
+    fn new(id: Uuid, progress: &StepProgress, outcome: Option<&StepOutcome>) -> Self {
+        let detail = match (outcome, progress.child_task_uuid) {
+            (Some(outcome), _) if progress.tolerated => format!("(tolerated) {}", describe_outcome(outcome)),
+            (Some(outcome), _) => describe_outcome(outcome),
+            (None, child) => child.map(|child| format!("child {child}")).unwrap_or_default(),
+        };
+        Self { id, progress: progress.clone(), detail }
+    }
 }
 
 impl From<&Step> for StepRow {
     fn from(step: &Step) -> Self {
         let outcome = step.results.as_ref().filter(|_| has_current_outcome(&step.progress));
-        Self {
-            id: step.step_uuid,
-            progress: step.progress.clone(),
-            detail: outcome.map(describe_outcome).unwrap_or_default(),
-        }
+        Self::new(step.step_uuid, &step.progress, outcome)
     }
 }
 
 impl From<&TaskStep> for StepRow {
     fn from(step: &TaskStep) -> Self {
-        Self { id: step.workflow_step_uuid, progress: step.progress.clone(), detail: String::new() }
+        Self::new(step.workflow_step_uuid, &step.progress, None)
     }
 }
 
@@ -68,6 +75,6 @@ pub(crate) fn describe_outcome(outcome: &StepOutcome) -> String {
 
 /// In these states, any outcome that a step has is from an earlier attempt.
 fn has_current_outcome(step: &StepProgress) -> bool {
-    use StepState::{Cancelled, Enqueued, InProgress, Pending};
-    !matches!(step.current_state, Pending | Enqueued | InProgress | Cancelled)
+    use StepState::{Cancelled, Enqueued, InProgress, Pending, Skipped};
+    !matches!(step.current_state, Pending | Enqueued | InProgress | Cancelled | Skipped)
 }

@@ -1,17 +1,20 @@
 //! A task and its steps as text.
 
 use tasker_rest_client::Client;
-use tasker_rest_client::types::tasks::{Task, TaskHeading, TaskStep, WaitReason, WaitingOn};
+use tasker_rest_client::types::tasks::{
+    Phase, Task, TaskFailure, TaskHeading, TaskStep, WaitReason, WaitingOn,
+};
 
 use super::step_row::{self, read_rows};
-use crate::output::{self, Table, Time, cell, one_line, optional, state};
+use crate::output::{self, Table, Time, cell, json, one_line, optional, state};
 
 /// Of a task with more steps, only the most important are shown.
 pub(super) const MAX_STEPS: usize = 40;
 const MAX_WAITS: usize = 3;
+const DETAIL_CHARACTERS: usize = 500;
 
 /// The states of steps, most important first.
-pub(crate) const STATES: [&str; 8] = [
+pub(crate) const STATES: [&str; 9] = [
     "error",
     "waiting_for_retry",
     "in_progress",
@@ -20,6 +23,7 @@ pub(crate) const STATES: [&str; 8] = [
     "cancelled",
     "resolved_manually",
     "complete",
+    "skipped",
 ];
 
 pub(super) async fn print(task: &Task, client: &Client) -> anyhow::Result<()> {
@@ -38,10 +42,16 @@ pub(super) async fn print(task: &Task, client: &Client) -> anyhow::Result<()> {
 
 pub(super) fn heading(task: &Task) -> Table {
     let (created, is_large) = (Time::from(task.heading.created_at), task.steps.len() > MAX_STEPS);
+    let is_cleaning_up = |phase: &&Phase| **phase != Phase::Running && task.heading.completed_at.is_none();
+    let output = task.output.as_ref().map(|json| one_line(&json::compact(json.get()), DETAIL_CHARACTERS));
     let fields = [
         ("Task", cell(task.heading.task_uuid)),
         ("Template", cell(template(&task.heading))),
         ("Status", state(&task.heading.status)),
+        ("Phase", optional(task.heading.phase.as_ref().filter(is_cleaning_up))),
+        ("Failure", optional(task.failure.as_ref().map(failure))),
+        ("Output", optional(output)),
+        ("Parent", optional(task.heading.parent_task_uuid)),
         ("Created", cell(format_args!("{created}, {} ago", created.age()))),
         ("Took", optional(task.heading.completed_at.map(|end| created.until(end.into())))),
         ("Tags", cell(task.tags.join(", "))),
@@ -79,13 +89,19 @@ pub(super) fn step_counts(task: &Task) -> String {
     format!("{} of {} done{not_done}", task.heading.completed_steps, task.heading.total_steps)
 }
 
+fn failure(TaskFailure { step, message, .. }: &TaskFailure) -> String {
+    let step = step.as_ref().map(|step| format!("{step}: ")).unwrap_or_default();
+    one_line(&format!("{step}{message}"), DETAIL_CHARACTERS)
+}
+
 pub(super) fn waiting(WaitingOn { step, message, .. }: &WaitingOn) -> String {
     one_line(&format!("{step}: {message}"), usize::MAX)
 }
 
 /// Whether the reason tells the reader more than the step's state and result do.
 pub(super) fn is_informative(wait: &WaitingOn) -> bool {
-    matches!(wait.reason, WaitReason::AwaitingSignal | WaitReason::Sleeping | WaitReason::NoWorker)
+    use WaitReason::{AwaitingSignal, ChildBlocked, NoWorker, Scheduled, Sleeping};
+    matches!(wait.reason, AwaitingSignal | Sleeping | NoWorker | ChildBlocked | Scheduled)
 }
 
 pub(super) fn template(task: &TaskHeading) -> String {

@@ -50,6 +50,8 @@ pub(crate) enum Command {
         #[command(flatten)]
         connection: Connection,
     },
+    /// Print the JSON Schema of template files, for an editor
+    Schema,
     /// List the templates that are registered
     List {
         /// Only those in this workflow namespace
@@ -87,6 +89,7 @@ pub(crate) async fn run(command: Command) -> anyhow::Result<Exit> {
         Command::Graph { files, format } => draw(&files.load()?, format)?,
         Command::Convert { files } => convert(&files.load()?)?,
         Command::Apply { files, connection, output } => apply(&files.load()?, connection, &output).await?,
+        Command::Schema => output::print_json(&template::file_schema()).map(|()| true)?,
         Command::List { namespace, output, connection } => {
             list::run(namespace, &connection.client()?, output).await?;
             true

@@ -1,7 +1,7 @@
 use reqwest::{Method, StatusCode};
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
-use tasker_protocol::rest::steps::{AuditRecord, ManualAction, Step};
+use tasker_protocol::rest::steps::{AuditRecord, ManualAction, SignalDelivery, Step};
 use uuid::Uuid;
 
 use crate::{Client, Reply, Result};
@@ -44,5 +44,15 @@ impl Client {
             .then(|| self.parse(status, json.get().as_bytes()))
             .transpose()?;
         Ok(Reply { value, json, status })
+    }
+
+    /// Completes every `builtin.signal` step that waits on `key`. If none does, the signal is kept for a day.
+    pub async fn signal_key(
+        &self,
+        namespace: &str,
+        key: &str,
+        result: &RawValue,
+    ) -> Result<Reply<SignalDelivery>> {
+        self.send(self.request(Method::POST, &["v1", "signals", namespace, key]).json(result)).await
     }
 }

@@ -1,9 +1,10 @@
 use std::time::Duration;
 
 use reqwest::Method;
-use serde_json::value::to_raw_value;
+use serde_json::value::{RawValue, to_raw_value};
 use tasker_protocol::rest::tasks::{
-    Batch, BatchResults, Graph, Summary, Task, TaskList, TaskQuery, TaskRequest, WaitQuery,
+    Batch, BatchResults, CancelQuery, FailRequest, Graph, Summary, Task, TaskList, TaskQuery, TaskRequest,
+    WaitQuery,
 };
 use uuid::Uuid;
 
@@ -41,9 +42,26 @@ impl Client {
         self.send(self.get(&["v1", "tasks", &task.to_string()]).query(&query)).await
     }
 
-    /// Cancels the task and its unfinished steps.
+    /// A complete task's `output`, or else the results of the steps that nothing depends on, by name.
+    pub async fn get_task_output(&self, task: Uuid) -> Result<Reply<Box<RawValue>>> {
+        self.send(self.get(&["v1", "tasks", &task.to_string(), "output"])).await
+    }
+
+    /// Cancels the task and its unfinished steps. One that has clean-up to do is still unwinding in the reply.
     pub async fn cancel_task(&self, task: Uuid) -> Result<Reply<Task>> {
         self.send(self.request(Method::DELETE, &["v1", "tasks", &task.to_string()])).await
+    }
+
+    /// Cancels the task at once, with no undo and no `finally`.
+    pub async fn force_cancel_task(&self, task: Uuid) -> Result<Reply<Task>> {
+        let request = self.request(Method::DELETE, &["v1", "tasks", &task.to_string()]);
+        self.send(request.query(&CancelQuery { force: Some(true) })).await
+    }
+
+    /// Makes the task unwind, and end as `error`.
+    pub async fn fail_task(&self, task: Uuid, reason: Option<&str>) -> Result<Reply<Task>> {
+        let request = self.request(Method::POST, &["v1", "tasks", &task.to_string(), "fail"]);
+        self.send(request.json(&FailRequest { reason: reason.map(Into::into) })).await
     }
 
     pub async fn get_task_summary(&self, task: Uuid) -> Result<Reply<Summary>> {

@@ -4,10 +4,12 @@ use futures::{TryStreamExt, stream};
 use nix::sys::signal::Signal;
 use prost_types::Struct;
 use serde_json::json;
+use tasker_protocol::v1::step_service_client::StepServiceClient;
 use tasker_protocol::v1::task_service_client::TaskServiceClient;
 use tasker_protocol::v1::{
-    CancelTaskRequest, CreateTaskRequest, ListTasksRequest, PaginationRequest, SortDirection, SortSpec,
-    StepState, StreamTaskStatusRequest, TaskState, TaskStatusUpdate,
+    CancelTaskRequest, CreateTaskRequest, FailTaskRequest, GetTaskOutputRequest, GetTaskRequest,
+    ListTasksRequest, PaginationRequest, SignalKeyRequest, SortDirection, SortSpec, StepState,
+    StreamTaskStatusRequest, TaskState, TaskStatusUpdate,
 };
 use tasker_worker::Handlers;
 use tonic::transport::{Channel, Endpoint};
@@ -87,6 +89,55 @@ async fn every_field_of_a_new_task_is_honoured_and_a_whole_number_stays_whole() 
         assert_eq!(refusal.code(), code);
         assert_contains(refusal.message(), part);
     }
+}
+
+#[tokio::test]
+async fn a_task_is_delayed_named_as_a_duplicate_and_failed() {
+    let (_system, server, _journal, _worker) = Journal::start(&[]).await;
+    server.register_whole(json!({ "name": "t", "steps": chain(1, "work") })).await;
+    let mut tasks = tasks_of(&server);
+    let later = CreateTaskRequest { delay: Some("1h".into()), ..named("t") };
+
+    let task = tasks.create_task(later).await.unwrap().into_inner().task.unwrap();
+    assert_eq!(task.starts_at.unwrap().seconds - task.created_at.unwrap().seconds, 3600);
+
+    let refusal = tasks.create_task(named("t")).await.unwrap_err();
+    assert_eq!(refusal.metadata().get("task-uuid").unwrap(), &task.task_uuid);
+    let again = CreateTaskRequest { on_duplicate: Some("return_existing".into()), ..named("t") };
+    assert_eq!(tasks.create_task(again).await.unwrap().into_inner().task.unwrap().task_uuid, task.task_uuid);
+
+    let fail = FailTaskRequest { task_uuid: task.task_uuid, reason: Some("too late".into()) };
+    let failed = tasks.fail_task(fail).await.unwrap().into_inner().task.unwrap();
+    assert_eq!((failed.state(), &*failed.failure.unwrap().message), (TaskState::Error, "too late"));
+}
+
+#[tokio::test]
+async fn a_signal_by_key_reaches_a_child_and_its_parents_output_keeps_every_digit() {
+    let (_system, server, _journal, _worker) = Journal::start(&[]).await;
+    server.register_yaml("asks", "steps: [{name: ask, handler: builtin.signal, input: {key: k}}]").await;
+    let template = r#"
+        steps:
+          - {name: run, handler: builtin.task, input: {name: asks}}
+          - {name: never, handler: work, when: "false"}
+        output: ${steps.run.result.ask}"#;
+    let (id, mut tasks) = (server.launch_yaml(template, json!({})).await, tasks_of(&server));
+    let output = || GetTaskOutputRequest { task_uuid: id.clone() };
+    assert_eq!(tasks.get_task_output(output()).await.unwrap_err().code(), Code::FailedPrecondition);
+
+    let mut steps = StepServiceClient::connect(format!("http://{}", server.grpc)).await.unwrap();
+    let body_json = Some(u64::MAX.to_string());
+    steps
+        .signal_key(SignalKeyRequest { namespace: "default".into(), key: "k".into(), body_json })
+        .await
+        .unwrap();
+
+    assert_eq!(server.outcome(&id).await, "complete");
+    assert_eq!(tasks.get_task_output(output()).await.unwrap().into_inner().output_json, u64::MAX.to_string());
+    let whole = GetTaskRequest { task_uuid: id.clone(), include_steps: true, include_context: false };
+    let steps = tasks.get_task(whole).await.unwrap().into_inner().steps;
+    let children = ListTasksRequest { parent_task_uuid: Some(id), ..Default::default() };
+    let children = tasks.list_tasks(children).await.unwrap().into_inner().tasks;
+    assert_eq!((steps[0].child_task_uuid(), steps[1].state()), (&*children[0].task_uuid, StepState::Skipped));
 }
 
 #[tokio::test]

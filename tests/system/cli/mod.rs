@@ -8,6 +8,7 @@ mod shell;
 mod tasks;
 mod templates;
 mod watch;
+mod workflows;
 
 use serde_json::Value;
 

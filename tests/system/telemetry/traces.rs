@@ -40,6 +40,27 @@ async fn spans(collector: &Collector, task: &str, count: usize) -> Vec<Value> {
 }
 
 #[tokio::test]
+async fn a_child_task_and_an_undo_are_in_their_parents_trace() {
+    let (system, collector) = (System::start().await, Collector::start());
+    let server = tracing_server(&system, &collector.url, &[]).await;
+    let worker = tracing_worker(&server, &collector.url, &[]);
+    server.register("leaf", json!([echo("inner", &[])])).await;
+    let template = "
+        steps:
+          - {name: run, handler: builtin.task, input: {name: leaf}, compensate: builtin.echo}
+          - {name: fails, dependencies: [run], handler: builtin.echo, when: context.absent}";
+    server.register_yaml("traced", template).await;
+
+    let id = run_under(&server, "traced", &format!("00-{TRACE}-{CALLER}-01")).await;
+    let child = server.child_of(&id, "run").await;
+    tokio::join!(stop(worker), stop(server.process));
+
+    let (own, of_child) = (spans(&collector, &id, 2).await, spans(&collector, &child, 1).await);
+    assert_includes(&own[1], json!({ "trace": TRACE, "step_name": "undo:run" }));
+    assert_includes(&of_child[0], json!({ "trace": TRACE, "step_name": "inner" }));
+}
+
+#[tokio::test]
 async fn one_trace_follows_a_task_from_its_caller_through_two_processes_to_each_attempt() {
     let (system, collector) = (System::start().await, Collector::start());
     // The second has the worker, and exports nothing itself.

@@ -14,7 +14,8 @@ pub(super) fn mermaid(graphs: &[Graph]) -> String {
                 StepKind::BatchWorker => ("[[", "]]"),
                 _ => ("[", "]"),
             };
-            lines.push(format!("    g{g}s{s}{open}{}{close}", mermaid_label(step.name)));
+            lines
+                .push(format!("    g{g}s{s}{open}{}{close}", mermaid_label(&step.annotate(step.name, None))));
             lines.extend(step.parents.iter().map(|parent| format!("    g{g}s{parent} --> g{g}s{s}")));
         }
         lines.push("  end".into());
@@ -32,7 +33,10 @@ pub(super) fn dot(graphs: &[Graph]) -> String {
                 StepKind::BatchWorker => "box3d",
                 _ => "box",
             };
-            lines.push(format!("    g{g}s{s} [label = {}, shape = {shape}]", dot_label(step.name)));
+            lines.push(format!(
+                "    g{g}s{s} [label = {}, shape = {shape}]",
+                dot_label(&step.annotate(step.name, None))
+            ));
             lines.extend(step.parents.iter().map(|parent| format!("    g{g}s{parent} -> g{g}s{s}")));
         }
         lines.push("  }".into());
