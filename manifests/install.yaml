@@ -67,6 +67,11 @@ spec:
                 description: The task's input. It must fit the template's `inputSchema`.
                 type: object
                 x-kubernetes-preserve-unknown-fields: true
+              delay:
+                description: 'No step starts for this long after the task is created: a whole number with `ms`, `s`, `m`, `h` or `d`.'
+                nullable: true
+                pattern: ^[0-9]+(ms|s|m|h|d)$
+                type: string
               priority:
                 description: The steps of a task with a higher priority go first. 0 if not set.
                 format: int32
@@ -74,6 +79,11 @@ spec:
                 minimum: -100.0
                 nullable: true
                 type: integer
+              startAt:
+                description: No step starts before this time.
+                format: date-time
+                nullable: true
+                type: string
               templateRef:
                 description: The workflow to run.
                 properties:
@@ -102,6 +112,8 @@ spec:
             x-kubernetes-validations:
             - message: a TaskRun stands for one task, so its spec cannot change; delete it, or create one under a new name
               rule: self == oldSelf
+            - message: give startAt or delay, not both
+              rule: '!has(self.startAt) || !has(self.delay)'
           status:
             default:
               observedGeneration: -1
@@ -177,6 +189,13 @@ spec:
                 description: The `metadata.generation` that this status describes, or -1 until the operator has seen one.
                 format: int64
                 type: integer
+              output:
+                description: The template's `output`, once the task is complete, if it has at most 16 KiB.
+                x-kubernetes-preserve-unknown-fields: true
+              phase:
+                description: '`running`, `compensating` while its steps are undone, or `finalizing` once its `finally` steps begin.'
+                nullable: true
+                type: string
               pool:
                 description: |-
                   The WorkerPool whose database holds the task. Use that pool's Service to reach the task through the
@@ -208,7 +227,9 @@ spec:
                       description: The details, and what to do.
                       type: string
                     reason:
-                      description: '`failed`, `no_worker`, `awaiting_signal`, `retry_due`, `sleeping`, `queued` or `running`.'
+                      description: |-
+                        `failed`, `child_blocked`, `no_worker`, `awaiting_signal`, `retry_due`, `sleeping`, `queued`, `running`,
+                        `child_running` or `scheduled`.
                       type: string
                     step:
                       description: The step's name.
@@ -826,6 +847,11 @@ spec:
                       nullable: true
                       type: string
                   type: object
+                  x-kubernetes-validations:
+                  - message: a step needs a name that no other step has
+                    rule: has(self.name)
+                  - message: a step needs handler.callable, the name under which a worker offers its code
+                    rule: has(self.handler) && has(self.handler.callable)
                 type: array
               identityStrategy:
                 description: |-

@@ -364,6 +364,11 @@ spec:
                       nullable: true
                       type: string
                   type: object
+                  x-kubernetes-validations:
+                  - message: a step needs a name that no other step has
+                    rule: has(self.name)
+                  - message: a step needs handler.callable, the name under which a worker offers its code
+                    rule: has(self.handler) && has(self.handler.callable)
                 type: array
               identityStrategy:
                 description: |-

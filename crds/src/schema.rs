@@ -10,6 +10,10 @@ pub(crate) fn open_object(_: &mut SchemaGenerator) -> Schema {
     json_schema!({ "type": "object", "x-kubernetes-preserve-unknown-fields": true })
 }
 
+pub(crate) fn any_json(_: &mut SchemaGenerator) -> Schema {
+    json_schema!({ "x-kubernetes-preserve-unknown-fields": true })
+}
+
 /// Bounds the integers of a Kubernetes type, so that the schema accepts no value that serde would reject.
 pub(crate) fn bound_integers(schema: &mut Schema) {
     if schema.get("format").is_some_and(|format| format == "int32") {

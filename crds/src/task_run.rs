@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::schema::open_object;
+use crate::schema::{any_json, open_object};
 
 /// The task to run. It cannot be changed.
 #[derive(CustomResource, Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
@@ -36,10 +36,22 @@ use crate::schema::open_object;
 #[schemars(extend("x-kubernetes-validations" = [{
     "rule": "self == oldSelf",
     "message": "a TaskRun stands for one task, so its spec cannot change; delete it, or create one under a new name",
+}, {
+    "rule": "!has(self.startAt) || !has(self.delay)",
+    "message": "give startAt or delay, not both",
 }]))]
 pub struct TaskRunSpec {
     #[serde(flatten)]
     pub task: Task,
+
+    /// No step starts before this time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub start_at: Option<Time>,
+
+    /// No step starts for this long after the task is created: a whole number with `ms`, `s`, `m`, `h` or `d`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(pattern("^[0-9]+(ms|s|m|h|d)$"))]
+    pub delay: Option<String>,
 
     /// Deletes the run this long after it is complete or has failed. Without it, the run stays. Do not set it
     /// on a run that Argo CD or Flux keeps in sync: they would create it again, and so run it again.
@@ -101,6 +113,15 @@ pub struct TaskRunStatus {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub state: Option<String>,
 
+    /// `running`, `compensating` while its steps are undone, or `finalizing` once its `finally` steps begin.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub phase: Option<String>,
+
+    /// The template's `output`, once the task is complete, if it has at most 16 KiB.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(schema_with = "any_json")]
+    pub output: Option<Value>,
+
     /// How many steps are done, of how many, such as `3/5`. Decisions and batches add steps as they go.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub progress: Option<String>,
@@ -140,7 +161,8 @@ pub struct FailedStep {
 pub struct WaitingOn {
     /// The step's name.
     pub step: String,
-    /// `failed`, `no_worker`, `awaiting_signal`, `retry_due`, `sleeping`, `queued` or `running`.
+    /// `failed`, `child_blocked`, `no_worker`, `awaiting_signal`, `retry_due`, `sleeping`, `queued`, `running`,
+    /// `child_running` or `scheduled`.
     pub reason: String,
     /// The details, and what to do.
     pub message: String,

@@ -48,7 +48,7 @@ pub struct TaskTemplateSpec(pub Template);
 /// Adds the checks of single fields, so that the API server rejects those mistakes at apply. Checking the
 /// graph would exceed its cost budget for CEL rules, so the operator does that and reports in the status.
 fn add_field_rules(spec: &mut Schema) {
-    const RULES: [(&str, &str, &str); 6] = [
+    const RULES: [(&str, &str, &str); 4] = [
         ("", "has(self.steps) && size(self.steps) > 0", "a template needs at least one entry in steps"),
         (
             "/properties/namespace",
@@ -65,15 +65,20 @@ fn add_field_rules(spec: &mut Schema) {
             r"self.matches('^[^/\\s]{1,50}$')",
             "use 1 to 50 characters, with no `/` or white space",
         ),
-        ("/properties/steps/items", "has(self.name)", "a step needs a name that no other step has"),
+    ];
+    const STEP_RULES: [(&str, &str); 2] = [
+        ("has(self.name)", "a step needs a name that no other step has"),
         (
-            "/properties/steps/items",
             "has(self.handler) && has(self.handler.callable)",
             "a step needs handler.callable, the name under which a worker offers its code",
         ),
     ];
     for (pointer, rule, message) in RULES {
         add_rule(spec, pointer, rule, message);
+    }
+    for (rule, message) in STEP_RULES {
+        add_rule(spec, "/properties/steps/items", rule, message);
+        add_rule(spec, "/properties/finally/items", rule, message);
     }
 }
 

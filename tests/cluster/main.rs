@@ -16,6 +16,7 @@ mod scenarios {
         mod ownership;
         mod python_pool;
         mod runs;
+        mod sagas;
         mod schedules;
         mod security;
         mod templates;

@@ -37,7 +37,7 @@ pub(super) enum RunError {
 impl RunError {
     pub(super) fn reason(&self) -> &str {
         match self {
-            Self::InvalidSpec(_) => "InvalidSpec",
+            Self::InvalidSpec(_) | Self::InvalidContext(InvalidRequest::Start(_)) => "InvalidSpec",
             Self::InvalidContext(_) => "InvalidContext",
             Self::Template(cause) | Self::Pool { cause, .. } => &cause.reason,
             Self::NoPool(_) => "NoPool",
@@ -45,6 +45,9 @@ impl RunError {
             Self::TaskNotFound(_) => "TaskNotFound",
             Self::Api(_) => "RequestFailed",
             Self::Engine(orchestrator::Error::UnknownTemplate { .. }) => "TemplateNotReady",
+            Self::Engine(orchestrator::Error::Store(store::Error::FeatureBlocked { .. })) => {
+                "UpgradeInProgress"
+            }
             Self::Engine(_) => "DatabaseUnavailable",
         }
     }

@@ -7,6 +7,7 @@
 
 mod error;
 mod identity;
+mod output;
 mod poller;
 mod reconcile;
 mod status;

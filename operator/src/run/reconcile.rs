@@ -8,7 +8,7 @@ use kube::runtime::controller::Action;
 use kube::{Api, Client, ResourceExt};
 use tasker_crds::task_template::RegisteredRevision;
 use tasker_crds::{TaskRun, TaskRunStatus, TaskTemplate, WorkerPool};
-use tasker_engine::workflow::TaskId;
+use tasker_engine::workflow::{Due, TaskId};
 use tokio::sync::Notify;
 
 use super::error::RunError;
@@ -93,7 +93,9 @@ async fn ensure_task(
     if best_pool != *pool {
         return Ok(RunOutcome::Assigned(best_pool));
     }
-    connection.tasks.create_task_as(identity.task, &identity.request(&spec.task, template)?).await?;
+    let start_at = spec.start_at.as_ref().map(|time| time.0.to_string());
+    let start = Due::of_request(start_at.as_deref(), spec.delay.as_deref())?;
+    connection.tasks.create_task_at(identity.task, &identity.request(&spec.task, template)?, start).await?;
     tracing::info!(task_uuid = %identity.task, "created a task");
     let task = task::read(&connection.tasks, identity.task).await?;
     task.map(RunOutcome::Started).ok_or_else(|| RunError::TaskNotFound(pool.clone()))

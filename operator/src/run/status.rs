@@ -8,11 +8,13 @@ use tasker_engine::store::OpenRun;
 use tasker_engine::workflow::TaskState;
 
 use super::error::RunError;
+use super::output;
 use super::task::TaskSummary;
 use crate::kubernetes::conditions::{self, COMPLETE, ConditionState, PROGRESSING};
 
 const FAILED: &str = "Failed";
 const CANCELLED: &str = "Cancelled";
+const UNWOUND: &str = "Unwound";
 
 pub(super) enum RunOutcome {
     /// The task will be created in this pool's database, once the status records the pool.
@@ -36,7 +38,7 @@ impl Phase {
     pub(crate) fn of(status: &TaskRunStatus) -> Self {
         let failure = conditions::find(&status.conditions, FAILED).filter(|failed| failed.status == "True");
         match (failure, status.task_uuid.is_some()) {
-            (Some(failure), true) if failure.reason != CANCELLED => Self::Blocked,
+            (Some(failure), true) if ![CANCELLED, UNWOUND].contains(&&*failure.reason) => Self::Blocked,
             (Some(_), _) => Self::Failed,
             (None, _) if conditions::is_true(&status.conditions, COMPLETE) => Self::Complete,
             (None, true) => Self::Running,
@@ -94,7 +96,9 @@ pub(super) fn finished_at(status: &TaskRunStatus) -> Option<Timestamp> {
 fn record(task: &TaskSummary, status: &mut TaskRunStatus) {
     status.task_uuid = Some(task.id.to_string());
     status.state = Some(task.state.to_string());
-    status.progress = Some(format!("{}/{}", task.counts.done, task.counts.total));
+    status.phase = Some(task.phase.clone());
+    status.output = task.output.as_ref().and_then(|json| output::for_status(json).ok());
+    status.progress = Some(format!("{}/{}", task.counts.done + task.counts.tolerated, task.counts.total));
     status.start_time = Some(time(task.created_at));
     status.last_progress_time = Some(micro_time(task.updated_at));
     status.completion_time = (task.state == TaskState::Complete).then(|| time(task.updated_at));
@@ -105,11 +109,25 @@ fn record(task: &TaskSummary, status: &mut TaskRunStatus) {
 /// The state of the `Complete` condition, and whether the run has failed.
 fn completion(task: &TaskSummary) -> (ConditionState, bool) {
     let failure = |reason, message: String| (ConditionState::no(reason, message), true);
-    match (task.state, task.failed_steps.first(), task.waiting_on.first()) {
+    // The step that made a task unwind has failed too, but only the one that is waited on can be repaired.
+    let to_repair =
+        task.waiting_on.first().and_then(|wait| task.failed_steps.iter().find(|it| it.name == wait.step));
+    match (task.state, to_repair.or(task.failed_steps.first()), task.waiting_on.first()) {
         (TaskState::Complete | TaskState::ResolvedManually, ..) => {
-            (ConditionState::yes("Completed", "every step is done"), false)
+            let left_out = task.output.as_ref().and_then(|json| output::for_status(json).err());
+            let left_out = left_out.map(|why| format!("; its output {why}, so read it from the API"));
+            (
+                ConditionState::yes(
+                    "Completed",
+                    format!("every step is done{}", left_out.unwrap_or_default()),
+                ),
+                false,
+            )
         }
         (TaskState::Cancelled, ..) => failure(CANCELLED, "the task was cancelled through the API".into()),
+        (TaskState::Error, ..) if let Some(cause) = &task.failure => {
+            failure(UNWOUND, format!("the task has failed, and its clean-up is done; {cause}"))
+        }
         (TaskState::Error, ..) => failure(
             "GivenUp",
             "the task passed a limit in its template's lifecycle; see its dead-letter entry".into(),
@@ -152,6 +170,9 @@ mod tests {
         TaskSummary {
             id: TaskId(uuid::Uuid::nil()),
             state,
+            phase: "running".into(),
+            failure: None,
+            output: None,
             counts: StepCounts { total: 3, done: 1, ..StepCounts::default() },
             created_at: at,
             updated_at: at,
@@ -178,6 +199,14 @@ mod tests {
 
     fn phase_and_reason(status: &TaskRunStatus) -> (Phase, &str) {
         (Phase::of(status), &conditions::find(&status.conditions, COMPLETE).unwrap().reason)
+    }
+
+    #[test]
+    fn a_task_that_has_unwound_fails_its_run_for_good() {
+        let unwound =
+            TaskSummary { failure: Some("step `charge` failed: no".into()), ..task(TaskState::Error) };
+        let status = after(&TaskRunStatus::default(), Ok(RunOutcome::Started(unwound)));
+        assert_eq!(phase_and_reason(&status), (Phase::Failed, UNWOUND));
     }
 
     #[test]

@@ -1,9 +1,10 @@
 //! Reads and cancels tasks with the engine's own code, so that a run needs no pod to be up.
 
 use chrono::{DateTime, Utc};
+use serde::Serialize;
 use tasker_crds::task_run::{FailedStep, WaitingOn};
 use tasker_engine::orchestrator::{Error, TaskClient};
-use tasker_engine::workflow::{AuditRecord, StepCounts, StepState, StepView, TaskId, TaskState};
+use tasker_engine::workflow::{AuditRecord, Payload, StepCounts, StepState, StepView, TaskId, TaskState};
 
 use crate::kubernetes::conditions::truncate;
 
@@ -15,6 +16,10 @@ const MAX_ERROR_BYTES: usize = 500;
 pub(super) struct TaskSummary {
     pub id: TaskId,
     pub state: TaskState,
+    pub phase: String,
+    /// Why it unwinds, unless it was cancelled.
+    pub failure: Option<String>,
+    pub output: Option<Payload>,
     pub counts: StepCounts,
     pub created_at: DateTime<Utc>,
     pub updated_at: DateTime<Utc>,
@@ -35,22 +40,34 @@ pub(super) async fn read(tasks: &TaskClient, id: TaskId) -> Result<Option<TaskSu
         Err(Error::UnknownTask(_)) => return Ok(None),
         task => task?,
     };
-    let failed = || task.steps.iter().filter(|step| step.state == StepState::Error).take(MAX_FAILED_STEPS);
+    let has_failed = |step: &&StepView| step.state == StepState::Error && !step.is_tolerated();
+    let failed = || task.steps.iter().filter(has_failed).take(MAX_FAILED_STEPS);
     let outcomes = tasks.records(id, &failed().filter_map(|step| step.outcome).collect::<Vec<_>>()).await?;
     let waiting_on = task.waiting_on.iter().flatten().map(|wait| WaitingOn {
         step: wait.step.clone(),
-        reason: serde_json::json!(wait.reason).as_str().unwrap_or_default().into(),
+        reason: name_in_json(wait.reason),
         message: wait.message.clone(),
+    });
+    let failure = task.failure.as_ref().map(|failure| {
+        let step = task.failed_step().map(|step| format!("step `{step}` failed: ")).unwrap_or_default();
+        step + &truncate(&failure.message, MAX_ERROR_BYTES)
     });
     Ok(Some(TaskSummary {
         id,
         state: task.state,
+        phase: name_in_json(task.phase),
+        failure,
+        output: task.output.clone(),
         counts: task.counts,
         created_at: task.created_at,
         updated_at: task.updated_at,
         failed_steps: failed().map(|step| failed_step(step, &outcomes)).collect(),
         waiting_on: waiting_on.collect(),
     }))
+}
+
+fn name_in_json(variant: impl Serialize) -> String {
+    serde_json::json!(variant).as_str().unwrap_or_default().into()
 }
 
 fn failed_step(step: &StepView, records: &[AuditRecord]) -> FailedStep {

@@ -72,7 +72,12 @@ pub(super) fn run_for(schedule: &Schedule, task: &Task, tick: Timestamp) -> Task
     };
     TaskRun {
         metadata,
-        spec: TaskRunSpec { task: task.clone(), ttl_seconds_after_finished: None },
+        spec: TaskRunSpec {
+            task: task.clone(),
+            start_at: None,
+            delay: None,
+            ttl_seconds_after_finished: None,
+        },
         status: None,
     }
 }

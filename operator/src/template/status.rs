@@ -156,7 +156,7 @@ fn summary(revision: &Revision) -> RegisteredRevision {
         name: revision.name().into(),
         version: revision.version().into(),
         revision: revision.hash().to_string(),
-        steps: revision.steps().len() as i64,
+        steps: revision.written_steps() as i64,
     }
 }
 

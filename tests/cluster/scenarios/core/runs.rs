@@ -94,6 +94,8 @@ fn mistakes_in_a_run_are_refused_at_apply() {
         (json!({ "context": { "order": { "id": 2 } } }), "cannot change"),
         (json!({ "templateRef": { "name": "fulfill_order" } }), "metadata.name of a TaskTemplate"),
         (json!({ "priority": 101 }), "spec.priority"),
+        (json!({ "delay": "soon" }), "spec.delay"),
+        (json!({ "delay": "1m", "startAt": "2031-01-31T09:00:00Z" }), "not both"),
         (json!({ "context": [] }), "spec.context"),
         (json!({ "input": {} }), "unknown field"),
     ] {
