@@ -26,6 +26,7 @@ mod snapshots;
 #[path = "../system/support/mod.rs"]
 mod support;
 mod waits;
+mod workflows;
 
 use std::env;
 use std::process::ExitCode;
@@ -36,7 +37,7 @@ use futures::future::LocalBoxFuture;
 /// Returns whether it passed.
 type Benchmark = fn() -> LocalBoxFuture<'static, bool>;
 
-const BENCHMARKS: [(&str, Benchmark); 13] = [
+const BENCHMARKS: [(&str, Benchmark); 14] = [
     ("peers", || peers::run().boxed_local()),
     ("shapes", || shapes::run().boxed_local()),
     ("layouts", || layouts::run().boxed_local()),
@@ -47,6 +48,7 @@ const BENCHMARKS: [(&str, Benchmark); 13] = [
     ("reads", || reads::run().boxed_local()),
     ("snapshots", || snapshots::run().boxed_local()),
     ("waits", || waits::run().boxed_local()),
+    ("workflows", || workflows::run().boxed_local()),
     ("faults", || faults::run().boxed_local()),
     ("recovery", || recovery::run().boxed_local()),
     ("overload", || overload::run().boxed_local()),
