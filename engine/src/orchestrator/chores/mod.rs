@@ -2,8 +2,8 @@
 //! finding a signal that was kept for it. Each may need reads or take a while, so the committer does none of them.
 //!
 //! ```text
-//! a commit, or a timer ─▶ quick lane ──────────────┬─▶ the committer's inbox
-//!                            └─ over its limits ─▶ slow lane
+//! a commit, or a timer ─▶ quick lane ─ over its limits ─▶ large lane ─ over its limits ─▶ slow lane
+//!                             └───────────────────────────────┴───────────────────────────────┴─▶ the committer's inbox
 //! ```
 
 mod children;

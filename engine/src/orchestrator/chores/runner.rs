@@ -1,4 +1,5 @@
 use std::convert::Infallible;
+use std::iter;
 use std::sync::Arc;
 
 use futures::future::select_all;
@@ -14,20 +15,27 @@ use crate::store::InputKey;
 use crate::workflow::evaluate::Limits;
 use crate::workflow::{Evaluation, Failure};
 
-/// Most of their time is spent waiting for the database.
-const QUICK_LANES: usize = 8;
+/// A chore starts in the first lane, and starts again in the next if it passes a limit.
+const LANES: [Lane; 3] = [
+    // Most of their time is spent waiting for the database. One read loads the items of a whole turn.
+    Lane { limits: Limits::QUICK, runners: 8, chores_per_turn: 64 },
+    Lane { limits: Limits::LARGE, runners: 1, chores_per_turn: 8 },
+    // One at a time, so that they take one core at most, and the memory of one.
+    Lane { limits: Limits::FULL, runners: 1, chores_per_turn: 1 },
+];
 
-/// One read loads the items of this many instances.
-const CHORES_PER_TURN: usize = 64;
+struct Lane {
+    limits: Limits,
+    runners: usize,
+    chores_per_turn: usize,
+}
 
 pub(crate) struct ChoreRunner {
     pub(super) inputs: InputReader,
     pub(super) reader: Arc<TaskReader>,
     pub(super) bounds: BoundCache,
     inbox: Arc<Inbox>,
-    quick: Arc<ChoreQueue>,
-    /// One at a time, so that they take one core at most, and the memory of one.
-    slow: ChoreQueue,
+    queues: [Arc<ChoreQueue>; LANES.len()],
 }
 
 impl ChoreRunner {
@@ -42,40 +50,38 @@ impl ChoreRunner {
             reader,
             bounds: BoundCache::default(),
             inbox,
-            quick: queue,
-            slow: ChoreQueue::default(),
+            queues: [queue, Arc::default(), Arc::default()],
         }
     }
 
     pub(crate) async fn run(self: Arc<Self>) -> Infallible {
-        let limits = [Limits::QUICK; QUICK_LANES].into_iter().chain([Limits::FULL]);
-        let lanes = limits.map(|limits| AbortOnDropHandle::new(tokio::spawn(self.clone().run_lane(limits))));
-        let (Err(failure), ..) = select_all(lanes).await;
+        let lanes = (0..LANES.len()).flat_map(|lane| iter::repeat_n(lane, LANES[lane].runners));
+        let runners = lanes.map(|lane| AbortOnDropHandle::new(tokio::spawn(self.clone().run_lane(lane))));
+        let (Err(failure), ..) = select_all(runners).await;
         resume_panic(failure);
         std::future::pending().await
     }
 
     pub(crate) async fn until_idle(&self) {
-        self.quick.until_idle().await;
-        self.slow.until_idle().await;
-    }
-
-    async fn run_lane(self: Arc<Self>, limits: Limits) -> Infallible {
-        let (queue, most) =
-            if limits == Limits::FULL { (&self.slow, 1) } else { (&*self.quick, CHORES_PER_TURN) };
-        loop {
-            let chores = queue.take(most).await;
-            let taken = chores.len();
-            self.take_turn(chores, limits).await;
-            queue.finish(taken);
+        for queue in &self.queues {
+            queue.until_idle().await;
         }
     }
 
-    async fn take_turn(&self, chores: Vec<Chore>, limits: Limits) {
+    async fn run_lane(self: Arc<Self>, lane: usize) -> Infallible {
+        loop {
+            let chores = self.queues[lane].take(LANES[lane].chores_per_turn).await;
+            let taken = chores.len();
+            self.take_turn(chores, lane).await;
+            self.queues[lane].finish(taken);
+        }
+    }
+
+    async fn take_turn(&self, chores: Vec<Chore>, lane: usize) {
         self.read_items(&chores).await;
         let (mut chores, mut templates) = (chores.into_iter(), TemplatesSeen::new());
         while let Some(chore) = chores.next() {
-            let done = catch_panic_async(self.do_chore(&chore, limits, &mut templates)).await;
+            let done = catch_panic_async(self.do_chore(&chore, LANES[lane].limits, &mut templates)).await;
             let done = done.unwrap_or_else(|panic| Err(Unfinished::Failed(Failure::engine_fault(&panic))));
             let result = match (done, &chore.kind) {
                 (Ok(result), _) => result,
@@ -88,7 +94,10 @@ impl ChoreRunner {
                 }
                 (Err(Unfinished::OverLimit), _) => {
                     // The task's others are likely to be as slow.
-                    return [chore].into_iter().chain(chores).for_each(|chore| self.slow.push(chore));
+                    return [chore]
+                        .into_iter()
+                        .chain(chores)
+                        .for_each(|chore| self.queues[lane + 1].push(chore));
                 }
                 (Err(Unfinished::Failed(Failure { message: error, .. }) | Unfinished::Later(error)), _) => {
                     return tracing::warn!(task_uuid = %chore.task, error, "work on a step is left for later");

@@ -36,7 +36,7 @@ impl Default for BoundCache {
 pub(super) enum Unfinished {
     /// The step fails with this.
     Failed(Failure),
-    /// It needs the slow lane.
+    /// It needs the next lane.
     OverLimit,
     /// The database could not be used. Its timer will bring it back.
     Later(String),

@@ -23,6 +23,8 @@ impl Limits {
     /// Enough for nearly every expression.
     pub(crate) const QUICK: Self =
         Self { loaded_bytes: 256 << 10, built_bytes: 4 << 20, time: Duration::from_millis(5) };
+    /// For a quick look into a large context or result.
+    pub(crate) const LARGE: Self = Self { loaded_bytes: 10 << 20, built_bytes: 24 << 20, ..Self::QUICK };
     pub(crate) const FULL: Self =
         Self { loaded_bytes: 32 << 20, built_bytes: 96 << 20, time: Duration::from_millis(500) };
 }
