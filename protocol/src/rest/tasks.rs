@@ -369,8 +369,11 @@ pub struct GraphNode {
     /// The step that stands for the instances of a `for_each`, or for rounds, once there are any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub group: Option<GraphStep>,
-    /// The step, its instances or else its rounds, by state.
+    /// The step, its instances or else its rounds, by state. An instance that repeats has the state of its open round.
     pub counts: BTreeMap<String, usize>,
+    /// How many of those that are counted as `error` were tolerated. Absent if none was.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub tolerated: usize,
     /// The step itself, or 50 of its instances and rounds: first those that failed, then those under way.
     pub steps: Vec<GraphStep>,
     pub started_at: Option<DateTime<Utc>>,
@@ -399,6 +402,10 @@ pub struct GraphStep {
 pub struct Transition {
     pub at: DateTime<Utc>,
     pub state: StepState,
+}
+
+fn is_zero(count: &usize) -> bool {
+    *count == 0
 }
 
 /// Stops reading as soon as the list is too long, since a body could hold millions of items.
