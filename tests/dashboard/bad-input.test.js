@@ -48,6 +48,23 @@ test("HTML and script in a task's name, steps, context and error are shown as te
   await seesAsText(page.getByRole("table"), error);
 });
 
+test("HTML and script in a saga's steps, a reason for failing and an output are shown as text", async (t) => {
+  const [step, last, reason, output] = [markup("step"), markup("last"), markup("reason"), markup("output")];
+  const steps = [{ ...echo(step), compensate: "builtin.echo" }, signal("hold", step)];
+  const page = await visit(t, `/tasks/${await system.launch({ name: "saga", steps, finally: [echo(last)] })}`);
+
+  await sees(region(page, "Waiting on"), "hold is waiting");
+  await press(page, "Fail task");
+  await submit(page, "Fail task", { Reason: reason });
+  await sees(region(page, "Outcome"), reason);
+  await sees(page.getByRole("group", { name: "Undo" }), `undo:${step}`);
+  await sees(page.getByRole("group", { name: "Finally" }), last);
+  assert.equal(await page.locator("body :is(script, img[src=x])").count(), 0);
+
+  await page.goto(`${system.url}/#/tasks/${await system.launch({ name: "result", steps: [echo("only")], output })}`);
+  await sees(region(page, "Output"), JSON.stringify(output));
+});
+
 test("the page's policy forbids making markup from a string", async (t) => {
   const page = await visit(t, "/", { expected: /TrustedHTML/ });
   await assert.rejects(
@@ -77,7 +94,9 @@ test("input that is not JSON, breaks the schema or was used before is refused in
   await sees(page.getByRole("alert"), "integer");
   await submit(page, "Start", { Input: '{"amount": 5}' });
   await sees(page.getByRole("alert"), "give it a new idempotency key");
-  await submit(page, "Start", { "Idempotency key": "second" });
+  await submit(page, "Start", { "Idempotency key": "second", Delay: "soon" });
+  await sees(page.getByRole("alert"), "delay");
+  await submit(page, "Start", { Delay: "" });
   await taskIs(page, "Complete");
 });
 

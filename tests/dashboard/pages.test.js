@@ -159,7 +159,7 @@ test("the theme follows the system until the other is chosen", async (t) => {
 test("on a phone, long names make no page wider than the screen", async (t) => {
   const name = "w".repeat(60);
   const id = await system.launch(
-    { namespace: "n".repeat(25), name, steps: [failing(name, name.repeat(20))] },
+    { namespace: "n".repeat(25), name, steps: [failing(name, name.repeat(20))], finally: [echo(`${name}!`)] },
     { context: { name } },
   );
   await system.api("GET", `/v1/tasks/${id}?wait=5m`);

@@ -13,10 +13,12 @@ export class ApiError extends Error {
   /**
    * @param {number} status 0 if there was no answer.
    * @param {string} message
+   * @param {string} [taskUuid] For a duplicate, the task that exists.
    */
-  constructor(status, message) {
+  constructor(status, message, taskUuid) {
     super(message);
     this.status = status;
+    this.taskUuid = taskUuid;
     this.mayPass = status === 0 || status === 408 || status === 429 || status >= 500;
   }
 }
@@ -27,9 +29,9 @@ let auth;
 /** @type {(path: string[], query?: import("../route.js").Query) => Promise<any>} */
 export const get = (path, query) => authenticated(address(["v1", ...path], query), {});
 
-/** @type {(method: string, path: string[], body?: unknown) => Promise<any>} */
-export const send = (method, path, body) =>
-  authenticated(address(["v1", ...path]), { method, body: JSON.stringify(body) });
+/** @type {(method: string, path: string[], body?: unknown, query?: import("../route.js").Query) => Promise<any>} */
+export const send = (method, path, body, query) =>
+  authenticated(address(["v1", ...path], query), { method, body: JSON.stringify(body) });
 
 /**
  * For what a page can do without: gives nothing if the reader lacks the permission.
@@ -85,6 +87,7 @@ async function call(url, options) {
       `something other than Tasker answered, with ${response.status}`,
     );
   }
-  if (!response.ok) throw new ApiError(response.status, body?.error?.message ?? `the answer was ${response.status}`);
-  return body;
+  if (response.ok) return body;
+  const { message = `the answer was ${response.status}`, task_uuid } = body?.error ?? {};
+  throw new ApiError(response.status, message, task_uuid);
 }

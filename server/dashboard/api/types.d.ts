@@ -10,7 +10,10 @@ export type StepState =
   | "error"
   | "complete"
   | "resolved_manually"
-  | "cancelled";
+  | "skipped"
+  | "cancelled"
+  // The API calls this `error`, and marks it. `task/model.js` makes it a state, since it needs nobody.
+  | "tolerated";
 
 export type TaskState =
   | "steps_in_process"
@@ -21,7 +24,19 @@ export type TaskState =
   | "error"
   | "cancelled";
 
-export type WaitReason = "failed" | "no_worker" | "awaiting_signal" | "retry_due" | "sleeping" | "queued" | "running";
+export type WaitReason =
+  | "failed"
+  | "no_worker"
+  | "awaiting_signal"
+  | "retry_due"
+  | "sleeping"
+  | "queued"
+  | "running"
+  | "child_blocked"
+  | "child_running"
+  | "scheduled";
+
+export type Role = "undo" | "finally" | "output";
 
 export type Counts = Partial<Record<StepState, number>>;
 
@@ -34,6 +49,11 @@ export interface TemplateId {
 export interface Task extends TemplateId {
   task_uuid: string;
   status: TaskState;
+  /** Absent if a process of release 0.1.0 answered. */
+  phase?: "running" | "compensating" | "finalizing";
+  health_status: "healthy" | "blocked";
+  parent_task_uuid?: string;
+  starts_at?: Time;
   created_at: Time;
   updated_at: Time;
   context: unknown;
@@ -48,12 +68,15 @@ export interface Task extends TemplateId {
   completed_steps: number;
   failed_steps: number;
   waiting_on?: WaitingOn[];
+  failure?: { step: string | null; message: string };
+  output?: unknown;
 }
 
 export interface WaitingOn {
   step: string;
   reason: WaitReason;
   message: string;
+  task_uuid?: string;
 }
 
 export interface TaskList {
@@ -67,6 +90,11 @@ export interface Definition {
   step_type: "standard" | "decision" | "deferred_convergence" | "batchable" | "batch_worker";
   handler: string;
   dependencies: string[];
+  role?: Role;
+  undoes?: string;
+  conditional?: boolean;
+  for_each?: boolean;
+  repeats?: boolean;
 }
 
 export interface TaskGraph {
@@ -77,7 +105,10 @@ export interface TaskGraph {
 export interface GraphNode extends Definition {
   max_attempts: number;
   counts: Counts;
-  /** None if the step does not exist. Of a batch, only the most telling. */
+  tolerated?: number;
+  /** The step that stands for its instances or its rounds, once it has any. */
+  group?: GraphStep;
+  /** None if the step does not exist. Of instances and rounds, only the most telling. */
   steps: GraphStep[];
   started_at: Time | null;
   updated_at: Time | null;
@@ -90,6 +121,8 @@ export interface GraphStep {
   attempts: number;
   due_at: Time | null;
   history: { at: Time; state: StepState }[];
+  tolerated?: boolean;
+  child_task_uuid?: string;
 }
 
 export interface Step {
@@ -127,7 +160,7 @@ export interface Audit {
   result:
     | { type: "ResetForRetry" | "ResolveManually"; data: Note }
     | { type: "CompleteManually"; data: Envelope }
-    | { type: "EnqueueForOrchestration" | "EnqueueAsErrorForOrchestration" | "Fail"; data: Envelope };
+    | { type: "EnqueueForOrchestration" | "EnqueueAsErrorForOrchestration" | "Complete" | "Fail"; data: Envelope };
 }
 
 export interface TemplateList {
@@ -159,6 +192,7 @@ export interface Workers {
 export interface DeadLetter {
   dlq_entry_uuid: string;
   task_uuid: string;
+  original_state: TaskState;
   dlq_reason: string;
   /** In UTC, with no zone written. */
   dlq_timestamp: string;

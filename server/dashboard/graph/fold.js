@@ -1,4 +1,5 @@
-// Makes a wide graph small enough to read. A batch is one node already; here, so is any large set of look-alike steps.
+// Makes a wide graph small enough to read. A step's instances and rounds are one node already; here, so is any large
+// set of look-alike steps.
 
 import { counted } from "../ui/format.js";
 import { BY_URGENCY } from "../ui/states.js";
@@ -6,7 +7,12 @@ import { BY_URGENCY } from "../ui/states.js";
 /** @import { Counts, GraphNode } from "../api/types.js" */
 
 /**
- * @typedef {GraphNode & { members?: string[] }} Node With `members`, it stands for the steps that have those names.
+ * @typedef {object} Additions
+ * @property {string[]} [members] It stands for the steps that have these names.
+ * @property {string} [undo] The handler that undoes it.
+ * @property {boolean} [undone] All that it completed has been undone.
+ *
+ * @typedef {GraphNode & Additions} Node
  */
 
 const FOLD_FROM = 12;
@@ -14,12 +20,16 @@ const FOLD_FROM = 12;
 /** As many as the server lists of a batch. */
 const MOST_LISTED = 50;
 
-/** @param {Node} node */
-export const isGroup = (node) => node.step_type === "batch_worker" || node.members !== undefined;
+/**
+ * A `for_each` or a loop is a step like any other until it has an instance or a round, which has a name of its own.
+ * @param {Node} node
+ */
+export const isGroup = ({ name, step_type, members, steps: [first] }) =>
+  step_type === "batch_worker" || members !== undefined || (first !== undefined && first.name !== name);
 
 /**
- * Steps look alike if they have the same dependencies and the same dependents.
- * @param {GraphNode[]} nodes
+ * Steps look alike if they are of one kind, and have the same dependencies and the same dependents.
+ * @param {Node[]} nodes
  * @returns {Node[]}
  */
 export function fold(nodes) {
@@ -28,7 +38,7 @@ export function fold(nodes) {
     for (const name of dependencies) dependents.get(name)?.push(index);
   }
   const alike = Map.groupBy(nodes, (node) =>
-    JSON.stringify([node.step_type, node.dependencies.toSorted(), dependents.get(node.name)]),
+    JSON.stringify([kindOf(node), node.dependencies.toSorted(), dependents.get(node.name)]),
   );
   /** @type {Node[]} */
   const folded = [...alike.values()].flatMap((set) => (set.length < FOLD_FROM ? set : merge(set)));
@@ -40,11 +50,20 @@ export function fold(nodes) {
 }
 
 /**
- * @param {GraphNode[]} set
+ * A step that has instances or rounds is like no other.
+ * @param {Node} node
+ */
+function kindOf(node) {
+  const { name, step_type, role, conditional, undo, for_each, repeats } = node;
+  return for_each || repeats || (role && isGroup(node)) ? name : [step_type, role, conditional, undo !== undefined];
+}
+
+/**
+ * @param {Node[]} set
  * @returns {Node}
  */
 function merge(set) {
-  const first = /** @type {GraphNode} */ (set[0]);
+  const first = /** @type {Node} */ (set[0]);
   const handlers = new Set(set.map(({ handler }) => handler));
   /** @type {Counts} */
   const counts = {};
@@ -58,6 +77,8 @@ function merge(set) {
     name: `${first.name} … ${set.at(-1)?.name}`,
     members: set.map(({ name }) => name),
     handler: handlers.size === 1 ? first.handler : counted(handlers.size, "handler"),
+    undoes: undefined,
+    undone: set.every(({ undone }) => undone),
     counts,
     steps: steps.slice(0, MOST_LISTED),
     started_at: times[0] ?? null,

@@ -13,23 +13,24 @@ const MOST_EDGES = 500;
 const MARGIN = 8;
 
 /**
- * A task changes its colours far more often than its shape.
- * @type {{ key: string, layout: Layout } | undefined}
+ * The last layout of each lane. A task changes its colours far more often than its shape.
+ * @type {Map<string, { key: string, layout: Layout }>}
  */
-let last;
+const last = new Map();
 
 /** @param {{ dependencies: string[] }[]} boxes */
 export const canLayOut = (boxes) =>
   boxes.length <= MOST_BOXES && boxes.flatMap((box) => box.dependencies).length <= MOST_EDGES;
 
-/** @type {(boxes: Box[], downwards: boolean) => Layout} */
-export function layOut(boxes, downwards) {
-  const key = JSON.stringify([boxes, downwards]);
-  if (last?.key !== key) last = { key, layout: compute(boxes, downwards) };
-  return last.layout;
+/** @type {(lane: string, boxes: Box[], downwards: boolean) => Layout} */
+export function layOut(lane, boxes, downwards) {
+  const [key, before] = [JSON.stringify([boxes, downwards]), last.get(lane)];
+  const layout = before?.key === key ? before.layout : compute(boxes, downwards);
+  last.set(lane, { key, layout });
+  return layout;
 }
 
-/** @type {typeof layOut} */
+/** @type {(boxes: Box[], downwards: boolean) => Layout} */
 function compute(boxes, downwards) {
   const graph = new Graph();
   const spacing = { nodesep: 14, edgesep: 14, ranksep: downwards ? 28 : 40, marginx: MARGIN, marginy: MARGIN };

@@ -20,7 +20,6 @@ const STATUSES = [
 
 /** @type {Record<string, string>} */
 const REASONS = {
-  MaxRetriesExceeded: "A step failed for good",
   StalenessTimeout: "It made no progress for too long",
   WorkerUnavailable: "No worker offered a step’s handler",
 };
@@ -37,7 +36,7 @@ export const deadLettersPage = {
   title: () => "Dead letters",
   pause: () => 3000,
   view: (entries, route) => html`
-    ${heading("Dead letters", "Tasks that need a person. Repairing or cancelling one closes its entry.")}
+    ${heading("Dead letters", "Tasks that need a person. Repairing or cancelling one closes its entry. One that has unwound can only be given up.")}
     <div class="filters">${tabs(route, "status", STATUSES)}</div>
     <section class="card">
       ${entries.length > 0 ? listing(entries.slice(0, PER_PAGE)) : noEntries(route.query.status)}
@@ -60,11 +59,29 @@ const listing = (entries) =>
   ]);
 
 /** @param {DeadLetter} entry */
-function cause({ dlq_reason, task_snapshot: { failed_steps } }) {
-  const [first, ...others] = failed_steps;
-  if (!first || dlq_reason !== "MaxRetriesExceeded") return REASONS[dlq_reason] ?? dlq_reason;
-  return html`<span>${first.name}${others.length > 0 ? " and others" : ""} failed</span><small>${first.error.message}</small>`;
+function cause(entry) {
+  if (entry.dlq_reason !== "MaxRetriesExceeded") return REASONS[entry.dlq_reason] ?? entry.dlq_reason;
+  const failed = withoutGroups(entry.task_snapshot.failed_steps);
+  const since = hasUnwound(entry) ? ", and the task has unwound" : "";
+  // Clean-up is listed last, and if that has failed, it is what needs the person.
+  const last = failed.at(-1);
+  if (!last) return since ? "It was failed by hand or as stale, and has unwound" : "A step failed for good";
+  const others = failed.length > 1 ? (failed.length > 2 ? " and others" : " and one other") : "";
+  return html`<span>${last.name}${others} failed${since}</span><small>${last.error.message}</small>`;
 }
+
+/**
+ * An instance or a round may have failed the step that stands for it too. That is one failure.
+ * @param {DeadLetter["task_snapshot"]["failed_steps"]} steps
+ */
+const withoutGroups = (steps) =>
+  steps.filter(({ name }) => !steps.some((other) => ["[", "#"].some((sign) => other.name.startsWith(name + sign))));
+
+/**
+ * An entry shows its task as it was. So one for which this is false may have unwound since.
+ * @param {DeadLetter} entry
+ */
+const hasUnwound = (entry) => entry.original_state === "error";
 
 /** @param {DeadLetter} entry */
 function resolution(entry) {
@@ -77,8 +94,9 @@ function resolution(entry) {
 const giveUp = (entry) =>
   openForm({
     title: `Give up on ${entry.task_snapshot.task_name}`,
-    fields: () =>
-      html`<p>This closes the entry. The task stays as it is, and can still be repaired.</p>${whoAndWhyFields()}`,
+    fields: () => html`<p>This closes the entry.
+      ${hasUnwound(entry) ? "The task has ended, and no repair can reopen it." : "It does not change the task."}</p>
+      ${whoAndWhyFields()}`,
     verb: "Give up",
     submit(values) {
       const { by, reason } = readWhoAndWhy(values);

@@ -47,7 +47,7 @@ function totals({ buckets, complete_since }) {
     buckets.reduce((all, bucket) => all + bucket[field], 0);
   const ended = sum("completed") + sum("failed");
   const figures = {
-    Started: number(sum("created")),
+    Created: number(sum("created")),
     Completed: number(sum("completed")),
     Failed: number(sum("failed")),
     "Success rate": ended > 0 ? percent(sum("completed") / ended) : "–",

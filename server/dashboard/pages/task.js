@@ -1,19 +1,21 @@
-// One task: why it waits, its graph, its timeline, its input, and the selected step.
+// One task: why it waits or how it ended, its graph, its timeline, its input and output, and the selected step.
 
 import { get } from "../api/client.js";
 import { href, templateHref } from "../route.js";
-import { cancel } from "../task/actions.js";
 import { loadDetails } from "../task/details.js";
+import { endingButtons } from "../task/ending.js";
 import { taskGraph } from "../task/graph.js";
 import { inspector } from "../task/inspector.js";
-import { isMoving, isOver, modelOf, selection } from "../task/model.js";
+import { isMoving, isOver, modelOf, ownStep, selection } from "../task/model.js";
+import { outcome } from "../task/outcome.js";
+import { reasonsOf } from "../task/reasons.js";
 import { runAgain } from "../task/start.js";
 import { timeline } from "../task/timeline.js";
-import { quotedSteps, reasonsOf, why } from "../task/why.js";
+import { quotedSteps, why } from "../task/why.js";
 import { jsonBlock } from "../ui/code.js";
 import { absolute } from "../ui/format.js";
 import { card, facts, heading, time } from "../ui/parts.js";
-import { badge, TASK_LOOKS } from "../ui/states.js";
+import { badge, taskLook } from "../ui/states.js";
 import { html, nothing } from "../vendor/index.js";
 
 /** @import { Task } from "../api/types.js" */
@@ -22,7 +24,8 @@ import { html, nothing } from "../vendor/index.js";
 async function load({ path, query }) {
   const model = modelOf(await get([...path, "graph"]));
   const reasons = reasonsOf(model);
-  const step = selection(model, query.step)?.step;
+  const selected = selection(model, query.step);
+  const step = selected && ownStep(selected);
   const known = await loadDetails(model.task, [...quotedSteps(reasons), ...(step ? [step] : [])]);
   return { model, reasons, known };
 }
@@ -30,39 +33,51 @@ async function load({ path, query }) {
 /** @type {import("../main.js").Page<Awaited<ReturnType<typeof load>>>} */
 export const taskPage = {
   load,
-  title: ({ model: { task } }) => `${TASK_LOOKS[task.status].label}: ${task.name}`,
+  title: ({ model: { task } }) => `${taskLook(task).label}: ${task.name}`,
   pause: ({ model: { task } }) => (isOver(task) ? undefined : isMoving(task) ? 1000 : 3000),
   view({ model, reasons, known }, route) {
     const selected = selection(model, route.query.step);
     return html`
-      ${taskHeading(model.task)}
+      ${taskHeading(model)}
       <div class="stack" @click=${revealInspector}>
-        ${why(model, reasons, known)}
+        ${reasons.length > 0 ? why(model, reasons, known) : outcome(model)}
         <section class="card" aria-label="Graph">${taskGraph(model, selected)}</section>
         <div class="task-columns">
           ${card("Timeline", timeline(model, selected))}
           ${selected ? inspector(model, selected, known) : nothing}
-          ${card("Input", html`<div class="body">${jsonBlock(model.task.context, "input")}${origin(model.task)}</div>`)}
+          ${data(model.task)}
         </div>
       </div>`;
   },
 };
 
-/** @param {Task} task */
-const taskHeading = (task) =>
-  heading(
-    html`<span>${task.name}</span>${badge(TASK_LOOKS[task.status])}`,
+/** @param {import("../task/model.js").Model} model */
+function taskHeading(model) {
+  const { task, nodes } = model;
+  const hasChildren = nodes.some(({ steps }) => steps.some((step) => step.child_task_uuid));
+  return heading(
+    html`<span>${task.name}</span>${badge(taskLook(task))}`,
     html`
       <span class="list">
         <a href=${href(["tasks"], { namespace: task.namespace })}>${task.namespace}</a>
         <a href=${templateHref(task)}>version ${task.version}</a>
-        <span>started ${time(task.created_at)}</span>
+        ${task.parent_task_uuid ? html`<a href=${href(["tasks", task.parent_task_uuid])}>parent task</a>` : nothing}
+        ${hasChildren ? html`<a href=${href(["tasks"], { parent: task.task_uuid })}>child tasks</a>` : nothing}
+        <span>created ${time(task.created_at)}</span>
         <code class="id">${task.task_uuid}</code>
       </span>`,
     html`
       <button @click=${() => runAgain(task)}>Run again</button>
-      ${isOver(task) || task.status === "error" ? nothing : html`<button @click=${() => cancel(task)}>Cancel task</button>`}`,
+      ${endingButtons(model)}`,
   );
+}
+
+/** @param {Task} task */
+const data = (task) => html`
+  <div class="stack">
+    ${task.output === undefined ? nothing : card("Output", html`<div class="body">${jsonBlock(task.output, "output")}</div>`)}
+    ${card("Input", html`<div class="body">${jsonBlock(task.context, "input")}${origin(task)}</div>`)}
+  </div>`;
 
 /** @param {Task} task */
 function origin(task) {
@@ -70,7 +85,7 @@ function origin(task) {
   const others = (parameter, value) =>
     value !== "unknown" && html`<a href=${href(["tasks"], { [parameter]: value })}>${value}</a>`;
   return facts({
-    Started: absolute(task.created_at),
+    Created: absolute(task.created_at),
     Initiator: others("initiator", task.initiator),
     Source: others("source_system", task.source_system),
     Reason: task.reason !== "unknown" && task.reason,

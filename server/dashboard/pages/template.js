@@ -1,5 +1,6 @@
 import { get } from "../api/client.js";
 import { fold, isGroup } from "../graph/fold.js";
+import { withUndoHandlers } from "../graph/undos.js";
 import { graphView } from "../graph/view.js";
 import { href } from "../route.js";
 import { startButton } from "../task/start.js";
@@ -10,6 +11,8 @@ import { table } from "../ui/table.js";
 import { html, nothing } from "../vendor/index.js";
 
 /** @import { Template } from "../api/types.js" */
+
+/** @typedef {Template["steps"][number] & { undo?: string }} Step */
 
 const MOST_ROWS = 200;
 
@@ -27,7 +30,8 @@ export const templatePage = {
   title: ({ name }) => name,
   pause: () => 5000,
   view(template) {
-    const { namespace, name, version, description, input_schema, steps } = template;
+    const { namespace, name, version, description, input_schema } = template;
+    const steps = withUndoHandlers(template.steps).filter(({ role }) => role !== "undo");
     const schema = input_schema
       ? jsonBlock(input_schema, "schema")
       : html`<p class="hint">None: it takes any input.</p>`;
@@ -46,7 +50,16 @@ export const templatePage = {
   },
 };
 
-/** @param {Template["steps"]} steps */
+/**
+ * The template's own names for them.
+ * @param {Pick<Step, "conditional" | "for_each" | "repeats" | "undo">} step
+ */
+const flowFields = ({ conditional, for_each, repeats, undo }) =>
+  Object.entries({ when: conditional, for_each, repeat: repeats, compensate: undo }).flatMap(([field, has]) =>
+    has ? [field] : [],
+  );
+
+/** @param {Step[]} steps */
 function graph(steps) {
   const unstarted = { max_attempts: 0, counts: {}, steps: [], started_at: null, updated_at: null };
   const nodes = fold(steps.map((step) => ({ ...step, ...unstarted }))).map((node) => {
@@ -54,20 +67,36 @@ function graph(steps) {
     return {
       name: node.name,
       dependencies: node.dependencies,
+      role: node.role,
+      tags: flowFields(node),
       caption,
       captionLength: caption.length,
-      stacked: isGroup(node),
+      stacked: isGroup(node) || node.for_each === true,
     };
   });
   return graphView(nodes);
 }
 
-/** @param {Template["steps"]} steps */
+/** @param {Step} step */
+const kindOf = ({ step_type, role, conditional, for_each, repeats }) =>
+  [
+    TYPES[step_type],
+    role === "finally" && "Finally",
+    conditional && "Conditional",
+    for_each && "For each",
+    repeats && "Repeats",
+  ].filter(Boolean);
+
+/** @param {Step} step */
+const handlers = ({ handler, undo }) =>
+  html`<code>${handler}</code>${undo ? html`<small>Undone by <code>${undo}</code></small>` : nothing}`;
+
+/** @param {Step[]} steps */
 const listing = (steps) => html`
   ${table(steps.slice(0, MOST_ROWS), (step) => step.name, [
     { title: "Step", kind: "main", cell: (step) => html`<b>${step.name}</b><small>${step.description}</small>` },
-    { title: "Handler", kind: "text", cell: (step) => html`<code>${step.handler}</code>` },
-    { title: "Type", kind: "extra", cell: (step) => TYPES[step.step_type] },
+    { title: "Handler", kind: "text", cell: handlers },
+    { title: "Type", kind: "extra", cell: (step) => kindOf(step).map((kind) => html`<div>${kind}</div>`) },
     {
       title: "Attempts",
       kind: "figure extra",

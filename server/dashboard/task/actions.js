@@ -1,51 +1,88 @@
-// What a person can do to a task and its steps. Each action says what it will do before it does it.
+// What a person can do to a task's steps. Each action says what it will do before it does it.
 
 import { send } from "../api/client.js";
 import { jsonField, openForm, readJson, readWhoAndWhy, whoAndWhyFields } from "../ui/form.js";
 import { counted } from "../ui/format.js";
-import { hasEnded } from "../ui/states.js";
+import { hasEnded, isPastMainSteps } from "../ui/states.js";
 import { html, nothing } from "../vendor/index.js";
 import { stepPath } from "./details.js";
-import { isOver } from "./model.js";
+import { isOver, ownStep } from "./model.js";
 
 /** @import { GraphStep, Task } from "../api/types.js" */
+/** @import { Node } from "../graph/fold.js" */
 
 /**
  * The buttons that the state of a step, or of a group, allows.
  * @type {(task: Task, place: import("./model.js").Place) => unknown}
  */
-export function stepActions(task, { node, step }) {
-  if (isOver(task) || (step && hasEnded(step.current_state))) return nothing;
-  const failed = (step ? [step] : node.steps).filter(({ current_state }) => current_state === "error");
+export function stepActions(task, place) {
+  const [{ node }, own] = [place, ownStep(place)];
+  if (isOver(task) || (!node.role && isPastMainSteps(task)) || (own && hasEnded(own.current_state))) return nothing;
+  const step = own && !standsForOthers(node, own) ? own : undefined;
+  // An instance that repeats has only its rounds to act on.
+  if (place.step && !step) return nothing;
+  const candidates = step ? [step] : node.steps;
+  const failed = candidates.filter(({ current_state }) => current_state === "error");
   const retryLabel = step ? "Retry" : `Retry ${counted(failed.length, "step")}`;
-  const takesSignal = step && node.handler === "builtin.signal" && failed.length === 0;
+  const takesSignal = step && awaitsSignal(node, step);
   return html`
     <div class="actions">
-      ${failed.length > 0 ? html`<button class="primary" @click=${() => retry(task, failed)}>${retryLabel}</button>` : nothing}
+      ${failed.length > 0 ? html`<button class="primary" @click=${() => retry(task, node, failed)}>${retryLabel}</button>` : nothing}
       ${takesSignal ? html`<button class="primary" @click=${() => signal(task, step)}>Send signal</button>` : nothing}
-      ${step && !takesSignal ? html`<button @click=${() => complete(task, step)}>Complete</button>` : nothing}
-      ${step ? html`<button @click=${() => resolve(task, step)}>Resolve</button>` : nothing}
+      ${step && !takesSignal ? html`<button @click=${() => complete(task, node, step)}>Complete</button>` : nothing}
+      ${step ? html`<button @click=${() => resolve(task, node, step)}>Resolve</button>` : nothing}
     </div>`;
 }
 
-/** @param {Task} task */
-export const cancel = (task) =>
-  openForm({
-    title: `Cancel ${task.name}`,
-    fields: () => html`<p>Running steps are stopped, and no more start. Steps that are done are not undone, and the task
-      cannot be reopened.</p>`,
-    verb: "Cancel task",
-    destructive: true,
-    submit: () => send("DELETE", ["tasks", task.task_uuid]),
-  });
+/** @type {(node: Node, step: GraphStep) => boolean} */
+const isRound = ({ repeats = false }, { name }) => repeats && /#\d+$/.test(name);
 
-/** @type {(task: Task, steps: GraphStep[]) => unknown} */
-function retry(task, steps) {
+/**
+ * Whether its instances or its rounds are doing its work.
+ * @type {(node: Node, step: GraphStep) => boolean}
+ */
+const standsForOthers = (node, step) =>
+  step.current_state === "in_progress" && (node.repeats ? !isRound(node, step) : step === node.group);
+
+/**
+ * A signal is kept for a step that has not begun, but not for an instance or a round.
+ * @type {(node: Node, step: GraphStep) => boolean}
+ */
+function awaitsSignal({ handler, for_each, repeats, step_type }, { current_state }) {
+  const keepsOne = !for_each && !repeats && step_type !== "batch_worker";
+  return handler === "builtin.signal" && (current_state === "in_progress" || (current_state === "pending" && keepsOne));
+}
+
+/** @type {(step: GraphStep) => string} */
+const childEffect = ({ current_state, child_task_uuid }) =>
+  current_state === "in_progress" && child_task_uuid ? " Its child task is cancelled." : "";
+
+/** @type {(node: Node, steps: GraphStep[]) => string} */
+function retryEffect(node, steps) {
+  if (node.repeats && !steps.some((step) => isRound(node, step))) return "goes on now, with as many rounds again";
+  return node.handler === "builtin.task" ? "starts a new child task" : "runs again now, with all its attempts";
+}
+
+/** @param {Node} node */
+const completeEffect = ({ role }) =>
+  role === "output"
+    ? "The task completes, with this result as its output."
+    : "The task goes on as if the step had returned this result.";
+
+/** @type {(node: Node, step: GraphStep) => string} */
+function resolveEffect(node, step) {
+  if (node.role === "undo") return "The task goes on without this undo. What its step did stays as it is.";
+  if (node.role === "output") return "The task completes with no output.";
+  const goesOn = isRound(node, step) ? "The loop ends, and the task goes on." : "The task goes on without this step.";
+  return `${goesOn} Those that depend on it get no result from it.`;
+}
+
+/** @type {(task: Task, node: Node, steps: GraphStep[]) => unknown} */
+function retry(task, node, steps) {
   const left = [...steps];
   return openForm({
     title: `Retry ${steps.length === 1 ? steps[0]?.name : counted(steps.length, "step")}`,
-    fields: () =>
-      html`<p>${steps.length === 1 ? "It" : "Each"} runs again now, with all its attempts.</p>${whoAndWhyFields()}`,
+    fields: () => html`<p>${steps.length === 1 ? "It" : "Each"} ${retryEffect(node, steps)}.</p>${whoAndWhyFields()}`,
     verb: "Retry",
     async submit(values) {
       const { by, reason } = readWhoAndWhy(values);
@@ -57,11 +94,11 @@ function retry(task, steps) {
   });
 }
 
-/** @type {(task: Task, step: GraphStep) => unknown} */
-const complete = (task, step) =>
+/** @type {(task: Task, node: Node, step: GraphStep) => unknown} */
+const complete = (task, node, step) =>
   openForm({
     title: `Complete ${step.name}`,
-    fields: () => html`<p>The task goes on as if the step had returned this result.</p>
+    fields: () => html`<p>${completeEffect(node)}${childEffect(step)}</p>
       ${jsonField("Result", "result", "{}")}${whoAndWhyFields()}`,
     verb: "Complete",
     submit(values) {
@@ -76,12 +113,11 @@ const complete = (task, step) =>
     },
   });
 
-/** @type {(task: Task, step: GraphStep) => unknown} */
-const resolve = (task, step) =>
+/** @type {(task: Task, node: Node, step: GraphStep) => unknown} */
+const resolve = (task, node, step) =>
   openForm({
     title: `Resolve ${step.name}`,
-    fields: () => html`<p>The task goes on without this step. Those that depend on it get no result from it.</p>
-      ${whoAndWhyFields()}`,
+    fields: () => html`<p>${resolveEffect(node, step)}${childEffect(step)}</p>${whoAndWhyFields()}`,
     verb: "Resolve",
     submit(values) {
       const { by, reason } = readWhoAndWhy(values);

@@ -4,7 +4,7 @@ import { ApiError, get, send } from "../api/client.js";
 import { pretty } from "../api/json.js";
 import { go, href } from "../route.js";
 import { openDialog } from "../ui/dialog.js";
-import { jsonField, openForm, readJson } from "../ui/form.js";
+import { jsonField, LinkedError, openForm, readJson } from "../ui/form.js";
 import { sentence } from "../ui/format.js";
 import { icon } from "../ui/icons.js";
 import { html } from "../vendor/index.js";
@@ -67,19 +67,33 @@ function openStartForm(choices, input, key) {
     fields: (redraw) => html`
       <label>Template<select name="template" @change=${(/** @type {Event} */ event) => choose(event, redraw)}>${options}</select></label>
       ${jsonField("Input", "input", input)}
-      <label>Idempotency key<input name="key" placeholder="Optional" .value=${key}></label>`,
+      <label>Idempotency key<input name="key" placeholder="Optional" .value=${key}></label>
+      <label>Delay or start time<input name="when" placeholder="Optional: 10m, or 2030-01-31T09:00:00Z"></label>`,
     verb: "Start",
-    submit: (values) => create(chosen(values.template), readJson(values.input, "input"), values.key || undefined),
+    submit: (values) =>
+      create(chosen(values.template), {
+        context: readJson(values.input, "input"),
+        idempotency_key: values.key || undefined,
+        ...startOf(values.when?.trim()),
+      }),
   });
 }
 
-/** @type {(template: TemplateId, context: unknown, idempotency_key?: string) => Promise<void>} */
-async function create({ namespace, name, version }, context, idempotency_key) {
-  const request = { namespace, name, version, context, idempotency_key, source_system: "dashboard" };
+/**
+ * The server checks either, and says what it takes.
+ * @param {string} [when]
+ */
+const startOf = (when) => (when ? { [/^\d{4}-/.test(when) ? "start_at" : "delay"]: when } : {});
+
+/** @type {(template: TemplateId, fields: object) => Promise<void>} */
+async function create({ namespace, name, version }, fields) {
+  const request = { namespace, name, version, source_system: "dashboard", ...fields };
   try {
     go(href(["tasks", (await send("POST", ["tasks"], request)).task_uuid]));
   } catch (error) {
     if (!(error instanceof ApiError && error.status === 409)) throw error;
-    throw new Error("this task has been started before; to run it again, give it a new idempotency key");
+    const message = "this task has been started before; to run it again, give it a new idempotency key";
+    if (!error.taskUuid) throw new Error(message);
+    throw new LinkedError(message, { href: href(["tasks", error.taskUuid]), text: "Open the existing task" });
   }
 }

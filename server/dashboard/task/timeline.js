@@ -67,7 +67,7 @@ function mostTelling(nodes) {
  * An attempt takes the colour of how it ended.
  * @type {(step: GraphStep, handler: string, end: number) => Span[]}
  */
-function stepSpans({ history }, handler, end) {
+function stepSpans({ history, tolerated }, handler, end) {
   return history.flatMap(({ at, state }, index) => {
     if (!LASTING.includes(state)) return [];
     const next = history[index + 1];
@@ -75,6 +75,7 @@ function stepSpans({ history }, handler, end) {
     const { label, tone } = stepLook(state, handler);
     if (state !== "in_progress") return { ...times, label, tone: `${tone} thin` };
     if (!next || tone === "wait") return { ...times, label, tone };
+    if (tolerated && next === history.at(-1)) return { ...times, ...STEP_LOOKS.tolerated };
     return { ...times, ...STEP_LOOKS[next.state === "waiting_for_retry" ? "error" : next.state] };
   });
 }
@@ -82,6 +83,9 @@ function stepSpans({ history }, handler, end) {
 /** @type {(node: Node, end: number) => Span[]} */
 function groupSpans(node, end) {
   if (!node.started_at || !node.updated_at) return [];
-  const to = LASTING.some((state) => node.counts[state]) ? end : Date.parse(node.updated_at);
-  return [{ from: Date.parse(node.started_at), to, ...lookOf({ node }) }];
+  const to =
+    LASTING.some((state) => node.counts[state]) || node.group?.current_state === "in_progress"
+      ? end
+      : Date.parse(node.updated_at);
+  return [{ from: Date.parse(node.started_at), to, ...lookOf({ node: { ...node, undone: false } }) }];
 }

@@ -10,6 +10,18 @@ const NAME_KEY = "tasker.name";
 
 /** @typedef {Record<string, string>} Values */
 
+/** A refusal that leads somewhere else. */
+export class LinkedError extends Error {
+  /**
+   * @param {string} message
+   * @param {{ href: string, text: string }} link
+   */
+  constructor(message, link) {
+    super(message);
+    this.link = link;
+  }
+}
+
 /**
  * @param {object} form
  * @param {string} form.title
@@ -19,7 +31,9 @@ const NAME_KEY = "tasker.name";
  * @param {(values: Values) => Promise<unknown>} form.submit
  */
 export function openForm({ title, fields, verb, destructive, submit }) {
-  let [busy, problem] = [false, ""];
+  let busy = false;
+  /** @type {Error | undefined} */
+  let problem;
   return openDialog(title, (close, redraw) => {
     /** @param {SubmitEvent} event */
     const onSubmit = async (event) => {
@@ -28,13 +42,13 @@ export function openForm({ title, fields, verb, destructive, submit }) {
       const values = /** @type {Values} */ (
         Object.fromEntries(new FormData(/** @type {HTMLFormElement} */ (event.target)))
       );
-      [busy, problem] = [true, ""];
+      [busy, problem] = [true, undefined];
       redraw();
       try {
         await submit(values);
         close();
       } catch (error) {
-        [busy, problem] = [false, sentence(/** @type {Error} */ (error).message)];
+        [busy, problem] = [false, /** @type {Error} */ (error)];
         redraw();
       }
       refresh();
@@ -42,13 +56,20 @@ export function openForm({ title, fields, verb, destructive, submit }) {
     return html`
       <form @submit=${onSubmit} @keydown=${submitOnControlEnter}>
         ${fields(redraw)}
-        ${problem ? html`<p class="problem" role="alert">${problem}</p>` : nothing}
+        ${problem ? refusal(problem, close) : nothing}
         <footer>
           <button type="button" @click=${close}>Back</button>
           <button class=${destructive ? "destructive" : "primary"} aria-disabled=${busy}>${verb}</button>
         </footer>
       </form>`;
   });
+}
+
+/** @type {(error: Error, close: () => void) => unknown} */
+function refusal(error, close) {
+  const link =
+    error instanceof LinkedError ? html` <a href=${error.link.href} @click=${close}>${error.link.text}</a>` : nothing;
+  return html`<p class="problem" role="alert">${sentence(error.message)}${link}</p>`;
 }
 
 /** @type {(label: string, name: string, text: string) => unknown} */

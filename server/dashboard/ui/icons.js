@@ -12,6 +12,8 @@ export const ICONS = {
   clock: `${RING}M8 4.8V8l2.1 1.4`,
   stopped: `${RING}M3.7 3.7l8.6 8.6`,
   skipped: `${RING}M5.2 8h5.4M8.6 5.8 10.8 8l-2.2 2.2`,
+  dash: `${RING}M5.4 8h5.2`,
+  undo: "M5.5 2.5 2.5 5.5l3 3M2.5 5.5h7a4 4 0 0 1 0 8H6",
   retry: "M13.9 9.5A6.1 6.1 0 1 1 13.3 5M13.8 1.8v3.5h-3.5",
   alert: "M8 2 1.5 13.5h13ZM8 6.5v3m0 2v.01",
   plus: "M8 3v10M3 8h10",

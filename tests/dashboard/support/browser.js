@@ -70,6 +70,28 @@ export const press = (within, name) => within.getByRole("button", { name, exact:
 /** @type {(page: Page, name: string) => Locator} */
 export const region = (page, name) => page.getByRole("region", { name, exact: true });
 
+/** @type {(within: Page | Locator) => Promise<string[]>} */
+export const buttons = (within) => within.getByRole("button").allInnerTexts();
+
+/**
+ * A box of the graph, by the whole of its name.
+ * @type {(page: Page, name: string) => Locator}
+ */
+export const node = (page, name) => region(page, "Graph").getByTitle(name, { exact: true });
+
+/**
+ * Selects a box of the graph, or a member of the selected group, and gives the step's panel.
+ * @type {(page: Page, name: string) => Promise<Locator>}
+ */
+export async function inspect(page, name) {
+  const panel = region(page, "Step");
+  await node(page, name)
+    .or(panel.locator(".members").getByText(name, { exact: true }))
+    .click();
+  await panel.getByRole("heading", { name, exact: true }).waitFor();
+  return panel;
+}
+
 /**
  * Fills the open dialog's fields by their labels, and presses one of its buttons.
  * @type {(page: Page, button: string, fields?: Record<string, string>) => Promise<void>}
