@@ -154,6 +154,11 @@ async fn under_block_a_saga_waits_for_a_person_to_repair_it_or_fail_it() {
     assert_eq!(server.outcome(&id).await, "error");
     assert_eq!(journal.names(), [BOOKED, UNDONE].concat());
     assert_refused(server.fail(&id, "").await, 400, "has ended");
+    let (_, timeline) = server.get("/v1/analytics/timeline").await;
+    assert_eq!(
+        column(&timeline["buckets"], "failed").into_iter().filter_map(|it| it.as_u64()).sum::<u64>(),
+        1
+    );
 }
 
 #[tokio::test]

@@ -24,7 +24,7 @@ pub struct Bucket {
     pub start: DateTime<Utc>,
     pub created: i64,
     pub completed: i64,
-    /// Blocked by failures, or timed out.
+    /// Blocked by failures, unwound after one, or timed out.
     pub failed: i64,
     /// The median duration of the tasks that completed.
     pub p50_seconds: Option<f64>,
@@ -46,12 +46,16 @@ impl Database {
         namespace: Option<&str>,
     ) -> Result<Timeline, Error> {
         let clock = query_as("SELECT now(), date_bin($1, now(), 'epoch')");
+        // 128 is `TaskFlags::UNWINDING`. A task that has unwound is not counted again if it was when it blocked.
         let buckets = query_as(
             "WITH events AS (
                  (SELECT 'tasks' AS source, created_at AS at, 'created' AS kind, namespace, NULL::interval AS took
                   FROM tasker.tasks WHERE created_at >= $2 ORDER BY created_at DESC LIMIT $3)
                  UNION ALL
-                 (SELECT 'endings', finished_at, state, namespace, finished_at - created_at
+                 (SELECT 'endings', finished_at, CASE WHEN state <> 'error' OR flags & 128 = 0 OR NOT EXISTS (
+                      SELECT FROM tasker.dead_letters AS entry
+                      WHERE entry.task_id = tasks.id AND original_state = 'blocked_by_failures'
+                  ) THEN state END, namespace, finished_at - created_at
                   FROM tasker.task_progress JOIN tasker.tasks ON id = task_id
                   WHERE finished_at >= $2 ORDER BY finished_at DESC LIMIT $3)
                  UNION ALL
