@@ -100,8 +100,9 @@ def test_a_null_result_is_not_taken_for_a_withheld_one(host):
     assert refused["message"].startswith('There is no Seat to inject: step "flight" has the result null')
 
 
-def test_a_skipped_batchable_step_made_no_batches():
-    context = step_context(dependency_results={"split": None, "part_000": {"no_op": True}})
+@pytest.mark.parametrize("split", [{"split": None}, {}])
+def test_a_batchable_step_with_no_result_made_no_batches(split):
+    context = step_context(dependency_results={**split, "part_000": {"no_op": True}})
     scenario = Batchable.detect_aggregation_scenario(context.dependency_results, "split", "part_")
     assert (scenario.is_no_batches, scenario.worker_count) == (True, 0)
 

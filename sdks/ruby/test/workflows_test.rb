@@ -40,10 +40,12 @@ class WorkflowsTest < TestCase
     assert_equal [[{ "n" => 1 }], "", false], context.get_all_dependency_results("a_")
   end
 
-  def test_a_skipped_batchable_step_made_no_batches
-    results = context_of(dependencies: { "split" => nil, "part_000" => { no_op: true } }).dependency_results
+  def test_a_batchable_step_with_no_result_made_no_batches
+    [{ "split" => nil }, {}].each do |split|
+      results = context_of(dependencies: { **split, "part_000" => { no_op: true } }).dependency_results
 
-    assert_predicate StepHandler::Batchable.new.detect_aggregation_scenario(results, "split", "part_"), :no_batches?
+      assert_predicate StepHandler::Batchable.new.detect_aggregation_scenario(results, "split", "part_"), :no_batches?
+    end
   end
 
   def test_a_checkpoint_may_ask_for_a_delay

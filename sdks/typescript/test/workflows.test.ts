@@ -55,10 +55,12 @@ test("a model reads a list, and must allow a null", async () => {
   assert.match(String((await read(Room, null)).errorMessage), /^step "rooms" has the result null.*nullable$/);
 });
 
-test("a skipped batchable step made no batches", () => {
-  const results = { split: { result: null }, part_000: { result: { no_op: true } } };
-  const { isNoBatches, workerCount } = detectAggregationScenario(results, "split", "part_");
-  assert.deepEqual([isNoBatches, workerCount], [true, 0]);
+test("a batchable step with no result made no batches", () => {
+  for (const split of [{ split: { result: null } }, {}]) {
+    const results = { ...split, part_000: { result: { no_op: true } } };
+    const { isNoBatches, workerCount } = detectAggregationScenario(results, "split", "part_");
+    assert.deepEqual([isNoBatches, workerCount], [true, 0]);
+  }
 });
 
 const yieldWith = (options: unknown) => run(() => StepHandlerResult.checkpointYield(0, 0, null, options as object));

@@ -2,6 +2,8 @@ import { PermanentError } from "../errors.js";
 import type { JsonObject, Untyped } from "../json/values.js";
 import { missedReads, namesIn, resultIn, whyMissing } from "../missing-results.js";
 
+const PLACEHOLDER_SUFFIX = "_000";
+
 export type BatchResults = Record<string, Record<string, Untyped>>;
 
 /** The batch workers' results, as the step that joins them sees them. */
@@ -31,15 +33,19 @@ export function detectAggregationScenario(
   workerPrefix: string,
 ): BatchAggregationScenario {
   const resultOf = (step: string) => resultIn(dependencyResults, step);
-  const wasSkipped = resultOf(analyzerStep) === null;
-  const batchableResult = wasSkipped ? {} : resultOf(analyzerStep);
+  const batchableResult = resultOf(analyzerStep);
   if (!batchableResult) {
+    // It was skipped, was resolved by hand, or had a failure that is tolerated.
+    const [first, ...others] = namesIn(dependencyResults, workerPrefix).filter((step) => step !== analyzerStep);
+    if (first?.endsWith(PLACEHOLDER_SUFFIX) && others.length === 0) {
+      return { isNoBatches: true, noBatches: () => true, batchableResult: {}, batchResults: {}, workerCount: 0 };
+    }
     const reason = whyMissing(dependencyResults, analyzerStep);
     throw new PermanentError(reason ?? `"${analyzerStep}" is not among this step's ancestors`);
   }
 
   const outcome = batchableResult.batch_processing_outcome;
-  const isNoBatches = wasSkipped || outcome?.type === "no_batches" || outcome?.worker_count === 0;
+  const isNoBatches = outcome?.type === "no_batches" || outcome?.worker_count === 0;
   const workers = isNoBatches ? [] : namesIn(dependencyResults, workerPrefix).filter((step) => step !== analyzerStep);
   if (!isNoBatches && workers.length === 0) {
     const problem = `"${analyzerStep}" made batches, but no ancestor's name begins with "${workerPrefix}"`;

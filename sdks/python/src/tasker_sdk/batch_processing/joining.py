@@ -13,6 +13,7 @@ from ..result import StepHandlerResult
 _Results = dict[str, dict[str, Any]]
 
 _MAX_ERRORS_LISTED = 100
+_PLACEHOLDER_SUFFIX = "_000"
 
 
 @dataclass
@@ -31,6 +32,10 @@ class BatchAggregationScenario:
         incomplete = dependency_results if isinstance(dependency_results, IncompleteResults) else None
         results = {name: envelope.get("result") or {} for name, envelope in dependency_results.items()}
         split = results.pop(batchable_step_name, None)
+        workers = {name: result for name, result in results.items() if name.startswith(batch_worker_prefix)}
+        # It was skipped, was resolved by hand, or had a failure that is tolerated.
+        if not split and len(workers) == 1 and next(iter(workers)).endswith(_PLACEHOLDER_SUFFIX):
+            return cls(True, {}, {}, 0)
         if split is None:
             raise ConfigurationError(
                 (incomplete is not None and incomplete.explain(batchable_step_name))
@@ -38,11 +43,9 @@ class BatchAggregationScenario:
             )
         outcome = split.get("batch_processing_outcome", {})
         cursors = outcome.get("cursor_configs")
-        was_skipped = dependency_results[batchable_step_name].get("result") is None
-        if was_skipped or outcome.get("type") == "no_batches" or (isinstance(cursors, list) and not cursors):
+        if outcome.get("type") == "no_batches" or (isinstance(cursors, list) and not cursors):
             return cls(True, split, {}, 0)
         absence = incomplete is not None and incomplete.explain_prefix(batch_worker_prefix)
-        workers = {name: result for name, result in results.items() if name.startswith(batch_worker_prefix)}
         if not workers:
             raise ConfigurationError(
                 absence

@@ -9,8 +9,7 @@ module TaskerSdk
       def initialize(dependency_results, analyzer_step, worker_prefix)
         @batchable_result = dependency_results.get_results(analyzer_step)
         workers = dependency_results.results_with_prefix(worker_prefix).except(analyzer_step)
-        skipped = @batchable_result.nil? && dependency_results.key?(analyzer_step)
-        @batch_results = skipped || only_a_placeholder_ran? ? IndifferentHash.new : workers
+        @batch_results = only_a_placeholder_ran?(workers) ? IndifferentHash.new : workers
       end
 
       def worker_count = batch_results.size
@@ -19,7 +18,10 @@ module TaskerSdk
 
       private
 
-      def only_a_placeholder_ran?
+      def only_a_placeholder_ran?(workers)
+        # It was skipped, was resolved by hand, or had a failure that is tolerated.
+        return workers.one? && workers.keys.first.end_with?("_000") if batchable_result.nil?
+
         # `Array` keeps a withheld list, which is never empty, from being read.
         batchable_result in { batch_processing_outcome: { type: "no_batches" } | { cursor_configs: Array[] } }
       end
