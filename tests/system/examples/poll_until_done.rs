@@ -2,25 +2,32 @@
 
 use serde_json::json;
 
-use super::{serve, undone};
+use super::{completed, dev_run, serve, undone};
 use crate::support::*;
 
+const EXAMPLE: &str = "poll-until-done";
+
 #[tokio::test]
-async fn a_job_is_polled_until_it_is_done_and_is_aborted_if_it_takes_too_long() {
+async fn a_job_is_polled_until_it_is_done() {
+    let data = tempfile::tempdir().unwrap();
+
+    let steps = completed(dev_run(data.path(), EXAMPLE, "export_rows", r#"{"rows": 2500}"#)).await;
+
+    let result = |name: &str| &steps[name]["results"]["result"];
+    assert_eq!(["status#1", "status#2", "status#3"].map(|name| &result(name)["rows"]), [1_000, 2_000, 2_500]);
+    assert_eq!(steps.get("status#4"), None);
+    assert_eq!(result("download")["file"], format!("{}.csv", text(&result("start")["job"])));
+}
+
+#[tokio::test]
+async fn a_job_that_outlasts_its_rounds_is_aborted() {
     let system = System::start().await;
-    let (server, _worker) = serve(&system, "poll-until-done").await;
-    let export = async |rows: u64| {
-        let context = json!({ "rows": rows });
-        server.create_with(json!({ "namespace": "exports", "name": "export_rows", "context": context })).await
-    };
+    let (server, _worker) = serve(&system, EXAMPLE).await;
+    let request = json!({ "namespace": "exports", "name": "export_rows", "context": { "rows": 9_000 } });
 
-    let (quick, slow) = (export(2_500).await, export(9_000).await);
+    let id = server.create_with(request).await;
 
-    assert_eq!(server.output(&quick).await, json!({ "file": format!("export-{quick}.csv"), "rows": 2_500 }));
-    let ran = ["download", "start", "status", "status#1", "status#2", "status#3"];
-    assert_eq!(server.completed_steps(&quick).await, ran);
-
-    assert_eq!(server.outcome(&slow).await, "error");
-    assert_eq!(server.error_of(&slow, "status").await["error_type"], "rounds_exhausted");
-    assert_eq!(undone(&server, &slow).await, json!({ "start": { "aborted": format!("export-{slow}") } }));
+    assert_eq!(server.outcome(&id).await, "error");
+    assert_eq!(server.error_of(&id, "status").await["error_type"], "rounds_exhausted");
+    assert_eq!(undone(&server, &id).await, json!({ "start": { "aborted": format!("export-{id}") } }));
 }
