@@ -184,8 +184,12 @@ impl Drop for Active {
     }
 }
 
-/// The step's name in its template, so that a batch worker's instances share one series despite their own names.
+/// The step's name in its template, so that its instances and rounds share one series despite their own names.
 fn name_in_template(step: &Step) -> &str {
+    if let Some(name) = &step.0.template_step_name {
+        return name;
+    }
+    // Release 0.1.0 of orchestration gives it only here.
     #[derive(Deserialize)]
     struct Inputs<'a> {
         #[serde(rename = "__template_step_name")]

@@ -149,7 +149,7 @@ impl Session {
             let available = AvailableHandlers { db: &db, callables, processes };
             if let Some(task) = &task {
                 output::note(format_args!("API       {rest}\nDashboard {rest}/"));
-                return task.run(&client, &available).await;
+                return task.run(&client, &templates, &available).await;
             }
             templates.warn_of_missing_handlers(&available).await?;
             output::note(format_args!(

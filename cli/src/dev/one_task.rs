@@ -32,6 +32,7 @@ impl OneTask {
     pub(super) async fn run(
         &self,
         client: &Client,
+        templates: &Templates,
         available: &AvailableHandlers<'_>,
     ) -> anyhow::Result<ExitCode> {
         let Self { revision, context } = self;
@@ -41,6 +42,11 @@ impl OneTask {
             "no worker offers {missing:?}, so the task would wait for ever; this one offers {offered_here:?}. \
              For handlers of your own, give their command after `--`, or leave out --run and connect their worker"
         );
+
+        // Which template a child has may be known only as its step starts.
+        if revision.has_children() {
+            templates.warn_of_missing_handlers(available).await?;
+        }
 
         let request = TaskRequest {
             namespace: Some(revision.namespace().into()),

@@ -111,6 +111,19 @@ async fn the_instances_of_a_batch_are_counted_under_their_templates_step() {
 }
 
 #[tokio::test]
+async fn the_instances_and_rounds_of_a_step_share_one_series() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let worker = server.worker_process(&[]).await;
+    let template = "steps: [{name: each, for_each: [a, b], repeat: {until: round == 2, max_rounds: 2}, handler: builtin.echo}]";
+
+    server.outcome(&server.launch_yaml(template, json!({})).await).await;
+
+    let page = api_of(&worker).await.scrape().await;
+    assert_eq!(samples(&page, "tasker_steps_successes_total{").collect::<Vec<_>>(), [4.0]);
+}
+
+#[tokio::test]
 async fn an_idle_process_that_nobody_scrapes_sends_under_one_statement_a_second() {
     const ROUNDS: usize = 6;
     let system = System::start().await;

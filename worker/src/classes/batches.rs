@@ -1,6 +1,7 @@
 //! The three parts of a batch: splitting, working, and joining.
 
 use std::collections::HashMap;
+use std::sync::LazyLock;
 
 use serde::de::Error as _;
 use serde::{Deserialize, Serialize};
@@ -205,6 +206,10 @@ pub enum BatchAggregationScenario<'a> {
     },
 }
 
+/// Stands for the result of a batchable step that was resolved by hand, or whose failure was tolerated.
+static NO_RESULT: LazyLock<StepExecutionResult> =
+    LazyLock::new(|| StepExecutionResult::success(Uuid::nil(), Value::Null, 0, None));
+
 impl<'a> BatchAggregationScenario<'a> {
     pub fn detect(
         dependency_results: &'a HashMap<String, StepExecutionResult>,
@@ -212,15 +217,18 @@ impl<'a> BatchAggregationScenario<'a> {
         worker_prefix: &str,
     ) -> Result<Self, Error> {
         let not_found = |what| Error::custom(format!("cannot find {what} among this step's ancestors"));
-        let batchable_result =
-            dependency_results.get(batchable_step).ok_or_else(|| not_found(format!("{batchable_step:?}")))?;
-        if batchable_result.result["batch_processing_outcome"]["type"] == "no_batches" {
-            return Ok(Self::NoBatches { batchable_result });
-        }
         let mut batch_results: Vec<_> =
             dependency_results.iter().filter(|(name, _)| name.starts_with(worker_prefix)).collect();
         batch_results.sort_unstable_by_key(|(name, _)| *name);
+        let has_only_placeholder = matches!(batch_results[..], [(name, _)] if name.ends_with("_000"));
+        let batchable_result = (dependency_results.get(batchable_step))
+            .or(has_only_placeholder.then(|| &*NO_RESULT))
+            .ok_or_else(|| not_found(format!("{batchable_step:?}")))?;
+        let outcome = &batchable_result.result["batch_processing_outcome"];
         match batch_results.len() {
+            _ if outcome["type"] == "no_batches" || (outcome.is_null() && has_only_placeholder) => {
+                Ok(Self::NoBatches { batchable_result })
+            }
             0 => Err(not_found(format!("a name that begins with {worker_prefix:?}"))),
             worker_count => Ok(Self::WithBatches { batch_results, worker_count }),
         }

@@ -61,6 +61,17 @@ async fn retries_are_counted_from_zero() {
 }
 
 #[tokio::test]
+async fn a_batchable_step_with_no_result_joins_as_no_batches() {
+    for before in [step(), step().dependency("split", Value::Null)] {
+        let joined = run(before.dependency("part_000", json!({})), |step| {
+            let scenario = BatchAggregationScenario::detect(&step.dependency_results, "split", "part_")?;
+            Ok(json!(matches!(scenario, BatchAggregationScenario::NoBatches { .. })))
+        });
+        assert_eq!(joined.await, Ok(json!({ "result": true })));
+    }
+}
+
+#[tokio::test]
 async fn a_join_that_finds_no_workers_says_which_prefix_it_tried() {
     let joined = run(step().dependency("split", json!({})).dependency("part_001", json!({})), |step| {
         BatchAggregationScenario::detect(&step.dependency_results, "split", "prat_")?;

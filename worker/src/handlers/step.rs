@@ -159,6 +159,11 @@ pub(crate) fn read_json_path<T: DeserializeOwned>(
     whole: impl Display,
 ) -> Result<T, Failure> {
     fn member<'a>(json: &'a str, key: &str) -> Option<&'a str> {
+        if json.starts_with('[') {
+            return Some(
+                serde_json::from_str::<Vec<&RawValue>>(json).ok()?.get(key.parse::<usize>().ok()?)?.get(),
+            );
+        }
         Some(serde_json::from_str::<BTreeMap<String, &RawValue>>(json).ok()?.remove(key)?.get())
     }
     let found = path.iter().try_fold(json, |json, key| member(json, key));
@@ -189,7 +194,10 @@ mod tests {
     use super::*;
 
     fn step() -> Step {
-        let price = Ancestor { result_json: r#"{"total": {"cents": 250}}"#.into(), ..Default::default() };
+        let price = Ancestor {
+            result_json: r#"{"total": {"cents": 250}, "parts": [7, 8]}"#.into(),
+            ..Default::default()
+        };
         Step(Arc::new(Assignment {
             step_name: "ship".into(),
             context_json: r#"{"id": 18446744073709551617, "note": null}"#.into(),
@@ -202,6 +210,7 @@ mod tests {
     fn values_are_read_without_rounding() {
         assert_eq!(step().get_input::<u128>("id"), Ok(18_446_744_073_709_551_617));
         assert_eq!(step().get_dependency_field("price", &["total", "cents"]), Ok(250));
+        assert_eq!(step().get_dependency_field("price", &["parts", "1"]), Ok(8));
         assert_eq!([step().get_input_or("note", 1), step().get_input_or("absent", 2)], [Ok(1), Ok(2)]);
     }
 

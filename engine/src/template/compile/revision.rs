@@ -246,7 +246,7 @@ impl Revision {
         self.steps.iter().any(|step| matches!(step.role, Role::Finally | Role::Undo(_)))
     }
 
-    pub(crate) fn has_children(&self) -> bool {
+    pub fn has_children(&self) -> bool {
         self.steps.iter().any(|step| step.wait == Some(Wait::Task))
     }
 

@@ -93,7 +93,7 @@ fn an_expression_too_large_or_too_deep_for_the_parser_is_refused() {
 
 #[test]
 fn fields_that_could_not_work_together_are_refused() {
-    let cases: [(&[&str], &str); 11] = [
+    let cases: [(&[&str], &str); 12] = [
         (&["name: a, type: decision, for_each: [1]", "name: b, dependencies: [a]"], "cannot loop"),
         (&["name: a, parallelism: 2"], r#"only a step with "for_each""#),
         (&["name: a, for_each: [1], max_failures: 101%"], "a percentage up to 100"),
@@ -103,6 +103,7 @@ fn fields_that_could_not_work_together_are_refused() {
         (&["name: a, skip_after: a"], "is never done before this one"),
         (&["name: a, skip_after: b", "name: b, dependencies: [a]"], "is never done before this one"),
         (&["name: a", "name: b, skip_after: a", "name: c, dependencies: [b], compensate: h"], "with no undo"),
+        (&["name: a, handler: builtin.http, input: {url: '${context.api}/orders'}"], "percent-encoded"),
         (&["name: a, handler: builtin.task"], r#"needs the "name""#),
         (&["name: a, handler: builtin.sleep, input: {duration: 1s, until: '${context.at}'}"], "has both"),
     ];

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::fields::{step_fields, written_step_fields};
 use crate::template::compile::{Builtin, DEFAULT_METHOD, undo_step};
-use crate::template::expression::has_expression;
+use crate::template::expression::{JsonTemplate, Piece, TextStyle, has_expression};
 use crate::template::findings::{Code, quoted};
 use crate::template::model::{Step, StepOverride, Template};
 use crate::template::read::Field;
@@ -54,6 +54,16 @@ fn check_step(step: &Step, builtin: &Builtin, overridden: &OverriddenSettings, f
         let message = "a signal's schema is not evaluated; move it to \"handler.initialization\"";
         setting_field(field, "schema").report(Code::InvalidField, message);
     }
+    let url = step
+        .input
+        .as_ref()
+        .and_then(|input| input.get("url")?.as_str())
+        .filter(|_| callable == "builtin.http");
+    if url.is_some_and(begins_with_an_encoded_value) {
+        let message = "a value in a longer \"url\" is percent-encoded, so it cannot be the start of one; \
+                       make the whole of it one expression, as in ${context.base + \"/orders\"}";
+        setting_field(field, "url").report(Code::InvalidField, message);
+    }
     for (key, advice) in builtin.absent_settings {
         if handler.initialization.contains_key(*key) {
             let message = format!("{callable} has no setting {key:?}, and passes it on as data; {advice}");
@@ -69,6 +79,12 @@ fn check_step(step: &Step, builtin: &Builtin, overridden: &OverriddenSettings, f
             field.at(&["handler", key]).report(Code::InvalidField, message);
         }
     }
+}
+
+fn begins_with_an_encoded_value(url: &str) -> bool {
+    let parsed = JsonTemplate::parse(&url.into(), TextStyle::Url, false);
+    let is_scheme = |piece: &Piece| matches!(piece, Piece::Literal(text) if text.starts_with("://"));
+    matches!(parsed, Ok(JsonTemplate::Text(pieces, _)) if url.starts_with("${") && !pieces.iter().any(is_scheme))
 }
 
 fn check_override(change: &StepOverride, step: &str, builtin: &Builtin, field: &Field) {

@@ -49,6 +49,7 @@ fn expressions_give_the_values_that_the_manual_promises() {
         ("timestamp('2030-01-31T09:00:00Z') + duration('48h')", r#""2030-02-02T09:00:00Z""#),
         ("[duration('90s'), duration('1.5s')]", r#"["90s","1500ms"]"#),
         ("base64.encode(bytes(context.name))", r#""Wm/Dqw==""#),
+        ("[context.lines.map(it, it.quantity).sum(), [].sum(), [1, 0.5].sum()]", "[2,0,1.5]"),
         ("math.greatest(lists.range(4))", "3"),
     ] {
         assert_eq!(evaluated(expression, false).unwrap(), expected, "{expression}");
@@ -76,6 +77,7 @@ fn a_mistake_quotes_its_expression_and_names_its_cause() {
         ("context.big * 1.5", "convert one side"),
         ("context.big * context.big", "verflow"),
         ("1 / (context.lines[1].quantity)", "ivision by zero"),
+        ("[1, context.none].sum()", "an item is not a number"),
         ("1.0 / 0.0", "which JSON cannot hold"),
         ("bytes(context.name)", "gives bytes"),
         ("context.name.matches('(')", "unclosed group"),

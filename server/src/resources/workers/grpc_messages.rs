@@ -140,6 +140,7 @@ fn assignment(run: Assignment) -> v1::Assignment {
         namespace: run.revision.namespace().into(),
         task_name: run.revision.name().into(),
         task_version: run.revision.version().into(),
+        template_step_name: (run.step_name != step.name).then(|| step.name.clone()),
         step_name: run.step_name,
         callable: step.callable.clone(),
         method: step.method.clone(),
