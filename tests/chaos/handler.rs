@@ -1,12 +1,14 @@
-//! The one handler of the fault suite. It notes each start and each return in its process's own journal, and
-//! puts the id of that run in its outcome. So whoever later shows that id can only have had it from here.
+//! The one handler of the fault suite. It notes each start and each end in the journal, and puts the id of that
+//! run in its outcome. So whoever later shows that id can only have had it from here.
+//!
+//! All workers append to one journal, which orders their entries with no clock.
 
 use std::collections::BTreeMap;
-use std::env;
 use std::fs::File;
 use std::io::Write;
 use std::sync::LazyLock;
 use std::time::Duration;
+use std::{env, future};
 
 use serde_json::{Value, json};
 use tasker_worker::{Failure, Step};
@@ -16,15 +18,20 @@ use uuid::Uuid;
 /// How long some runs last that replace a lost one, so that a frozen worker's late result finds them running.
 const LINGERING: Duration = Duration::from_secs(4);
 
+/// Notes the end of a run, whether it returns or is stopped.
+struct Ending {
+    run: Uuid,
+    succeeded: Option<bool>,
+}
+
 pub(crate) async fn step(step: Step) -> Result<Value, Failure> {
-    let run = Uuid::now_v7();
-    let mut saw = BTreeMap::new();
-    for ancestor in step.get_dependency_result_keys() {
-        saw.insert(ancestor, step.get_dependency_field::<Option<Uuid>>(ancestor, &["run"])?);
-    }
+    let (run, saw, task_outcome) =
+        (Uuid::now_v7(), runs_seen(&step)?, step.get_config::<Option<String>>("task_outcome")?);
     note(json!({ "started": {
         "id": run, "task": step.task_uuid(), "step": step.name(), "attempt": step.attempt(), "saw": saw,
+        "task_outcome": task_outcome,
     }}));
+    let mut ending = Ending { run, succeeded: None };
 
     sleep(Duration::from_millis(step.get_input("millis")?)).await;
     let replaces_a_lost_run = step.previous_failure().is_some_and(|message| message.parse::<Uuid>().is_err());
@@ -36,19 +43,43 @@ pub(crate) async fn step(step: Step) -> Result<Value, Failure> {
         Err(Failure::retryable(run))
     } else if step.get_config("refuses")? {
         Err(Failure::permanent(run))
+    } else if step.get_config("hangs")? {
+        future::pending().await
     } else {
         let mut result: Value = step.get_config("result")?;
         result["run"] = json!(run);
         Ok(result)
     };
-    note(json!({ "returned": { "id": run, "succeeded": outcome.is_ok() } }));
+    ending.succeeded = Some(outcome.is_ok());
     outcome
 }
 
-/// Unbuffered, since the process may be killed at any moment.
+/// The run that each ancestor's result names. A list has one for each instance.
+fn runs_seen(step: &Step) -> Result<BTreeMap<String, Value>, Failure> {
+    let mut seen = BTreeMap::new();
+    for ancestor in step.get_dependency_result_keys() {
+        match step.get_dependency_result(ancestor)? {
+            Value::Array(results) => seen.extend(
+                (0..)
+                    .zip(results)
+                    .map(|(index, result)| (format!("{ancestor}[{index}]"), result["run"].clone())),
+            ),
+            result => _ = seen.insert(ancestor.into(), result["run"].clone()),
+        }
+    }
+    Ok(seen)
+}
+
+impl Drop for Ending {
+    fn drop(&mut self) {
+        note(json!({ "ended": { "id": self.run, "succeeded": self.succeeded } }));
+    }
+}
+
+/// Unbuffered, since the process may be killed at any moment. An entry begins its own line, in case the last was cut short.
 fn note(entry: Value) {
     static JOURNAL: LazyLock<File> = LazyLock::new(|| {
-        File::options().create_new(true).append(true).open(env::var("CHAOS_JOURNAL").unwrap()).unwrap()
+        File::options().create(true).append(true).open(env::var("CHAOS_JOURNAL").unwrap()).unwrap()
     });
-    (&*JOURNAL).write_all(format!("{entry}\n").as_bytes()).unwrap();
+    (&*JOURNAL).write_all(format!("\n{entry}").as_bytes()).unwrap();
 }

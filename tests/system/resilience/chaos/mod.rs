@@ -2,8 +2,11 @@
 
 mod rule_tests;
 mod suite;
+mod windows;
+mod workflow_rule_tests;
 
 use self::suite::faults::{fault_kinds, plan};
+use self::suite::figures::cases;
 use self::suite::{FaultRun, setting};
 use crate::support::Provider;
 
@@ -14,6 +17,7 @@ async fn survives_every_kind_of_fault(provider: Provider) {
     let verdict = fault_run.run().await;
     println!("{verdict}");
     assert!(verdict.violations.is_empty());
+    assert!(cases(&verdict.evidence).iter().all(|(_, count)| *count > 0), "a case did not occur");
 }
 
 #[tokio::test]

@@ -3,22 +3,26 @@
 use uuid::Uuid;
 
 use super::suite::clients::Answer;
-use super::suite::evidence::{Event, Evidence, Outcome, Run, TaskRecord};
-use super::suite::rules::{RULES, violations};
+use super::suite::evidence::Evidence;
+use super::suite::records::{Event, Outcome, Run, TaskRecord};
+use super::suite::rules::{broken_rules, violations};
 use super::suite::shapes::Shape;
 
 const TASK: Uuid = Uuid::from_u128(100);
 
-fn id(number: u128) -> Uuid {
+pub(super) fn id(number: u128) -> Uuid {
     Uuid::from_u128(number)
 }
 
-fn run(number: u128, step: &str, attempt: i32, saw: &[(&str, u128)], succeeded: bool) -> Run {
+/// It starts and ends before any run with a higher number.
+pub(super) fn run(number: u128, step: &str, attempt: i32, saw: &[(&str, u128)], succeeded: bool) -> Run {
     let saw = saw.iter().map(|(step, run)| (step.to_string(), Some(id(*run)))).collect();
-    Run { id: id(number), task: TASK, step: step.into(), attempt, saw, succeeded: Some(succeeded) }
+    let (step, succeeded, started) = (step.into(), Some(succeeded), 10 * number as usize);
+    let ended = Some(started + 5);
+    Run { id: id(number), task: TASK, step, attempt, saw, task_outcome: None, succeeded, started, ended }
 }
 
-fn outcome(step: &str, attempt: i32, error_type: Option<&str>, run: Option<u128>) -> Outcome {
+pub(super) fn outcome(step: &str, attempt: i32, error_type: Option<&str>, run: Option<u128>) -> Outcome {
     Outcome { step: step.into(), attempt, error_type: error_type.map(Into::into), run: run.map(id) }
 }
 
@@ -42,20 +46,20 @@ fn sound() -> TaskRecord {
     let events =
         [3, 4, 4].map(|at| Event { id: id(at as u128), task: TASK, outcome: outcomes[at].clone() }).into();
     let (shape, stored) = (Shape::named("chain"), vec![(TASK, "complete".into())]);
-    TaskRecord { shape, answer: Answer::Accepted(TASK), stored, open_rows: 0, runs, outcomes, events }
+    TaskRecord { stored, runs, outcomes, events, ..TaskRecord::new(shape, Answer::Accepted(TASK)) }
 }
 
 /// The rules that the valid history breaks after this change.
 fn broken_by(change: impl FnOnce(&mut TaskRecord)) -> Vec<&'static str> {
     let mut case = sound();
     change(&mut case);
-    RULES.iter().filter(|(_, rule)| rule(&case).is_some()).map(|(name, _)| *name).collect()
+    broken_rules(&case).map(|(name, _)| name).collect()
 }
 
 #[test]
 fn reruns_refused_results_copies_of_events_and_lost_replies_are_no_violations() {
     assert_eq!(broken_by(|_| {}), [""; 0]);
-    assert_eq!(broken_by(|case| case.answer = Answer::Duplicate { doubted: true }), [""; 0]);
+    assert_eq!(broken_by(|case| case.answer = Answer::Duplicate { of: TASK, doubted: true }), [""; 0]);
     assert_eq!(broken_by(|case| case.runs[0].succeeded = None), [""; 0]);
 }
 
@@ -64,7 +68,8 @@ fn a_task_that_is_missing_doubled_or_stored_against_a_refusal_is_found() {
     assert_eq!(broken_by(|case| case.stored.clear()), ["lost"]);
     assert_eq!(broken_by(|case| case.answer = Answer::Accepted(id(101))), ["lost"]);
     assert_eq!(broken_by(|case| case.stored.push((id(101), "complete".into()))), ["lost"]);
-    assert_eq!(broken_by(|case| case.answer = Answer::Duplicate { doubted: false }), ["lost"]);
+    assert_eq!(broken_by(|case| case.answer = Answer::Duplicate { of: TASK, doubted: false }), ["lost"]);
+    assert_eq!(broken_by(|case| case.answer = Answer::Duplicate { of: id(101), doubted: true }), ["lost"]);
     assert_eq!(violations(&Evidence { cases: vec![sound()], strays: vec![id(101)] }).len(), 1);
 }
 

@@ -8,7 +8,7 @@
 use std::fs;
 use std::net::Ipv4Addr;
 use std::os::unix::process::ExitStatusExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use futures::future::join_all;
@@ -41,7 +41,7 @@ pub(crate) struct Installation {
     pub(super) queues: RwLock<Queues>,
     pub(super) reply_dropper: Arc<CommitReplyDropper>,
     flags: &'static [&'static str],
-    /// The handlers' journals, and the log of each process that has ended.
+    /// The handlers' journal, and the log of each process that has ended.
     pub(super) folder: TempDir,
 }
 
@@ -99,6 +99,11 @@ impl Installation {
         }
         bad_neighbors::prepare(&installation).await;
         installation
+    }
+
+    /// The one file in which all handlers note their runs.
+    pub(super) fn journal(&self) -> PathBuf {
+        self.folder.path().join("journal.jsonl")
     }
 
     /// `None` while that server is dead.
@@ -197,9 +202,7 @@ impl Installation {
         let endpoints: Vec<_> = (0..SERVERS).map(|offset| format!("http://{}", address(offset))).collect();
         let mut command = Language::Rust.worker(&[&["--concurrency=50"], flags].concat());
         connect(&mut command, address(0)).env("TASKER_ENDPOINTS", endpoints.join(","));
-        Process::start(
-            command.env("CHAOS_JOURNAL", self.folder.path().join(format!("{}.jsonl", Uuid::now_v7()))),
-        )
+        Process::start(command.env("CHAOS_JOURNAL", self.journal()))
     }
 
     async fn kill_worker(&self, index: usize) {

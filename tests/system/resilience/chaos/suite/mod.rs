@@ -10,10 +10,14 @@ mod database;
 pub(crate) mod evidence;
 mod fault_proxy;
 pub(crate) mod faults;
+pub(crate) mod figures;
 pub(crate) mod installation;
+pub(crate) mod records;
 pub(crate) mod rules;
 pub(crate) mod shapes;
+mod templates;
 pub(crate) mod verdict;
+mod workflow_rules;
 
 use std::collections::BTreeMap;
 use std::env;
@@ -46,10 +50,10 @@ impl FaultRun {
         );
         let installation = Installation::start(self.provider, &[SHORT_LEASE]).await;
         let clients = Clients::new(&installation, &planned_tasks);
-        let (answers, ()) = tokio::join!(clients.run(), self.inject_faults(&installation, &clients, &plan));
+        let (sent, ()) = tokio::join!(clients.run(), self.inject_faults(&installation, &clients, &plan));
 
         let reply_dropper = installation.reply_dropper.clone();
-        let verdict = Verdict::evaluate(installation, &planned_tasks, answers).await;
+        let verdict = Verdict::evaluate(installation, sent).await;
         assert!(!reply_dropper.is_armed(), "a reply to a commit was to be lost, and none was recognised");
         verdict
     }

@@ -1,13 +1,15 @@
 //! The promises of `docs/guarantees.md`, as pure functions of the evidence. None relies on a clock.
 
-use super::clients::Answer;
-use super::evidence::{Evidence, Outcome, TaskRecord};
+use super::clients::{Answer, Cancel};
+use super::evidence::Evidence;
+use super::records::{Outcome, Run, TaskRecord};
 use super::shapes::Role;
+use super::workflow_rules::WORKFLOW_RULES;
 
 /// Returns the first thing that it finds wrong.
-type Rule = fn(&TaskRecord) -> Option<String>;
+pub(super) type Rule = fn(&TaskRecord) -> Option<String>;
 
-pub(crate) const RULES: [(&str, Rule); 7] = [
+const RULES: [(&str, Rule); 7] = [
     ("lost", lost),
     ("stuck", stuck),
     ("recorded twice", recorded_twice),
@@ -21,35 +23,54 @@ pub(crate) fn violations(Evidence { cases, strays }: &Evidence) -> Vec<String> {
     let mut found: Vec<_> =
         strays.iter().map(|task| format!("lost: task {task} left traces, and is not stored")).collect();
     for (number, case) in cases.iter().enumerate() {
-        let told = |(rule, detail)| format!("{rule}: task {number} ({}): {detail}", case.shape.name);
-        found.extend(RULES.iter().filter_map(|(name, rule)| Some((name, rule(case)?))).map(told));
+        for task in case.family() {
+            let told = |(rule, detail)| format!("{rule}: task {number} ({}): {detail}", task.shape.name);
+            found.extend(broken_rules(task).map(told));
+        }
     }
     found
+}
+
+/// The name of each rule that this one task breaks, and how.
+pub(crate) fn broken_rules(task: &TaskRecord) -> impl Iterator<Item = (&'static str, String)> {
+    RULES.into_iter().chain(WORKFLOW_RULES).filter_map(|(name, rule)| Some((name, rule(task)?)))
 }
 
 /// A planned task is stored once, with the id that its client was given.
 fn lost(TaskRecord { answer, stored, .. }: &TaskRecord) -> Option<String> {
     let is_true = match (answer, &stored[..]) {
         (Answer::Accepted(told), [(id, _)]) => told == id,
-        (Answer::Duplicate { doubted }, [_]) => *doubted,
+        (Answer::Duplicate { of, doubted }, [(id, _)]) => of == id && *doubted,
         _ => false,
     };
     (!is_true).then(|| format!("the client was told {answer:?}, and the database has {stored:?}"))
 }
 
-/// The task and each of its steps end in the state that its shape expects.
+/// The task and each of its steps end in the state that its shape expects, or else as a cancel left them.
 fn stuck(case: &TaskRecord) -> Option<String> {
-    if let Some((id, state)) = case.stored.iter().find(|(_, state)| state != case.shape.final_state()) {
-        return Some(format!("task {id} is {state}"));
+    let is_expected = |state: &str| match case.cancel {
+        Cancel::None => state == case.shape.final_state(),
+        Cancel::Possible => state == case.shape.final_state() || state == "cancelled",
+        // A task that had failed already stays so.
+        Cancel::Accepted => state == "cancelled" || (state, case.shape.final_state()) == ("error", "error"),
+    };
+    if let Some((id, state)) = case.stored.iter().find(|(_, state)| !is_expected(state)) {
+        return Some(format!("task {id} is {state}, and its cancel {:?}", case.cancel));
     }
     if case.open_rows > 0 {
         return Some(format!("it still has {} rows of open steps", case.open_rows));
     }
-    case.shape.steps.iter().find_map(|step| {
-        let last = case.outcomes_of(&step.name).max_by_key(|outcome| outcome.attempt);
+    let is_final =
+        |it: &Outcome| matches!(it.error_type.as_deref(), Some("permanent_error" | "child_failed"));
+    if case.state() == "error" && !case.outcomes.iter().any(is_final) {
+        return Some("it has failed, and none of its steps has".into());
+    }
+    case.shape.steps.iter().filter(|_| !case.has_unwound()).find_map(|step| {
+        let last = case.last_outcome_of(&step.name);
         let is_right = match step.role {
+            Role::Undoes | Role::Finalizes => true,
             Role::IsNotReached => last.is_none(),
-            Role::Refuses => last.is_some_and(|last| last.error_type.as_deref() == Some("permanent_error")),
+            Role::Refuses => last.is_some_and(is_final),
             _ => last.is_some_and(Outcome::succeeded),
         };
         (!is_right).then(|| format!("step {} ended with {last:?}", step.name))
@@ -64,19 +85,20 @@ fn recorded_twice(case: &TaskRecord) -> Option<String> {
     first_pair(&case.outcomes, clash).map(|(a, b)| format!("{a:?} and {b:?}"))
 }
 
-/// An outcome is what the handler returned on that very attempt, unless the worker was lost or the step sleeps.
+/// An outcome is what the handler returned on that very attempt, unless the worker was lost or the step waits.
 fn stale_result(case: &TaskRecord) -> Option<String> {
     case.outcomes.iter().find_map(|outcome| {
         let run = case.runs.iter().find(|run| Some(run.id) == outcome.run);
-        let is_true = match (run, outcome.error_type.as_deref()) {
-            (Some(run), _) => {
+        let is_true = match (case.shape.step(&outcome.step).map(|step| step.role), run) {
+            (Some(Role::Sleeps), _) => outcome.succeeded(),
+            (Some(Role::AwaitsKey), _) => outcome.succeeded() && outcome.run == case.signal,
+            // The rule on orphans compares it with the child.
+            (Some(Role::Starts(_) | Role::StartsEach(_)), _) => true,
+            (_, Some(run)) => {
                 (&run.step, run.attempt, run.succeeded)
                     == (&outcome.step, outcome.attempt, Some(outcome.succeeded()))
             }
-            (None, Some(error_type)) => error_type == "worker_lost",
-            (None, None) => {
-                case.shape.steps.iter().any(|step| step.name == outcome.step && step.role == Role::Sleeps)
-            }
+            (_, None) => outcome.error_type.as_deref() == Some("worker_lost"),
         };
         (!is_true).then(|| format!("the database has {outcome:?}, and the handlers logged {run:?}"))
     })
@@ -87,22 +109,25 @@ fn unrecorded_run(case: &TaskRecord) -> Option<String> {
     if let Some((a, b)) = first_pair(&case.runs, |a, b| (&a.step, a.attempt) == (&b.step, b.attempt)) {
         return Some(format!("one attempt ran twice: {a:?} and {b:?}"));
     }
-    let mut runs = case.runs.iter();
-    let unknown = runs.find(|run| !case.outcomes_of(&run.step).any(|outcome| outcome.attempt == run.attempt));
-    unknown.map(|run| format!("no outcome was recorded for {run:?}"))
+    let is_known = |run: &&Run| {
+        case.outcomes_of(&run.step).any(|outcome| outcome.attempt == run.attempt)
+            || case.interruption_of(run).is_some()
+    };
+    case.runs.iter().find(|run| !is_known(run)).map(|run| format!("no outcome was recorded for {run:?}"))
 }
 
 /// A run was given the results that are recorded for its dependencies. Each names a run by an id that could
 /// not be known before that run had returned.
 fn started_early(case: &TaskRecord) -> Option<String> {
     case.runs.iter().find_map(|run| {
-        let step = case.shape.steps.iter().find(|step| step.name == run.step);
-        let Some(step) = step.filter(|step| step.role != Role::IsNotReached) else {
+        let Some(step) = case.shape.step(&run.step).filter(|step| step.role != Role::IsNotReached) else {
             return Some(format!("{run:?} should never have started"));
         };
         step.after.iter().find_map(|parent| {
-            let recorded = case.outcomes_of(parent).find(|outcome| outcome.succeeded());
-            let was_seen = recorded.is_some_and(|recorded| run.saw.get(parent) == Some(&recorded.run));
+            // A last round's result comes under the name of its loop.
+            let seen = run.saw.get(parent.split_once('#').map_or(parent.as_str(), |(whole, _)| whole));
+            let recorded = case.result_of(parent);
+            let was_seen = recorded.is_some_and(|recorded| seen == Some(&recorded.run));
             (!was_seen).then(|| format!("{run:?} did not see {parent}, whose result is {recorded:?}"))
         })
     })
@@ -127,16 +152,4 @@ fn wrong_events(TaskRecord { shape, outcomes, events, .. }: &TaskRecord) -> Opti
 fn first_pair<T>(items: &[T], clash: impl Fn(&T, &T) -> bool) -> Option<(&T, &T)> {
     let mut pairs = items.iter().enumerate().flat_map(|(at, a)| items[at + 1..].iter().map(move |b| (a, b)));
     pairs.find(|(a, b)| clash(a, b))
-}
-
-impl TaskRecord {
-    fn outcomes_of<'a>(&'a self, step: &'a str) -> impl Iterator<Item = &'a Outcome> {
-        self.outcomes.iter().filter(move |outcome| outcome.step == step)
-    }
-}
-
-impl Outcome {
-    pub(crate) fn succeeded(&self) -> bool {
-        self.error_type.is_none()
-    }
 }
