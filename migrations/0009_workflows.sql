@@ -255,6 +255,8 @@ BEGIN
             RAISE object_not_in_prerequisite_state USING MESSAGE =
                 'start_at needs the feature `workflows`, which cannot be used while Tasker 0.1.0 runs on this database';
         END IF;
+        -- As a registration does, and in its order. 0.1.0 then does not start.
+        UPDATE tasker.catalog SET oldest_release = greatest(oldest_release, '{0, 2, 0}') WHERE singleton;
         INSERT INTO tasker.features VALUES ('workflows', '0.2.0') ON CONFLICT DO NOTHING;
     END IF;
 

@@ -1,5 +1,5 @@
-//! The feature gate, with the feature that only test builds have. Here plain SQL stands in for 0.1.0, whose statements
-//! do not name their release either. `make upgrade-test` runs the real one.
+//! The feature gate, mostly with the feature that only test builds have. Here plain SQL stands in for 0.1.0, whose
+//! statements do not name their release either. `make upgrade-test` runs the real one.
 
 use std::fs;
 
@@ -12,6 +12,8 @@ use crate::support::*;
 
 /// What a 0.1.0 process runs every few seconds.
 const EXPIRE_LEASES: &str = "DELETE FROM tasker.workers WHERE false";
+
+const START_LATER: &str = "SELECT tasker.create_task_at(now() + interval '1 hour', 'default', 'plain')";
 
 fn with_feature(name: &str, callable: &str) -> Value {
     configured(step(name, callable, &[]), json!({ "test_only_feature": true }))
@@ -53,6 +55,46 @@ async fn a_feature_is_refused_by_name_until_the_older_release_has_been_gone_for_
 
     system.execute("UPDATE tasker.releases SET seen_at = seen_at - interval '31s'").await;
     server.register_whole(template_with_feature()).await;
+}
+
+#[tokio::test]
+async fn a_later_start_and_a_failure_by_hand_are_refused_while_the_older_release_runs() {
+    let system = System::start().await;
+    let server = Queues::Pgmq.server(&system.url(), &[]).await;
+    server.register("plain", json!([awaiting("approval", &[])])).await;
+    let open = server.create("plain").await;
+    system.execute("UPDATE tasker.releases SET seen_at = now() + interval '1 hour'").await;
+    let (later, reason) = (json!({ "name": "plain", "delay": "1h" }), "while Tasker 0.1.0 runs");
+
+    assert_refused(server.post("/v1/tasks", &later).await, 409, reason);
+    assert_refused(server.fail(&open, "").await, 409, reason);
+    assert_contains(sqlx::raw_sql(START_LATER).execute(&system.sql).await.unwrap_err(), reason);
+    for request in [later, json!({ "name": "plain" })] {
+        Queues::Pgmq.request(&system, json!({ "request_id": "r-1", "task_request": request })).await;
+    }
+
+    let refused = format!("tasker.refused_requests WHERE reason LIKE '%{reason}%'");
+    system.until_count(&refused, |requests| requests == 1).await;
+    system.until_count("tasker.tasks", |tasks| tasks == 2).await;
+    assert_eq!(system.count("tasker.features").await, 0);
+}
+
+#[tokio::test]
+async fn a_later_start_from_sql_shuts_the_older_release_out_only_if_it_commits() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    server.register("plain", chain(1, "builtin.echo")).await;
+    let shut_out =
+        "tasker.features, tasker.catalog WHERE name = 'workflows' AND oldest_release = '{0, 2, 0}'";
+
+    let mut abandoned = system.sql.begin().await.unwrap();
+    sqlx::raw_sql(START_LATER).execute(&mut *abandoned).await.unwrap();
+    server.create("plain").await;
+    abandoned.rollback().await.unwrap();
+    assert_eq!(system.count(shut_out).await, 0);
+
+    system.execute(START_LATER).await;
+    assert_eq!(system.count(shut_out).await, 1);
 }
 
 #[tokio::test]

@@ -70,6 +70,8 @@ impl RequestProcessor {
 fn is_permanent(error: &Error) -> bool {
     match error {
         Error::Invalid(_) | Error::UnknownTemplate { .. } | Error::Unstorable(_) => true,
+        // If it waited, so would the requests beside it, until the older release took it and ignored its start.
+        Error::Store(store::Error::FeatureBlocked { .. }) => true,
         Error::Store(error) => error.is_caused_by_data(),
         _ => false,
     }
