@@ -31,7 +31,7 @@ async fn until_feature_is_accepted(server: &Server) {
 }
 
 /// As if no process of 0.1.0 had been seen for an hour.
-async fn age_sightings(system: &System) {
+pub(crate) async fn age_sightings(system: &System) {
     system
         .execute("UPDATE tasker.releases SET seen_at = now() - interval '1 hour' WHERE release = '0.1.0'")
         .await;
@@ -70,9 +70,9 @@ async fn a_new_feature_waits_for_the_last_old_process_and_then_shuts_the_old_rel
 }
 
 /// Every row that stands for a template, a task or a request.
-async fn stored_rows(system: &System) -> Vec<String> {
+pub(crate) async fn stored_rows(system: &System) -> Vec<String> {
     let tables = "templates revisions tasks task_progress task_history step_history step_data dead_letters purges \
-        queue claims timers refused_requests";
+        queue claims timers refused_requests children signal_waits kept_signals";
     let whole = tables
         .split(' ')
         .map(|table| format!("SELECT '{table} ' || t::text FROM tasker.{table} t UNION ALL "));

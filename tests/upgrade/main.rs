@@ -4,6 +4,7 @@ mod features;
 #[path = "../system/promises/lists/mod.rs"]
 mod lists;
 mod load;
+mod look_alikes;
 #[path = "../system/promises/names.rs"]
 #[allow(dead_code, reason = "the system tests use more of it")]
 mod names;
@@ -15,6 +16,7 @@ mod rolling;
 #[path = "../system/support/mod.rs"]
 mod support;
 mod workers;
+mod workflows;
 
 use std::env;
 use std::path::PathBuf;

@@ -15,6 +15,13 @@ pub(crate) fn rust(release: &Release) -> Command {
     command
 }
 
+/// One with only the built-in handlers.
+pub(crate) fn builtins(release: &Release) -> Command {
+    let mut command = release.command("tasker");
+    command.args(["worker", "--builtins=exec"]);
+    command
+}
+
 pub(crate) fn python(worker: &Release, sdk: &Release) -> Command {
     let mut command = worker.command("tasker");
     command.args(["worker", "--concurrency=3", "--", "python3", "-B", "-m", "tasker_sdk", "handlers.py"]);
