@@ -74,8 +74,11 @@ async fn the_release_writes_a_database_with_tasks_in_every_state() {
     system
         .execute(r#"SELECT tasker.create_task('shop', 'order', '{"order_id": 8}', tags => '{from_sql}')"#)
         .await;
+    let database = dump(&system).await;
+    // The checks read columns that came later.
+    assert!(Release::current().migrates(&system.url()).await);
     system.assert_consistent().await;
-    record("database.sql", &dump(&system).await);
+    record("database.sql", &database);
     record("replies.txt", &replies.concat());
 }
 
