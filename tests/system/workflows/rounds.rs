@@ -88,3 +88,19 @@ async fn between_rounds_and_during_a_checkpoints_delay_a_step_holds_no_worker() 
     assert_eq!(server.output(&id).await, json!({ "rounds": {}, "delays": { "attempt": 1 } }));
     system.until_all_complete().await;
 }
+
+#[tokio::test]
+async fn a_signal_to_a_step_that_repeats_completes_its_round_and_says_so() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let template =
+        "steps: [{name: ask, repeat: {until: result == 2, max_rounds: 2}, handler: builtin.signal}]";
+    let id = server.launch_yaml(template, json!({})).await;
+
+    for round in [1, 2] {
+        server.until_step(&id, &format!("ask#{round}"), "in_progress").await;
+        assert_eq!(server.signal(&id, "ask", round).await.0, 200);
+    }
+
+    assert_eq!(server.output(&id).await, json!({ "ask": 2 }));
+}

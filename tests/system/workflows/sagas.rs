@@ -256,3 +256,63 @@ async fn a_large_task_unwinds_on_a_process_that_has_not_loaded_it() {
     assert_eq!((names.len(), names[400].as_str()), (401, "email"));
     system.assert_consistent().await;
 }
+
+#[tokio::test]
+async fn the_undos_of_a_task_that_unwinds_wait_for_that_of_a_tolerated_failure() {
+    let (system, server, journal, _worker) = Journal::start(&[]).await;
+    let template = "
+        steps:
+          - {name: done, handler: work, compensate: work}
+          - name: try
+            handler: hang
+            timeout_seconds: 1
+            retry: {max_attempts: 1}
+            on_failure: continue
+            compensate: builtin.signal";
+    let id = server.launch_yaml(template, json!({})).await;
+    server.until_step(&id, "done", "complete").await;
+    server.until_step(&id, "undo:try", "in_progress").await;
+
+    assert_eq!(server.fail(&id, "").await.1["total_steps"], 3);
+    server.signal(&id, "undo:try", "").await;
+
+    assert_eq!(server.outcome(&id).await, "error");
+    assert_eq!(journal.names().last().unwrap(), "undo:done");
+    system.assert_consistent().await;
+}
+
+#[tokio::test]
+async fn a_list_in_finally_is_not_complete_until_its_failed_instance_is_repaired() {
+    let (system, server, journal, _worker) = Journal::start(&[]).await;
+    let template = r#"
+        steps: [{name: first, handler: work}]
+        finally:
+          - {name: each, for_each: [true, false], handler: work, input: {fails: "${item}"}}
+          - {name: report, dependencies: [each], handler: work, input: {saw: "${steps.each.result[0]}"}}
+        output: ${steps.each.result[0]}"#;
+    let id = server.launch_yaml(template, json!({})).await;
+
+    assert_eq!(server.outcome(&id).await, "blocked_by_failures");
+    assert_eq!(journal.call("report")["inputs"], json!({ "saw": null }));
+    assert_eq!(server.states(&id).await["each"], "in_progress");
+    server.complete(&id, "each[0]", json!("by hand")).await;
+
+    assert_eq!(server.output(&id).await, "by hand");
+    system.until_all_complete().await;
+}
+
+#[tokio::test]
+async fn a_failure_names_an_instance_of_a_batch_as_the_list_of_steps_does() {
+    let (_system, server, journal, _worker) = Journal::start(&[]).await;
+    let template = r#"
+        steps:
+          - {name: split, type: batchable, when: "false", handler: nobody}
+          - {name: part, type: batch_worker, dependencies: [split], handler: work, input: {fails: true}}
+        finally: [{name: email, handler: work, input: {step: "${task.failure.step}"}}]"#;
+
+    let id = server.launch_yaml(template, json!({})).await;
+
+    assert_eq!(server.outcome(&id).await, "error");
+    assert_eq!(server.task(&id).await["failure"]["step"], "part_000");
+    assert_eq!(journal.call("email")["inputs"]["step"], "part_000");
+}

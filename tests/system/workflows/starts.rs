@@ -93,3 +93,24 @@ async fn a_sleep_ends_at_a_time_that_an_expression_gives() {
     assert!(time(&server.steps(&id).await["soon"]["completed_at"]) >= at + TimeDelta::milliseconds(199));
     system.until_all_complete().await;
 }
+
+#[tokio::test]
+async fn a_batch_that_is_made_by_hand_before_the_start_runs_after_it() {
+    let (system, server, journal, _worker) = Journal::start(&["--poll-interval=100ms"]).await;
+    let template = "
+        steps:
+          - {name: split, type: batchable, handler: nobody}
+          - {name: part, type: batch_worker, dependencies: [split], handler: work}";
+    server.register_yaml("later", template).await;
+    let id = server.create_with(json!({ "name": "later", "delay": "1h" })).await;
+
+    server.resolve(&id, "split").await;
+    assert_includes(
+        &server.task(&id).await["waiting_on"][0],
+        json!({ "step": "part_000", "reason": "scheduled" }),
+    );
+    system.make_timers_due(&id).await;
+
+    assert_eq!(server.outcome(&id).await, "complete");
+    assert_eq!(journal.names(), ["part_000"]);
+}

@@ -14,7 +14,7 @@ use crate::workflow::evaluate::{
     Bindings, Bound, Limits, Question, Unevaluated, overlay, render, task_variable,
 };
 use crate::workflow::{
-    Failure, Payload, StepId, TaskFailure, TaskFlags, TaskHeader, TaskId, step_name, undone_by,
+    Failure, OwnData, OwnInputs, Payload, StepId, TaskFailure, TaskFlags, TaskHeader, TaskId, undone_by,
 };
 
 const CACHE_BYTES: usize = 32 << 20;
@@ -235,11 +235,21 @@ impl Scope<'_> {
                 _ => None,
             };
             task["outcome"] = self.flags.outcome().into();
-            task["failure"] = failure.map_or(json!(null), |TaskFailure { step, message }| {
-                json!({ "step": step.map(|step| step_name(revision, step, None)), "message": message })
-            });
+            task["failure"] = match failure {
+                Some(TaskFailure { step: Some(step), message }) => {
+                    json!({ "step": self.name_of(step).await?, "message": message })
+                }
+                Some(TaskFailure { step: None, message }) => json!({ "step": null, "message": message }),
+                None => json!(null),
+            };
         }
         Ok(Payload::of(&task))
+    }
+
+    /// An instance of a batch is named after its cursor.
+    async fn name_of(&self, step: StepId) -> Result<String, store::Error> {
+        let item = self.runner.inputs.json(InputKey::Data(self.task.id, step)).await?;
+        Ok(OwnInputs::of(&self.task.revision, step, &OwnData { item, input: None }, &OwnData::default()).name)
     }
 
     async fn stored(&self, key: InputKey) -> Result<Payload, store::Error> {

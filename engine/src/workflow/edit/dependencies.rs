@@ -54,16 +54,19 @@ impl TaskEdit {
 
     /// Lets whatever waits for the step go on: its next round, its batch, its dependents, or other undos.
     pub(super) fn pass_on(&mut self, id: StepId) {
+        let was_passed_over = self.step(id).has(Marks::PASSED_OVER);
         if let Role::Undo(undone) = self.definition(id).role {
             self.end_undo(id, undone);
         } else if id.round() > 0 {
             self.end_round(id);
-        } else if self.step(id).has(Marks::PASSED_OVER) {
-            // That was done when it failed.
         } else if id.position().is_some() {
-            self.batch(id.index()).note_done();
-            self.advance_batch_of(id);
-        } else {
+            let batch = self.batch(id.index());
+            batch.note_done();
+            if was_passed_over {
+                batch.note_repaired();
+            }
+            self.advance_instances(id.index());
+        } else if !was_passed_over {
             self.propagate_done(id.index());
         }
     }

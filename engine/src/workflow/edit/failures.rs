@@ -67,12 +67,22 @@ impl TaskEdit {
     }
 
     /// Lets the rest of the clean-up go on without this step.
-    fn pass_over(&mut self, id: StepId) {
-        if self.step(id).has(Marks::GROUP) && self.counted_position(id).is_some() {
-            self.batch(id.index()).note_stopped();
+    pub(super) fn pass_over(&mut self, id: StepId) {
+        let step = self.step(id);
+        if self.counted_position(id).is_some() {
+            let batch = self.batch(id.index());
+            batch.note_passed_over();
+            if step.has(Marks::GROUP) {
+                batch.note_stopped();
+            }
+            self.set(id, step.with(Marks::PASSED_OVER));
+            return self.advance_instances(id.index());
         }
-        self.pass_on(id);
-        self.set(id, self.step(id).with(Marks::PASSED_OVER));
+        // An undo that is retried by hand may have held others up again.
+        if !step.has(Marks::PASSED_OVER) || self.definition(id).role != Role::Finally {
+            self.pass_on(id);
+            self.set(id, self.step(id).with(Marks::PASSED_OVER));
+        }
     }
 
     /// So that `finally` finds the failure under the name that the template gives the step.

@@ -5,7 +5,7 @@ use super::changes::{StepChange, StepData};
 use super::{MAX_STEPS, TaskEdit};
 use crate::template::{Role, StepIndex};
 use crate::workflow::policy::Batches;
-use crate::workflow::task::{Batch, Carried, Failure, Marks, Payload, Step, StepId, StepState};
+use crate::workflow::task::{Batch, Carried, Failure, Marks, Payload, Step, StepId, StepState, TaskFlags};
 
 impl TaskEdit {
     pub(super) fn create_batch(&mut self, Batches { worker, instances, shared_result }: Batches) {
@@ -71,10 +71,11 @@ impl TaskEdit {
         }
     }
 
-    fn advance_instances(&mut self, index: StepIndex) {
+    pub(super) fn advance_instances(&mut self, index: StepIndex) {
         match self.advance_batch(index) {
             true if self.step(index.into()).has(Marks::GROUP) => self.end_for_each(index.into()),
             true => self.propagate_done(index),
+            false if self.task().batches[&index].has_only_failures_left() => self.pass_over(index.into()),
             false => {}
         }
     }
@@ -88,7 +89,7 @@ impl TaskEdit {
     }
 
     pub(super) fn start_instances(&mut self, index: StepIndex) {
-        if self.step(index.into()).unmet > 0 {
+        if self.step(index.into()).unmet > 0 || self.has(TaskFlags::DELAYED) {
             return;
         }
         let parallelism = self.parallelism(index);

@@ -61,11 +61,13 @@ impl TaskEdit {
         }
     }
 
-    /// Stops every main step of a task that unwinds. Returns whether they have all ended. The task is fully loaded.
+    /// Stops every main step of a task that unwinds. Returns whether they have all ended, and so have the undos of
+    /// tolerated failures. The task is fully loaded.
     pub(super) fn stop_main_steps(&mut self) -> bool {
         let awaits_confirmation = self.task().header.revision.has_clean_up();
         let mut have_ended = true;
         for (id, step) in self.task().existing() {
+            have_ended &= !(step.has(Marks::EARLY_UNDO) && self.is_under_way(id));
             if self.definition(id).role != Role::Main || step.is_final() || step.state == StepState::Error {
                 continue;
             }

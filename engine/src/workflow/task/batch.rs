@@ -22,6 +22,9 @@ pub(crate) struct Batch {
     /// How many have failed for good, as their template allows.
     #[serde(default, skip_serializing_if = "is_default")]
     pub tolerated: u32,
+    /// How many of the open ones are clean-up that has failed, and that nothing waits for any more.
+    #[serde(default, skip_serializing_if = "is_default")]
+    passed_over: u32,
     /// By position. An instance is started without being read, so what it must keep until then is kept here.
     #[serde(default, skip_serializing_if = "is_default")]
     carried: BTreeMap<u32, Carried>,
@@ -49,6 +52,7 @@ impl Batch {
             under_way: 0,
             pending,
             tolerated: 0,
+            passed_over: 0,
             carried: BTreeMap::new(),
         }
     }
@@ -94,6 +98,19 @@ impl Batch {
 
     pub(crate) fn note_done(&mut self) {
         self.open -= 1;
+    }
+
+    pub(crate) fn note_passed_over(&mut self) {
+        self.passed_over += 1;
+    }
+
+    /// An instance that was passed over is done.
+    pub(crate) fn note_repaired(&mut self) {
+        self.passed_over -= 1;
+    }
+
+    pub(crate) fn has_only_failures_left(&self) -> bool {
+        self.open > 0 && self.open == self.passed_over
     }
 
     /// Removes an instance from the pending ones.

@@ -126,7 +126,10 @@ impl TaskView {
 
     /// The name of the step that made it unwind.
     pub fn failed_step(&self) -> Option<String> {
-        Some(step_name(&self.revision, self.failure.as_ref()?.step?, None))
+        let id = self.failure.as_ref()?.step?;
+        // Only its view has the name of a batch's instance.
+        let viewed = self.steps.iter().find(|step| step.id == id).map(|step| step.name.clone());
+        Some(viewed.unwrap_or_else(|| step_name(&self.revision, id, None)))
     }
 
     pub fn execution_status(&self) -> ExecutionStatus {

@@ -143,7 +143,9 @@ fn reason(task: &TaskView, step: &StepView, around: &Surroundings) -> Option<Wai
         _ if has(Marks::EVALUATING) => WaitReason::Running,
         _ if has(Marks::PAUSING) => WaitReason::Sleeping,
         _ if has(Marks::GROUP) => return None,
-        (StepState::Pending, _) if task.starts_at.is_some() && step.total_parents == 0 => {
+        (StepState::Pending, _)
+            if task.starts_at.is_some() && step.completed_parents == step.total_parents =>
+        {
             WaitReason::Scheduled
         }
         (StepState::Error, _) if !is_past_repair => WaitReason::Failed,

@@ -102,8 +102,12 @@ impl Authorized<SendSignal> {
             step.ok_or_else(|| ApiError::not_found(format!("task {} has no step {name:?}", task.id)))?;
 
         self.call_engine(|engine| engine.signal(task.id, step, body)).await?;
+        // A step that repeats stores no signal. Its round has taken this one, though the step itself may go on.
+        let repeats = task.revision.step(step.index()).repeats();
         match self.call_engine(|engine| engine.step(&task, step)).await? {
-            Some(step) if step.state == StepState::Complete => with_result(self, &task, step).await.map(Some),
+            Some(step) if repeats || step.state == StepState::Complete => {
+                with_result(self, &task, step).await.map(Some)
+            }
             _ => Ok(None),
         }
     }
