@@ -1,165 +1,202 @@
-//! One task on the real engine, reached as users and workers reach it. It knows none of the rules.
+//! A task and its children on the real engine, reached as users and workers reach them. It knows none of the rules.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
+use chrono::{TimeDelta, Utc};
 use reqwest::Method;
 use serde_json::{Value, json};
-use tasker_protocol::v1::work_request::Message as Outgoing;
-use tasker_protocol::v1::work_response::Message as Incoming;
-use tasker_protocol::v1::{self, Assignment, Claim, Hello, report};
 
-use super::event::{Action, Answer, Event, Report, Retry};
+use super::event::{Action, Answer, Event};
+use super::reference::Family;
 use super::template::{Definition, Template};
-use crate::support::{Api, RawWorker, Server, with};
+use super::workers::Workers;
+use crate::support::{Api, Server, System, eventually, text, with};
 
-/// More than a task can use, so that a ready step is always handed out.
-const SLOTS: u32 = 1000;
+/// Longer than a scenario, so that maintenance cannot be what moves a task on. A chore's timer is due after this long.
+pub(crate) const LONG_LEASE: &str = "--lease=20m";
 
-const AN_HOUR_MS: u64 = 3_600_000;
+/// For a namespace: whether the engine has nothing left to do, each task's version, the tokens of the claims, and how
+/// many signals are kept. The notice that a child has ended, or that a signal may be kept, is not counted as work. It
+/// stays until its timer is due if it turns out to change nothing.
+const PROGRESS: &str = "
+    WITH own AS (SELECT id AS task_id FROM tasker.tasks WHERE namespace = $1)
+    SELECT NOT EXISTS (SELECT FROM tasker.queue WHERE namespace = $1 AND callable = 'raw')
+           AND NOT EXISTS (SELECT FROM tasker.timers JOIN own USING (task_id)
+                           WHERE due_at < now() + CASE WHEN version < 0 THEN interval '0' ELSE '30 minutes' END),
+           (SELECT json_object_agg(task_id, version) FROM tasker.task_progress JOIN own USING (task_id))::text,
+           ARRAY(SELECT token FROM tasker.claims JOIN own USING (task_id)),
+           (SELECT count(*) FROM tasker.kept_signals WHERE namespace = $1 AND task_id IS NULL)";
 
-pub(crate) struct Driver {
-    task: String,
-    /// One on each server, serving this task alone.
-    workers: [RawWorker; 2],
-    /// By run, with the worker that was given it.
-    claims: Vec<(usize, Claim)>,
-    /// By step: assignments that have come and that nobody has asked for yet.
-    arrived: HashMap<String, (usize, Assignment)>,
-    /// As last seen.
+const WAITS_END: &str = "
+    UPDATE tasker.timers SET due_at = now() WHERE task_id = $1::uuid AND due_at > now() + interval '30 minutes'";
+
+pub(crate) struct Driver<'a> {
+    system: &'a System,
+    namespace: String,
+    pub workers: Workers,
+    /// By the path that the reference knows it by.
+    pub tasks: BTreeMap<String, SeenTask>,
+    /// By UUID, those that the namespace has.
+    pub versions: HashMap<String, i64>,
+    pub kept_signals: usize,
+}
+
+#[derive(Default)]
+pub(crate) struct SeenTask {
+    pub uuid: String,
+    /// In the form of the reference's.
+    pub view: Value,
+    version: i64,
+    /// As the API gives them.
     steps: Value,
 }
 
-impl Driver {
-    pub(crate) async fn start(servers: &[Server; 2], namespace: &str, template: &Template) -> Self {
-        let connect = async |server| {
-            let hello = Hello { namespaces: vec![namespace.into()], ..RawWorker::hello(SLOTS) };
-            RawWorker::greet(server, hello, None).await.unwrap()
+impl<'a> Driver<'a> {
+    pub(crate) async fn start(
+        system: &'a System,
+        servers: &[Server; 2],
+        namespace: String,
+        template: &Template,
+        delay: Option<Delay>,
+    ) -> Self {
+        let workers = Workers::connect(servers, &namespace).await;
+        for template in template.with_descendants() {
+            servers[0].register_whole(with(template.to_json(), json!({ "namespace": namespace }))).await;
+        }
+        let request =
+            json!({ "namespace": namespace, "name": template.name, "context": Definition::context() });
+        let start = match delay {
+            None => json!({}),
+            Some(Delay::For) => json!({ "delay": "1h" }),
+            Some(Delay::Until) => json!({ "start_at": Utc::now() + TimeDelta::hours(1) }),
         };
-        let workers = [connect(&servers[0]).await, connect(&servers[1]).await];
-        let name = json!({ "namespace": namespace, "name": "random" });
-        let steps: Value = template.0.iter().map(Definition::to_json).collect();
-        servers[0].register_whole(with(name.clone(), json!({ "steps": steps }))).await;
-        let task = servers[0].create_with(name).await;
-        Self { task, workers, claims: vec![], arrived: HashMap::new(), steps: Value::Null }
+        let root =
+            SeenTask { uuid: servers[0].create_with(with(request, start)).await, ..SeenTask::default() };
+        let tasks = [(Family::ROOT.into(), root)].into();
+        Self { system, namespace, workers, tasks, versions: HashMap::new(), kept_signals: 0 }
     }
 
-    /// A report goes over the stream that its run came on, and anything else to `api`.
-    pub(crate) async fn send(&mut self, api: &Api, event: &Event) -> Answer {
-        let task = format!("/v1/tasks/{}", self.task);
+    /// Anything but a report, which is for `workers` to send.
+    pub(crate) async fn send(&self, api: &Api, path: &str, event: &Event) -> Answer {
+        let SeenTask { uuid, steps, .. } = &self.tasks[path];
+        let task = format!("/v1/tasks/{uuid}");
+        let post = |path: String| api.request(Method::POST, &path);
         let request = match event {
-            Event::Report { run, report } => return self.report(*run, report).await,
-            Event::Cancel => api.request(Method::DELETE, &task),
+            Event::Report { .. } => unreachable!(),
+            Event::Cancel { force } => api.request(Method::DELETE, &format!("{task}?force={force}")),
+            Event::Fail => post(format!("{task}/fail")).json(&json!({ "reason": "as planned" })),
             Event::Signal { step, output } => {
-                api.request(Method::POST, &format!("{task}/signals/{step}")).json(&output.to_json())
+                post(format!("{task}/signals/{}", step.replace('#', "%23"))).json(&output.to_json())
+            }
+            Event::KeyedSignal { key, output } => {
+                post(format!("/v1/signals/{}/{key}", self.namespace)).json(&output.to_json())
             }
             Event::Manual { step, action } => {
-                let uuid = self.steps[step]["step_uuid"].as_str().unwrap();
-                api.request(Method::PATCH, &format!("{task}/workflow_steps/{uuid}"))
-                    .json(&manual_action(action))
+                let step = format!("{task}/workflow_steps/{}", text(&steps[step]["step_uuid"]));
+                api.request(Method::PATCH, &step).json(&manual_action(action))
+            }
+            Event::TimePasses => {
+                sqlx::query(WAITS_END).bind(uuid).execute(&self.system.sql).await.unwrap();
+                return Answer::Nothing;
+            }
+            Event::Stall => {
+                self.system.stall(uuid, "1 day").await;
+                return Answer::Nothing;
             }
         };
         Answer::Http(Api::send(request).await.0)
     }
 
-    /// Waits until `step` is handed out, and takes that as the next run.
-    pub(crate) async fn assignment(&mut self, step: &str) -> Value {
-        while !self.arrived.contains_key(step) {
-            assert_eq!(self.receive().await, None, "a report was settled twice");
-        }
-        let (worker, assignment) = self.arrived.remove(step).unwrap();
-        self.claims.push((worker, assignment.claim.unwrap()));
-        let parse = |text: &String| serde_json::from_str::<Value>(text).unwrap();
-        let results = assignment.ancestors.iter().map(|(name, it)| (name, parse(&it.result_json)));
-        json!({
-            "attempt": assignment.attempt,
-            "checkpoint": assignment.checkpoint_json.as_ref().map(parse),
-            "inputs": assignment.inputs_json.as_ref().map(parse),
-            "results": results.collect::<Value>(),
+    /// Waits until the engine has nothing left to do, and reads the tasks that have changed. Returns whether any has.
+    pub(crate) async fn observe(&mut self, api: &Api) -> bool {
+        let mut has_changed = false;
+        eventually("the engine to come to rest", async || {
+            loop {
+                let progress =
+                    sqlx::query_as::<_, (bool, String, Vec<i64>, i64)>(PROGRESS).bind(&self.namespace);
+                let (is_still, versions, tokens, kept) = progress.fetch_one(&self.system.sql).await.unwrap();
+                (self.versions, self.kept_signals) =
+                    (serde_json::from_str(&versions).unwrap(), kept as usize);
+                if !is_still {
+                    return false;
+                }
+                self.workers.until_given(&tokens).await;
+                // Reading takes time, so it ends with a look at the versions that finds nothing to read.
+                if !self.read_changed_tasks(api).await {
+                    return true;
+                }
+                has_changed = true;
+            }
         })
+        .await;
+        has_changed
     }
 
-    pub(crate) async fn until_complete(&self, api: &Api, step: &str) {
-        if self.steps[step]["current_state"] != "complete" {
-            api.until_step(&self.task, step, "complete").await;
-        }
-    }
-
-    pub(crate) fn unclaimed_assignments(&self) -> Vec<&String> {
-        self.arrived.keys().collect()
-    }
-
-    pub(crate) async fn view(&mut self, api: &Api) -> Value {
-        let dead_letter = format!("/v1/dlq/task/{}", self.task);
-        let (task, steps, (_, dead_letter)) =
-            tokio::join!(api.task(&self.task), api.steps(&self.task), api.get(&dead_letter));
-        self.steps = steps;
-        let mut names: Vec<_> = self.steps.as_object().unwrap().keys().collect();
-        names.sort();
-        json!({ "task": task, "names": names, "steps": self.steps, "dead_letter": dead_letter })
-    }
-
-    /// The resolution of each of the task's entries, oldest first.
-    pub(crate) async fn dead_letters(&self, api: &Api) -> Value {
-        let (_, entries) = api.get("/v1/dlq?limit=1000").await;
-        let own = entries.as_array().unwrap().iter().filter(|entry| entry["task_uuid"] == self.task);
-        own.rev().map(|entry| entry["resolution_status"].clone()).collect()
-    }
-
-    async fn report(&mut self, run: usize, report: &Report) -> Answer {
-        let (worker, claim) = self.claims[run];
-        let report = v1::Report {
-            claim: Some(claim),
-            duration_ms: 1,
-            outcome: Some(outcome(report)),
-            ..Default::default()
-        };
-        self.workers[worker].send(Outgoing::Report(report)).await;
-        loop {
-            if let Some(settled) = self.receive().await {
-                assert_eq!(settled.claim, Some(claim));
-                return Answer::Settled { recorded: settled.recorded };
+    async fn read_changed_tasks(&mut self, api: &Api) -> bool {
+        let changed =
+            self.tasks.iter().filter(|(_, task)| self.versions.get(&task.uuid) != Some(&task.version));
+        let changed: Vec<_> = changed.map(|(path, task)| (path.clone(), task.uuid.clone())).collect();
+        for (path, uuid) in &changed {
+            let dead_letter = format!("/v1/dlq/task/{uuid}");
+            let (task, steps, (_, dead_letter)) =
+                tokio::join!(api.task(uuid), api.steps(uuid), api.get(&dead_letter));
+            let mut view = pick(&task, &["status", "phase", "failure", "output", "tags", "execution_status"]);
+            if task["status"] == "complete" && task.get("output").is_none() {
+                view["output"] = api.get(&format!("/v1/tasks/{uuid}/output")).await.1;
             }
+            let step_views =
+                steps.as_object().unwrap().iter().map(|(name, step)| (name, self.step_view(path, step)));
+            let derived = json!({
+                "is_scheduled": task["starts_at"].is_string(),
+                "is_explained": task["waiting_on"] != json!([]),
+                "steps": step_views.collect::<Value>(),
+                "dead_letter": dead_letter["resolution_status"],
+            });
+            let counts = pick(&task, &["total_steps", "completed_steps", "failed_steps", "ready_steps"]);
+            let (view, version) =
+                (with(with(view, counts), derived), self.versions.get(uuid).copied().unwrap_or(0));
+            self.tasks.insert(path.clone(), SeenTask { uuid: uuid.clone(), view, version, steps });
         }
+        !changed.is_empty()
     }
 
-    /// Takes one message from either stream.
-    async fn receive(&mut self) -> Option<v1::Settled> {
-        let [first, second] = &mut self.workers;
-        let (worker, message) = tokio::select! {
-            message = first.next() => (0, message),
-            message = second.next() => (1, message),
-        };
-        match message {
-            Some(Incoming::Settled(settled)) => return Some(settled),
-            Some(Incoming::Assignment(assignment)) => {
-                let earlier = self.arrived.insert(assignment.step_name.clone(), (worker, *assignment));
-                assert_eq!(earlier, None, "a step was handed out twice");
-            }
-            // These workers ignore the request to stop: that is where late reports come from.
-            Some(Incoming::Revoked(_)) => {}
-            other => panic!("the stream gave {other:?}"),
-        }
-        None
+    fn step_view(&mut self, path: &str, step: &Value) -> Value {
+        let child =
+            step["child_task_uuid"].as_str().map(|uuid| self.path_of_child(path, text(&step["name"]), uuid));
+        let derived = json!({
+            "tolerated": step["tolerated"] == true,
+            "result": step["results"]["result"],
+            "error_type": step["results"]["error"]["error_type"],
+            "child": child,
+        });
+        with(pick(step, &["current_state", "attempts", "total_parents", "completed_parents"]), derived)
+    }
+
+    /// A child that is new is read next.
+    fn path_of_child(&mut self, parent: &str, step: &str, uuid: &str) -> String {
+        let mut paths = (1..).map(|number| format!("{parent}/{step}@{number}"));
+        let path = paths.find(|path| self.tasks.get(path).is_none_or(|task| task.uuid == uuid)).unwrap();
+        self.tasks
+            .entry(path.clone())
+            .or_insert_with(|| SeenTask { uuid: uuid.into(), ..SeenTask::default() });
+        path
+    }
+
+    /// The resolution of each of a task's entries, oldest first.
+    pub(crate) async fn dead_letters(&self, path: &str) -> Vec<String> {
+        let entries = "SELECT replace(initcap(status), '_', '') FROM tasker.dead_letters WHERE task_id = $1::uuid ORDER BY created_at";
+        sqlx::query_scalar(entries).bind(&self.tasks[path].uuid).fetch_all(&self.system.sql).await.unwrap()
     }
 }
 
-fn outcome(report: &Report) -> report::Outcome {
-    match *report {
-        Report::Success(ref output) => report::Outcome::ResultJson(output.to_json().to_string()),
-        Report::Failure(retry) => report::Outcome::Failure(v1::Failure {
-            message: "as planned".into(),
-            error_type: "planned".into(),
-            retryable: retry != Retry::Never,
-            retry_after_ms: (retry == Retry::Later).then_some(AN_HOUR_MS),
-            ..Default::default()
-        }),
-        Report::Checkpoint { cursor } => report::Outcome::Checkpoint(v1::Checkpoint {
-            cursor_json: cursor.to_string(),
-            items_processed: cursor.into(),
-            delay_ms: 0,
-            accumulated_results_json: None,
-        }),
-    }
+#[derive(Clone, Copy)]
+pub(crate) enum Delay {
+    For,
+    Until,
+}
+
+fn pick(object: &Value, keys: &[&str]) -> Value {
+    keys.iter().map(|&key| (key, object[key].clone())).collect()
 }
 
 fn manual_action(action: &Action) -> Value {

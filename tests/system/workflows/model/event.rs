@@ -2,9 +2,11 @@
 
 use serde_json::{Value, json};
 
+use crate::support::with;
+
 #[derive(Debug)]
 pub(crate) enum Event {
-    /// Runs are numbered in the order that they were handed out. One that has ended may report too.
+    /// Runs are numbered in the order that the task handed them out. One that has ended may report too.
     Report {
         run: usize,
         report: Report,
@@ -17,14 +19,33 @@ pub(crate) enum Event {
         step: String,
         output: Output,
     },
-    Cancel,
+    /// It reaches every task of the scenario.
+    KeyedSignal {
+        key: &'static str,
+        output: Output,
+    },
+    Cancel {
+        force: bool,
+    },
+    Fail,
+    /// Everything that the task has scheduled comes due.
+    TimePasses,
+    /// The task makes no progress for longer than its template allows.
+    Stall,
 }
 
 #[derive(Debug)]
 pub(crate) enum Report {
     Success(Output),
-    Failure(Retry),
-    Checkpoint { cursor: u16 },
+    /// A timeout leaves the attempt's effect unknown.
+    Failure {
+        retry: Retry,
+        timed_out: bool,
+    },
+    Checkpoint {
+        cursor: u16,
+        delays: bool,
+    },
 }
 
 /// What a failed handler asks for.
@@ -32,7 +53,7 @@ pub(crate) enum Report {
 pub(crate) enum Retry {
     Never,
     AtOnce,
-    /// Not while the test lasts.
+    /// Not until time passes.
     Later,
 }
 
@@ -63,18 +84,23 @@ pub(crate) enum Outcome {
 /// How the engine replies to an event.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Answer {
-    Settled { recorded: bool },
+    Settled {
+        recorded: bool,
+    },
     Http(u16),
+    /// Time has nobody to answer.
+    Nothing,
 }
 
 impl Output {
     pub(crate) fn to_json(&self) -> Value {
         let stamp = self.stamp;
-        let decision = |outcome: Value| json!({ "stamp": stamp, "decision_point_outcome": outcome });
-        let batches = |outcome: Value| json!({ "stamp": stamp, "batch_processing_outcome": outcome });
+        let plain = json!({ "stamp": stamp, "even": stamp % 2 == 0, "items": Vec::from_iter(0..stamp % 4) });
+        let decision = |outcome: Value| with(plain.clone(), json!({ "decision_point_outcome": outcome }));
+        let batches = |outcome: Value| with(plain.clone(), json!({ "batch_processing_outcome": outcome }));
         let cursor = |id| json!({ "batch_id": id, "start_cursor": 0, "end_cursor": 1, "batch_size": 1 });
         match &self.outcome {
-            Outcome::Absent => json!({ "stamp": stamp }),
+            Outcome::Absent => plain.clone(),
             Outcome::Malformed => json!({ "decision_point_outcome": [], "batch_processing_outcome": stamp }),
             Outcome::Branches(names) => decision(json!({ "type": "create_steps", "step_names": names })),
             Outcome::NoBranches => decision(json!({ "type": "no_branches" })),

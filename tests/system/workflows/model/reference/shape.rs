@@ -1,10 +1,11 @@
 //! Which steps a task has, given what its decisions and batchable steps have said so far.
 
 use std::collections::BTreeSet;
+use std::rc::Rc;
 
-use super::{Step, Task};
+use super::{Member, Step, Task};
 use crate::workflows::model::event::{Outcome, Output};
-use crate::workflows::model::template::{Definition, Kind, Template};
+use crate::workflows::model::template::{Definition, Kind, Role, Template};
 
 /// The batch that stands in when there are none.
 const PLACEHOLDER: &str = "000";
@@ -41,25 +42,28 @@ impl Task {
         if wanted { Fate::Created } else { Fate::Dropped }
     }
 
-    /// Every step that should exist by now, each as it would be when new.
-    pub(crate) fn steps_called_for(&self) -> Vec<Step> {
-        let steps = |step: &Definition| match step.kind {
+    pub(super) fn create_steps(&mut self) -> bool {
+        let called_for = |step: &Rc<Definition>| match step.kind {
             Kind::BatchWorker => {
-                self.batch_ids(step).into_iter().map(|id| Step::new(step, Some(id))).collect()
+                self.batch_ids(step).into_iter().map(|id| Step::new(step, Member::Batch(id))).collect()
             }
-            _ if self.fate(step) == Fate::Created => vec![Step::new(step, None)],
+            _ if self.fate(step) == Fate::Created => vec![Step::new(step, Member::Whole)],
             _ => vec![],
         };
-        self.template.0.iter().flat_map(steps).collect()
+        let absent =
+            self.template.with_role(Role::Main).filter(|it| self.made_from(&it.name).next().is_none());
+        let new: Vec<_> = absent.flat_map(called_for).collect();
+        self.steps.extend_from_slice(&new);
+        !new.is_empty()
     }
 
-    /// The steps made from one definition. Only a batch worker can have several.
-    pub(crate) fn instances(&self, definition: &str) -> impl Iterator<Item = &Step> {
-        self.steps.iter().filter(move |step| step.definition.name == definition)
+    /// The step of a definition, or the instances of a batch worker.
+    pub(crate) fn made_from(&self, definition: &str) -> impl Iterator<Item = &Step> {
+        self.steps.iter().filter(move |step| step.group.is_none() && step.definition.name == definition)
     }
 
     pub(crate) fn parents(&self, step: &Step) -> impl Iterator<Item = &Step> {
-        step.definition.dependencies.iter().flat_map(|name| self.instances(name))
+        step.definition.dependencies.iter().flat_map(|name| self.made_from(name))
     }
 
     pub(crate) fn is_named(&self, step: &Definition) -> bool {
@@ -91,17 +95,17 @@ impl Task {
     }
 
     fn done(&self, step: &Definition) -> Option<&Step> {
-        self.step(&step.name).filter(|step| step.is_done())
+        self.step(&step.name).filter(|step| self.has_passed(step))
     }
 }
 
 impl Step {
     pub(crate) fn is_placeholder(&self) -> bool {
-        self.batch_id.as_deref() == Some(PLACEHOLDER)
+        matches!(&self.member, Member::Batch(id) if id == PLACEHOLDER)
     }
 
     fn outcome(&self) -> Option<&Outcome> {
-        self.output.as_ref().map(|output| &output.outcome)
+        self.outcome.as_ref()
     }
 }
 
