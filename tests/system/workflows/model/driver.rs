@@ -184,7 +184,8 @@ impl<'a> Driver<'a> {
 
     /// The resolution of each of a task's entries, oldest first.
     pub(crate) async fn dead_letters(&self, path: &str) -> Vec<String> {
-        let entries = "SELECT replace(initcap(status), '_', '') FROM tasker.dead_letters WHERE task_id = $1::uuid ORDER BY created_at";
+        let entries = "SELECT replace(initcap(status), '_', '') FROM tasker.dead_letters
+                       WHERE task_id = $1::uuid ORDER BY created_at";
         sqlx::query_scalar(entries).bind(&self.tasks[path].uuid).fetch_all(&self.system.sql).await.unwrap()
     }
 }

@@ -95,7 +95,8 @@ pub(crate) enum Answer {
 impl Output {
     pub(crate) fn to_json(&self) -> Value {
         let stamp = self.stamp;
-        let plain = json!({ "stamp": stamp, "even": stamp % 2 == 0, "items": Vec::from_iter(0..stamp % 4) });
+        let plain =
+            json!({ "stamp": stamp, "even": stamp.is_multiple_of(2), "items": Vec::from_iter(0..stamp % 4) });
         let decision = |outcome: Value| with(plain.clone(), json!({ "decision_point_outcome": outcome }));
         let batches = |outcome: Value| with(plain.clone(), json!({ "batch_processing_outcome": outcome }));
         let cursor = |id| json!({ "batch_id": id, "start_cursor": 0, "end_cursor": 1, "batch_size": 1 });
