@@ -147,7 +147,9 @@ BEGIN
 
     SELECT state, result, batch INTO newest FROM tasker.step_history
     WHERE task_id = task AND step = wanted ORDER BY version DESC LIMIT 1;
-    IF kind = 'standing' THEN
+    IF kind = 'standing' AND NOT FOUND THEN
+        RETURN NULL;
+    ELSIF kind = 'standing' THEN
         RETURN json_build_object(
             'state', CASE
                 WHEN newest.state = 'batched' THEN

@@ -52,6 +52,26 @@ async fn a_tolerated_failure_is_recorded_and_read_and_its_task_completes() {
 }
 
 #[tokio::test]
+async fn an_ancestor_that_was_passed_by_hand_before_its_turn_reads_as_pending() {
+    let (_system, server, journal, _worker) = Journal::start(&[]).await;
+    let template = r#"
+        steps:
+          - {name: approval, handler: builtin.signal}
+          - {name: charge, handler: work, dependencies: [approval]}
+          - {name: ship, handler: work, dependencies: [charge]}
+          - {name: email, handler: work, dependencies: [ship], input: {charge: "${steps.charge}"}}"#;
+    let id = server.launch_yaml(template, json!({})).await;
+
+    assert_eq!(server.resolve(&id, "ship").await.0, 200);
+
+    server.until_step(&id, "email", "complete").await;
+    assert_eq!(
+        journal.call("email")["inputs"]["charge"],
+        json!({ "state": "pending", "result": null, "error": null })
+    );
+}
+
+#[tokio::test]
 async fn an_approval_ends_its_reminders_whether_they_sleep_run_or_wait_their_turn() {
     let (system, server, journal, _worker) = Journal::start(&[]).await;
     let template = "

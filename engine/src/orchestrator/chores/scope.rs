@@ -14,7 +14,7 @@ use crate::workflow::evaluate::{
     Bindings, Bound, Limits, Question, Unevaluated, overlay, render, task_variable,
 };
 use crate::workflow::{
-    Failure, OwnData, OwnInputs, Payload, StepId, TaskFailure, TaskFlags, TaskHeader, TaskId, undone_by,
+    Failure, OwnData, OwnInputs, Payload, Step, StepId, TaskFailure, TaskFlags, TaskHeader, TaskId, undone_by,
 };
 
 const CACHE_BYTES: usize = 32 << 20;
@@ -206,7 +206,14 @@ impl Scope<'_> {
         let (task, whole) = (self.task.id, StepId::from(step.index()));
         let result = || self.stored(InputKey::result_of(&self.task.revision, task, step));
         let errors = || self.stored(InputKey::Errors(task, whole));
-        let standing = || self.stored(InputKey::Standing(task, step));
+        let standing = async || {
+            let stored = self.runner.inputs.json(InputKey::Standing(task, step)).await?;
+            // A step that nothing has happened to has no history.
+            let state = Some(Step::initial(&self.task.revision, step).state).filter(|state| state.exists());
+            Ok::<_, store::Error>(
+                stored.unwrap_or_else(|| Payload::of(&json!({ "state": state, "error": null }))),
+            )
+        };
         let field = |standing: Payload, key| Payload::of(&overlay([standing.as_str()]).get(key));
         Ok(match part {
             StepPart::Result => result().await?,
