@@ -33,6 +33,14 @@ impl InputReader {
         Ok(self.get(key, Vec::new).await?.into_json())
     }
 
+    /// Fills the cache with one read. An error is left for whoever asks for the key.
+    pub(crate) async fn prefetch(&self, mut keys: Vec<InputKey>) {
+        keys.retain(|key| self.cache.get(key).is_none());
+        if let Some(first) = keys.first() {
+            let _ = self.read(*first, keys.clone()).await;
+        }
+    }
+
     async fn read(&self, key: InputKey, upcoming: Vec<InputKey>) -> Result<StoredInput, Error> {
         let mut seen = HashSet::from([key]);
         let uncached = upcoming.into_iter().filter(|key| seen.insert(*key) && self.cache.get(key).is_none());

@@ -19,7 +19,7 @@ use crate::workflow::{ChildEnd, Failure, Labels, Parent, Payload, TaskId, TaskRe
 
 const MAX_DEPTH: i16 = 20;
 
-/// The revisions that names have led to in this turn. The instances of one step mostly share one.
+/// The revisions that names have led to in this turn.
 pub(super) type TemplatesSeen = HashMap<TemplateName, Arc<Revision>>;
 
 /// What is stored under [`InputKey::Origin`].

@@ -12,12 +12,13 @@ use crate::orchestrator::cache::InputReader;
 use crate::orchestrator::commit::{ChoreResult, Inbox, Input, Work};
 use crate::orchestrator::common::{Chore, ChoreKind, ChoreQueue, catch_panic_async, resume_panic};
 use crate::store::InputKey;
+use crate::template::Wait;
 use crate::workflow::evaluate::Limits;
 use crate::workflow::{Evaluation, Failure};
 
 /// A chore starts in the first lane, and starts again in the next if it passes a limit.
 const LANES: [Lane; 3] = [
-    // Most of their time is spent waiting for the database. One read loads the items of a whole turn.
+    // Most of their time is spent waiting for the database. One read, and one look-up of a template, serves a whole turn.
     Lane { limits: Limits::QUICK, runners: 8, chores_per_turn: 64 },
     Lane { limits: Limits::LARGE, runners: 1, chores_per_turn: 8 },
     // One at a time, so that they take one core at most, and the memory of one.
@@ -78,10 +79,16 @@ impl ChoreRunner {
     }
 
     async fn take_turn(&self, chores: Vec<Chore>, lane: usize) {
-        self.read_items(&chores).await;
-        let (mut chores, mut templates) = (chores.into_iter(), TemplatesSeen::new());
-        while let Some(chore) = chores.next() {
-            let done = catch_panic_async(self.do_chore(&chore, LANES[lane].limits, &mut templates)).await;
+        self.inputs.prefetch(chores.iter().flat_map(small_inputs).collect()).await;
+        let mut templates = TemplatesSeen::new();
+        for of_one_task in chores.chunk_by(|a, b| a.task == b.task) {
+            self.do_chores(of_one_task, lane, &mut templates).await;
+        }
+    }
+
+    async fn do_chores(&self, chores: &[Chore], lane: usize, templates: &mut TemplatesSeen) {
+        for (position, chore) in chores.iter().enumerate() {
+            let done = catch_panic_async(self.do_chore(chore, LANES[lane].limits, templates)).await;
             let done = done.unwrap_or_else(|panic| Err(Unfinished::Failed(Failure::engine_fault(&panic))));
             let result = match (done, &chore.kind) {
                 (Ok(result), _) => result,
@@ -94,10 +101,7 @@ impl ChoreRunner {
                 }
                 (Err(Unfinished::OverLimit), _) => {
                     // The task's others are likely to be as slow.
-                    return [chore]
-                        .into_iter()
-                        .chain(chores)
-                        .for_each(|chore| self.queues[lane + 1].push(chore));
+                    return chores[position..].iter().for_each(|it| self.queues[lane + 1].push(it.clone()));
                 }
                 (Err(Unfinished::Failed(Failure { message: error, .. }) | Unfinished::Later(error)), _) => {
                     return tracing::warn!(task_uuid = %chore.task, error, "work on a step is left for later");
@@ -136,16 +140,12 @@ impl ChoreRunner {
             }
         }
     }
+}
 
-    /// Fills the cache with one read. An error is left for the chore that meets it again.
-    async fn read_items(&self, chores: &[Chore]) {
-        let has_item = |chore: &&Chore| {
-            matches!(chore.kind, ChoreKind::Evaluate { .. }) && chore.step.position().is_some()
-        };
-        let keys: Vec<_> =
-            chores.iter().filter(has_item).map(|it| InputKey::Data(it.task, it.step.in_round(0))).collect();
-        if let Some(first) = keys.first().filter(|_| keys.len() > 1) {
-            let _ = self.inputs.get(*first, || keys.clone()).await;
-        }
-    }
+/// What a chore is likely to read that no commit has cached: an instance's item, and what a child inherits.
+fn small_inputs(Chore { task, step, kind, .. }: &Chore) -> Vec<InputKey> {
+    let ChoreKind::Evaluate { header, .. } = kind else { return Vec::new() };
+    let item = step.position().map(|_| InputKey::Data(*task, step.in_round(0)));
+    let starts_child = header.revision.step(step.index()).wait == Some(Wait::Task);
+    item.into_iter().chain(starts_child.then_some(InputKey::Origin(*task))).collect()
 }

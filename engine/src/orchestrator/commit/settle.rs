@@ -128,9 +128,10 @@ impl Committer {
             if task.header.parent.is_none() {
                 self.context.inputs.forget(&task.header);
             }
-            // No hint is sent if the task's creator waited here. Waiters on other processes are then rare, and they
-            // poll every second.
-            if !self.context.waiters.release(id) {
+            // No hint is sent if the task's creator waited here, or is a parent that waits. Waiters on other processes
+            // are then rare, and they poll every second.
+            let is_awaited_by_parent = task.header.parent.is_some_and(|parent| parent.waits);
+            if !self.context.waiters.release(id) && !is_awaited_by_parent {
                 self.context.wakeups.wake_others(Hints::STOPPED);
             }
         }

@@ -117,7 +117,7 @@ impl ChoreQueue {
         }
     }
 
-    /// Waits for the next task's turn, and takes up to `most` of its chores. Call [`Self::finish`] once they are done.
+    /// Waits for chores, and takes up to `most`, of the tasks that are next. Call [`Self::finish`] once they are done.
     pub(crate) async fn take(&self, most: usize) -> Vec<Chore> {
         loop {
             match self.try_take(most) {
@@ -129,17 +129,21 @@ impl ChoreQueue {
 
     fn try_take(&self, most: usize) -> Option<Vec<Chore>> {
         let Waiting { turns, by_task } = &mut *self.waiting.lock().unwrap();
-        let task = turns.pop_front()?;
-        let mut chores = by_task.remove(&task)?;
-        let taken = iter::from_fn(|| chores.pop_first()).take(most).map(|(_, chore)| *chore).collect();
-        if !chores.is_empty() {
-            turns.push_back(task);
-            by_task.insert(task, chores);
+        let mut taken = Vec::new();
+        while taken.len() < most
+            && let Some((task, mut chores)) = turns.pop_front().and_then(|task| by_task.remove_entry(&task))
+        {
+            let room = most - taken.len();
+            taken.extend(iter::from_fn(|| chores.pop_first()).take(room).map(|(_, chore)| *chore));
+            if !chores.is_empty() {
+                turns.push_back(task);
+                by_task.insert(task, chores);
+            }
         }
         if !turns.is_empty() {
             self.has_some.notify_one();
         }
-        Some(taken)
+        (!taken.is_empty()).then_some(taken)
     }
 
     pub(crate) fn finish(&self, chores: usize) {
