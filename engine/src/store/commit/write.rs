@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
-use sqlx::query_as;
+use sqlx::postgres::PgArguments;
+use sqlx::{Arguments, query_as_with};
 
 use super::step_rows::{
     CheckpointRow, ClaimRow, EventRow, QueueKeyRow, QueuedStepRow, SignalWaitRow, StepChangeRow, StepDataRow,
@@ -18,6 +19,9 @@ use crate::workflow::{
     Due, Identity, Labels, Marks, Notice, Payload, Step, StepChange, StepId, StepTable, TaskChanges,
     TaskHeader, TaskId,
 };
+
+/// Room for the rows of one step that has small payloads.
+const ENCODED_STEP_BYTES: usize = 640;
 
 #[derive(Debug)]
 pub(crate) struct NewTask {
@@ -77,10 +81,14 @@ impl Connection {
         if rows.new_progress.is_empty() && rows.task_changes.is_empty() {
             return Ok(CommitResult::default());
         }
-        let commit = query_as(
+        // A buffer that grew by doubling would leave as much again with the allocator.
+        let mut arguments = PgArguments::default();
+        arguments.reserve(0, rows.step_changes.len() * ENCODED_STEP_BYTES);
+        let commit = query_as_with(
             "SELECT committed_at, refused, refusals
              FROM tasker.commit_round($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18,
                                       $19, $20, $21)",
+            arguments,
         )
         .bind(RELEASE)
         .bind(known_features())
@@ -136,6 +144,7 @@ impl CommitRows {
             .extend(changes.notices.iter().map(|sent| TimerRow::of_notice(task_id, sent, self.backstop)));
         self.ended_timers
             .extend(changes.never_starts.then(|| StepKeyRow { task_id, step: Notice::Start.address() }));
+        self.step_changes.reserve(changes.steps.len());
         changes.steps.iter().for_each(|(step, change)| self.add_step(changes, *step, change));
     }
 

@@ -41,7 +41,7 @@ impl TaskEdit {
         }
         let (id, delay) = (claim.step, checkpoint.delay);
         let step = self.with_unknown_effect(id, self.step(id));
-        self.set(id, step).checkpoint = Some(checkpoint);
+        self.set(id, step).checkpoint = Some(checkpoint.into());
         self.changes.task.flags.insert(TaskFlags::HAS_CHECKPOINTS);
         if self.must_stop(id) {
             self.end_stopped(id);
@@ -73,7 +73,7 @@ impl TaskEdit {
             Ok(result) => match self.read_choice(id, Some(result)) {
                 Ok(choice) => {
                     self.complete_step(id, step.ended_as(StepState::Complete), choice).outcome =
-                        Some(outcome);
+                        Some(outcome.into());
                     return;
                 }
                 Err(problem) => {
@@ -102,7 +102,7 @@ impl TaskEdit {
         match delay {
             Some(delay) => {
                 let change = self.set(id, step.ended_as(StepState::WaitingForRetry));
-                (change.outcome, change.timer) = (Some(outcome), Some(Due::After(delay)));
+                (change.outcome, change.timer) = (Some(outcome.into()), Some(Due::After(delay)));
             }
             None => self.fail_step(id, step, outcome),
         }

@@ -31,13 +31,14 @@ pub(crate) struct TaskChanges {
     pub never_starts: bool,
 }
 
+/// Its large parts are boxed, since the many changes of a fan-out have none of them.
 #[derive(Debug)]
 pub(crate) struct StepChange {
     pub before: Step,
     pub after: Step,
-    pub outcome: Option<Outcome>,
-    pub note: Option<AuditNote>,
-    pub checkpoint: Option<Checkpoint>,
+    pub outcome: Option<Box<Outcome>>,
+    pub note: Option<Box<AuditNote>>,
+    pub checkpoint: Option<Box<Checkpoint>>,
     /// When a retry, or the end of a wait, is due.
     pub timer: Option<Due>,
     /// The value of its `input`.

@@ -112,7 +112,8 @@ impl TaskEdit {
                 self.complete_step(id, after, choice)
             }
         };
-        (change.outcome, change.note) = (result.map(Outcome::from), Some(note));
+        (change.outcome, change.note) =
+            (result.map(|result| Outcome::from(result).into()), Some(note.into()));
         if after.state == StepState::Pending {
             match self.counted_position(id) {
                 Some(_) => self.advance_batch_of(id),
@@ -223,7 +224,7 @@ impl TaskEdit {
             let failed = self.with_unknown_effect(id, step).moved_to(StepState::Error);
             let is_output = self.definition(id).role == Role::Output;
             self.set_and_count(id, Step { chosen: step.chosen || is_output, ..failed }).outcome =
-                Some(failure.clone().into());
+                Some(Outcome::from(failure.clone()).into());
         }
     }
 }

@@ -10,7 +10,7 @@ impl TaskEdit {
         if self.tolerates(id) {
             return self.tolerate(id, failed, outcome);
         }
-        self.set_and_count(id, failed).outcome = Some(outcome.clone());
+        self.set_and_count(id, failed).outcome = Some(outcome.clone().into());
         match self.definition(id).role {
             Role::Main if self.has(TaskFlags::UNWINDING) => {}
             Role::Main if self.unwinds_on_failure() => {
@@ -49,7 +49,7 @@ impl TaskEdit {
         let (whole, needs_undo) = (id.in_round(0), failed.has(Marks::EFFECT_UNKNOWN));
         let mut failed = failed.with(Marks::TOLERATED);
         if whole != id {
-            self.set(id, failed).outcome = Some(outcome.clone());
+            self.set(id, failed).outcome = Some(outcome.clone().into());
             failed = self.step(whole).moved_to(StepState::Error).with(Marks::TOLERATED);
         }
         if id.position().is_some() {
@@ -59,7 +59,7 @@ impl TaskEdit {
             true => self.set_and_count(whole, failed.with(Marks::AWAITS_UNDO)),
             false => self.complete_without_result(whole, failed),
         };
-        (change.outcome, change.is_outcome_copied) = (Some(outcome), whole != id);
+        (change.outcome, change.is_outcome_copied) = (Some(outcome.into()), whole != id);
         if needs_undo {
             self.undo_early(id);
             self.advance_batch_of(whole);
@@ -90,7 +90,7 @@ impl TaskEdit {
         for group in [id.in_round(0), id.index().into()] {
             if self.step(group).has(Marks::GROUP) {
                 let change = self.set(group, self.step(group).moved_to(StepState::Error));
-                (change.outcome, change.is_outcome_copied) = (Some(outcome.clone()), true);
+                (change.outcome, change.is_outcome_copied) = (Some(outcome.clone().into()), true);
             }
         }
     }

@@ -91,7 +91,7 @@ impl TaskEdit {
                 let is_hidden = self.definition(id).role == Role::Output && !step.chosen;
                 let state = if is_hidden { StepState::Dropped } else { StepState::Complete };
                 let change = self.complete_without_result(id, step.moved_to(state));
-                (change.outcome, change.is_outcome_copied) = (Some(Outcome::from(result)), true);
+                (change.outcome, change.is_outcome_copied) = (Some(Outcome::from(result).into()), true);
             }
         }
         true

@@ -90,7 +90,9 @@ impl Drop for Loan {
         if self.is_opening {
             self.pool.state().end_opening();
         }
-        let fit = self.connection.take().filter(|opened| !self.pool.failover.has_retired(opened.at));
+        let mut fit = self.connection.take().filter(|opened| !self.pool.failover.has_retired(opened.at));
+        // Its buffers would otherwise stay as large as its largest statement.
+        fit.iter_mut().for_each(|opened| opened.raw.shrink_buffers());
         self.pool.take_back(self.priority, fit);
     }
 }
