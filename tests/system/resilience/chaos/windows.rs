@@ -95,15 +95,21 @@ async fn a_lost_reply_to_the_commit_that_starts_children_starts_no_more() {
     system.until_all_complete().await;
 }
 
-#[tokio::test]
-async fn a_child_whose_process_dies_before_its_parent_hears_of_its_end_is_collected() {
-    let (system, doomed, _journal, _worker) = Journal::start(&[SHORT_LEASE]).await;
+/// Returns the parent, which has not heard that its child completed with 7.
+async fn complete_child_and_die(doomed: Server, system: &System) -> String {
     doomed.register_yaml("child", CHILD).await;
     let (parent, child) = start_family(&doomed).await;
     let lock = system.lock_task(&parent).await;
     doomed.signal(&child, "ask", "7").await;
     assert_eq!(doomed.outcome(&child).await, "complete");
-    kill_behind(lock, doomed, &system).await;
+    kill_behind(lock, doomed, system).await;
+    parent
+}
+
+#[tokio::test]
+async fn a_child_whose_process_dies_before_its_parent_hears_of_its_end_is_collected() {
+    let (system, doomed, _journal, _worker) = Journal::start(&[SHORT_LEASE]).await;
+    let parent = complete_child_and_die(doomed, &system).await;
 
     let survivor = system.server(&[SHORT_LEASE, "--mode=EventDrivenOnly"]).await;
 
@@ -114,12 +120,7 @@ async fn a_child_whose_process_dies_before_its_parent_hears_of_its_end_is_collec
 #[tokio::test]
 async fn a_parent_that_is_cancelled_before_it_has_heard_of_its_childs_end_still_undoes_that_child() {
     let (system, doomed, journal, _worker) = Journal::start(&[NO_MAINTENANCE]).await;
-    doomed.register_yaml("child", CHILD).await;
-    let (parent, child) = start_family(&doomed).await;
-    let lock = system.lock_task(&parent).await;
-    doomed.signal(&child, "ask", "7").await;
-    assert_eq!(doomed.outcome(&child).await, "complete");
-    kill_behind(lock, doomed, &system).await;
+    let parent = complete_child_and_die(doomed, &system).await;
     let survivor = system.server(&[NO_MAINTENANCE]).await;
     let _worker = survivor.worker(journal.handlers());
     assert_eq!(survivor.states(&parent).await["start"], "in_progress");
