@@ -1,10 +1,10 @@
 //! Editing, breaking and deleting a TaskTemplate.
 
-use std::fs;
+use std::{fs, slice};
 
 use anyhow::ensure;
 use serde_json::{Value, json};
-use tasker_engine::template::{Loaded, load, load_manifest, to_manifests};
+use tasker_engine::template::{load, load_manifest, to_manifests};
 
 use crate::support::fixtures::{POOL, TEMPLATE, echo, manifest, pool, shell, shell_worker, template};
 use crate::support::runs::{refusal, run};
@@ -150,14 +150,16 @@ fn free_form_values_and_examples_come_back_from_the_api_server_unchanged() {
     assert_eq!(stored(&manifest("TaskTemplate", "job", spec.clone()))["spec"], spec);
     assert_eq!(stored(&run("job", json!({ "context": anything })))["spec"]["context"], anything);
 
-    let hash = |loaded: &Loaded| loaded.templates[0].revision("production").hash();
     let examples = fs::read_dir(format!("{REPOSITORY}/examples")).unwrap();
     let files = examples.filter_map(|example| fs::read(example.unwrap().path().join("template.yaml")).ok());
-    let files: Vec<_> = files.collect();
-    assert!(files.len() >= 3);
-    for file in files {
-        let loaded = load(None, &file);
-        assert_eq!(hash(&load_manifest(&stored(&to_manifests(&loaded.templates).yaml))), hash(&loaded));
+    let templates: Vec<_> = files.flat_map(|file| load(None, &file).templates).collect();
+    assert!(templates.len() >= 3);
+    for template in &templates {
+        let returned = load_manifest(&stored(&to_manifests(slice::from_ref(template)).yaml));
+        assert_eq!(
+            returned.templates[0].revision("production").hash(),
+            template.revision("production").hash()
+        );
     }
 }
 
