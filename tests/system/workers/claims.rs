@@ -121,6 +121,21 @@ async fn a_step_that_crosses_a_goodbye_is_put_back_at_no_cost() {
 }
 
 #[tokio::test]
+async fn a_goodbye_also_puts_back_a_step_that_was_lost_with_an_earlier_stream() {
+    let system = System::start().await;
+    let (first, second) = (system.server(&[NO_MAINTENANCE]).await, system.server(&[NO_MAINTENANCE]).await);
+    let mut worker = RawWorker::connect(&first, 1).await;
+    let id = one_raw_step(&first).await;
+    worker.assignment().await;
+
+    worker.hello.slots = 0;
+    let mut worker = worker.reconnect(&second, &[]).await;
+    worker.send(Outgoing::Goodbye(Goodbye {})).await;
+    assert_eq!(worker.next().await, None);
+    assert_eq!(second.until_step(&id, "only", "enqueued").await["attempts"], 0);
+}
+
+#[tokio::test]
 async fn an_older_connection_cannot_take_a_workers_lease() {
     let system = System::start().await;
     let server = system.server(&[NO_MAINTENANCE]).await;

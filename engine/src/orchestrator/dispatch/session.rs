@@ -12,7 +12,7 @@ use super::worker_messages::WorkerMessages;
 use crate::orchestrator::cache::InputReader;
 use crate::orchestrator::commit::{ConnectedWorker, Inbox, Input, SessionId, Work};
 use crate::orchestrator::common::Error;
-use crate::store::Database;
+use crate::store::{self, Database};
 use crate::workflow::{Claim, Offer, Report, WorkerId};
 
 /// The most steps that one worker may hold.
@@ -38,6 +38,7 @@ pub struct WorkerHello {
 /// Takes the messages that a worker sends. Dropping it ends the connection, but not the lease.
 pub struct WorkerSession {
     id: SessionId,
+    db: Database,
     inbox: Arc<Inbox>,
     heartbeats: Arc<Heartbeats>,
     heartbeat_interval: Duration,
@@ -68,6 +69,7 @@ impl WorkerAcceptor {
 
         let session = WorkerSession {
             id,
+            db: self.db.clone(),
             inbox: self.inbox.clone(),
             heartbeats: self.heartbeats.clone(),
             heartbeat_interval: self.heartbeat_interval,
@@ -94,9 +96,23 @@ impl WorkerSession {
         self.heartbeats.record(self.id, held);
     }
 
-    /// Ends the session, and puts back the steps that were still on their way to the worker.
+    /// Ends the session, and puts back the steps that were still on their way to the worker, or never reached it.
     pub fn goodbye(self) {
         self.inbox.send_now(Input::Goodbye(self.id));
+        tokio::spawn(async move {
+            if let Err(error) = self.release_stored_claims().await {
+                tracing::warn!(%error, "any steps left with a stopped worker wait for its lease to end");
+            }
+        });
+    }
+
+    /// Only the database knows of a claim that was lost with an earlier stream, and no renewal will now find it.
+    async fn release_stored_claims(&self) -> Result<(), store::Error> {
+        let claims = self.db.connect().await?.claims_of(&[self.id.worker]).await?;
+        for claim in claims.into_keys() {
+            self.inbox.send(Input::Work(Work::ReleaseClaim(claim))).await;
+        }
+        Ok(())
     }
 
     /// Keeps the worker's lease alive while the message waits for room in the inbox, because the heartbeats behind it
