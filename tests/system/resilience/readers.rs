@@ -89,7 +89,9 @@ async fn three_connections_are_enough() {
 #[tokio::test]
 async fn reads_that_time_out_or_get_no_connection_are_no_outage_and_leave_no_query_running() {
     let system = System::start().await;
-    let server = system.server(&["--database-timeout=5s", "--web-breaker-failures=1"]).await;
+    // A reader that waited as long as a read may take could get the freed connection every time.
+    let flags = ["--database-timeout=5s", "--acquire-timeout=2s", "--web-breaker-failures=1"];
+    let server = system.server(&flags).await;
     let _worker = server.worker(Handlers::new());
     server.register("quick", chain(2, "builtin.echo")).await;
     let path = format!("/v1/tasks/{}", server.launch(chain(1, "nobody")).await);
