@@ -1,6 +1,7 @@
 mod messaging;
 mod pool;
 mod protection;
+mod storage;
 
 use std::collections::VecDeque;
 use std::net::SocketAddr;
@@ -125,6 +126,9 @@ pub(crate) struct Arguments {
     protection: protection::Arguments,
 
     #[command(flatten)]
+    storage: storage::Arguments,
+
+    #[command(flatten)]
     telemetry: TelemetryOptions,
 }
 
@@ -138,13 +142,14 @@ pub(crate) async fn run(arguments: Arguments, ignored: Ignored) -> anyhow::Resul
     let stop = tasker_worker::termination()?;
     let (url, templates) = (arguments.database.url()?, arguments.templates()?);
     let pool = arguments.pool.settings()?;
-    let settings = arguments.settings()?;
+    let (settings, storage) = (arguments.settings()?, arguments.storage.open()?);
     let server = Server::bind(arguments.server_config()?).await?;
     let (rest, grpc, mode) = (server.rest_address(), server.grpc_address(), arguments.mode);
     let (messaging, auth) = (settings.messaging.name(), arguments.auth_options.enabled);
     tracing::info!(%rest, %grpc, %mode, database = %url, messaging, auth, "listening");
 
-    let orchestrator = Orchestrator::new(arguments.database.tune(Database::with_pool(&url, pool))?, settings);
+    let db = arguments.database.tune(Database::with_pool(&url, pool))?;
+    let orchestrator = Orchestrator::with_storage(db, settings, storage);
     let engine = orchestrator.engine();
     tokio::spawn(register(engine.hold_requests(), engine, templates));
     Ok(server.run(orchestrator, stop).await?)

@@ -32,7 +32,10 @@ use tokio_util::task::AbortOnDropHandle;
 
 pub use self::api::{Engine, TaskClient};
 use self::commit::Committer;
-pub use self::common::{DeploymentMode, Error, Health, InvalidRetention, Retention, Settings, UnknownMode};
+pub use self::common::{
+    DeploymentMode, Error, Health, InvalidMemoryBudget, InvalidRetention, MemoryBudget, Retention, Settings,
+    Storage, UnknownMode,
+};
 use self::common::{HealthReporter, resume_panic};
 pub use self::dispatch::{
     Ancestor, Assignment, HandlerInquiries, MAX_SLOTS, WantedHandler, WorkerHello, WorkerMessage,
@@ -69,8 +72,12 @@ pub struct Orchestrator {
 
 impl Orchestrator {
     pub fn new(db: Database, settings: Settings) -> Self {
+        Self::with_storage(db, settings, Storage::default())
+    }
+
+    pub fn with_storage(db: Database, settings: Settings, storage: Storage) -> Self {
         let health = HealthReporter::new(settings.mode);
-        let (engine, committer, loops) = wiring::build(&db, settings, &health);
+        let (engine, committer, loops) = wiring::build(&db, settings, storage, &health);
         Self { db, health, engine, committer, loops: Arc::new(loops) }
     }
 

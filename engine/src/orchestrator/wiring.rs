@@ -13,7 +13,7 @@ use super::background::{
 use super::cache::{InputCache, InputReader, TemplateCache};
 use super::chores::ChoreRunner;
 use super::commit::{Committer, CommitterContext, Inbox};
-use super::common::{ChoreQueue, HealthReporter, IntakeState, Settings, Wakeups};
+use super::common::{ChoreQueue, HealthReporter, IntakeState, Settings, Storage, Wakeups};
 use super::dispatch::{DeadWorkerDetector, HandlerDiscovery, Heartbeats, LeaseRenewer, WorkerAcceptor};
 use super::intake::{QueueIntake, QueueMonitor, RequestProcessor, RequestPurger, SqlIntake};
 use super::protection::Breakers;
@@ -80,6 +80,7 @@ impl Loops {
 pub(super) fn build(
     db: &Database,
     settings: Settings,
+    Storage { memory }: Storage,
     health: &HealthReporter,
 ) -> (Engine, Committer, Loops) {
     let Settings { mode, lease, sweep_interval: interval, retention, inbound: limits, .. } = settings;
@@ -90,12 +91,12 @@ pub(super) fn build(
     let breakers = Arc::new(Breakers::new(settings.breakers));
     let metrics = Arc::new(Metrics::new(mode));
     let templates = Arc::new(TemplateCache::new(CACHED_TEMPLATE_STEPS));
-    let inputs = Arc::new(InputCache::new());
+    let inputs = Arc::new(InputCache::new(memory));
     let waiters = Arc::new(Waiters::new(mode.listens()));
     let watchers = Arc::new(Watchers::new(db.for_reads(), templates.clone()));
     let heartbeats = Arc::new(Heartbeats::default());
     let intake = Arc::new(IntakeState::default());
-    let (inbox, inbox_receiver) = Inbox::new();
+    let (inbox, inbox_receiver) = Inbox::new(memory);
     let inbox = Arc::new(inbox);
     let (last_error, last_receive_error) = watch::channel(None);
 

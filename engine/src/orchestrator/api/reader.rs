@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::new_task::identify;
 use crate::orchestrator::cache::{InputCache, InputReader, TemplateCache, TemplateName};
-use crate::orchestrator::common::Error;
+use crate::orchestrator::common::{Error, MemoryBudget};
 use crate::store::{Database, Details, History, InputKey, TaskRow};
 use crate::template::{Revision, RevisionHash};
 use crate::workflow::{
@@ -36,7 +36,7 @@ impl TaskReader {
 
     /// With a cache of its own, so that readers evict nothing that running tasks need.
     pub(super) fn inputs(&self) -> InputReader {
-        InputReader { db: self.db.clone(), cache: InputCache::new().into() }
+        InputReader { db: self.db.clone(), cache: InputCache::new(MemoryBudget::DEFAULT).into() }
     }
 
     /// A task, with what it is waiting on.

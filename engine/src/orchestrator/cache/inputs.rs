@@ -1,23 +1,23 @@
 use std::sync::Mutex;
 
 use super::lru::Lru;
+use crate::orchestrator::common::{MemoryBudget, Share};
 use crate::store::{InputKey, InputValue, StoredInput};
 use crate::template::StepIndex;
 use crate::workflow::{StepState, TaskChanges, TaskHeader};
 
-const CAPACITY_BYTES: usize = 16 << 20;
 const ENTRY_BYTES: usize = 256;
 
 /// Inputs that were recently stored or read. It holds only values that can never change.
 pub(crate) struct InputCache(Mutex<Lru<InputKey, StoredInput>>);
 
 impl InputCache {
-    pub(crate) fn new() -> Self {
+    pub(crate) fn new(memory: MemoryBudget) -> Self {
         let weigh = |input: &StoredInput| match input {
             StoredInput::Value(value) => ENTRY_BYTES + value.bytes(),
             StoredInput::Absent(_) => ENTRY_BYTES,
         };
-        Self(Mutex::new(Lru::new(CAPACITY_BYTES, weigh)))
+        Self(Mutex::new(Lru::new(memory.bytes_for(Share::Inputs), weigh)))
     }
 
     pub(crate) fn get(&self, key: &InputKey) -> Option<StoredInput> {

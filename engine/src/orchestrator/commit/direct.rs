@@ -11,7 +11,7 @@ use super::plan::{Plan, plan};
 use super::work::{Caller, CommandRequest, Work};
 use crate::messaging;
 use crate::orchestrator::cache::{InputCache, TemplateCache};
-use crate::orchestrator::common::Error;
+use crate::orchestrator::common::{Error, MemoryBudget};
 use crate::orchestrator::telemetry::log_changes;
 use crate::store::{CommitConflict, CommitResult, Database, NewTask};
 use crate::workflow::{Command, TaskId};
@@ -55,7 +55,7 @@ impl DirectCommitter {
             db: &mut db,
             cache: &mut TaskCache::new(0, |_| 1),
             templates: &self.templates,
-            inputs: &InputCache::new(),
+            inputs: &InputCache::new(MemoryBudget::DEFAULT),
             taken: &mut Vec::new(),
             backstop: Duration::ZERO,
         };

@@ -1,9 +1,10 @@
-//! What all parts of the orchestrator may use: its settings, its error, its health, and its wake-up signals.
+//! What all parts of the orchestrator may use: its settings, its memory budget, its error, its health, and its wake-up signals.
 
 mod chores;
 mod error;
 mod health;
 mod intake_state;
+mod memory;
 mod runtime;
 mod settings;
 mod wakeups;
@@ -13,6 +14,8 @@ pub use self::error::Error;
 pub use self::health::Health;
 pub(super) use self::health::HealthReporter;
 pub(super) use self::intake_state::{IntakeState, RequestDepths};
+pub(super) use self::memory::{Allowance, Reservation, Share};
+pub use self::memory::{InvalidMemoryBudget, MemoryBudget};
 pub(super) use self::runtime::{catch_panic, catch_panic_async, jittered, resume_panic, run_blocking};
-pub use self::settings::{DeploymentMode, InvalidRetention, Retention, Settings, UnknownMode};
+pub use self::settings::{DeploymentMode, InvalidRetention, Retention, Settings, Storage, UnknownMode};
 pub(super) use self::wakeups::Wakeups;

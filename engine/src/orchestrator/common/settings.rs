@@ -2,6 +2,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
+use super::memory::MemoryBudget;
 use crate::messaging::{Backend, PgmqSettings};
 use crate::orchestrator::protection::{BreakerSettings, Breakers, InboundLimits};
 use crate::template::{InvalidDuration, parse_duration};
@@ -51,6 +52,13 @@ pub struct Settings {
     pub messaging: Backend,
     /// How often a process that polls checks the provider's request queue.
     pub request_poll_interval: Duration,
+}
+
+/// Where a process keeps data, besides PostgreSQL.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Storage {
+    pub memory: MemoryBudget,
 }
 
 impl Default for Settings {
