@@ -1,3 +1,4 @@
+import { defineInputData, prefetch } from "./deferred/step.js";
 import { own, type Untyped } from "./json/values.js";
 import { guardedResults, namesIn, resultIn, unlessWithheld } from "./missing-results.js";
 import type { Checkpoint, ResultEnvelope, Step } from "./pipe/messages.js";
@@ -31,7 +32,7 @@ export class StepContext {
   readonly stepName: string;
   readonly handlerName: string;
   /** The task's context. */
-  readonly inputData: Record<string, Untyped>;
+  readonly inputData!: Record<string, Untyped>;
   /** `handler.initialization`, with the step's `input`, `item` and `index` laid over it. */
   readonly stepConfig: Record<string, Untyped>;
   /** The same, and a batch worker's cursor. */
@@ -53,7 +54,7 @@ export class StepContext {
     this.taskName = step.task_name;
     this.stepName = step.step_name;
     this.handlerName = step.handler.callable;
-    this.inputData = step.input_data ?? {};
+    defineInputData(this, step);
     this.stepConfig = step.handler.initialization ?? {};
     this.stepInputs = step.step_inputs ?? {};
     this.dependencyResults = guardedResults(step);
@@ -100,9 +101,9 @@ export class StepContext {
 
   /** The results of the ancestors whose names begin with `prefix`, such as the instances of a batch worker. */
   getAllDependencyResults<T = Untyped>(prefix: string): T[] {
-    return namesIn(this.dependencyResults, prefix)
-      .map((name) => this.getDependencyResult<T>(name))
-      .filter((result) => result !== null);
+    const names = namesIn(this.dependencyResults, prefix);
+    prefetch(this.dependencyResults, names);
+    return names.map((name) => this.getDependencyResult<T>(name)).filter((result) => result !== null);
   }
 
   isRetry(): boolean {

@@ -1,4 +1,5 @@
 import type { StepContext } from "./context.js";
+import { prefetch } from "./deferred/step.js";
 import { ErrorType, PermanentError } from "./errors.js";
 import { own, type Untyped } from "./json/values.js";
 import { isWithheldError, whyMissing } from "./missing-results.js";
@@ -26,8 +27,10 @@ export function injector(
   { depends = {}, inputs = {}, stepInputs = {} }: { depends?: Sources; inputs?: Sources; stepInputs?: Sources },
   reserved: string[],
 ): (context: StepContext) => Promise<Record<string, unknown>> {
+  const dependencies = declarations(handler, "depends", depends, readDependency);
+  const steps = dependencies.map(({ key }) => key);
   const declared = [
-    ...declarations(handler, "depends", depends, readDependency),
+    ...dependencies,
     ...declarations(handler, "inputs", inputs, keyOf("inputData")),
     ...declarations(handler, "stepInputs", stepInputs, keyOf("stepInputs")),
   ];
@@ -36,6 +39,7 @@ export function injector(
   if (repeated) throw new TypeError(`${handler} would get two arguments called "${repeated}"; rename yours`);
 
   return async (context) => {
+    prefetch(context.dependencyResults, steps);
     const args: Record<string, unknown> = {};
     for (const { name, key, model, read } of declared) {
       const value = read(context, key, model);

@@ -1,5 +1,6 @@
 /** Says why an ancestor's result was not sent, so that one which was held back is never taken for null. */
 
+import { whenLoaded } from "./deferred/lazy.js";
 import { PermanentError } from "./errors.js";
 import { own, type Untyped } from "./json/values.js";
 import type { MissingEntry, Step } from "./pipe/messages.js";
@@ -92,17 +93,21 @@ class MissingResults {
 }
 
 function guardLists(results: Step["dependency_results"], entry: MissingEntry, path: string[]): void {
-  for (const [step, { result }] of Object.entries(results)) {
+  for (const [step, envelope] of Object.entries(results)) {
     if (!entry.steps.some((pattern) => matches(pattern, step))) continue;
-    const holder = path.slice(0, -1).reduce<Untyped>(own, result);
-    const key = path.at(-1) ?? "";
-    if (!Array.isArray(own(holder, key))) continue;
     const refuse = () => {
       throw withheldError(step, entry);
     };
-    holder[key] = new Proxy([], { get: refuse, has: refuse, ownKeys: refuse, getOwnPropertyDescriptor: refuse });
-    withheldLists.add(holder[key]);
+    whenLoaded(envelope, "result", (result) => guardList(result, path, refuse));
   }
+}
+
+function guardList(result: unknown, path: string[], refuse: () => never): void {
+  const holder = path.slice(0, -1).reduce<Untyped>(own, result);
+  const key = path.at(-1) ?? "";
+  if (!Array.isArray(own(holder, key))) return;
+  holder[key] = new Proxy([], { get: refuse, has: refuse, ownKeys: refuse, getOwnPropertyDescriptor: refuse });
+  withheldLists.add(holder[key]);
 }
 
 function matches(pattern: string, step: string): boolean {

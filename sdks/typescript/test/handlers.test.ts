@@ -126,7 +126,7 @@ test("a result that JSON would garble fails for good, and says where", async () 
     [{ total: Promise.resolve(1) }, "result.total is of type Promise"],
     [{ at: new Date("never") }, "result.at is an invalid Date"],
     [JSON.parse(`${"[".repeat(200)}${"]".repeat(200)}`), "is nested too deeply"],
-    [{ text: "x".repeat(32 << 20) }, "the most that can be sent is"],
+    [{ text: "x".repeat(264 << 20) }, "the most that can be sent is"],
     [StepHandlerResult.checkpointYield(() => {}, 0), "cursor is a function"],
   ];
   for (const [value, problem] of cases) {

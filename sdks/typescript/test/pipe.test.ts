@@ -38,7 +38,7 @@ function start(t: TestContext): Promise<Host> {
 test("a quick step is answered before the next is pulled", async (t) => {
   const host = await start(t);
   assert.equal(host.ready.protocol, 1);
-  assert.deepEqual(host.ready.features, ["workflows"]);
+  assert.deepEqual(host.ready.features, ["workflows", "fetch"]);
   assert(host.ready.callables.includes("echo"));
   host.send(stepCall(7, "echo", {}, { n: 1 }));
   await host.expect({ type: "success", id: 7, result: { n: 1 }, version: "2.0.0" }, PULL);

@@ -288,6 +288,20 @@ class Faulty < TaskerSdk::DomainEvents::BaseSubscriber
   end
 end
 
+# The handlers that make and read large values.
+module Sizes
+  extend TaskerSdk::StepHandler::Functional
+
+  step_handler("conformance.sized") { |context:| { data: "x" * context.get_config(:bytes) } }
+
+  step_handler "conformance.measure" do |context:|
+    sizes = context.get_config(:of).to_a.to_h do |name|
+      [name, [context.get_dependency_result(name)].flatten.sum { _1[:data].size }]
+    end
+    context.get_config(:input) ? { sizes:, input: context.get_input(:data).size } : { sizes: }
+  end
+end
+
 # The handlers for steps that have `input`, `for_each` or `compensate`.
 module Workflows
   extend TaskerSdk::StepHandler::Functional

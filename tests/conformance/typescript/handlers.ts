@@ -31,6 +31,8 @@ import {
 const GATE_POLL_MS = 10;
 const HOUR_MS = 3_600_000;
 
+type Sized = { data: string };
+
 class Surprise extends Error {}
 
 const kept: Buffer[] = [];
@@ -92,6 +94,11 @@ function read(context: StepContext) {
   return path ? (context.getDependencyField(step, ...path) ?? null) : context.getDependencyResult(step);
 }
 
+function sizeOf(result: Sized | Sized[] | null): number {
+  if (!result) throw new Surprise("there is no result to measure");
+  return [result].flat().reduce((sum, { data }) => sum + data.length, 0);
+}
+
 aroundStep(async ({ stepConfig, stepName: step }, next) => {
   if (!stepConfig.hooked) return next();
   note({ kind: "before", step });
@@ -138,6 +145,12 @@ export const functions = [
   defineHandler("conformance.read", {}, ({ context }) => {
     const { index } = context.stepConfig;
     return { result: index === undefined ? read(context) : read(context)[index] };
+  }),
+  defineHandler("conformance.sized", {}, ({ context }) => ({ data: "x".repeat(context.stepConfig.bytes) })),
+  defineHandler("conformance.measure", {}, ({ context }) => {
+    const names: string[] = context.stepConfig.of ?? [];
+    const sizes = Object.fromEntries(names.map((name) => [name, sizeOf(context.getDependencyResult(name))]));
+    return context.stepConfig.input ? { sizes, input: context.getInput("data").length } : { sizes };
   }),
   defineHandler("conformance.process", {}, () => {
     if (isBroken) throw new Surprise("the connection is closed");

@@ -1,3 +1,4 @@
+import { prefetch } from "../deferred/step.js";
 import { PermanentError } from "../errors.js";
 import type { JsonObject, Untyped } from "../json/values.js";
 import { missedReads, namesIn, resultIn, whyMissing } from "../missing-results.js";
@@ -51,6 +52,7 @@ export function detectAggregationScenario(
     const problem = `"${analyzerStep}" made batches, but no ancestor's name begins with "${workerPrefix}"`;
     throw new PermanentError([problem, ...missedReads(dependencyResults)].join("; "));
   }
+  prefetch(dependencyResults, workers);
   const batchResults = Object.fromEntries(workers.map((step) => [step, resultOf(step) ?? {}]));
   return { isNoBatches, noBatches: () => isNoBatches, batchableResult, batchResults, workerCount: workers.length };
 }

@@ -1,3 +1,4 @@
+import { defineInputData } from "../deferred/step.js";
 import { strictJson } from "../json/strict.js";
 import { isObject, type JsonObject, type Untyped } from "../json/values.js";
 import { createLogger, type Logger } from "../logging.js";
@@ -128,10 +129,10 @@ export async function prepareEvent(
     stepName: step.step_name,
     namespace: step.namespace,
     correlationId: step.correlation_id,
-    inputData: step.input_data ?? {},
     result: outcome.result ?? undefined,
     metadata: outcome.metadata ?? {},
   };
+  defineInputData(context, step);
   const subject = [outcome, { ...declared, deliveryMode }, context] as const;
   let payload: JsonObject = {};
   try {

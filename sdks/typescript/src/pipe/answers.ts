@@ -1,5 +1,6 @@
 /** Turns results into lines that the worker is sure to accept, since it treats an invalid line as a crash. */
 
+import { isUnavailableError } from "../deferred/fetch.js";
 import { ErrorType } from "../errors.js";
 import { strictJson } from "../json/strict.js";
 import { isObject, type JsonObject, jsonForm } from "../json/values.js";
@@ -9,7 +10,7 @@ import { retryAfterIn } from "../retry-after.js";
 import { messageOf } from "../trace.js";
 import type { Answer } from "./messages.js";
 
-const MAX_LINE_BYTES = 32 << 20;
+const MAX_LINE_BYTES = 264 << 20;
 /** More than orchestration keeps of a message or a trace. */
 const MAX_TEXT_LENGTH = 64 << 10;
 
@@ -32,7 +33,7 @@ export function encodeResult(id: number, result: StepHandlerResult, handler: Han
   try {
     return lineFor(result);
   } catch (error) {
-    if (result.success && isWithheldError(error)) return lineFor(resultOfError(error));
+    if (result.success && (isWithheldError(error) || isUnavailableError(error))) return lineFor(resultOfError(error));
     const problem = messageOf(error);
     // A failure matters more than its metadata, so it is sent without that.
     return lineFor(

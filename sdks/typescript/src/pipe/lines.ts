@@ -1,6 +1,6 @@
 const NEWLINE = 0x0a;
-/** Room for a step whose ancestors' results are at their limit of 64 MiB. */
-const MAX_LINE_BYTES = 256 << 20;
+/** Room for a `publish` call with a result of 256 MiB, and less than Node's longest string. */
+const MAX_LINE_BYTES = 500 << 20;
 
 /** Gives a function that takes a stream's chunks, and calls `onLine` with each whole line. It keeps no chunk. */
 export function splitLines(onLine: (line: string) => void): (chunk: Buffer) => void {

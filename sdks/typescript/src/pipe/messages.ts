@@ -5,7 +5,7 @@ import type { JsonObject, Untyped } from "../json/values.js";
 export const PROTOCOL = 1;
 
 /** The features beyond 0.1.0's that this SDK supports. Its worker is sent no step that needs any other. */
-export const FEATURES: readonly string[] = ["workflows"];
+export const FEATURES: readonly string[] = ["workflows", "fetch"];
 
 /** A step's `handler`, from its template. */
 export interface HandlerDefinition {
@@ -54,6 +54,7 @@ export interface Step {
   attempt: number;
   max_attempts: number;
   input_data: JsonObject | null;
+  input_deferred?: boolean;
   step_inputs: JsonObject | null;
   dependency_results: Record<string, ResultEnvelope>;
   missing_results?: MissingEntry[];
@@ -95,6 +96,9 @@ export type Callback = { id: number } & (
 );
 
 export type Incoming = Callback | { type: "step"; id: number; step: Step } | { type: "cancel"; id: number };
+
+/** Asks for deferred values of the call `id`. */
+export type FetchRequest = { id: number } & ({ results: string[] } | { input: true });
 
 export type Answer = { id: number; version?: string; blocking?: true; retire?: true } & (
   | { type: "success"; result: unknown; metadata?: JsonObject }

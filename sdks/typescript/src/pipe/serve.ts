@@ -1,11 +1,10 @@
 import { once } from "node:events";
 import { connect } from "node:net";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Worker } from "node:worker_threads";
 import { SetupError } from "../errors.js";
 import { parseJson } from "../json/exact.js";
 import { Isolation } from "../process/isolation.js";
+import { BackgroundThread } from "../thread/background.js";
 import { messageOf } from "../trace.js";
 import { splitLines } from "./lines.js";
 import { Session } from "./session.js";
@@ -33,15 +32,13 @@ export async function serve(path: string, cleanUp: () => Promise<void>): Promise
     throw new SetupError(`Cannot reach the worker: ${messageOf(error)}. ${fix}.`);
   });
   configureProcess();
-  const workerData = (pipe as WithHandle)._handle?.fd;
-  // Without the options of the main thread, so that it loads none of the user's instrumentation.
-  new Worker(join(__dirname, "watchdog.js"), { workerData, execArgv: [], env: {} }).unref();
+  const thread = new BackgroundThread(path, (pipe as WithHandle)._handle?.fd as number);
 
   pipe.on("error", () => pipe.destroy());
   pipe.on("close", () => Promise.race([cleanUp(), sleep(CLEAN_UP_MS)]).finally(() => process.exit(0)));
   // A turn later, because a script may register its handlers just after `await server.start()`.
   setImmediate(() => {
-    const session = new Session(pipe, new Isolation());
+    const session = new Session(pipe, new Isolation(), thread);
     receive = splitLines((line) => session.receive(parseJson(line)));
     session.announce();
   });

@@ -8,6 +8,8 @@
 
 import type { Writable } from "node:stream";
 import { clearImmediate, setImmediate } from "node:timers";
+import type { Fetcher } from "../deferred/fetch.js";
+import { fetchOnRead } from "../deferred/step.js";
 import { PublisherRegistry, prepareEvent } from "../events/publishers.js";
 import { deliverEvent, SubscriberRegistry } from "../events/subscribers.js";
 import type { Isolation } from "../process/isolation.js";
@@ -23,12 +25,14 @@ const ALIVE = '{"type":"alive"}\n';
 export class Session {
   readonly #pipe: Writable;
   readonly #isolation: Isolation;
+  readonly #fetcher: Fetcher;
   /** The worker names a subscriber by its position in `ready`, so the list must not change afterwards. */
   readonly #subscribers = SubscriberRegistry.instance.subscribers;
 
-  constructor(pipe: Writable, isolation: Isolation) {
+  constructor(pipe: Writable, isolation: Isolation, fetcher: Fetcher) {
     this.#pipe = pipe;
     this.#isolation = isolation;
+    this.#fetcher = fetcher;
   }
 
   announce(): void {
@@ -51,7 +55,7 @@ export class Session {
     if (message.type === "step" && !this.#isolation.isFit) {
       this.#handBack(message.id);
     } else if (message.type === "step") {
-      void this.#answerStep(message.id, message.step);
+      void this.#answerStep(message.id, fetchOnRead(message.step, message.id, this.#fetcher));
     } else if (message.type === "cancel") {
       this.#pipe.write(ALIVE);
       this.#isolation.cancel(message.id);
@@ -105,8 +109,10 @@ export class Session {
     switch (call.type) {
       case "resolve":
         return resolvers.suppliable(call.handlers);
-      case "publish":
-        return prepareEvent(publishers.getStrict(call.publisher), call.event, call.step, call.outcome);
+      case "publish": {
+        const step = fetchOnRead(call.step, call.id, this.#fetcher);
+        return prepareEvent(publishers.getStrict(call.publisher), call.event, step, call.outcome);
+      }
       case "published":
         await publishers.getStrict(call.publisher).afterPublish(call.event_name, call.payload, call.metadata);
         return null;

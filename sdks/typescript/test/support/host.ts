@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import type { TestContext } from "node:test";
 import { LAUNCHER } from "./project.js";
+import { Values } from "./values.js";
 
 // biome-ignore lint/suspicious/noExplicitAny: the tests assert its shape.
 export type Message = Record<string, any>;
@@ -38,6 +39,7 @@ export class Program {
 /** Plays `tasker worker` to one process. */
 export class Host {
   ready: Message = {};
+  readonly values = new Values();
   readonly #lines: AsyncIterator<string>;
 
   private constructor(
@@ -51,9 +53,10 @@ export class Host {
     const path = join(folder, "pipe");
     const server = createServer().listen(path);
     const program = new Program(t, folder, args, { ...env, TASKER_PIPE: path });
-    const died = program.ended.then(() => assert.fail(program.output));
-    const [pipe] = await Promise.race([once(server, "connection"), died]).finally(() => server.close());
+    const died = program.ended.finally(() => server.close()).then(() => assert.fail(program.output));
+    const [pipe] = await Promise.race([once(server, "connection"), died]);
     const host = new Host(program, pipe);
+    server.on("connection", (socket) => host.values.answer(socket));
     host.ready = await host.next();
     await host.expect({ type: "pull" });
     return host;
