@@ -163,6 +163,16 @@ for (const [name, code] of Object.entries(UNSTOPPED)) {
   });
 }
 
+test("a busy process is retired soon after a step changes it", async (t) => {
+  const { run, begin } = await start(t);
+  for (let id = 2; id < 18; id++) await begin(id, "forever");
+  const answers = [await run('process.env.TENANT = "ada"'), await run("1")];
+  assert.deepEqual(
+    answers.map(({ retire }) => retire),
+    [undefined, true],
+  );
+});
+
 test("a parser of arguments finds none of the launcher's, while loading or in a step", async (t) => {
   const { run } = await start(t, {}, 'require("node:util").parseArgs({ options: {} });');
   const { result } = await run('new (require("commander").Command)().option("--size <n>", "", "5").parse().opts()');

@@ -3,28 +3,50 @@
 import { inspect } from "node:util";
 import type { Untyped } from "../json/values.js";
 
-/** `load` must give the same value each time, since a frozen holder cannot keep it. */
-export function defineLazy(holder: object, key: string, load: () => unknown): void {
-  const set = (value: unknown) => {
-    Reflect.defineProperty(holder, key, { value, writable: true });
-    return value;
+/** Must give the same value each time, since a frozen holder cannot keep it. */
+type Load = (key: Untyped) => unknown;
+
+const LOAD = Symbol("load");
+
+interface Holder {
+  [LOAD]: Load;
+}
+
+/** Gives a function that makes these keys of an object lazy. With shared accessors, V8 keeps such objects cheap. */
+export function lazyProperties<Key extends string>(
+  ...keys: Key[]
+): (holder: object, load: (key: Key) => unknown) => void {
+  const accessors = keys.map((key) => [key, accessorFor(key)] as const);
+  return (holder, load) => {
+    for (const [key, accessor] of accessors) Object.defineProperty(holder, key, accessor);
+    Object.defineProperty(holder, LOAD, { value: load, configurable: true });
+    Object.defineProperty(holder, inspect.custom, { value: loadedCopy });
   };
-  Object.defineProperty(holder, key, { get: () => set(load()), set, enumerable: true, configurable: true });
-  Object.defineProperty(holder, inspect.custom, { value: loadedCopy });
 }
 
 /** Calls `use` with the property's value: now, or when a lazy one is read. */
 export function whenLoaded(holder: object, key: string, use: (value: Untyped) => void): void {
-  const { get, value } = Object.getOwnPropertyDescriptor(holder, key) ?? {};
-  if (!get) {
-    use(value);
+  if (!Object.getOwnPropertyDescriptor(holder, key)?.get) {
+    use(Reflect.get(holder, key));
     return;
   }
-  defineLazy(holder, key, () => {
-    const loaded = get();
-    use(loaded);
-    return loaded;
-  });
+  const load = (holder as Holder)[LOAD];
+  const loadAndUse: Load = (read) => {
+    if (read === key) use(load(key));
+    return load(read);
+  };
+  Object.defineProperty(holder, LOAD, { value: loadAndUse });
+}
+
+function accessorFor(key: string): PropertyDescriptor {
+  function set(this: Holder, value: unknown): unknown {
+    Reflect.defineProperty(this, key, { value, writable: true, enumerable: true, configurable: true });
+    return value;
+  }
+  function get(this: Holder): unknown {
+    return set.call(this, this[LOAD](key));
+  }
+  return { get, set, enumerable: true, configurable: true };
 }
 
 /** Otherwise `console.log` would print `[Getter/Setter]`. */

@@ -2,10 +2,14 @@
 
 import type { ResultEnvelope, Step } from "../pipe/messages.js";
 import { type FetchedValue, type Fetcher, fetchValues } from "./fetch.js";
-import { defineLazy } from "./lazy.js";
+import { lazyProperties } from "./lazy.js";
 import { DeferredResults } from "./results.js";
 
 type WireEnvelope = ResultEnvelope & { deferred?: boolean };
+
+const deferEnvelope = lazyProperties("result", "metadata");
+const deferStepInput = lazyProperties("input_data");
+const deferInputData = lazyProperties("inputData");
 
 /** Only for a step that has deferred results, by its `dependency_results`. */
 const ofResults = new WeakMap<object, DeferredResults>();
@@ -14,7 +18,7 @@ const ofResults = new WeakMap<object, DeferredResults>();
 export function fetchOnRead(step: Step, id: number, fetcher: Fetcher): Step {
   if (step.input_deferred) {
     let input: FetchedValue | undefined;
-    defineLazy(step, "input_data", () => {
+    deferStepInput(step, () => {
       input ??= fetchValues(fetcher, { id, input: true })[0];
       return input?.value;
     });
@@ -27,8 +31,7 @@ export function fetchOnRead(step: Step, id: number, fetcher: Fetcher): Step {
   ofResults.set(envelopes, results);
   for (const name of names) {
     const { deferred: _, ...envelope } = envelopes[name] as WireEnvelope;
-    defineLazy(envelope, "result", () => results.get(name).value);
-    defineLazy(envelope, "metadata", () => results.get(name).metadata);
+    deferEnvelope(envelope, (key) => (key === "result" ? results.get(name).value : results.get(name).metadata));
     envelopes[name] = envelope;
   }
   return step;
@@ -36,7 +39,7 @@ export function fetchOnRead(step: Step, id: number, fetcher: Fetcher): Step {
 
 /** Gives `holder` the task's context as its `inputData`, without fetching it. */
 export function defineInputData(holder: { inputData?: object }, step: Step): void {
-  if (step.input_deferred) defineLazy(holder, "inputData", () => step.input_data ?? {});
+  if (step.input_deferred) deferInputData(holder, () => step.input_data ?? {});
   else holder.inputData = step.input_data ?? {};
 }
 

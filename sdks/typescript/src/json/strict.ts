@@ -29,6 +29,8 @@ interface InvalidValue {
 }
 
 function findInvalidValue(original: unknown, walk: Walk): InvalidValue | undefined {
+  // Most values are one of these.
+  if (typeof original === "string" ? original.isWellFormed() : isPlainScalar(original)) return undefined;
   const value = jsonForm(original);
   const problem = problemWith(value, walk.ancestors);
   if (problem) return { path: "", problem };
@@ -46,6 +48,10 @@ function findInvalidValue(original: unknown, walk: Walk): InvalidValue | undefin
   }
   walk.ancestors.pop();
   return undefined;
+}
+
+function isPlainScalar(value: unknown): boolean {
+  return typeof value === "number" ? Math.abs(value) <= Number.MAX_SAFE_INTEGER : typeof value === "boolean";
 }
 
 function problemWith(value: unknown, ancestors: object[]): string | undefined {
@@ -70,7 +76,8 @@ function problemWithObject(value: Untyped, ancestors: object[]): string | undefi
   if (ancestors.length + 1 >= MAX_DEPTH) return "is nested too deeply";
   if (Array.isArray(value)) return undefined;
 
-  const type = Object.prototype.toString.call(value).slice("[object ".length, -1);
+  const tag = Object.prototype.toString.call(value);
+  const type = tag === "[object Object]" ? "Object" : tag.slice("[object ".length, -1);
   if (typeof value.then === "function") return `is of type ${type === "Object" ? nameOf(value) : type}; await it`;
   const prototype = Object.getPrototypeOf(value);
   const isInstance = prototype !== Object.prototype && prototype !== null;

@@ -56,6 +56,8 @@ export function encodeOutcome(id: number, outcome: PromiseSettledResult<unknown>
 
 function encode(answer: Answer): string {
   const line = `${strictJson(answer)}\n`;
+  // Counting copies the line, and no character takes more than three bytes.
+  if (line.length * 3 <= MAX_LINE_BYTES) return line;
   const bytes = Buffer.byteLength(line);
   if (bytes > MAX_LINE_BYTES) {
     throw new RangeError(`it has ${bytes} bytes, and the most that can be sent is ${MAX_LINE_BYTES}`);

@@ -5,11 +5,18 @@ import { traceOf } from "../trace.js";
 import { Attempt } from "./attempt.js";
 import { ProcessState } from "./state.js";
 
+/**
+ * A check of the process costs a fifth of a small step. Steps that run together see each other's changes anyway, so a
+ * busy process is checked only this many times while its running steps are replaced by new ones.
+ */
+const CHECKS_PER_ROUND = 8;
+
 export class Isolation {
   readonly #running = new Map<number, Attempt>();
   readonly #exit = process.exit.bind(process);
   readonly #state: ProcessState;
   #attempts = 0;
+  #endsSinceCheck = 0;
   #isFit = true;
 
   constructor() {
@@ -48,6 +55,9 @@ export class Isolation {
     attempt.isFinished = true;
     this.#running.delete(id);
     if (!this.#isFit) return false;
+    this.#endsSinceCheck += 1;
+    if (this.#endsSinceCheck * CHECKS_PER_ROUND < this.#running.size) return true;
+    this.#endsSinceCheck = 0;
     // While other steps run, a change may be theirs, and cannot be undone.
     const lasting = this.isIdle ? this.#state.restore() : this.#state.findChange();
     if (lasting) logWarn(`A step changed ${lasting}, so its process is replaced`);

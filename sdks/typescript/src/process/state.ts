@@ -22,7 +22,11 @@ export class ProcessState {
 
   /** Names a setting that a step would not find as it should be, if it started now. */
   findChange(): string | undefined {
-    return process.umask() === this.#umask ? this.#findLastingChange() : "the umask";
+    // Only setting it reads it. With no argument it is 0 for a moment, in which another thread may create a file.
+    const umask = process.umask(this.#umask);
+    if (umask === this.#umask) return this.#findLastingChange();
+    process.umask(umask);
+    return "the umask";
   }
 
   /** Puts back all that it can, and names a setting that it could not. */
