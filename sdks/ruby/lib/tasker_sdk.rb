@@ -9,7 +9,9 @@ require_relative "tasker_sdk/fault"
 require_relative "tasker_sdk/indifferent_hash"
 require_relative "tasker_sdk/json_forms"
 require_relative "tasker_sdk/json_value"
+require_relative "tasker_sdk/plain_json"
 require_relative "tasker_sdk/models"
+require_relative "tasker_sdk/deferred"
 require_relative "tasker_sdk/types/error_types"
 require_relative "tasker_sdk/types/handler_definition"
 require_relative "tasker_sdk/types/missing_results"
@@ -23,7 +25,7 @@ require_relative "tasker_sdk/worker/step_hooks"
 
 # Step handlers, publishers and subscribers for Tasker Operator, run in child processes of `tasker worker`.
 #
-# A process is started for each handler that runs at once, so whatever only some handlers need is loaded on first use.
+# A process may be started for each handler that runs at once, so what only some need is loaded on first use.
 module TaskerSdk
   autoload :Logger, "#{__dir__}/tasker_sdk/logger"
   autoload :Testing, "#{__dir__}/tasker_sdk/testing"

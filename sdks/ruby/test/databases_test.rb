@@ -60,6 +60,24 @@ class DatabasesTest < HostedTestCase
     assert_equal({ result: [nil, nil, "en"] }, host.result("look"))
   end
 
+  def test_threads_give_their_connections_back_and_leave_each_others_transactions_alone
+    serve_active_record(<<~RUBY, threads: 6)
+      GATE = Queue.new
+      step_handler("hold") { Note.transaction { Note.create!; puts "held"; GATE.pop } }
+      step_handler("open") { Note.connection.begin_transaction; Note.create! && nil }
+      step_handler("release") { GATE.push(1) && nil }
+    RUBY
+    assert_match "pool has 5 connections for 6 threads", host.next_line
+    _, cancelled = Array.new(2) { host.start("hold").tap { host.next_line } }
+    host.send_call("cancel", id: cancelled)
+
+    assert_equal %w[alive failure], [host.receive(pulls: 0), host.receive].map { _1[:type] }
+    6.times { host.result("open") }
+    host.start("release")
+    assert_equal %w[success success], Array.new(2) { host.receive[:type] }
+    assert_equal "1", postgres.query("SELECT id FROM notes")
+  end
+
   def test_sequel_recovers_by_the_next_attempt
     host.serve("require 'sequel'\nDB = Sequel.connect('#{postgres.url}')\nstep_handler('count') { DB[:notes].count }")
     postgres.drop_connections
@@ -71,8 +89,8 @@ class DatabasesTest < HostedTestCase
 
   def postgres = Postgres.instance
 
-  def serve_active_record(source)
-    host.serve(<<~RUBY)
+  def serve_active_record(source, threads: nil)
+    host.serve(<<~RUBY, threads:)
       require "active_record"
       ActiveRecord::Base.establish_connection("#{postgres.url}")
       class Note < ActiveRecord::Base; end

@@ -11,10 +11,17 @@ class PipeTest < HostedTestCase
     RUBY
 
     assert_equal({ type: "ready", protocol: 1, callables: %w[shout Quiet], resolves: true, publishers: [],
-                   features: %w[workflows], subscribers: [] }, ready)
+                   features: %w[workflows threads fetch], subscribers: [] }, ready)
     assert_equal({ type: "success", id: 1, result: { text: "É\nB" }, metadata: {}, version: "2.0.0", blocking: true },
                  host.run("shout", text: "é\nb"))
     assert_equal [2, {}, "1.0.0"], host.run("Quiet").values_at(:id, :result, :version)
+  end
+
+  def test_a_line_may_span_many_reads
+    host.serve("step_handler('echo') { |context:| context.context }")
+    text = "é" * (17 << 20)
+
+    assert host.result("echo", text:) == { text: }
   end
 
   def test_it_says_which_callables_it_can_resolve_despite_one_that_breaks

@@ -105,6 +105,14 @@ class RailsTest < HostedTestCase
     assert_equal({ result: 2 }, host.result("poll"))
   end
 
+  def test_each_thread_runs_in_the_executor
+    ruby(FakeHost::LAUNCHER, "config/environment.rb", "TASKER_THREADS" => "4")
+    host.accept(pulls: 4)
+    %w[visit poll visit poll].each { host.start(_1) }
+
+    assert_equal [[nil, true], 2] * 2, Array.new(4) { host.receive }.sort_by { _1[:id] }.map { _1[:result][:result] }
+  end
+
   def test_a_dropped_connection_costs_no_attempt
     ruby(FakeHost::LAUNCHER, "config/environment.rb", "EAGER" => "1")
     host.accept

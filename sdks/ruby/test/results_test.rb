@@ -70,12 +70,18 @@ class ResultsTest < TestCase
     end
   end
 
+  def test_a_symbol_and_a_string_of_one_spelling_are_written_once
+    line = Worker::Answer.line(1, Types::StepHandlerCallResult.success(result: { "a" => 1, a: 2, b: [{ c: "é" }] }))
+
+    assert_includes line, '"result":{"a":2,"b":[{"c":"é"}]}'
+  end
+
   def test_depth_and_size_are_bounded
     nested = ->(depth) { depth.times.reduce(1) { |inner, _| { a: inner } } }
 
     assert_predicate run_block { nested.call(127) }, :success?
     assert_failure "serialization_error", run_block { nested.call(128) }, retryable: false, message: "nested"
-    assert_failure "serialization_error", run_block { "x" * (2**25) }, retryable: false, message: "bytes"
+    assert_failure "serialization_error", run_block { "x" * (264 << 20) }, retryable: false, message: "bytes"
   end
 
   def test_times_other_encodings_and_shared_parts_are_written

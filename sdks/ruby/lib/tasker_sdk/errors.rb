@@ -59,6 +59,9 @@ module TaskerSdk
     # An ancestor has a result that the worker did not send, such as one from a large batch.
     class ResultWithheldError < PermanentError; end
 
+    # The worker cannot supply a result or the task's context now. It disregards how the call ends.
+    class ResultUnavailableError < RetryableError; end
+
     # A result cannot be written as JSON.
     class SerializationError < PermanentError; end
   end

@@ -44,10 +44,16 @@ module TaskerSdk
 
       # What the steps whose names begin with `prefix` returned, by name.
       def results_with_prefix(prefix)
-        found = select { |name, _| name.start_with?(prefix.to_s) }
-        @missing&.check_prefix(prefix.to_s, found: found.any?)
-        found.transform_values { _1["result"] }.compact
+        names = keys.select { _1.start_with?(prefix.to_s) }
+        @missing&.check_prefix(prefix.to_s, found: names.any?)
+        fill(names)
+        IndifferentHash[names.to_h { [_1, get_results(_1)] }.compact]
       end
+
+      private
+
+      # Fetches those of these envelopes that are deferred, which here is none.
+      def fill(_names) = nil
     end
   end
 end

@@ -6,6 +6,7 @@ require "json"
 require "socket"
 require "timeout"
 require "tmpdir"
+require_relative "fake_values"
 
 # Plays the worker: runs a real process in a folder of its own, and talks to it over a Unix socket.
 class FakeHost
@@ -44,16 +45,16 @@ class FakeHost
     writer.close
   end
 
-  def launch(*paths) = ruby(LAUNCHER, *paths)
+  def launch(*paths, env: {}) = ruby(LAUNCHER, *paths, env:)
 
   # Launches one file, and returns its `ready`.
-  def serve(source)
+  def serve(source, threads: nil)
     write("handlers.rb", "#{PRELUDE}#{source}")
-    launch("handlers.rb")
-    accept
+    launch("handlers.rb", env: { "TASKER_THREADS" => threads&.to_s })
+    accept(pulls: threads || 1)
   end
 
-  def accept
+  def accept(pulls: 1)
     patiently do
       until @server.wait_readable(0.05)
         next unless Process.wait(pid, Process::WNOHANG)
@@ -63,18 +64,27 @@ class FakeHost
       end
     end
     @socket = @server.accept
-    receive
+    receive(pulls:)
   end
 
-  # Every message is followed by a pull.
-  def receive
-    message, pull = Array.new(2) { JSON.parse(patiently { @socket.readline }, symbolize_names: true) }
-    raise "expected a pull, and got #{pull}" unless pull == { type: "pull" }
+  # Gives the next message, having checked that so many pulls follow it.
+  def receive(pulls: 1)
+    message, *rest = Array.new(1 + pulls) { JSON.parse(patiently { @socket.readline }, symbolize_names: true) }
+    raise "expected pulls after #{message}, and got #{rest}" unless rest.all?({ type: "pull" })
 
     message
   end
 
-  def send_call(type, **fields) = @socket.puts(JSON.generate({ type:, id: @ids.next, **fields }))
+  # Gives the call's id.
+  def send_call(type, id: @ids.next, **fields) = id.tap { @socket.puts(JSON.generate({ type:, id:, **fields })) }
+
+  def start(...) = send_call("step", step: step(...))
+
+  # Answers fetches from now on.
+  def values = @values ||= FakeValues.new(@server)
+
+  # What the process sends before it closes the pipe.
+  def rest_of_pipe = patiently { @socket.read }
 
   def call(type, **fields)
     send_call(type, **fields)
@@ -104,7 +114,7 @@ class FakeHost
       Process.kill("KILL", pid)
       Process.wait(pid)
     end
-    [@socket, @server, @output].compact.each(&:close)
+    [@values, @socket, @server, @output].compact.each(&:close)
     FileUtils.remove_entry(folder)
   end
 

@@ -16,9 +16,11 @@ module TaskerSdk
         end
         refuse_unknown_keywords(offered.keys)
         @sources = takes_everything? ? offered : offered.slice(*keywords(:key, :keyreq))
+        @steps = depends_on.filter_map { |keyword, (step_name, _)| step_name if @sources.key?(keyword.to_sym) }
       end
 
       def call(context, handler)
+        Deferred.prefetch(context, @steps) if @steps.size > 1
         @block.call(**@sources.transform_values { |source| source.call(context, handler) })
       end
 

@@ -14,6 +14,7 @@ module TaskerSdk
         case exception
         when Errors::HandlerNotFoundError then "handler_not_found"
         when Errors::ResultWithheldError then "result_withheld"
+        when Errors::ResultUnavailableError then "result_unavailable"
         when Errors::SerializationError then "serialization_error"
         when Errors::ValidationError then VALIDATION_ERROR
         when Errors::PermanentError then PERMANENT_ERROR

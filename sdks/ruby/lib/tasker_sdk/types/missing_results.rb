@@ -48,13 +48,13 @@ module TaskerSdk
         end
       end
 
-      # Puts a WithheldList in the place of each list that the worker emptied.
+      # Puts a WithheldList in the place of each list that the worker emptied. A deferred envelope is passed over.
       def mark_lists(envelopes)
         @lists.product(envelopes.keys) do |entry, name|
           next unless entry["steps"].any? { matches?(_1, name) }
 
           *parents, key = "result", *entry["path"]
-          holder = parents.reduce(envelopes[name]) { |value, part| value[part] if value.is_a?(Hash) }
+          holder = parents.reduce(envelopes[name]) { |value, part| value[part] if value in Hash }
           holder[key] = WithheldList.new(message(name, entry)) if holder.is_a?(Hash) && holder.key?(key)
         end
       end

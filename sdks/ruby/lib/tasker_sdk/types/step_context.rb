@@ -19,7 +19,7 @@ module TaskerSdk
       def handler_name = handler.callable
 
       # The task's context.
-      def context = @step["input_data"]
+      def context = Deferred.unwrap(@step["input_data"])
       def get_input(key) = field(context, key)
       alias get_task_field get_input
 
@@ -36,7 +36,7 @@ module TaskerSdk
       alias input_data step_inputs
 
       def dependency_results
-        @dependency_results ||= Models::DependencyResultsWrapper.of(@step["dependency_results"], @missing)
+        @dependency_results ||= Deferred.wrap(@step["dependency_results"], @missing)
       end
 
       def get_dependency_result(step_name) = dependency_results.get_results(step_name)
@@ -83,7 +83,9 @@ module TaskerSdk
       def handler = @handler ||= HandlerDefinition.from(@step["handler"])
 
       # Publishers may read their step's context as a hash: `step_context.dig(:task, :context)`.
-      def dig(...) = IndifferentHash.new.update(task:, workflow_step:, step_definition:).dig(...)
+      def dig(part, *path)
+        { part => (public_send(part) if %w[task workflow_step step_definition].include?(part.to_s)) }.dig(part, *path)
+      end
       alias [] dig
 
       # Ruby quotes this in a NoMethodError, which must not carry the task's inputs into a log.

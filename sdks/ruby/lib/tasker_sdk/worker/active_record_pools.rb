@@ -15,9 +15,19 @@ module TaskerSdk
         def release
           pools.each do |pool|
             held = pool.active_connection?
-            pool.connections.each { roll_back(pool, _1) if _1.equal?(held) || !_1.in_use? }
+            roll_back(pool, held) if held
+            # The lock keeps another step from taking one meanwhile.
+            pool.synchronize { pool.connections.each { roll_back(pool, _1) unless _1.in_use? } }
             pool.release_connection
           end
+        end
+
+        def check_sizes(threads)
+          size = pools.map(&:size).min
+          return unless size && size < threads
+
+          Logger.instance.warn("Active Record's pool has #{size} connections for #{threads} threads, so steps may " \
+                               "time out waiting for one. Set its `pool` to #{threads}")
         end
 
         private

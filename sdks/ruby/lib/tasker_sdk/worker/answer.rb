@@ -5,7 +5,7 @@ module TaskerSdk
     # Writes a result as a line of the pipe.
     module Answer
       # The worker treats a longer line as a crash.
-      MAX_LINE_BYTES = 32 * 1024 * 1024
+      MAX_LINE_BYTES = 264 * 1024 * 1024
       DELAYS = (0..(3650 * 24 * 60 * 60))
       Result = Types::StepHandlerCallResult
       KINDS = { "success" => Result::Success, "failure" => Result::Error,
@@ -43,9 +43,11 @@ module TaskerSdk
         end
 
         def success(result)
-          { type: "success", result: JsonValue.strict(result.result, "result"),
-            metadata: JsonValue.strict(JsonValue.as_object(result.metadata), "metadata") }
+          { type: "success", result: strict(result.result, "result"),
+            metadata: strict(JsonValue.as_object(result.metadata), "metadata") }
         end
+
+        def strict(value, name) = PlainJson.copy(value) { JsonValue.strict(value, name) }
 
         def failure(result)
           texts = { error_code: result.error_code, backtrace: result.backtrace }.compact
@@ -69,7 +71,7 @@ module TaskerSdk
             raise Errors::SerializationError, "items_processed must be an integer of 0 or more"
           end
 
-          progress = result.to_h.except(:delay).to_h { |name, value| [name, JsonValue.strict(value, name)] }
+          progress = result.to_h.except(:delay).to_h { |name, value| [name, strict(value, name)] }
           { type: "checkpoint", **progress, **delay(result.delay) }
         end
 

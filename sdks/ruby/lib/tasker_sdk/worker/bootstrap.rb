@@ -2,10 +2,13 @@
 
 require_relative "command_line"
 require_relative "dispatcher"
+require_relative "fetcher"
 require_relative "frameworks"
 require_relative "loader"
 require_relative "pipe"
 require_relative "process_state"
+require_relative "serial_runner"
+require_relative "threaded_runner"
 
 module TaskerSdk
   module Worker
@@ -13,7 +16,7 @@ module TaskerSdk
     module Bootstrap
       PROTOCOL = 1
       # The features beyond 0.1.0's that this SDK supports. Its worker is sent no step that needs any other.
-      FEATURES = %w[workflows].freeze
+      FEATURES = %w[workflows threads fetch].freeze
       IN_INITIALIZER = "`Bootstrap.start!` is in a Rails initializer, which every Rails command runs before the " \
                        "application's handlers can load. Remove it, and run: " \
                        "tasker worker -- bundle exec tasker-sdk config/environment.rb"
@@ -44,10 +47,8 @@ module TaskerSdk
         def serve
           $stdout.sync = true
           prepare
-          dispatcher = Dispatcher.new(around: Frameworks.method(:around))
-          pipe = connect
-          state = ProcessState.new
-          pipe.serve(JsonValue.generate(ready)) { |call| restored(dispatcher.answer(call), state) }
+          # The variables are removed, so that the programs which handlers start do not inherit them.
+          runner(ENV.delete("TASKER_PIPE"), ENV.delete("TASKER_THREADS").to_i).serve(JsonValue.generate(ready))
           exit
         end
 
@@ -58,17 +59,17 @@ module TaskerSdk
           Frameworks.prepare
         end
 
-        def restored(answer, state)
-          state.restore
-          answer
-        rescue StandardError => e
-          Logger.instance.warn("This process is replaced after a handler: #{e.message}") unless $stderr.closed?
-          Answer.retiring(answer)
+        def runner(path, threads)
+          serial = threads <= 1
+          dispatcher = Dispatcher.new(around: Frameworks.method(:around), fetcher: Fetcher.new(path), blocking: serial)
+          return SerialRunner.new(connect(path), dispatcher, ProcessState.new) if serial
+
+          ActiveRecordPools.check_sizes(threads)
+          ThreadedRunner.new(connect(path), dispatcher, ProcessState.new, threads)
         end
 
-        # The variable is removed, so that the programs which handlers start do not inherit it.
-        def connect
-          Pipe.new(ENV.delete("TASKER_PIPE"))
+        def connect(path)
+          Pipe.new(path)
         rescue SystemCallError => e
           abort "error: cannot reach the worker through TASKER_PIPE: #{e.message}"
         end

@@ -8,24 +8,28 @@ module TaskerSdk
   module Worker
     # Turns each line from the worker into the line that answers it.
     class Dispatcher
-      # `around` is called with a block, which runs the user's code and reads its result.
+      # `around` is called with a block, which runs the user's code and reads its result. `blocking` says that
+      # a step takes the whole process.
       def initialize(handlers: Registry::HandlerRegistry.instance,
                      publishers: DomainEvents::PublisherRegistry.instance,
                      subscribers: DomainEvents::SubscriberRegistry.instance,
-                     around: ->(&work) { work.call })
+                     around: ->(&work) { work.call }, fetcher: nil, blocking: true)
         @around = around
-        @steps = StepCalls.new(handlers, around)
+        @fetcher = fetcher
+        @steps = StepCalls.new(handlers, around, blocking:)
         @events = EventCalls.new(publishers, subscribers)
       end
 
-      def answer(line)
-        call = IndifferentHash.parse(line)
+      def answer(line) = respond(IndifferentHash.parse(line))
+
+      # The same, for a line that is parsed already.
+      def respond(call)
+        Deferred.mark(call, @fetcher)
         call["type"] == "step" ? @steps.step(call) : Answer.line(call["id"], outcome(call))
       end
 
       private
 
-      # A process has one step at a time, so it is never sent `cancel`.
       def outcome(call)
         Types::StepHandlerCallResult::Success.new(result: @around.call { Forks.contain { result(call) } })
       rescue Fault => e

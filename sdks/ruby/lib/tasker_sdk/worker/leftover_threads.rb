@@ -11,17 +11,22 @@ module TaskerSdk
         end
       end
 
+      def self.disarm(threads)
+        threads.grep_v(Disarmed).each do |thread|
+          thread.report_on_exception = true if thread.abort_on_exception
+          thread.extend(Disarmed).abort_on_exception = false
+        end
+      end
+
       def initialize
         @loaded = Thread.list
         abort_thread_by_thread if Thread.abort_on_exception
       end
 
-      def disarm
+      # For when no step is running.
+      def disarm_all
         Thread.abort_on_exception = false
-        (Thread.list - @loaded).grep_v(Disarmed).each do |thread|
-          thread.report_on_exception = true if thread.abort_on_exception
-          thread.extend(Disarmed).abort_on_exception = false
-        end
+        LeftoverThreads.disarm(Thread.list - @loaded - [Thread.current])
       end
 
       private

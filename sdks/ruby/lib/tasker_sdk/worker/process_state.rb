@@ -13,12 +13,20 @@ module TaskerSdk
           @io = io
           @copy = io.dup
           @sync = io.sync
+          @file = file
         end
 
+        def reopened? = file != @file
+
         def restore
-          @io.reopen(@copy) unless File.identical?(@io, @copy)
+          @io.reopen(@copy) if reopened?
           @io.sync = @sync
         end
+
+        private
+
+        # Unlike `File.identical?`, this does not give up the thread's turn.
+        def file = @io.stat.then { [_1.dev, _1.ino] }
       end
 
       def initialize
@@ -33,9 +41,33 @@ module TaskerSdk
         @streams = [STDIN, STDOUT, STDERR].reject(&:closed?).map { Stream.new(_1) } # rubocop:disable Style/GlobalStdStream
       end
 
-      # Raises if it cannot, as when the folder is gone or a stream was closed.
-      def restore
-        @threads.disarm
+      # Gives false if it cannot, as when the folder is gone or a stream was closed.
+      def restore = fit? { put_back }
+
+      # For when other steps are running. A change may be theirs, so it cannot be undone.
+      def unchanged?
+        fit? do
+          raise "it changed the working folder" unless Dir.pwd == @folder
+          raise "it changed the umask" if umask_changed?
+          raise "it changed ARGV" unless ARGV == @arguments
+          raise "it changed a standard stream" if @globals != [$stdin, $stdout, $stderr] || @streams.any?(&:reopened?)
+
+          check_environment
+        end
+      end
+
+      private
+
+      def fit?
+        yield
+        true
+      rescue StandardError => e
+        Logger.instance.warn("This process is replaced after a handler: #{e.message}") unless $stderr.closed?
+        false
+      end
+
+      def put_back
+        @threads.disarm_all
         @traps.restore
         $stdin, $stdout, $stderr = @globals
         @streams.each(&:restore)
@@ -46,7 +78,12 @@ module TaskerSdk
         check_environment
       end
 
-      private
+      # Only setting it reads it. With no argument it is 0 for a moment, in which another thread may create a file.
+      def umask_changed?
+        umask = File.umask(@umask)
+        File.umask(umask) unless umask == @umask
+        umask != @umask
+      end
 
       # It is not put back, since code that sets a variable only once would lose it. What a library sets as it is first
       # required is kept, or no process would last more than one step.
@@ -67,7 +104,7 @@ module TaskerSdk
 
       # The next step's `Process.wait` would be given one of these. Another thread may still want its status, though.
       def reap_children
-        nil while Thread.list.one? && Process.wait(-1, Process::WNOHANG)
+        nil while (Thread.list - [Thread.main, Thread.current]).empty? && Process.wait(-1, Process::WNOHANG)
       rescue Errno::ECHILD
         nil
       end

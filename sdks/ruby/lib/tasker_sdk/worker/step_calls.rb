@@ -8,9 +8,10 @@ module TaskerSdk
   module Worker
     # Answers the calls that concern handlers.
     class StepCalls
-      def initialize(handlers, around = ->(&work) { work.call })
+      def initialize(handlers, around = ->(&work) { work.call }, blocking: true)
         @handlers = handlers
         @around = around
+        @traits = blocking ? { blocking: } : {}
       end
 
       # The line that answers a `step`, whether its handler returns or raises.
@@ -51,7 +52,7 @@ module TaskerSdk
       end
 
       def answer(call, handler, result)
-        Answer.line(call["id"], result, blocking: true, version: version(handler.class))
+        Answer.line(call["id"], result, **@traits, version: version(handler.class))
       end
 
       def find(definition)
