@@ -25,8 +25,11 @@ module TaskerSdk
       def serve(ready)
         open = Thread::Queue.new
         @pipe.listen(open) { receive(IndifferentHash.parse(_1)) }
-        @pipe.write(ready, pulls: @threads)
-        wait_until_closed(open)
+        # The first step may raise here before this thread is back from writing.
+        Thread.handle_interrupt(Exception => :never) do
+          @pipe.write(ready, pulls: @threads)
+          wait_until_closed(open)
+        end
         running.each(&:join)
       ensure
         # What `at_exit` hooks tear down must not fail the steps that are still running.
@@ -40,7 +43,7 @@ module TaskerSdk
       # An error here is from a thread with `abort_on_exception`, and Ruby does not say which. If several steps are
       # running, it crashes the process, and the worker runs each again by itself.
       def wait_until_closed(open)
-        open.pop
+        Thread.handle_interrupt(Exception => :immediate) { open.pop }
       rescue Fault => e
         calls = running
         raise if calls.size > 1
