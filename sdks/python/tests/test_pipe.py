@@ -29,7 +29,7 @@ def test_a_blocking_step_is_answered_and_then_the_next_is_pulled(host):
             return context.input_data
     """)
     assert (ready["type"], ready["protocol"], ready["callables"]) == ("ready", 1, ["echo"])
-    assert ready["features"] == ["workflows"]
+    assert ready["features"] == ["workflows", "threads", "fetch"]
 
     text = {"text": "naïve\n\u2028" * 100_000}
     call_id = host.send("step", step=step("echo", text))

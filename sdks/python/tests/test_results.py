@@ -101,9 +101,11 @@ def test_what_is_not_json_fails_for_good_and_is_pointed_out(run, value, message)
     assert outcome.error_message.startswith(message)
 
 
-def test_a_result_too_deep_or_too_large_for_the_pipe_is_refused():
+def test_a_result_too_deep_or_too_large_for_the_pipe_is_refused(monkeypatch):
     deep = as_function(lambda: reduce(lambda inner, _: [inner], range(200_000), []))
     assert "nested over 128 deep" in deep.error_message
+    assert as_function(lambda: "x" * 2**25).is_success
+    monkeypatch.setattr("tasker_sdk._runtime.answers._MAX_LINE_BYTES", 2**25)
     assert "too large" in as_function(lambda: "x" * 2**25).error_message
 
 

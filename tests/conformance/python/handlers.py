@@ -172,6 +172,24 @@ def read(context):
     return {"result": found if index is None else found[index]}
 
 
+@step_handler("conformance.sized")
+def sized(context):
+    return {"data": "x" * context.get_config("bytes")}
+
+
+def size_of(result):
+    return sum(map(size_of, result)) if isinstance(result, list) else len(result["data"])
+
+
+@step_handler("conformance.measure")
+def measure(context):
+    names = context.get_config("of") or []
+    measured = {"sizes": {name: size_of(context.get_dependency_result(name)) for name in names}}
+    if context.get_config("input"):
+        measured["input"] = len(context.get_input("data"))
+    return measured
+
+
 @step_handler("conformance.process")
 def process():
     if is_broken:

@@ -6,10 +6,13 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from ._values import models
+from ._values.deferred import DeferrableInput, names_in, prefetch, results_of
 from ._values.missing_results import IncompleteResults, WithheldList
 
 if TYPE_CHECKING:
     from uuid import UUID
+
+    from ._runtime.fetching import Fetcher
 
 
 class CheckpointAccessors:
@@ -33,20 +36,20 @@ class CheckpointAccessors:
         return (self.checkpoint or {}).get("accumulated_results")
 
 
-class StepContext(CheckpointAccessors):
+class StepContext(CheckpointAccessors, DeferrableInput):
     """One attempt at a step. For a test, make one with `tasker_sdk.testing.step_context`."""
 
-    def __init__(self, step: dict[str, Any]) -> None:
+    def __init__(self, step: dict[str, Any], _fetcher: Fetcher | None = None) -> None:
         self._step = step
         self.step_name: str = step["step_name"]
         self.namespace: str = step["namespace"]
         self.handler_name: str = step["handler"]["callable"]
-        self.input_data: dict[str, Any] = step["input_data"] or {}
+        self.input_data: dict[str, Any] = step.get("input_data") or {}
+        if _fetcher and step.get("input_deferred"):
+            self._defer_input(_fetcher)
         self.step_config: dict[str, Any] = step["handler"]["initialization"] or {}
         self.step_inputs: dict[str, Any] = step["step_inputs"] or {}
-        self.dependency_results: dict[str, dict[str, Any]] = step["dependency_results"]
-        if missing := step.get("missing_results"):
-            self.dependency_results = IncompleteResults(self.dependency_results, missing)
+        self.dependency_results: dict[str, dict[str, Any]] = results_of(step, _fetcher)
         self.retry_count: int = step["attempt"] - 1
         self.max_retries: int = step["max_attempts"]
         self.checkpoint = step["checkpoint"]
@@ -105,7 +108,8 @@ class StepContext(CheckpointAccessors):
     def get_all_dependency_results(self, prefix: str) -> list[Any]:
         if isinstance(self.dependency_results, IncompleteResults):
             self.dependency_results.explain_prefix(prefix)
-        names = (name for name in self.dependency_results if name.startswith(prefix))
+        names = names_in(self.dependency_results, prefix)
+        prefetch(self.dependency_results, names)
         return [result for result in map(self.get_dependency_result, names) if result is not None]
 
     def is_retry(self) -> bool:

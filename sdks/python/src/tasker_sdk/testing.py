@@ -102,7 +102,9 @@ def _prepare(handler: Any, method: str, context: StepContext) -> StepRun:
         chain = ResolverChain.default().register(name, handler)
     step = context._step
     step["handler"].update(callable=name, method=method)
-    return StepRun(0, step, chain)
+    run = StepRun(0, step, chain)
+    run.build()
+    return run
 
 
 def _run(run: StepRun) -> StepHandlerResult:

@@ -13,7 +13,8 @@ from ..result import StepHandlerResult
 PULL = b'{"type":"pull"}\n'
 ALIVE = b'{"type":"alive"}\n'
 
-_MAX_LINE_BYTES = 32 * 1024 * 1024
+# Room for a result of 256 MiB, the most that a worker can put in object storage.
+_MAX_LINE_BYTES = 264 * 1024 * 1024
 _MAX_TEXT_LENGTH = 16 * 1024
 
 
@@ -33,7 +34,7 @@ def answer(result: StepHandlerResult, **head: object) -> bytes:
             return line({**progress, "type": "checkpoint", **head})
         return _success(result, head)
     except TaskerError as error:
-        return _failure(StepHandlerResult.failure(str(error), error.error_type, retryable=False), head)
+        return _failure(StepHandlerResult.failure(str(error), error.error_type, error.retryable), head)
 
 
 def retiring(lines: bytes) -> bytes:

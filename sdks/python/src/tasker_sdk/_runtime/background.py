@@ -1,10 +1,11 @@
-"""Follows the tasks, timers and threads that an async step starts, to know when all of it has stopped.
+"""Follows the tasks, timers and threads that a step starts, to know when all of it has stopped.
 
 Cancelling a task stops none of those. Nor are they stopped here: one may be a connection pool's, which other
 steps rely on. While one runs the step is not answered, and the worker then kills the process.
 """
 
-import asyncio
+from __future__ import annotations
+
 import concurrent.futures
 import selectors
 import sys
@@ -12,16 +13,24 @@ import threading
 import weakref
 from collections.abc import Callable
 from contextvars import ContextVar
-from functools import wraps
-from typing import Any
+from functools import cache, wraps
+from typing import TYPE_CHECKING, Any
+
+from .step_threads import StepThread
+
+if TYPE_CHECKING:
+    import asyncio
 
 # A pool's thread outlives the work that it was started for, so the work is followed in its place.
 _POOL_MODULES = ("concurrent.futures.", "multiprocessing.queues", "anyio.")
 # A thread that is in one of these is waiting for something to do.
 _WAITING_FILES = (threading.__file__, selectors.__file__)
 
-_current: ContextVar["BackgroundWork"] = ContextVar("tasker_background_work")
-_of_running_steps: set["BackgroundWork"] = set()
+# How often a cancelled step's work is looked at. The worker waits a second for it.
+POLL_SECONDS = 0.01
+
+_current: ContextVar[BackgroundWork] = ContextVar("tasker_background_work")
+_of_running_steps: set[BackgroundWork] = set()
 
 
 class BackgroundWork:
@@ -32,7 +41,7 @@ class BackgroundWork:
         self._lock = threading.RLock()
 
     def open(self) -> None:
-        """Call this in the step's own task."""
+        """Call this in the step's own task or thread."""
         _current.set(self)
         _of_running_steps.add(self)
 
@@ -56,6 +65,11 @@ def follow(loop: asyncio.AbstractEventLoop) -> None:
     """From now on, what a step starts in this loop or in any thread is added to its `BackgroundWork`."""
     for name in ("create_task", "call_at", "call_later"):
         setattr(loop, name, _adding_result(getattr(loop, name)))
+    follow_threads()
+
+
+@cache
+def follow_threads() -> None:
     # Every executor makes such a future, for `to_thread` and `run_in_executor` too.
     for kind, name in ((concurrent.futures.Future, "__init__"), (threading.Thread, "start")):
         setattr(kind, name, _adding_self(getattr(kind, name)))
@@ -82,12 +96,16 @@ def _adding_self(start: Callable[..., None]) -> Callable[..., None]:
 
 
 def _add(work: object) -> None:
-    if threading.current_thread() is not threading.main_thread():
+    if not _runs_steps(threading.current_thread()):
         # A thread does not say which step it is working for, so it may be any.
         for owner in _of_running_steps.copy():
             owner.add(work)
     elif (current := _current.get(None)) in _of_running_steps:
         current.add(work)
+
+
+def _runs_steps(thread: threading.Thread) -> bool:
+    return thread is threading.main_thread() or isinstance(thread, StepThread)
 
 
 def _is_pool_thread(work: object) -> bool:
@@ -110,7 +128,7 @@ def _may_have_any_steps_work(thread: Any) -> bool:
     """Work that a thread takes from a queue makes no future to follow, so a busy one counts for all steps."""
     if type(thread).__module__.startswith("anyio."):
         return thread not in getattr(thread, "idle_workers", ())
-    if thread is threading.main_thread() or _is_pool_thread(thread):
+    if _runs_steps(thread) or _is_pool_thread(thread):
         return False
     frame = sys._current_frames().get(thread.ident)
     return frame is not None and frame.f_code.co_filename not in _WAITING_FILES

@@ -19,6 +19,7 @@ from ..logging import log_error
 from ..registry import HandlerDefinition, ResolverChain
 from ..result import StepHandlerResult
 from .answers import answer, line
+from .fetching import Fetcher
 from .tracebacks import format_trace
 
 _Call = dict[str, Any]
@@ -42,19 +43,19 @@ class Callbacks:
             "subscribers": subscribers,
         }
 
-    def answer(self, call: _Call) -> bytes:
+    def answer(self, call: _Call, fetcher: Fetcher) -> bytes:
         try:
-            return line({"type": "success", "id": call["id"], "result": self._perform(call)})
+            return line({"type": "success", "id": call["id"], "result": self._perform(call, fetcher)})
         except Exception as error:
             return answer(StepHandlerResult.from_exception(error), id=call["id"])
 
-    def _perform(self, call: _Call) -> object:
+    def _perform(self, call: _Call, fetcher: Fetcher) -> object:
         match call["type"]:
             case "resolve":
                 definitions = map(HandlerDefinition.from_dict, call["handlers"])
                 return list(dict.fromkeys(it.callable for it in definitions if self._can_resolve(it)))
             case "publish":
-                return self._publish(self._publisher(call), _event_context(call))
+                return self._publish(self._publisher(call), _event_context(call, fetcher))
             case "published":
                 hook = self._publisher(call).after_publish
                 self._run(hook, call["event_name"], call["payload"], call["metadata"])
@@ -116,16 +117,19 @@ class Callbacks:
         return self._wait(value) if isinstance(value, Awaitable) else value
 
 
-def _event_context(call: _Call) -> StepEventContext:
+def _event_context(call: _Call, fetcher: Fetcher) -> StepEventContext:
     step, outcome = call["step"], call["outcome"]
     declaration = EventDeclaration(**{it.name: call["event"].get(it.name) for it in fields(EventDeclaration)})
     metadata = outcome["metadata"].get("custom") or {}
-    return StepEventContext(
+    context = StepEventContext(
         **{name: step[name] for name in _STEP_IDENTITY},
         result=outcome["result"],
         metadata=metadata,
-        input_data=step["input_data"],
+        input_data=step.get("input_data", {}),
         event_name=declaration.name,
         event_declaration=declaration,
         step_result=StepResult(outcome["success"], outcome["result"], metadata, outcome["error"]),
     )
+    if step.get("input_deferred"):
+        context._defer_input(fetcher)
+    return context

@@ -54,7 +54,7 @@ def _within(manager: Any, call: Callable[[], None]) -> None:
 
 
 def _within_async(manager: Any, call: Callable[[], None], wait: Wait) -> None:
-    """Holds an async hook open in one task, while `call` runs with the loop stopped."""
+    """Holds an async hook open in one task, while `call` runs outside the loop."""
     import asyncio
     import contextvars
 
@@ -71,13 +71,19 @@ def _within_async(manager: Any, call: Callable[[], None], wait: Wait) -> None:
         await asyncio.wait([task, entered], return_when=asyncio.FIRST_COMPLETED)
         return task, entered, called
 
-    task, entered, called = wait(enter())
-    if entered.done():
+    # In the loop, since that may be running in another thread.
+    async def leave(error: BaseException | None) -> None:
+        called.set_result(error)
+        await task
+
+    def call_within() -> BaseException | None:
         try:
             entered.result().run(call)
-            called.set_result(None)
         except SystemExit:
             raise
         except BaseException as error:
-            called.set_result(error)
-    wait(task)
+            return error
+        return None
+
+    task, entered, called = wait(enter())
+    wait(leave(call_within()) if entered.done() else task)

@@ -13,10 +13,12 @@ from ..step_handler import StepHandler
 from . import process
 from .discovery import named_handlers, subclasses
 from .pipe import Dismissed, Pipe
+from .process_state import ProcessState
 from .server import Server
 from .tracebacks import format_trace
 
 PIPE_VARIABLE = "TASKER_PIPE"
+_THREADS_VARIABLE = "TASKER_THREADS"
 
 _Base = TypeVar("_Base")
 
@@ -25,17 +27,23 @@ def launch(load: Callable[[], list[ModuleType]], source: str) -> NoReturn:
     """Serves all that is in the modules that `load` imports. `source` tells the user where those are."""
     process.prepare()
     pid = os.getpid()
+    server = None
     try:
         _register(load, source)
+        threads = _thread_count()
         pipe = _connect()
         process.force_exit(0, after=pipe.wait_until_closed)
-        Server(pipe, HandlerRegistry.instance().resolver_chain).run()
+        server = _server(pipe, threads)
+        server.run()
     except SystemExit as exiting:
         if os.getpid() != pid:
             raise
         if not isinstance(exiting, Dismissed) and not isinstance(exiting.code, str):
             # The worker will know only the status, and not who called exit.
             print(format_trace(exiting), file=sys.stderr)
+        if server and server.has_busy_threads:
+            # Their steps will run again. Until then, they must not fail in an interpreter that is closing.
+            process.exit_at_once(exiting)
         process.force_exit(exiting.code if isinstance(exiting.code, int) else 1)
         raise
 
@@ -77,6 +85,23 @@ def _unregistered(modules: list[ModuleType], base: type[_Base], known: Iterable[
             except TypeError as error:
                 name = f"{found.__module__}.{found.__name__}"
                 sys.exit(f"{format_trace(error)}\nerror: cannot construct {name}; register an instance of it")
+
+
+def _server(pipe: Pipe, threads: int) -> Server:
+    resolvers = HandlerRegistry.instance().resolver_chain
+    if threads == 1:
+        return Server(pipe, resolvers, ProcessState())
+    from .threaded_server import ThreadedServer
+
+    return ThreadedServer(pipe, resolvers, threads)
+
+
+def _thread_count() -> int:
+    # Removed from the environment, as is the pipe's path.
+    count = os.environ.pop(_THREADS_VARIABLE, "") or "1"
+    if not (count.isdecimal() and int(count) > 0):
+        sys.exit(f"error: {_THREADS_VARIABLE} is {count!r}; set it with `tasker worker --threads N`")
+    return int(count)
 
 
 def _connect() -> Pipe:

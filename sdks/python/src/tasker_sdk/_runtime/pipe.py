@@ -4,6 +4,7 @@ import os
 import select
 import socket
 import sys
+import threading
 from collections import deque
 from typing import Any
 
@@ -11,8 +12,8 @@ from .._values.decoding import decode
 
 _CLOSED = -1
 _READ_SIZE = 64 * 1024
-# Well above the largest step, whose ancestors' results may have 64 MiB.
-_MAX_LINE_BYTES = 256 * 1024 * 1024
+# Well above the largest call: a `publish`, with a result of 256 MiB and a step with 64 MiB of others.
+_MAX_LINE_BYTES = 512 * 1024 * 1024
 
 
 class Dismissed(SystemExit):
@@ -26,8 +27,11 @@ class Pipe:
             connection.connect(path)
             # A bare descriptor stays open until the process is gone, so the worker sees its own exit status.
             self.fd = connection.detach()
+        self.path = path
         self.messages: deque[dict[str, Any]] = deque()
         self._partial = bytearray()
+        self._unsent: deque[bytes] = deque()
+        self._writing = threading.Lock()
         os.register_at_fork(after_in_child=self._close_in_fork)
 
     def _close_in_fork(self) -> None:
@@ -44,17 +48,30 @@ class Pipe:
             chunk = b""
         if not chunk:
             raise Dismissed(0)
-        *endings, rest = chunk.split(b"\n")
-        for ending in endings:
-            self.messages.append(decode((self._partial + ending).decode()))
+        # `find` is many times faster than `split`, which looks at one byte at a time.
+        start = 0
+        while (end := chunk.find(b"\n", start)) >= 0:
+            self._partial += chunk[start:end]
+            text = self._partial.decode()
             self._partial.clear()
-        self._partial += rest
+            self.messages.append(decode(text))
+            start = end + 1
+        self._partial += chunk[start:]
         if len(self._partial) > _MAX_LINE_BYTES:
             sys.exit(f"error: the worker sent a line of over {_MAX_LINE_BYTES} bytes")
 
     def write(self, lines: bytes) -> None:
+        """For any thread. If another is writing, that one sends these lines too, so that none waits."""
         if self.fd == _CLOSED:
             raise Dismissed(0)
+        self._unsent.append(lines)
+        while self._unsent and self._writing.acquire(blocking=False):
+            try:
+                self._send(b"".join([self._unsent.popleft() for _ in range(len(self._unsent))]))
+            finally:
+                self._writing.release()
+
+    def _send(self, lines: bytes) -> None:
         unsent = memoryview(lines)
         try:
             while unsent:

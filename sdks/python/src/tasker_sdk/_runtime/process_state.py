@@ -10,6 +10,7 @@ import gc
 import os
 import socket
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -43,14 +44,14 @@ class ProcessState:
         self._environment = _environment.copy()
         self._modules = set(sys.modules)
         self._event_loop = getattr(_loop_holder(), "_loop", None)
-        self._is_fit = True
+        self.is_fit = True
 
     def keep_what_imports_set(self, variables: Context | None) -> None:
         """A module's top level runs only once, so what a step's imports set up has to stay."""
         if len(sys.modules) == len(self._modules):
             return
         if self._has_imported_library():
-            self._environment = _environment.copy()
+            self._keep_environment()
             for variable, value in variables.items() if variables else ():
                 variable.set(value)
             self._loaded[len(_STEP_SETTINGS) :] = [(it, it.read()) for it in _LIBRARY_SETTINGS]
@@ -59,12 +60,22 @@ class ProcessState:
     def restore(self, *, is_shared: bool) -> bool:
         """Returns whether the process is fit for more steps. Settings wait until no step is running."""
         os.umask(self._umask)
-        if self._is_fit and (problem := self._find_problem(is_shared)):
-            self._is_fit = False
+        return self.is_fit and self._judge(self._find_problem(is_shared))
+
+    def _judge(self, problem: str | None) -> bool:
+        if problem and self.is_fit:
+            self.is_fit = False
             # On descriptor 2, since `sys.stderr` may be the problem.
             with suppress(OSError):
                 os.write(2, f"WARNING A step {problem}, so its process is replaced\n".encode())
-        return self._is_fit
+        return self.is_fit
+
+    def _keep_environment(self) -> None:
+        self._environment = _environment.copy()
+
+    def _excuse_environment(self) -> bool:
+        """Whether an import may be what changed it."""
+        return self._has_imported_library()
 
     def _has_imported_library(self) -> bool:
         modules = set(sys.modules) - self._modules
@@ -72,7 +83,7 @@ class ProcessState:
         return any(name != "tasker_sdk" and not name.startswith("_") for name in packages)
 
     def _find_problem(self, is_shared: bool) -> str | None:
-        if _environment != self._environment and not self._has_imported_library():
+        if _environment != self._environment and not self._excuse_environment():
             names = {os.fsdecode(name) for name, _ in _environment.copy().items() ^ self._environment.items()}
             return f"changed {sorted(names)} in the environment, which is best set as the code loads"
         if is_shared and _folder() != self._folder:
@@ -95,9 +106,26 @@ class ProcessState:
         if self._event_loop and self._event_loop.is_closed():
             return "closed the event loop that was made as the handlers loaded"
         holder = _loop_holder()
-        if holder and (holder._loop is None or holder._loop.is_closed()):
+        is_main_thread = threading.current_thread() is threading.main_thread()
+        if holder and is_main_thread and (holder._loop is None or holder._loop.is_closed()):
             holder._loop, holder._set_called = self._event_loop, self._event_loop is not None
         return None
+
+
+def own_decimal_context() -> None:
+    """Steps inherit one mutable object, so one that set its precision would set the others' too."""
+    decimal: Any = sys.modules.get("decimal")
+    # Another thread may be in the middle of importing it.
+    if hasattr(decimal, "setcontext") and hasattr(decimal, "getcontext"):
+        decimal.setcontext(decimal.getcontext().copy())
+
+
+def restore_thread(signal_mask: set[int]) -> None:
+    """Puts back what a step changed for its own thread."""
+    _signal.pthread_sigmask(_signal.SIG_SETMASK, signal_mask)
+    holder = _loop_holder()
+    if holder and holder._loop and holder._loop.is_closed():
+        holder._loop = None
 
 
 def _has_open_streams() -> bool:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from ..registry import ResolverChain
 from .answers import ALIVE, PULL, line, retiring
 from .callbacks import Callbacks
+from .fetching import Fetcher
 from .pipe import Pipe
 from .process_state import ProcessState
 from .steps import StepRun
@@ -18,16 +19,23 @@ if TYPE_CHECKING:
 
 _PROTOCOL = 1
 # The features beyond 0.1.0's that this SDK supports. Its worker is sent no step that needs any other.
-_FEATURES = ("workflows",)
+_FEATURES = ("workflows", "threads", "fetch")
 
 
 class Server:
-    def __init__(self, pipe: Pipe, resolvers: ResolverChain) -> None:
+    """Runs every handler on the main thread."""
+
+    def __init__(self, pipe: Pipe, resolvers: ResolverChain, state: ProcessState, pulls: int = 1) -> None:
         self._pipe = pipe
         self._resolvers = resolvers
         self._callbacks = Callbacks(resolvers, self._wait)
         self._loop: EventLoop | None = None
-        self._state = ProcessState()
+        self._state = state
+        self._pulls = pulls
+
+    @property
+    def has_busy_threads(self) -> bool:
+        return False
 
     def run(self) -> NoReturn:
         ready = {
@@ -36,38 +44,47 @@ class Server:
             "features": _FEATURES,
             "callables": self._resolvers.registered_callables(),
         }
-        self._pipe.write(line(ready | self._callbacks.announcement()) + PULL)
+        self._pipe.write(line(ready | self._callbacks.announcement()) + PULL * self._pulls)
         while True:
-            call = self._next_call()
-            match call["type"]:
-                case "step":
-                    self._step(StepRun(call["id"], call["step"], self._resolvers))
-                case "cancel":
-                    self._cancel(call["id"])
-                case _:
-                    self._send_answer(self._callbacks.answer(call) + PULL)
+            while self._pipe.messages:
+                self._take(self._pipe.messages.popleft())
+            self._receive()
 
-    def _next_call(self) -> dict[str, Any]:
-        while not self._pipe.messages:
-            if self._loop:
-                self._loop.run_until_woken()
-            else:
-                self._pipe.read()
-        return self._pipe.messages.popleft()
+    def _receive(self) -> None:
+        if self._loop:
+            self._loop.run_until_woken()
+        else:
+            self._pipe.read()
+
+    def _take(self, call: dict[str, Any]) -> None:
+        fetcher = Fetcher(self._pipe.path, call["id"])
+        match call["type"]:
+            case "step":
+                self._step(StepRun(call["id"], call["step"], self._resolvers, fetcher))
+            case "cancel":
+                self._cancel(call["id"])
+            case _:
+                self._call_back(call, fetcher)
+
+    def _call_back(self, call: dict[str, Any], fetcher: Fetcher) -> None:
+        self._send_answer(call["id"], self._callbacks.answer(call, fetcher) + PULL)
 
     def _step(self, run: StepRun) -> None:
+        run.build()
         if self._loop and self._loop.steps and run.is_blocking:
             self._pipe.write(line({"type": "decline", "id": run.id}) + PULL)
             return
         # The context variables that a step sets, such as its tenant, end with it.
-        variables = copy_context()
+        self._start(run, copy_context())
+
+    def _start(self, run: StepRun, variables: Context) -> None:
         started = variables.run(run.start, self._wait)
         if isinstance(started, bytes):
-            self._send_answer(started + PULL, variables)
+            self._send_answer(run.id, started + PULL, variables)
         else:
             variables.run(self._started_loop().add_step, run.id, started)
 
-    def _send_answer(self, lines: bytes, variables: Context | None = None) -> None:
+    def _send_answer(self, call_id: int, lines: bytes, variables: Context | None = None) -> None:
         is_shared = bool(self._loop and self._loop.steps)
         if not is_shared:
             self._state.keep_what_imports_set(variables)
@@ -86,8 +103,11 @@ class Server:
 
     def _started_loop(self) -> EventLoop:
         if self._loop is None:
-            # Importing asyncio is slow, and a process is started for each blocking handler that runs.
-            from .event_loop import EventLoop
-
-            self._loop = EventLoop(self._pipe, self._send_answer)
+            self._loop = self._new_loop()
         return self._loop
+
+    def _new_loop(self) -> EventLoop:
+        # Importing asyncio is slow, and a process may be started for each blocking handler that runs.
+        from .event_loop import EventLoop
+
+        return EventLoop(self._pipe, self._send_answer)

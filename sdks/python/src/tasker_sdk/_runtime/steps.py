@@ -10,22 +10,43 @@ from .._values.missing_results import IncompleteResults
 from ..context import StepContext
 from ..errors import TaskerError
 from ..registry import HandlerDefinition, ResolutionError, ResolverChain
+from ..registry.resolver_chain import build_handler
 from ..result import StepHandlerResult
 from .answers import answer
+from .fetching import Fetcher
 from .hooks import Hooks, Wait
 
 
 class StepRun:
-    def __init__(self, call_id: int, step: dict[str, Any], resolvers: ResolverChain) -> None:
+    """Call `build`, and then `start`."""
+
+    def __init__(
+        self, call_id: int, step: dict[str, Any], resolvers: ResolverChain, fetcher: Fetcher | None = None
+    ) -> None:
         self.id = call_id
-        self._context = StepContext(step)
-        self._handler = _resolve(HandlerDefinition.from_dict(step["handler"]), resolvers)
-        self.is_blocking = not (
-            isinstance(self._handler, _Unavailable) or inspect.iscoroutinefunction(self._handler.call)
-        )
-        self._hooks = Hooks() if isinstance(self._handler, _Unavailable) else Hooks.instance()
+        self._context = StepContext(step, fetcher)
+        self._definition = HandlerDefinition.from_dict(step["handler"])
+        self._handler = _find(self._definition, resolvers)
+        self._method = _method_of(self._handler, self._definition)
+        self.is_blocking = _is_blocking(self._handler, self._method)
+        self._hooks = Hooks.instance()
         self._result: StepHandlerResult | None = None
         self._pid = os.getpid()
+        self._needs_own_process = False
+
+    def build(self, *, has_threads: bool = False) -> None:
+        """Constructs the handler, which may open what only the constructing thread can use."""
+        if not isinstance(self._handler, _Unavailable):
+            try:
+                self._handler = build_handler(self._handler, self._definition)
+            except Exception as error:
+                self._handler = _unavailable(self._definition, error)
+        if isinstance(self._handler, _Unavailable):
+            self._hooks = Hooks()
+        # A constructor may have failed, or have replaced the method.
+        if getattr(self._handler.call, "__func__", self._handler.call) is not self._method:
+            self.is_blocking = _is_blocking(self._handler, self._handler.call)
+        self._needs_own_process = self.is_blocking and not has_threads
 
     def start(self, wait: Wait) -> bytes | Awaitable[bytes]:
         """The answer, or else something to await for it."""
@@ -95,7 +116,7 @@ class StepRun:
         if is_unexpected and isinstance(results, IncompleteResults) and results.absences:
             result = replace(result, error_message=f"{result.error_message} ({'; '.join(results.absences)})")
         version = str(getattr(self._handler, "version", "1.0.0"))
-        return answer(result, id=self.id, version=version, blocking=self.is_blocking)
+        return answer(result, id=self.id, version=version, blocking=self._needs_own_process)
 
 
 class _Unavailable:
@@ -105,18 +126,34 @@ class _Unavailable:
         self.call = lambda _context: failure
 
 
-def _resolve(definition: HandlerDefinition, resolvers: ResolverChain) -> Any:
+def _method_of(handler: object, definition: HandlerDefinition) -> object:
     try:
-        handler = resolvers.resolve(definition)
-    except ResolutionError as error:
-        return _not_found(f"{definition.callable}: {error}")
+        return getattr(handler, definition.effective_method())
+    except Exception:
+        # Building the handler reports it.
+        return None
+
+
+def _is_blocking(handler: object, method: object) -> bool:
+    return not (isinstance(handler, _Unavailable) or inspect.iscoroutinefunction(method))
+
+
+def _find(definition: HandlerDefinition, resolvers: ResolverChain) -> Any:
+    try:
+        handler = resolvers._supply(definition)
     except Exception as error:
-        return _Unavailable(StepHandlerResult.from_exception(error))
+        return _unavailable(definition, error)
     if handler is not None:
         return handler
     if definition.resolver:
         return _not_found(f"{definition.callable}: the resolver {definition.resolver!r} does not supply it")
     return _not_found(definition.callable)
+
+
+def _unavailable(definition: HandlerDefinition, error: Exception) -> _Unavailable:
+    if isinstance(error, ResolutionError):
+        return _not_found(f"{definition.callable}: {error}")
+    return _Unavailable(StepHandlerResult.from_exception(error))
 
 
 def _not_found(what: str) -> _Unavailable:

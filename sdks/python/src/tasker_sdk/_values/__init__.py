@@ -2,5 +2,6 @@
 
 A value leaves through `conversions` and `encoding`, and arrives through `decoding` and, if the handler
 asks for a model, `models`. `losses` makes that trip with each model before it is sent, to see what changes.
-No library is imported here that the handlers have not asked for.
+A large value is `deferred` until it is read. No library is imported here that the handlers have not
+asked for.
 """

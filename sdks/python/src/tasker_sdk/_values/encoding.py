@@ -9,7 +9,7 @@ from .._runtime.tracebacks import summarize
 from ..errors import SerializationError
 from .conversions import simplify
 from .decoding import PreciseFloat
-from .missing_results import ResultWithheldError
+from .missing_results import ResultUnavailableError, ResultWithheldError
 
 _Convert = Callable[[Any], Any]
 
@@ -60,7 +60,7 @@ def _write(value: Any, path: str, ancestors: tuple[int, ...], convert: _Convert)
         return "[" + ",".join(parts) + "]"
     try:
         converted = convert(value)
-    except ResultWithheldError:
+    except (ResultUnavailableError, ResultWithheldError):
         raise
     except Exception as error:
         problem = str(error) if isinstance(error, SerializationError) else summarize(error)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from ..errors import PermanentError
+from ..errors import PermanentError, RetryableError
 
 
 class ResultWithheldError(PermanentError):
@@ -12,21 +12,24 @@ class ResultWithheldError(PermanentError):
     error_type = "result_withheld"
 
 
+class ResultUnavailableError(RetryableError):
+    """A deferred value could not be fetched."""
+
+    error_type = "result_unavailable"
+
+
 class IncompleteResults(dict[str, Any]):
     """`dependency_results`, which consults `missing_results` for each name that it lacks."""
 
     def __init__(self, results: dict[str, Any], missing: list[dict[str, Any]]) -> None:
         super().__init__(results)
-        self._reasons = [
-            (pattern, entry) for entry in missing if not entry.get("path") for pattern in entry["steps"]
-        ]
+        self._missing = missing
         # The messages for the results that the handler asked for, and that do not exist.
         self.absences: list[str] = []
         for entry in missing:
             if entry.get("path"):
-                for name in results:
-                    if any(_matches(pattern, name) for pattern in entry["steps"]):
-                        self._withhold_list(name, entry)
+                for name, envelope in results.items():
+                    withhold_lists(name, envelope, [entry])
 
     def __missing__(self, name: str) -> NoReturn:
         self.explain(name)
@@ -43,19 +46,22 @@ class IncompleteResults(dict[str, Any]):
 
     def explain(self, name: str) -> str | None:
         """Why there is no result of that name, if the worker said. Raises if it was withheld."""
-        reasons = (self._report(name, entry) for pattern, entry in self._reasons if _matches(pattern, name))
+        reasons = (self._report(name, entry) for pattern, entry in self._reasons() if _matches(pattern, name))
         return next(reasons, None)
 
     def explain_prefix(self, prefix: str) -> str | None:
         """The same, for all the results whose names start with `prefix`."""
-        has_match = any(name.startswith(prefix) for name in self)
+        has_match = any(name.startswith(prefix) for name in dict.keys(self))
         reasons = [
             self._report(f"{prefix}*" if pattern == "*" else pattern, entry)
-            for pattern, entry in self._reasons
+            for pattern, entry in self._reasons()
             if (pattern.startswith(prefix) or (pattern.endswith("*") and _matches(pattern, prefix)))
             and not (pattern == "*" and has_match)
         ]
         return next(iter(reasons), None)
+
+    def _reasons(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        return ((pattern, it) for it in self._missing if not it.get("path") for pattern in it["steps"])
 
     def _report(self, name: str, entry: dict[str, Any]) -> str:
         message = _message(name, entry)
@@ -65,13 +71,17 @@ class IncompleteResults(dict[str, Any]):
             self.absences.append(message)
         return message
 
-    def _withhold_list(self, name: str, entry: dict[str, Any]) -> None:
-        *parents, key = entry["path"]
-        holder = self[name].get("result")
-        for parent in parents:
-            holder = holder.get(parent) if isinstance(holder, dict) else None
-        if isinstance(holder, dict):
-            holder[key] = WithheldList(_message(name, entry))
+
+def withhold_lists(name: str, envelope: dict[str, Any], missing: list[dict[str, Any]]) -> None:
+    """Puts a `WithheldList` in the place of each list that was emptied in this step's result."""
+    for entry in missing:
+        if entry.get("path") and any(_matches(pattern, name) for pattern in entry["steps"]):
+            *parents, key = entry["path"]
+            holder = envelope.get("result")
+            for parent in parents:
+                holder = holder.get(parent) if isinstance(holder, dict) else None
+            if isinstance(holder, dict):
+                holder[key] = WithheldList(_message(name, entry))
 
 
 class WithheldList(Sequence[Any]):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .._values.deferred import names_in, prefetch
 from .._values.missing_results import IncompleteResults
 from ..errors import ConfigurationError
 from ..result import StepHandlerResult
@@ -30,9 +31,14 @@ class BatchAggregationScenario:
         cls, dependency_results: Mapping[str, Any], batchable_step_name: str, batch_worker_prefix: str
     ) -> BatchAggregationScenario:
         incomplete = dependency_results if isinstance(dependency_results, IncompleteResults) else None
-        results = {name: envelope.get("result") or {} for name, envelope in dependency_results.items()}
-        split = results.pop(batchable_step_name, None)
-        workers = {name: result for name, result in results.items() if name.startswith(batch_worker_prefix)}
+        names = [
+            name
+            for name in names_in(dependency_results)
+            if name == batchable_step_name or name.startswith(batch_worker_prefix)
+        ]
+        prefetch(dependency_results, names)
+        workers = {name: dependency_results[name].get("result") or {} for name in names}
+        split = workers.pop(batchable_step_name, None)
         # It was skipped, was resolved by hand, or had a failure that is tolerated.
         if not split and len(workers) == 1 and next(iter(workers)).endswith(_PLACEHOLDER_SUFFIX):
             return cls(True, {}, {}, 0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._runtime.shared import Shared
+from .._values.deferred import DeferrableInput
 
 
 @dataclass
@@ -31,7 +32,7 @@ class StepResult:
 
 
 @dataclass
-class StepEventContext:
+class StepEventContext(DeferrableInput):
     """What a publisher makes its event from. A worker fills every field; a test need not."""
 
     task_uuid: str

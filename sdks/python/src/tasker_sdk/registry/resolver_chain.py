@@ -77,12 +77,17 @@ class ResolverChain:
 
     def resolve(self, definition: HandlerDefinition) -> Any:
         """A handler whose `call` runs the step, or None."""
+        supplied = self._supply(definition)
+        return None if supplied is None else build_handler(supplied, definition)
+
+    def _supply(self, definition: HandlerDefinition) -> Any:
+        """A handler's class, or a handler that a resolver has built, or None."""
         config = definition.initialization
         for resolver in self._candidates(definition):
             if resolver.can_resolve(definition, config):
                 supplied = resolver.resolve(definition, config)
                 if supplied is not None:
-                    return _with_method(_instantiate(supplied, config), definition)
+                    return getattr(supplied, "_handler_class", supplied)
         return None
 
     def _candidates(self, definition: HandlerDefinition) -> list[Resolver]:
@@ -94,8 +99,11 @@ class ResolverChain:
         return [self._resolvers[definition.resolver]]
 
 
-def _instantiate(supplied: Any, config: dict[str, Any]) -> Any:
-    handler = getattr(supplied, "_handler_class", supplied)
+def build_handler(supplied: Any, definition: HandlerDefinition) -> Any:
+    return _with_method(_instantiate(supplied, definition.initialization), definition)
+
+
+def _instantiate(handler: Any, config: dict[str, Any]) -> Any:
     if not isinstance(handler, type):
         return handler
     return handler(config=config) if _takes_config(handler) else handler()

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from .._runtime.signatures import parameters_of
 from .._values import models
+from .._values.deferred import prefetch
 from .._values.missing_results import IncompleteResults
 from ..context import StepContext
 
@@ -76,11 +77,14 @@ def injector(function: Callable[..., Any]) -> Callable[[StepContext], dict[str, 
         (name, step, model, _is_required(parameters.get(name), model))
         for name, (step, model) in declared.dependencies.items()
     ]
+    steps = [step for step, _ in declared.dependencies.values()]
 
     def arguments_for(context: StepContext) -> dict[str, Any]:
         arguments = {key: context.get_input(key) for key in declared.input_keys}
         for key in declared.step_input_keys:
             arguments[key] = context.step_inputs.get(key)
+        if len(steps) > 1:
+            prefetch(context.dependency_results, steps)
         for name, step, model, is_required in dependencies:
             arguments[name] = _dependency(context, step, model, is_required)
         if model := declared.input_model:
