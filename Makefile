@@ -4,14 +4,14 @@ CLUSTER := tests/cluster/cluster.sh
 SDKS := python typescript ruby
 EXAMPLE := examples/order-fulfillment
 
-.PHONY: help build demo test upgrade-test lint compatibility generate dist bench bench-operator chaos \
+.PHONY: help build demo test upgrade-test object-storage-test lint compatibility generate dist bench bench-operator chaos \
 	e2e e2e-full cluster-up cluster-down
 
 # Builds take the whole machine, and the cluster's targets share one cluster.
 .NOTPARALLEL:
 
 help: ## List these targets
-	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 16
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 21
 
 # With a test among the targets, features resolve as for `cargo test`, so nothing is compiled twice.
 build: ## Build tasker and tasker-operator
@@ -33,6 +33,11 @@ upgrade-test: ## Build release 0.1.0 from git, and run it beside this code on on
 	@scripts/install.sh rust postgres python node ruby
 	OLD_RELEASE=$$(tests/upgrade/build.sh) && export OLD_RELEASE && \
 		cargo test --locked --workspace --test upgrade -- $(ONLY)
+
+object-storage-test: ## Store large results in a real S3 server, which needs micromamba
+	@scripts/install.sh rust postgres python seaweedfs
+	PATH=$$PATH:$${XDG_CACHE_HOME:-$$HOME/.cache}/tasker-operator/seaweedfs/bin \
+		cargo test --locked --workspace --test object_storage
 
 compatibility: ## Lint and run the tests of upstream's own client, which compile much of upstream
 	$(MAKE) -C tests/compatibility lint test

@@ -166,9 +166,10 @@ BEGIN
         );
     ELSIF newest.batch IS NULL OR newest.state IN ('skipped', 'dropped') THEN
         RETURN newest.result;
-    ELSIF (SELECT sum(result_bytes) FROM tasker.outcomes_of(task, wanted)) > 32 * 2 ^ 20 THEN
+    ELSIF (SELECT sum(result_bytes) > 32 * 2 ^ 20 OR max(result_bytes) > 8 * 2 ^ 20 FROM tasker.outcomes_of(task, wanted)) THEN
         RAISE program_limit_exceeded USING MESSAGE =
-            'the results of a step''s instances come to more than 32 MiB; have them store large data elsewhere';
+            'the results of a step''s instances come to more than 32 MiB, or one is in object storage; '
+            'only a handler can read such a list';
     END IF;
     RETURN (SELECT coalesce(json_agg(result), '[]') FROM tasker.outcomes_of(task, wanted));
 END

@@ -129,6 +129,14 @@ other_glibc() {
   mv "$image.$$" "$image"
 }
 
+# An S3 server. Debian has none.
+seaweedfs() {
+  local prefix=${XDG_CACHE_HOME:-$HOME/.cache}/tasker-operator/seaweedfs
+  [[ -x $prefix/bin/weed ]] && return
+  has micromamba || fail "SeaweedFS comes from conda-forge; install micromamba"
+  micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge 'seaweedfs>=4' >&2
+}
+
 linters() {
   has shellcheck || package shellcheck ShellCheck shellcheck
   { cargo clippy --version && cargo fmt --version; } >/dev/null 2>&1 || rustup component add clippy rustfmt
@@ -136,7 +144,7 @@ linters() {
 
 for part in "$@"; do
   case $part in
-    rust | postgres | python | node | ruby | ruby_libraries | linters | chromium | jq | openssl | pgbouncer | promtool | rabbitmq | redis | protoc | other_glibc) "$part" ;;
+    rust | postgres | python | node | ruby | ruby_libraries | linters | chromium | jq | openssl | pgbouncer | promtool | rabbitmq | redis | protoc | other_glibc | seaweedfs) "$part" ;;
     *) fail "there is no part called $part" ;;
   esac
 done

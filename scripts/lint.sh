@@ -5,8 +5,8 @@ cd "$(dirname "$0")/.."
 cargo fmt --all --check
 rustfmt --check --edition 2024 tests/fuzz/targets/*.rs tests/compatibility/tests/main.rs
 cargo clippy --locked --workspace --all-targets -- --deny warnings
-# The cluster and upgrade tests are not among the default targets, and cargo ignores --test beside --all-targets.
-cargo clippy --locked --workspace --test cluster --test upgrade -- --deny warnings
+# These tests are not among the default targets, and cargo ignores --test beside --all-targets.
+cargo clippy --locked --workspace --test cluster --test object_storage --test upgrade -- --deny warnings
 
 # With two providers compiled in, rustls panics at its first connection.
 if grep --quiet '^name = "aws-lc-rs"' Cargo.lock; then

@@ -1,7 +1,7 @@
 mod messaging;
 mod pool;
 mod protection;
-mod storage;
+pub(crate) mod storage;
 
 use std::collections::VecDeque;
 use std::net::SocketAddr;

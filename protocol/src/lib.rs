@@ -13,8 +13,11 @@ pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descrip
 /// The metadata key of an API key.
 pub const API_KEY: &str = "x-api-key";
 
-/// The largest result that orchestration stores.
+/// The largest result that orchestration stores in PostgreSQL.
 pub const MAX_RESULT_BYTES: usize = 8 << 20;
+
+/// The largest that it puts in object storage.
+pub const MAX_STORED_RESULT_BYTES: usize = 256 << 20;
 
 /// The size limit of a handler's metadata, and of a failure's context.
 pub const MAX_METADATA_BYTES: usize = 1 << 20;

@@ -10,6 +10,7 @@ mod examples;
 mod layout;
 mod messaging;
 mod operations;
+mod payloads;
 mod promises;
 mod resilience;
 mod support;

@@ -24,6 +24,7 @@
 //! | `executor` | Runs each step's handler within its time limit, and makes its report |
 //! | `handlers`, `classes`, `testing` | The Rust handler API, the same with upstream's traits, and its test helper |
 //! | `processes` | Runs handlers in other languages, in child processes |
+//! | `payloads` | Fetches large inputs when they are read, and uploads results for object storage |
 //! | `builtins` | Handlers that need no code |
 //! | `events` | Builds a step's events before its report is sent, and delivers them once that is committed |
 //! | `shedding` | Stops taking steps while the worker is overloaded |
@@ -39,6 +40,7 @@ mod features;
 mod handlers;
 mod metrics;
 mod options;
+mod payloads;
 mod processes;
 mod shedding;
 mod stream;

@@ -98,6 +98,11 @@ pub struct Options {
     #[arg(default_value_t = Self::STARVATION_THRESHOLD.into())]
     pub starvation_threshold: humantime::Duration,
 
+    /// How many blocking Python or Ruby handlers share a process, up to --concurrency. They must be thread-safe
+    #[arg(long, value_name = "N", env = "TASKER_WORKER_THREADS", help_heading = PROCESSES)]
+    #[arg(default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1_000))]
+    pub threads: u32,
+
     /// Replace a handler process when it has run this many steps [default: no limit]
     #[arg(long, value_name = "N", env = "TASKER_WORKER_MAX_PROCESS_STEPS", help_heading = PROCESSES)]
     #[arg(value_parser = clap::value_parser!(u64).range(1..))]
@@ -159,6 +164,7 @@ impl Options {
             warning_threshold_percent: None,
             completion_buffer: Self::BUFFER,
             starvation_threshold: Self::STARVATION_THRESHOLD.into(),
+            threads: 1,
             max_process_steps: None,
             max_process_memory: None,
             max_process_failures: Self::MAX_PROCESS_FAILURES,

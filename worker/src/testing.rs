@@ -15,8 +15,6 @@
 //! # }
 //! ```
 
-use std::sync::Arc;
-
 use serde_json::Value;
 use tasker_protocol::v1::{Ancestor, Assignment};
 use uuid::Uuid;
@@ -72,7 +70,7 @@ impl TestStep {
     /// Adds an ancestor.
     pub fn dependency(mut self, step: &str, result: Value) -> Self {
         let (step_uuid, result_json) = (Uuid::now_v7().to_string(), result.to_string());
-        self.0.ancestors.insert(step.into(), Ancestor { step_uuid, result_json, metadata_json: None });
+        self.0.ancestors.insert(step.into(), Ancestor { step_uuid, result_json, ..Default::default() });
         self
     }
 
@@ -92,7 +90,8 @@ impl TestStep {
 
     /// Calls the handler once. A panic is not caught, so it fails the test.
     pub async fn call(&self, handlers: &Handlers) -> Result<Progress<Value>, Failure> {
-        Ok(match check_size(handlers.call(Step(Arc::new(self.0.clone()))).await?)? {
+        let step = Step::new(self.0.clone());
+        Ok(match check_size(handlers.call(step.clone()).await?, &step)? {
             Progress::Done(success) => Progress::Done(serde_json::from_str(&success.result)?),
             Progress::Yield(checkpoint) => Progress::Yield(checkpoint),
         })

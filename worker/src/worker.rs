@@ -9,7 +9,7 @@ use tasker_serving::config::{self, InvalidConfig};
 use tasker_serving::telemetry::{InvalidTelemetry, TelemetryOptions};
 use tasker_serving::{InvalidTls, ListenError, Role};
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::sync::{mpsc, watch};
+use tokio::sync::{Semaphore, mpsc, watch};
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
@@ -19,6 +19,7 @@ use crate::api::{self, WorkerView};
 use crate::events::EventDispatcher;
 use crate::executor::{Executor, Job};
 use crate::metrics::Metrics;
+use crate::payloads::{PayloadClient, Turns, WaitingRoom};
 use crate::processes::{ProcessLimits, SupervisorOptions};
 use crate::shedding::Throttle;
 use crate::stream::{Capabilities, Connector, Credentials, HeldClaims, Session, SharedStatus};
@@ -49,6 +50,10 @@ pub enum Error {
     Telemetry(#[from] InvalidTelemetry),
     #[error(transparent)]
     Launch(#[from] LaunchError),
+    #[error("--threads is for Python and Ruby handlers, and this worker has no COMMAND that serves any")]
+    ThreadsWithoutProcesses,
+    #[error("--threads is {threads}, but only {concurrency} handlers may run at once; raise --concurrency")]
+    ThreadsOverConcurrency { threads: u32, concurrency: u32 },
     #[error(transparent)]
     Io(#[from] io::Error),
 }
@@ -92,6 +97,7 @@ impl Worker {
     /// Runs steps until `stop` completes, and then drains: running handlers get the drain timeout to finish,
     /// and any that do not are failed so that another worker retries them at once.
     pub async fn run(self, stop: impl Future<Output = ()>) -> Result<(), Error> {
+        self.check_threads()?;
         let (ready, readiness) = watch::channel(false);
         let name = self.options.worker_id.clone().unwrap_or_else(|| self.id.to_string());
         let metrics = Arc::new(Metrics::new(&name, &self.options.namespaces, self.processes.clone()));
@@ -135,6 +141,15 @@ impl Worker {
         }
     }
 
+    fn check_threads(&self) -> Result<(), Error> {
+        let Options { threads, concurrency, .. } = self.options;
+        match &self.processes {
+            None if threads > 1 => Err(Error::ThreadsWithoutProcesses),
+            _ if threads > concurrency => Err(Error::ThreadsOverConcurrency { threads, concurrency }),
+            _ => Ok(()),
+        }
+    }
+
     fn build_parts(
         &self,
         ready: watch::Sender<bool>,
@@ -152,7 +167,9 @@ impl Worker {
         ));
         // Orchestration never has more steps out than there are slots, so neither channel needs more room.
         let slots = options.concurrency as usize;
-        let ((dispatch, jobs), (finished, completions)) = (mpsc::channel(slots), mpsc::channel(slots));
+        let capacity = slots + WaitingRoom::CAPACITY;
+        let ((dispatch, jobs), (finished, completions)) = (mpsc::channel(capacity), mpsc::channel(capacity));
+        let (payloads, waiting_room) = (Arc::new(PayloadClient::new()), WaitingRoom::new());
         let (namespaces, pool) = (options.namespaces.clone(), options.pool.clone());
         let session = Session {
             connector: Connector::new(options.endpoints.clone(), Credentials::new(options)?),
@@ -161,6 +178,7 @@ impl Worker {
                 namespaces,
                 pool,
                 version: VERSION.into(),
+                fetches: true,
                 ..Default::default()
             },
             capabilities: Capabilities::new(handlers.callables(), processes.clone()),
@@ -170,6 +188,8 @@ impl Worker {
             dispatch,
             completions,
             events: events.clone(),
+            payloads: payloads.clone(),
+            waiting: waiting_room.count(),
             ready,
             status: SharedStatus::default(),
             drain: drain.clone(),
@@ -177,8 +197,19 @@ impl Worker {
         };
         let (handlers, processes, default_timeout) =
             (handlers.clone(), processes.clone(), *options.handler_timeout);
-        let executor =
-            Executor { handlers, processes, events, metrics, default_timeout, completions: finished };
+        let executor = Executor {
+            handlers,
+            processes,
+            events,
+            metrics,
+            payloads,
+            waiting_room,
+            uploads: Turns::default(),
+            refetches: Turns::default(),
+            permits: Semaphore::new(slots).into(),
+            default_timeout,
+            completions: finished,
+        };
         Ok(Parts { session, jobs, executor })
     }
 
@@ -190,9 +221,7 @@ impl Worker {
             return;
         }
         // Spawned, because the caller may not be on a runtime thread, and each message would then cross threads.
-        let concurrency = self.options.concurrency as usize;
-        let working =
-            tokio::spawn(async move { tokio::join!(session.run(), executor.run(concurrency, jobs)) });
+        let working = tokio::spawn(async move { tokio::join!(session.run(), executor.run(jobs)) });
         if let Err(failure) = AbortOnDropHandle::new(working).await
             && let Ok(panic) = failure.try_into_panic()
         {
@@ -219,6 +248,7 @@ impl Worker {
         let Some(processes) = &self.processes else { return Ok(()) };
         let options = SupervisorOptions {
             concurrency: self.options.concurrency as usize,
+            threads: self.options.threads as usize,
             starvation_threshold: *self.options.starvation_threshold,
             limits: ProcessLimits {
                 steps: self.options.max_process_steps,

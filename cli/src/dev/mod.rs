@@ -15,7 +15,7 @@ use std::time::Duration;
 
 use anyhow::ensure;
 use tasker_cli::Postgres;
-use tasker_engine::orchestrator::{Orchestrator, Settings};
+use tasker_engine::orchestrator::{Orchestrator, Settings, Storage};
 use tasker_engine::store::{Database, DatabaseUrl};
 use tasker_rest_client::Client;
 use tasker_server::{ApiOptions, Config, Server};
@@ -73,9 +73,16 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=10_000))]
     concurrency: Option<u32>,
 
+    /// How many blocking Python or Ruby handlers share a process, up to --concurrency [default: 1]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1_000))]
+    threads: Option<u32>,
+
     /// A program that serves handlers, such as: python -m tasker_sdk handlers.py. It is restarted when they change
     #[arg(last = true, value_name = "COMMAND")]
     command: Vec<OsString>,
+
+    #[command(flatten)]
+    storage: serve::storage::Arguments,
 
     #[command(flatten)]
     telemetry: TelemetryOptions,
@@ -94,10 +101,11 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         .as_deref()
         .map(|name| OneTask::new(name, arguments.input.as_deref(), &templates))
         .transpose()?;
+    let storage = arguments.storage.open()?;
     let server = Server::bind(arguments.server_config()).await?;
-    let Arguments { environment, concurrency, command, .. } = arguments;
+    let Arguments { environment, concurrency, threads, command, .. } = arguments;
     let handlers = (!command.is_empty()).then(|| Handlers::new(command));
-    let session = Session { templates, handlers, concurrency, task, server, environment };
+    let session = Session { templates, handlers, concurrency, threads, storage, task, server, environment };
 
     let interrupted = termination()?;
     match arguments.database.given_url()?.inspect(database::warn_about) {
@@ -118,6 +126,8 @@ struct Session {
     templates: Templates,
     handlers: Option<Handlers>,
     concurrency: Option<u32>,
+    threads: Option<u32>,
+    storage: Storage,
     task: Option<OneTask>,
     server: Server,
     environment: String,
@@ -125,10 +135,11 @@ struct Session {
 
 impl Session {
     async fn run(self, url: &DatabaseUrl, interrupted: impl Future<Output = ()>) -> anyhow::Result<ExitCode> {
-        let Self { templates, handlers, concurrency, task, server, environment } = self;
+        let Self { templates, handlers, concurrency, threads, storage, task, server, environment } = self;
         let db = Database::new(url, serve::POOL_SIZE);
         db.migrate().await?;
-        let orchestrator = Orchestrator::new(db.clone(), Settings { environment, ..Settings::default() });
+        let orchestrator =
+            Orchestrator::with_storage(db.clone(), Settings { environment, ..Settings::default() }, storage);
 
         let (rest, grpc) = (format!("http://{}", server.rest_address()), server.grpc_address());
         let client = Client::new(rest.parse()?)?;
@@ -136,6 +147,7 @@ impl Session {
         (options.builtins, options.drain_timeout) =
             (vec![Builtin::Exec, Builtin::Http], DRAIN_TIMEOUT.into());
         options.concurrency = concurrency.unwrap_or(options.concurrency);
+        options.threads = threads.unwrap_or(options.threads);
         let processes = handlers.as_ref().map(|handlers| &handlers.processes);
         let worker = Worker::new(options, tasker_examples::handlers());
         let worker = processes.cloned().into_iter().fold(worker, Worker::with_processes);

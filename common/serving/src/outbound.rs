@@ -13,6 +13,6 @@ pub fn http_client() -> ClientBuilder {
     install_crypto();
     let roots =
         webpki_root_certs::TLS_SERVER_ROOT_CERTS.iter().filter_map(|der| Certificate::from_der(der).ok());
-    let client = ClientBuilder::new().tls_certs_merge(roots).redirect(Policy::none());
+    let client = ClientBuilder::new().http1_only().tls_certs_merge(roots).redirect(Policy::none());
     client.user_agent(concat!("tasker/", env!("CARGO_PKG_VERSION")))
 }

@@ -19,6 +19,7 @@ mod commit;
 mod common;
 mod dispatch;
 mod intake;
+mod objects;
 mod protection;
 mod telemetry;
 mod waiting;
@@ -34,12 +35,12 @@ pub use self::api::{Engine, TaskClient};
 use self::commit::Committer;
 pub use self::common::{
     DeploymentMode, Error, Health, InvalidMemoryBudget, InvalidRetention, MemoryBudget, Retention, Settings,
-    Storage, UnknownMode,
+    Storage, TransferError, UnknownMode,
 };
 use self::common::{HealthReporter, resume_panic};
 pub use self::dispatch::{
-    Ancestor, Assignment, HandlerInquiries, MAX_SLOTS, WantedHandler, WorkerHello, WorkerMessage,
-    WorkerMessages, WorkerSession,
+    Ancestor, Assignment, Deferred, DeferredAncestor, HandlerInquiries, MAX_SLOTS, Piece, Pieces,
+    WantedHandler, WorkerHello, WorkerMessage, WorkerMessages, WorkerSession,
 };
 pub use self::protection::{
     Backpressure, Breaker, BreakerPermit, BreakerSettings, BreakerState, Breakers, InboundLimits, Pressure,

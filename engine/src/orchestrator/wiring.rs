@@ -8,14 +8,18 @@ use tokio::sync::watch;
 
 use super::api::{Engine, LastCount, PressureMeter, ProcessStatus, TaskReader, TaskWriter};
 use super::background::{
-    BreakerProber, HintListener, OutboxRelay, Poller, RetentionSweeper, StaleTaskSweeper, log_pressure,
+    BreakerProber, HintListener, ObjectSweeper, OutboxRelay, Poller, RetentionSweeper, StaleTaskSweeper,
+    log_pressure,
 };
 use super::cache::{InputCache, InputReader, TemplateCache};
 use super::chores::ChoreRunner;
 use super::commit::{Committer, CommitterContext, Inbox};
-use super::common::{ChoreQueue, HealthReporter, IntakeState, Settings, Storage, Wakeups};
-use super::dispatch::{DeadWorkerDetector, HandlerDiscovery, Heartbeats, LeaseRenewer, WorkerAcceptor};
+use super::common::{ChoreQueue, HealthReporter, IntakeState, Settings, Share, Storage, Wakeups};
+use super::dispatch::{
+    DeadWorkerDetector, HandlerDiscovery, Heartbeats, LeaseRenewer, Payloads, WorkerAcceptor,
+};
 use super::intake::{QueueIntake, QueueMonitor, RequestProcessor, RequestPurger, SqlIntake};
+use super::objects::Objects;
 use super::protection::Breakers;
 use super::telemetry::Metrics;
 use super::waiting::{WaiterPoller, Waiters, Watchers};
@@ -42,6 +46,7 @@ pub(super) struct Loops {
     request_purger: RequestPurger,
     stale_tasks: StaleTaskSweeper,
     retention: RetentionSweeper,
+    objects: Option<ObjectSweeper>,
     breaker_prober: BreakerProber,
     pressure: PressureMeter,
 }
@@ -71,6 +76,7 @@ impl Loops {
             never = self.request_purger.run() => never,
             never = self.stale_tasks.run() => never,
             never = self.retention.run() => never,
+            Some(never) = OptionFuture::from(self.objects.as_ref().map(ObjectSweeper::run)) => never,
             never = self.breaker_prober.run() => never,
             never = log_pressure(&self.pressure) => never,
         }
@@ -80,7 +86,7 @@ impl Loops {
 pub(super) fn build(
     db: &Database,
     settings: Settings,
-    Storage { memory }: Storage,
+    Storage { memory, objects }: Storage,
     health: &HealthReporter,
 ) -> (Engine, Committer, Loops) {
     let Settings { mode, lease, sweep_interval: interval, retention, inbound: limits, .. } = settings;
@@ -124,6 +130,12 @@ pub(super) fn build(
     let chores =
         Arc::new(ChoreRunner::new(input_reader.clone(), reader.clone(), inbox.clone(), chore_queue.clone()));
 
+    let deliveries = memory.allowance(Share::Deliveries);
+    let objects =
+        objects.map(|store| Objects { store, db: db.clone(), allowance: memory.allowance(Share::Objects) });
+    let payloads =
+        Payloads { inputs: input_reader.clone(), allowance: deliveries.clone(), objects: objects.clone() };
+
     let engine = Engine {
         settings: settings.clone(),
         db: Arc::new(db.clone()),
@@ -135,10 +147,12 @@ pub(super) fn build(
             db: db.clone(),
             inbox: inbox.clone(),
             inputs: input_reader,
+            deliveries,
             heartbeats: heartbeats.clone(),
             lease,
             heartbeat_interval: settings.heartbeat_interval(),
         }),
+        payloads: Arc::new(payloads),
         handlers: handlers.clone(),
         status: Arc::new(ProcessStatus {
             db: db.for_reads(),
@@ -217,6 +231,7 @@ pub(super) fn build(
         request_purger: RequestPurger { db: db.clone(), provider: provider.clone(), interval },
         stale_tasks: StaleTaskSweeper { db: db.clone(), reader, writer, interval },
         retention: RetentionSweeper { db: db.clone(), retention, interval },
+        objects: objects.map(|objects| ObjectSweeper { objects, interval }),
         breaker_prober: BreakerProber { db: db.clone(), provider, breakers, health: health.clone() },
         bus,
         chores,

@@ -21,8 +21,8 @@ pub use self::read::{
     PoolEdition, QueueLane, StateCensus, TaskCensus, TaskFilter, Throughput, Timeline, Timing, TimingKey,
 };
 pub(crate) use self::read::{
-    ChangeRow, Cursor, DeadLetterRow, GaugeKind, GaugeRow, History, InputKey, InputValue, StoppedTask,
-    StoredInput, StoredStepFailure, TaskRow, TimingRow,
+    ChangeRow, Cursor, DeadLetterRow, GaugeKind, GaugeRow, History, InputKey, InputValue, SMALL_INPUT_BYTES,
+    StoppedTask, StoredInput, StoredStepFailure, TaskRow, TimingRow, WantedInput,
 };
 pub(crate) use self::registry::RecordedClaims;
 pub use self::registry::{OpenRun, Registration, TemplateSummary};

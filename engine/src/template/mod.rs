@@ -56,7 +56,7 @@ pub use self::model::{
     PublishedEvent, Repeat, Retry, StalenessAction, Step, StepFailurePolicy, StepKind, StepOverride,
     SystemDependencies, TaskFailurePolicy, Template, parse_duration,
 };
-pub(crate) use self::model::{Feature, WORKFLOWS};
+pub(crate) use self::model::{Feature, OBJECT_STORAGE, WORKFLOWS};
 pub use self::syntax::{NotText, decode};
 
 // The names that these have in 0.1.0.

@@ -31,8 +31,8 @@ pub(crate) use self::request::{
     Command, Identity, QueuedRequest, RequestDigest, SentRequest, admits_signal, check_tags, check_text,
 };
 pub(crate) use self::task::{
-    Batch, Marks, Notice, Parent, SentNotice, Step, StepTable, Suspicion, Task, TaskFlags, TaskHeader,
-    does_the_work, instance_name, step_name, step_named, undone_by,
+    Batch, Marks, Notice, Parent, SentNotice, Step, StepTable, StoredObject, Suspicion, Task, TaskFlags,
+    TaskHeader, does_the_work, instance_name, step_name, step_named, undone_by,
 };
 pub use self::task::{
     Checkpoint, Claim, ClaimToken, Due, Failure, FailureDetails, InvalidPayload, Outcome, Payload, Phase,

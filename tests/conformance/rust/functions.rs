@@ -13,6 +13,10 @@ pub(crate) fn add_to(handlers: Handlers) -> Handlers {
         .with("conformance.value", async |step: Step| step.get_config::<Value>("value"))
         .with("conformance.unwritable", async |_| Ok(BTreeMap::from([([1, 2], "a key must be text")])))
         .with("conformance.read", read)
+        .with("conformance.sized", async |step: Step| {
+            Ok(json!({ "data": "x".repeat(step.get_config("bytes")?) }))
+        })
+        .with("conformance.measure", measure)
         .with("conformance.raise", raise)
         .with("conformance.blocking", blocking)
         .with("conformance.instance", instance)
@@ -41,6 +45,20 @@ async fn read(step: Step) -> Result<Value, Failure> {
     path.extend(step.get_config::<Option<String>>("index")?);
     let path: Vec<_> = path.iter().map(String::as_str).collect();
     Ok(json!({ "result": step.get_dependency_field::<Value>(&step.get_config::<String>("step")?, &path)? }))
+}
+
+async fn measure(step: Step) -> Result<Value, Failure> {
+    let size = |result: &Value| result["data"].as_str().map_or(0, str::len);
+    let mut measured = json!({ "sizes": {} });
+    for name in step.get_config::<Vec<String>>("of")? {
+        let result: Value = step.get_dependency_result(&name)?;
+        measured["sizes"][name] =
+            result.as_array().map_or(size(&result), |list| list.iter().map(size).sum()).into();
+    }
+    if step.get_config("input") == Ok(true) {
+        measured["input"] = step.get_input::<String>("data")?.len().into();
+    }
+    Ok(measured)
 }
 
 async fn raise(step: Step) -> Result<(), Failure> {

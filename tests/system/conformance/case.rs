@@ -86,9 +86,13 @@ impl Case<'_> {
 
     /// Creates one task of these steps, and returns its UUID.
     pub(super) async fn launch(&self, steps: impl IntoIterator<Item = Value>) -> String {
+        self.launch_with(json!({ "name": NAME }), steps).await
+    }
+
+    pub(super) async fn launch_with(&self, context: Value, steps: impl IntoIterator<Item = Value>) -> String {
         let task = json!({ "namespace": self.namespace, "name": Uuid::now_v7() });
         self.server.register_whole(with(task.clone(), json!({ "steps": Value::from_iter(steps) }))).await;
-        self.server.create_with(with(task, json!({ "context": { "name": NAME } }))).await
+        self.server.create_with(with(task, json!({ "context": context }))).await
     }
 
     /// Runs one task of these steps until it finishes or blocks, and returns them by name.

@@ -29,17 +29,17 @@ pub(super) async fn run(language: Language) {
 }
 
 /// A task of this many steps, all of whose handlers have reached the gate.
-async fn launch_at_gate(case: &Case<'_>, gate: &FileGate, handler: &str, size: usize) -> String {
+pub(super) async fn launch_at_gate(case: &Case<'_>, gate: &FileGate, handler: &str, size: usize) -> String {
     let id = case.launch((0..size).map(|n| gate.hold(calling(&format!("s{n}"), handler, json!({}))))).await;
     case.until_notes("arrived", size).await;
     id
 }
 
-async fn assert_all_pass_at_once(case: &Case<'_>, id: &str) {
+pub(super) async fn assert_all_pass_at_once(case: &Case<'_>, id: &str) {
     case.finished_steps(id).await.as_object().unwrap().values().for_each(assert_passed_at_once);
 }
 
-fn for_a_second(step: Value) -> Value {
+pub(super) fn for_a_second(step: Value) -> Value {
     with(step, json!({ "timeout_seconds": 1 }))
 }
 

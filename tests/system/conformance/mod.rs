@@ -19,10 +19,12 @@ mod events;
 mod faults;
 mod handlers;
 mod helpers;
+mod large_values;
 mod packages;
 mod processes;
 mod relay;
 mod stopping;
+mod threads;
 mod values;
 mod workflows;
 
@@ -30,7 +32,7 @@ mod workflows;
 macro_rules! suite {
     ($module:ident, $language:ident $(, $group:ident)*) => {
         mod $module {
-            suite!(@tests $language, concurrency, delivery, events, faults, handlers, helpers, values, workflows $(, $group)*);
+            suite!(@tests $language, concurrency, delivery, events, faults, handlers, helpers, large_values, values, workflows $(, $group)*);
         }
     };
     (@tests $language:ident $(, $group:ident)+) => {$(
@@ -41,7 +43,7 @@ macro_rules! suite {
     )+};
 }
 
-suite!(python, Python, packages, processes, stopping);
-suite!(ruby, Ruby, packages, processes, stopping);
+suite!(python, Python, packages, processes, stopping, threads);
+suite!(ruby, Ruby, packages, processes, stopping, threads);
 suite!(rust, Rust);
 suite!(typescript, TypeScript, packages, processes, stopping);

@@ -1,20 +1,20 @@
 //! `builtin.exec`: runs `command` with the step on its stdin, and makes a result of its stdout.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::process::Stdio;
 use std::time::Duration;
 
 use serde_json::value::RawValue;
-use tasker_protocol::MAX_RESULT_BYTES;
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, copy, sink};
-use tokio::process::Command;
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, BufWriter, copy, sink};
+use tokio::process::{ChildStdin, Command};
 use tokio::time::sleep;
 
+use super::input;
 use super::output::{as_json, wrapped};
 use crate::handlers::Outcome;
-use crate::handlers::json::{BuiltinStepJson, to_line};
 use crate::processes::ProcessTree;
 use crate::{Checkpoint, Failure, Progress, Step, Success};
 
@@ -29,22 +29,27 @@ pub(super) async fn exec(step: Step) -> Outcome {
     let (program, arguments) = command.split_first().ok_or_else(|| {
         Failure::misconfigured("`handler.initialization.command` is empty; list a program and its arguments")
     })?;
-    let input = to_line(&BuiltinStepJson::of(&step))?;
+    let loaded = step.load_all().await?;
+    let input = input::pieces(&step, &loaded)?;
 
     let mut tree = spawn(program, arguments)?;
-    let (Some(mut stdin), Some(mut stdout), Some(mut stderr)) =
+    let (Some(stdin), Some(mut stdout), Some(mut stderr)) =
         (tree.root.stdin.take(), tree.root.stdout.take(), tree.root.stderr.take())
     else {
         unreachable!("all three are piped");
     };
     let feed = async move {
         // A command need not read its input.
-        let _ = stdin.write_all(&input).await;
+        let _ = write_pieces(stdin, &input).await;
         Ok(())
     };
     let (mut output, mut errors) = (Vec::new(), Vec::new());
     let exchange = async {
-        tokio::try_join!(feed, read_result(&mut stdout, &mut output), read_tail(&mut stderr, &mut errors))
+        tokio::try_join!(
+            feed,
+            read_result(&mut stdout, &mut output, step.max_result_bytes()),
+            read_tail(&mut stderr, &mut errors)
+        )
     };
     let exited = async {
         let _ = tree.wait().await;
@@ -99,10 +104,22 @@ fn spawn(program: &str, arguments: &[String]) -> Result<ProcessTree, Failure> {
     })
 }
 
-async fn read_result(stdout: impl AsyncRead + Unpin, output: &mut Vec<u8>) -> Result<(), Failure> {
-    let mut stdout = stdout.take(MAX_RESULT_BYTES as u64 + 1);
+async fn write_pieces(stdin: ChildStdin, pieces: &[Cow<'_, [u8]>]) -> io::Result<()> {
+    let mut stdin = BufWriter::new(stdin);
+    for piece in pieces {
+        stdin.write_all(piece).await?;
+    }
+    stdin.flush().await
+}
+
+async fn read_result(
+    stdout: impl AsyncRead + Unpin,
+    output: &mut Vec<u8>,
+    limit: usize,
+) -> Result<(), Failure> {
+    let mut stdout = stdout.take(limit as u64 + 1);
     while stdout.read_buf(output).await? > 0 {}
-    if output.len() > MAX_RESULT_BYTES { Err(Failure::too_large()) } else { Ok(()) }
+    if output.len() > limit { Err(Failure::too_large(limit)) } else { Ok(()) }
 }
 
 async fn read_tail(mut stderr: impl AsyncRead + Unpin, tail: &mut Vec<u8>) -> Result<(), Failure> {

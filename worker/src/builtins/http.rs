@@ -5,7 +5,6 @@ use std::time::SystemTime;
 
 use reqwest::header::{HeaderMap, RETRY_AFTER};
 use reqwest::{Client, Response, StatusCode};
-use tasker_protocol::MAX_RESULT_BYTES;
 
 use super::http_request::request;
 use super::output::{as_json, wrapped};
@@ -19,15 +18,15 @@ static CLIENT: LazyLock<Result<Client, Failure>> =
 
 pub(super) async fn http(step: Step) -> Outcome {
     let client = CLIENT.as_ref().map_err(Clone::clone)?;
-    let mut response = client.execute(request(client, &step)?).await.map_err(connection_error)?;
+    let mut response = client.execute(request(client, &step).await?).await.map_err(connection_error)?;
     let status = response.status();
     if !status.is_success() {
         let (body, _) = read(&mut response, QUOTED_BYTES).await.unwrap_or_default();
         return Err(status_error(status, response.headers(), &String::from_utf8_lossy(&body)));
     }
-    let (body, is_whole) = read(&mut response, MAX_RESULT_BYTES).await.map_err(connection_error)?;
+    let (body, is_whole) = read(&mut response, step.max_result_bytes()).await.map_err(connection_error)?;
     let result = match as_json(&body) {
-        _ if !is_whole => return Err(Failure::too_large()),
+        _ if !is_whole => return Err(Failure::too_large(step.max_result_bytes())),
         _ if body.is_empty() => "{}".into(),
         Some(json) => json.get().into(),
         None => wrapped("body", &body),

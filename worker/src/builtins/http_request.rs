@@ -6,10 +6,10 @@ use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue};
 use reqwest::{Client, Method, Request, Url};
 use serde_json::value::RawValue;
 
-use crate::handlers::json::{BuiltinStepJson, to_line};
+use super::input;
 use crate::{Failure, Step};
 
-pub(super) fn request(client: &Client, step: &Step) -> Result<Request, Failure> {
+pub(super) async fn request(client: &Client, step: &Step) -> Result<Request, Failure> {
     // Only `input` can give these two. In `initialization` they are data, which the server is sent.
     let [query, body] = ["query", "body"].map(|setting| in_input(step, setting));
     let invalid = |setting: &str, advice: &str| invalid(step, setting, advice);
@@ -36,7 +36,9 @@ pub(super) fn request(client: &Client, step: &Step) -> Result<Request, Failure> 
             return Err(invalid("body", &format!("cannot be sent with {method}; use `query`")));
         }
         Some(body) => client.request(method, url).body(body_text(body, &headers)),
-        None if takes_body => client.request(method, url).body(to_line(&BuiltinStepJson::of(step))?),
+        None if takes_body => {
+            client.request(method, url).body(input::pieces(step, &step.load_all().await?)?.concat())
+        }
         None => client.request(method, url),
     };
     request.headers(headers).build().map_err(|error| Failure::misconfigured(error.without_url()))

@@ -3,6 +3,7 @@
 mod exec;
 mod http;
 mod http_request;
+mod input;
 mod output;
 
 use serde_json::value::RawValue;
@@ -31,6 +32,9 @@ pub(crate) fn add_to(handlers: Handlers, chosen: &[Builtin]) -> Handlers {
 }
 
 async fn echo(step: Step) -> Outcome {
-    let result: Option<Box<RawValue>> = step.get_config("result")?;
-    Ok(Progress::Done(Success::new(result.as_deref().map_or(&*step.0.context_json, RawValue::get).into())))
+    let result = match step.get_config::<Option<Box<RawValue>>>("result")? {
+        Some(result) => result.get().into(),
+        None => step.context_in(&step.load(step.0.deferred_context).await?).into(),
+    };
+    Ok(Progress::Done(Success::new(result)))
 }

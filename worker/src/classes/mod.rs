@@ -74,7 +74,9 @@ impl Handlers {
             let handler = handler.clone();
             let span = tracing::info_span!("handler", name = handler.name());
             let call = async move {
-                let returned = handler.call(&TaskSequenceStep::new(&step)?).await;
+                // Upstream's type has every result in a public field, so none can wait until it is read.
+                let step = TaskSequenceStep::new(&step, &step.load_all().await?)?;
+                let returned = handler.call(&step).await;
                 let outcome = returned
                     .map_err(TaskerError::into_failure)
                     .and_then(|it| it.into_outcome(handler.version()));

@@ -2,11 +2,10 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use tasker_protocol::v1::Ancestor;
 use uuid::Uuid;
 
 use crate::handlers::Outcome;
-use crate::{Checkpoint, Failure, Output, Progress, Success};
+use crate::{Checkpoint, Failure, Output, Progress, Success, payloads};
 
 /// How a call of a [`StepHandler`](super::StepHandler) ended, or how an ancestor did.
 #[derive(Clone, Debug)]
@@ -74,14 +73,9 @@ impl StepExecutionResult {
         self.success
     }
 
-    pub(super) fn of_ancestor(ancestor: &Ancestor) -> Result<Self, Failure> {
-        let metadata = ancestor.metadata_json.as_deref().map(serde_json::from_str).transpose()?;
-        Ok(Self::success(
-            ancestor.step_uuid.parse()?,
-            serde_json::from_str(&ancestor.result_json)?,
-            0,
-            metadata,
-        ))
+    pub(super) fn of_ancestor(step_uuid: &str, result: payloads::Value) -> Result<Self, Failure> {
+        let metadata = result.metadata.map(serde_json::from_str).transpose()?;
+        Ok(Self::success(step_uuid.parse()?, serde_json::from_str(result.json)?, 0, metadata))
     }
 
     /// Adds a key to the result, if there is a value for it.

@@ -8,6 +8,7 @@ use uuid::Uuid;
 
 use super::StepExecutionResult;
 use crate::handlers::missing_results;
+use crate::payloads::Loaded;
 use crate::{Failure, Step};
 
 /// One attempt of one step, with everything that its handler may read.
@@ -67,18 +68,16 @@ pub struct HandlerDefinition {
 }
 
 impl TaskSequenceStep {
-    pub(super) fn new(step: &Step) -> Result<Self, Failure> {
-        let ancestors = step
-            .0
-            .ancestors
-            .iter()
-            .map(|(name, it)| Ok((name.clone(), StepExecutionResult::of_ancestor(it)?)));
+    pub(super) fn new(step: &Step, loaded: &Loaded) -> Result<Self, Failure> {
+        let ancestors = (step.results_in(loaded)).map(|(name, it, result)| {
+            Ok((name.into(), StepExecutionResult::of_ancestor(&it.step_uuid, result)?))
+        });
         Ok(Self {
             task: TaskForOrchestration {
                 task: Task {
                     task_uuid: step.task_uuid().parse()?,
                     correlation_id: step.correlation_id().parse()?,
-                    context: step.input_data()?,
+                    context: serde_json::from_str(step.context_in(loaded))?,
                 },
                 task_name: step.0.task_name.clone(),
                 task_version: step.0.task_version.clone(),

@@ -10,6 +10,7 @@ use uuid::Uuid;
 use super::publisher::PublisherOutput;
 use crate::handlers::json::{RawJson, ResultEnvelope, StepJson};
 use crate::handlers::read_json_path;
+use crate::payloads::Loaded;
 use crate::{Failure, Step};
 
 /// An event over this size omits what the API can supply: the step's inputs, and the second copy of its result.
@@ -74,11 +75,14 @@ struct Body<'a, S> {
 }
 
 impl EventParts<'_> {
-    pub(super) fn build(&self, id: Uuid, at: DateTime<Utc>) -> Result<Event, Failure> {
-        let mut json = self.to_json(id, at, false)?;
-        if json.len() > MAX_FULL_BYTES {
-            json = self.to_json(id, at, true)?;
-        }
+    pub(super) async fn build(&self, id: Uuid, at: DateTime<Utc>) -> Result<Event, Failure> {
+        let may_fit =
+            self.step.deferred_values().map(|value| value.bytes).sum::<u64>() <= MAX_FULL_BYTES as u64;
+        let inputs = if may_fit { self.step.load_all().await.ok() } else { None };
+        let full = inputs.map(|inputs| self.to_json(id, at, Some(&inputs))).transpose()?;
+        let json = full
+            .filter(|json| json.len() <= MAX_FULL_BYTES)
+            .map_or_else(|| self.to_json(id, at, None), Ok)?;
         if json.len() > MAX_RESULT_BYTES {
             return Err(Failure::permanent(
                 "the event is over the limit of 8 MiB; give it a smaller payload",
@@ -87,7 +91,12 @@ impl EventParts<'_> {
         Ok(Event { id, name: self.name.into(), json: json.into() })
     }
 
-    fn to_json(&self, event_id: Uuid, at: DateTime<Utc>, omit_inputs: bool) -> serde_json::Result<String> {
+    fn to_json(
+        &self,
+        event_id: Uuid,
+        at: DateTime<Utc>,
+        inputs: Option<&Loaded>,
+    ) -> serde_json::Result<String> {
         let step = &*self.step.0;
         let mut metadata = self.output.metadata.clone().unwrap_or_default();
         let standard = [
@@ -101,10 +110,12 @@ impl EventParts<'_> {
         ];
         metadata.extend(standard.map(|(key, value)| (key.into(), value)));
 
-        let (mut execution_result, mut step_json) = (self.outcome.clone(), StepJson::of(self.step));
-        if omit_inputs {
+        let nothing = Loaded::default();
+        let (mut execution_result, mut step_json) =
+            (self.outcome.clone(), StepJson::of(self.step, inputs.unwrap_or(&nothing)));
+        if inputs.is_none() {
             (execution_result.result, step_json.handler.initialization) = (RawJson::EMPTY, RawJson::EMPTY);
-            (step_json.input_data, step_json.step_inputs) = (RawJson("null"), RawJson("null"));
+            (step_json.input_data, step_json.step_inputs) = (None, RawJson("null"));
             step_json.dependency_results.clear();
         }
         let task_sequence_step = sequence_step(self.step, step_json);
@@ -120,7 +131,7 @@ impl EventParts<'_> {
 }
 
 /// The step in the shape that upstream's consumers read.
-fn sequence_step<'a>(Step(step): &'a Step, step_json: StepJson<'a>) -> impl Serialize + 'a {
+fn sequence_step<'a>(step: &'a Step, step_json: StepJson<'a>) -> impl Serialize + 'a {
     #[derive(Serialize)]
     struct SequenceStep<'a, R, H> {
         task: TaskDetails<'a>,
@@ -139,7 +150,7 @@ fn sequence_step<'a>(Step(step): &'a Step, step_json: StepJson<'a>) -> impl Seri
     struct Task<'a> {
         task_uuid: &'a str,
         correlation_id: &'a str,
-        context: RawJson<'a>,
+        context: Option<RawJson<'a>>,
     }
     #[derive(Serialize)]
     struct WorkflowStep<'a> {
@@ -154,6 +165,7 @@ fn sequence_step<'a>(Step(step): &'a Step, step_json: StepJson<'a>) -> impl Seri
         handler: H,
     }
 
+    let step = &*step.0;
     let StepJson { handler, input_data: context, step_inputs: inputs, dependency_results, .. } = step_json;
     let task = Task { task_uuid: &step.task_uuid, correlation_id: &step.correlation_id, context };
     let name = &step.step_name;

@@ -209,12 +209,15 @@ impl EventDispatcher {
             Some(schema) => self.schemas.check(schema.get(), payload).await,
             None => Ok(()),
         };
-        let built = checked.map_err(|failure| ("schema_violation", failure)).and_then(|()| {
+        let built = async {
+            checked.map_err(|failure| ("schema_violation", failure))?;
             let parts = EventParts { name, publisher: publisher.name(), output: &output, step, outcome };
-            let event = parts.build(Uuid::now_v7(), Utc::now()).map_err(|failure| ("too_large", failure))?;
+            let event =
+                parts.build(Uuid::now_v7(), Utc::now()).await.map_err(|failure| ("too_large", failure))?;
             let over_total = || ("too_large", Failure::permanent("the step's events come to over 16 MiB"));
             Some(event).filter(|event| event.json().len() <= free_bytes).ok_or_else(over_total)
-        });
+        };
+        let built = built.await;
         if let Err((_, rejection)) = &built
             && let Err(failure) =
                 publisher.on_publish_error(name, payload, rejection.message(), self.limit).await

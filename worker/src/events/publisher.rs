@@ -113,8 +113,10 @@ impl AnyPublisher {
                 blocking(publisher, limit, move |publisher| build_payload_in_rust(publisher, &occasion)).await
             }
             Self::Process(publisher, processes) => {
-                let request = Request::Publish { publisher, event, step: StepJson::of(step), outcome };
-                Ok(serde_json::from_str(&processes.callback(&request, limit).await?)?)
+                let loaded = processes.load_unless_fetched(step).await?;
+                let request =
+                    Request::Publish { publisher, event, step: StepJson::of(step, &loaded), outcome };
+                Ok(serde_json::from_str(&processes.callback_about(Some(step), &request, limit).await?)?)
             }
         }
     }

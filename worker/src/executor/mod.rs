@@ -2,6 +2,7 @@
 //! channel.
 
 mod isolation;
+mod large_values;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,6 +20,7 @@ use self::isolation::run_until_cancelled;
 use crate::events::{EventDispatcher, PendingEvent};
 use crate::handlers::{Outcome, ResultMetadata};
 use crate::metrics::Metrics;
+use crate::payloads::{PayloadClient, Turns, WaitingRoom};
 use crate::{Checkpoint, Failure, HandlerProcesses, Handlers, Progress, Step, Success};
 
 pub(crate) struct Job {
@@ -43,31 +45,58 @@ pub(crate) struct Executor {
     pub processes: Option<HandlerProcesses>,
     pub events: Arc<EventDispatcher>,
     pub metrics: Arc<Metrics>,
+    pub payloads: Arc<PayloadClient>,
+    pub waiting_room: Arc<WaitingRoom>,
+    pub uploads: Turns,
+    pub refetches: Turns,
+    /// One for each handler that may run at once.
+    pub permits: Arc<Semaphore>,
     pub default_timeout: Duration,
     pub completions: mpsc::Sender<Completion>,
 }
 
 impl Executor {
-    pub(crate) async fn run(self, concurrency: usize, mut dispatch: mpsc::Receiver<Job>) {
-        let (executor, permits) = (Arc::new(self), Arc::new(Semaphore::new(concurrency)));
+    pub(crate) async fn run(self, mut dispatch: mpsc::Receiver<Job>) {
+        let executor = Arc::new(self);
         while let Some(job) = dispatch.recv().await
-            && let Ok(permit) = permits.clone().acquire_owned().await
+            && let Ok(permit) = executor.permits.clone().acquire_owned().await
         {
             let span = telemetry::step_span(&job.step.0);
             tokio::spawn(executor.clone().execute(job, permit).instrument(span));
         }
     }
 
-    async fn execute(self: Arc<Self>, Job { step, cancel }: Job, permit: OwnedSemaphorePermit) {
-        let active = self.metrics.active(&step);
-        let CallResult { outcome, duration } = self.call(&step, &cancel).await;
-        // Released first, so that neither a publisher nor a slow commit delays the next handler.
-        drop((permit, active));
+    /// What only large values need is boxed, to keep this future small.
+    async fn execute(self: Arc<Self>, job: Job, permit: OwnedSemaphorePermit) {
+        let (step, defers_inputs) = (&job.step, job.step.deferred_values().next().is_some());
+        let active = self.metrics.active(step);
+        let CallResult { outcome, duration } = if defers_inputs {
+            Box::pin(self.call_with_deferred_inputs(&job, permit))
+                .await
+                .unwrap_or_else(CallResult::not_started)
+        } else {
+            // Released first, so that neither a publisher nor a slow commit delays the next handler.
+            let _permit = permit;
+            self.call(step, &job.cancel).await
+        };
+        drop(active);
 
-        let call_result = CallResult { outcome: outcome.and_then(check_size), duration };
-        self.metrics.count_call(&step, &call_result);
-        let mut report = call_result.into_report(&step);
-        let events = self.events.prepare(&step, &mut report).await;
+        let mut outcome = outcome.and_then(|progress| check_size(progress, step));
+        let stored_bytes = match &mut outcome {
+            Ok(Progress::Done(Success { result, .. })) if result.len() > MAX_RESULT_BYTES => {
+                Box::pin(self.store(&job, result)).await.map_err(|failure| outcome = Err(failure)).ok()
+            }
+            _ => None,
+        };
+        let call_result = CallResult { outcome, duration };
+        self.metrics.count_call(step, &call_result);
+        let mut report = call_result.into_report(step);
+        let events = if defers_inputs && step.0.events_json.is_some() {
+            Box::pin(self.prepare_events_with_deferred_inputs(&job, &mut report)).await
+        } else {
+            self.events.prepare(step, &mut report).await
+        };
+        report.outcome = stored_bytes.map(report::Outcome::StoredResultBytes).or(report.outcome);
         let _ = self.completions.send(Completion { report, events }).await;
     }
 
@@ -121,12 +150,16 @@ impl CallResult {
 
 /// Turns an oversized result or checkpoint into a failure. Sending it would break the stream, and again after
 /// each reconnection.
-pub(crate) fn check_size(progress: Progress<Success<String>>) -> Outcome {
-    let bytes = match &progress {
-        Progress::Done(success) => success.result.len(),
-        Progress::Yield(Checkpoint(saved)) => {
-            saved.cursor_json.len() + saved.accumulated_results_json().len()
+pub(crate) fn check_size(progress: Progress<Success<String>>, step: &Step) -> Outcome {
+    match &progress {
+        Progress::Done(success) if success.result.len() > step.max_result_bytes() => {
+            Err(Failure::too_large(step.max_result_bytes()))
         }
-    };
-    if bytes > MAX_RESULT_BYTES { Err(Failure::too_large()) } else { Ok(progress) }
+        Progress::Yield(Checkpoint(saved))
+            if saved.cursor_json.len() + saved.accumulated_results_json().len() > MAX_RESULT_BYTES =>
+        {
+            Err(Failure::checkpoint_too_large())
+        }
+        _ => Ok(progress),
+    }
 }

@@ -128,12 +128,36 @@ impl Failure {
             .retry_after(Duration::ZERO)
     }
 
-    pub(crate) fn too_large() -> Self {
-        let limit = MAX_RESULT_BYTES >> 20;
-        let message = format!(
-            "The result is over the limit of {limit} MiB; store large data elsewhere and return its address"
-        );
+    pub(crate) fn is_timeout(&self) -> bool {
+        self.error_type() == "handler_timeout"
+    }
+
+    /// For a result of over `limit` bytes.
+    pub(crate) fn too_large(limit: usize) -> Self {
+        let or_else = match limit {
+            MAX_RESULT_BYTES => {
+                ", or give orchestration object storage (--object-store), which takes up to 256 MiB"
+            }
+            _ => "",
+        };
+        let advice = format!("store large data elsewhere and return its address{or_else}");
+        Self::new(
+            "unstorable_result",
+            format!("The result is over the limit of {} MiB; {advice}", limit >> 20),
+            false,
+        )
+    }
+
+    pub(crate) fn checkpoint_too_large() -> Self {
+        let message =
+            "The checkpoint is over the limit of 8 MiB; store large data elsewhere and keep its address";
         Self::new("unstorable_result", message, false)
+    }
+
+    pub(crate) fn input_too_large() -> Self {
+        let message = "The results that this step would be given at once come to more than 256 MiB; name only those \
+                       that it needs in `results`, or have them store large data elsewhere and return its address";
+        Self::new("input_too_large", message, false)
     }
 
     pub(crate) fn misconfigured(message: impl Display) -> Self {

@@ -1,7 +1,9 @@
 //! Steps and outcomes as JSON, for handler processes, built-in handlers and events. Users' JSON is copied as
 //! text, so no number is rounded.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::ops::Not;
 use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
@@ -13,6 +15,7 @@ use tasker_protocol::v1::{Ancestor, MissingResults, Report, WantedHandler, repor
 use uuid::Uuid;
 
 use crate::Step;
+use crate::payloads::Loaded;
 
 /// JSON text, which is serialized as it is.
 #[derive(Clone, Copy, Debug)]
@@ -32,28 +35,18 @@ impl Serialize for RawJson<'_> {
     }
 }
 
-/// Serializes to one line. Users' JSON can have line breaks only between tokens, so they are replaced by spaces.
 pub(crate) fn to_line(value: &impl Serialize) -> serde_json::Result<Vec<u8>> {
-    let mut line = serde_json::to_vec(value)?;
-    line.iter_mut().filter(|byte| matches!(byte, b'\n' | b'\r')).for_each(|byte| *byte = b' ');
+    let mut line = on_one_line(serde_json::to_vec(value)?.into()).into_owned();
     line.push(b'\n');
     Ok(line)
 }
 
-/// The step as `builtin.exec` and `builtin.http` send it.
-#[derive(Serialize)]
-pub(crate) struct BuiltinStepJson<'a> {
-    task_uuid: &'a str,
-    step_uuid: &'a str,
-    step_name: &'a str,
-    attempt: u32,
-    input_data: RawJson<'a>,
-    step_inputs: RawJson<'a>,
-    dependency_results: BTreeMap<&'a str, RawJson<'a>>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    missing_results: Vec<MissingResultsJson<'a>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    checkpoint: Option<RawJson<'a>>,
+/// Users' JSON can have line breaks only between tokens, so they are replaced by spaces.
+pub(crate) fn on_one_line(mut json: Cow<[u8]>) -> Cow<[u8]> {
+    if json.contains(&b'\n') || json.contains(&b'\r') {
+        json.to_mut().iter_mut().filter(|byte| matches!(byte, b'\n' | b'\r')).for_each(|byte| *byte = b' ');
+    }
+    json
 }
 
 /// The step as a handler process receives it.
@@ -70,7 +63,10 @@ pub(crate) struct StepJson<'a> {
     attempt: u32,
     max_attempts: u32,
     timeout_seconds: Option<u32>,
-    pub input_data: RawJson<'a>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub input_data: Option<RawJson<'a>>,
+    #[serde(skip_serializing_if = "Not::not")]
+    input_deferred: bool,
     pub step_inputs: RawJson<'a>,
     pub dependency_results: BTreeMap<&'a str, AncestorEnvelope<'a>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -87,7 +83,7 @@ pub(crate) struct HandlerJson<'a> {
 }
 
 #[derive(Serialize)]
-struct MissingResultsJson<'a> {
+pub(crate) struct MissingResultsJson<'a> {
     steps: &'a [String],
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     path: &'a [String],
@@ -97,16 +93,29 @@ struct MissingResultsJson<'a> {
 
 /// A step's result or error, with its status and metadata, in upstream's shape.
 #[derive(Clone, Serialize)]
-pub(crate) struct ResultEnvelope<'a, M = EnvelopeMetadata<'a>> {
+pub(crate) struct ResultEnvelope<'a> {
     step_uuid: &'a str,
     pub success: bool,
     status: &'static str,
     pub result: RawJson<'a>,
     pub error: Option<StepError<'a>>,
-    metadata: M,
+    metadata: EnvelopeMetadata<'a>,
 }
 
-pub(crate) type AncestorEnvelope<'a> = ResultEnvelope<'a, CustomMetadata<'a>>;
+/// The same for an ancestor, which has always succeeded.
+#[derive(Serialize)]
+pub(crate) struct AncestorEnvelope<'a> {
+    step_uuid: &'a str,
+    success: bool,
+    status: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    result: Option<RawJson<'a>>,
+    error: (),
+    #[serde(skip_serializing_if = "Option::is_none")]
+    metadata: Option<CustomMetadata<'a>>,
+    #[serde(skip_serializing_if = "Not::not")]
+    deferred: bool,
+}
 
 #[derive(Clone, Serialize)]
 pub(crate) struct StepError<'a> {
@@ -137,31 +146,12 @@ pub(crate) struct EnvelopeMetadata<'a> {
     context: RawJson<'a>,
 }
 
-impl<'a> BuiltinStepJson<'a> {
-    pub(crate) fn of(step: &'a Step) -> Self {
-        let results =
-            step.0.ancestors.iter().map(|(name, ancestor)| (name.as_str(), RawJson(&ancestor.result_json)));
-        Self {
-            task_uuid: step.task_uuid(),
-            step_uuid: step.step_uuid(),
-            step_name: step.name(),
-            attempt: step.attempt(),
-            input_data: RawJson(&step.0.context_json),
-            step_inputs: RawJson(step.inputs_json()),
-            dependency_results: results.collect(),
-            missing_results: step.0.missing_results.iter().map(MissingResultsJson::of).collect(),
-            checkpoint: step.0.checkpoint_json.as_deref().map(RawJson),
-        }
-    }
-}
-
 impl<'a> StepJson<'a> {
-    pub(crate) fn of(step: &'a Step) -> Self {
-        let assignment = &*step.0;
-        let results = assignment
-            .ancestors
-            .iter()
-            .map(|(name, ancestor)| (name.as_str(), ResultEnvelope::of_ancestor(ancestor)));
+    /// A deferred value that is not in `loaded` is marked as such.
+    pub(crate) fn of(step: &'a Step, loaded: &'a Loaded) -> Self {
+        let (assignment, context) = (&*step.0, loaded.context(&step.0));
+        let results =
+            assignment.ancestors.iter().map(|(name, it)| (name.as_str(), AncestorEnvelope::of(it, loaded)));
         Self {
             task_uuid: &assignment.task_uuid,
             step_uuid: &assignment.step_uuid,
@@ -179,7 +169,8 @@ impl<'a> StepJson<'a> {
             attempt: assignment.attempt,
             max_attempts: assignment.max_attempts,
             timeout_seconds: assignment.timeout_seconds,
-            input_data: RawJson(&assignment.context_json),
+            input_data: context.map(|context| RawJson(context.json)),
+            input_deferred: context.is_none(),
             step_inputs: RawJson(step.inputs_json()),
             dependency_results: results.collect(),
             missing_results: assignment.missing_results.iter().map(MissingResultsJson::of).collect(),
@@ -197,21 +188,28 @@ impl<'a> HandlerJson<'a> {
 }
 
 impl<'a> MissingResultsJson<'a> {
-    fn of(MissingResults { steps, path, withheld, reason }: &'a MissingResults) -> Self {
+    pub(crate) fn of(MissingResults { steps, path, withheld, reason }: &'a MissingResults) -> Self {
         Self { steps, path, withheld: *withheld, reason }
     }
 }
 
+impl<'a> CustomMetadata<'a> {
+    pub(crate) fn of(json: Option<&'a str>) -> Self {
+        Self { custom: json.map_or(RawJson::EMPTY, RawJson) }
+    }
+}
+
 impl<'a> AncestorEnvelope<'a> {
-    fn of_ancestor(Ancestor { step_uuid, result_json, metadata_json }: &'a Ancestor) -> Self {
-        let metadata = CustomMetadata { custom: RawJson::or_empty(metadata_json) };
+    fn of(ancestor: &'a Ancestor, loaded: &'a Loaded) -> Self {
+        let value = loaded.result(ancestor);
         Self {
-            step_uuid,
+            step_uuid: &ancestor.step_uuid,
             success: true,
             status: "completed",
-            result: RawJson(result_json),
-            error: None,
-            metadata,
+            result: value.map(|value| RawJson(value.json)),
+            error: (),
+            metadata: value.map(|value| CustomMetadata::of(value.metadata)),
+            deferred: value.is_none(),
         }
     }
 }
@@ -227,7 +225,7 @@ impl<'a> ResultEnvelope<'a> {
         let (result, failure) = match report.outcome.as_ref()? {
             report::Outcome::ResultJson(json) => (RawJson(json), None),
             report::Outcome::Failure(failure) => (RawJson::EMPTY, Some(failure)),
-            report::Outcome::Checkpoint(_) => return None,
+            report::Outcome::Checkpoint(_) | report::Outcome::StoredResultBytes(_) => return None,
         };
         let duration = TimeDelta::from_std(Duration::from_millis(report.duration_ms)).ok();
         Some(Self {

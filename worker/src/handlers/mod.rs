@@ -5,6 +5,7 @@ mod batches;
 mod decision;
 mod failure;
 mod finite;
+mod inputs;
 pub(crate) mod json;
 mod metadata;
 pub(crate) mod missing_results;

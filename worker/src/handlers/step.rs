@@ -6,14 +6,17 @@ use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 use tasker_protocol::v1::Assignment;
 
+use super::inputs::result_in;
 use super::missing_results;
 use crate::Failure;
+use crate::payloads::{DeferredInputs, Loaded};
 
 /// One attempt of one step, with everything that its handler may read.
 ///
-/// A value that is missing, or not of the type asked for, is a permanent [`Failure`] that names it.
+/// A value that is missing, or not of the type asked for, is a permanent [`Failure`] that names it. A large context
+/// or result is fetched when it is read, and that blocks the handler, though no other task.
 #[derive(Clone, Debug)]
-pub struct Step(pub(crate) Arc<Assignment>);
+pub struct Step(pub(crate) Arc<Assignment>, pub(super) Option<Arc<DeferredInputs>>);
 
 impl Step {
     pub fn task_uuid(&self) -> &str {
@@ -53,12 +56,12 @@ impl Step {
 
     /// The whole of the task's context.
     pub fn input_data<T: DeserializeOwned>(&self) -> Result<T, Failure> {
-        read_json_path(&self.0.context_json, &[], "the task's context")
+        self.read_context(&[])
     }
 
     /// One key of the task's context.
     pub fn get_input<T: DeserializeOwned>(&self, key: &str) -> Result<T, Failure> {
-        read_json_path(&self.0.context_json, &[key], "the task's context")
+        self.read_context(&[key])
     }
 
     /// As [`Self::get_input`], with a default for a key that is missing or null.
@@ -77,6 +80,16 @@ impl Step {
     }
 
     pub fn get_dependency_field<T: DeserializeOwned>(&self, step: &str, path: &[&str]) -> Result<T, Failure> {
+        let deferred = self.0.ancestors.get(step).and_then(|ancestor| ancestor.deferred);
+        self.read_result(&self.load_blocking(deferred)?, step, path)
+    }
+
+    fn read_result<T: DeserializeOwned>(
+        &self,
+        loaded: &Loaded,
+        step: &str,
+        path: &[&str],
+    ) -> Result<T, Failure> {
         let Some(ancestor) = self.0.ancestors.get(step) else {
             let name = self.name();
             return Err(missing_results::of_step(&self.0.missing_results, step).unwrap_or_else(|| {
@@ -87,11 +100,12 @@ impl Step {
             return Err(withheld);
         }
         let read = |json: &str| read_json_path(json, path, format_args!("the result of step {step:?}"));
-        let value = read(&ancestor.result_json);
+        let json = result_in(loaded, ancestor).json;
+        let value = read(json);
         match missing_results::emptied_list(&self.0.missing_results, step) {
             // With text in its place, only a type that needs the list fails to read the result.
             Some((list, withheld)) if value.is_ok() => {
-                read(&replace_at(&ancestor.result_json, list, withheld.message())?).map_err(|_| withheld)
+                read(&replace_at(json, list, withheld.message())?).map_err(|_| withheld)
             }
             _ => value,
         }
@@ -104,11 +118,14 @@ impl Step {
 
     /// The results of the ancestors whose names begin with `prefix`, such as a batch worker's instances.
     pub fn get_all_dependency_results<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<T>, Failure> {
-        let mut names = self.get_dependency_result_keys().filter(|name| name.starts_with(prefix)).peekable();
-        match missing_results::of_prefix(&self.0.missing_results, prefix, names.peek().is_some()) {
-            Some(withheld) => Err(withheld),
-            None => names.map(|name| self.get_dependency_result(name)).collect(),
+        let matching: Vec<_> = self.0.ancestors.iter().filter(|(name, _)| name.starts_with(prefix)).collect();
+        if let Some(withheld) =
+            missing_results::of_prefix(&self.0.missing_results, prefix, !matching.is_empty())
+        {
+            return Err(withheld);
         }
+        let loaded = self.load_blocking(matching.iter().filter_map(|(_, ancestor)| ancestor.deferred))?;
+        matching.into_iter().map(|(name, _)| self.read_result(&loaded, name, &[])).collect()
     }
 
     /// All of the handler's settings. An instance of a `for_each` also has `item` and `index`, and a batch worker's `cursor`, `is_no_op` and `batch_metadata`.
@@ -144,6 +161,14 @@ impl Step {
 
     pub(crate) fn inputs_json(&self) -> &str {
         self.0.inputs_json.as_ref().unwrap_or(&self.0.initialization_json)
+    }
+
+    fn read_context<T: DeserializeOwned>(&self, path: &[&str]) -> Result<T, Failure> {
+        read_json_path(
+            self.context_in(&self.load_blocking(self.0.deferred_context)?),
+            path,
+            "the task's context",
+        )
     }
 
     fn read_checkpoint<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, Failure> {
@@ -198,12 +223,12 @@ mod tests {
             result_json: r#"{"total": {"cents": 250}, "parts": [7, 8]}"#.into(),
             ..Default::default()
         };
-        Step(Arc::new(Assignment {
+        Step::new(Assignment {
             step_name: "ship".into(),
             context_json: r#"{"id": 18446744073709551617, "note": null}"#.into(),
             ancestors: [("price".into(), price)].into(),
             ..Default::default()
-        }))
+        })
     }
 
     #[test]

@@ -1,8 +1,8 @@
 //! One call, from the wait for a process to its outcome.
 //!
 //! When a process dies or is killed, every call in it ends, and it is not always known which one was the cause. A
-//! call fails only if it is known to be the cause. Otherwise it runs again in a process of its own, where a
-//! second crash can only be its own.
+//! call fails only if it is known to be the cause. Otherwise it runs again with fewer neighbours, and in the
+//! end in a process of its own, where a crash can only be its own.
 
 use std::time::Duration;
 
@@ -13,6 +13,7 @@ use tokio_util::sync::CancellationToken;
 use super::child::{Child, Reply};
 use super::messages::{Answer, CallId, Request};
 use super::pool::Pool;
+use super::scheduler::Sharing;
 use crate::executor::CallResult;
 use crate::handlers::Outcome;
 use crate::{Failure, Step};
@@ -22,7 +23,10 @@ const CANCEL_GRACE: Duration = Duration::from_secs(1);
 
 pub(super) struct Call<'a> {
     pub pool: &'a Pool,
+    /// `None` for a callback.
     pub step: Option<&'a Step>,
+    /// The step whose deferred values the process may fetch meanwhile.
+    pub reads: Option<&'a Step>,
     /// Counted from when a process takes the call.
     pub limit: Duration,
     pub cancel: &'a CancellationToken,
@@ -30,28 +34,32 @@ pub(super) struct Call<'a> {
 
 impl Call<'_> {
     pub(super) async fn make(self, request: &Request<'_>) -> CallResult {
-        let mut exclusive = false;
+        let mut sharing = Sharing::Any;
         loop {
             let id = self.pool.next_id();
-            let line = match request.to_line(id) {
-                Ok(line) => line,
-                Err(error) => return CallResult::not_started(error.into()),
-            };
-            let mut checkout = self.pool.checkout(id, self.step, exclusive);
+            let mut checkout = self.pool.checkout(id, self.step, sharing);
             let child = tokio::select! {
                 biased;
                 child = checkout.child() => child,
                 () = self.cancel.cancelled() => return CallResult::not_started(Failure::interrupted()),
             };
+            // Only now, so that the calls which wait hold no copy of their inputs.
+            let line = match request.to_line(id) {
+                Ok(line) => line,
+                Err(error) => {
+                    self.pool.record_pull(child.id);
+                    return CallResult::not_started(error.into());
+                }
+            };
             let started = Instant::now();
-            let reply = child.call(self.pool, id, self.step, line);
+            let reply = child.call(self.pool, id, self.step, self.reads, line);
             if let Some(outcome) = self.await_outcome(&child, id, started, reply).await {
                 return CallResult { outcome, duration: started.elapsed() };
             }
             if self.cancel.is_cancelled() {
                 return CallResult::not_started(Failure::interrupted());
             }
-            exclusive = true;
+            sharing = self.pool.state().scheduler.after_restart(sharing);
         }
     }
 
@@ -78,9 +86,7 @@ impl Call<'_> {
             Some(Reply::Answer(Answer::Declined { retire })) => (None, !retire),
             Some(Reply::Crashed(how)) => return Some(Err(Failure::crashed(&how))),
             None => {
-                tracing::warn!(
-                    "a handler was cut short with others in its process, and starts again by itself"
-                );
+                tracing::warn!("a handler was cut short with others in its process, and starts again");
                 return None;
             }
         };

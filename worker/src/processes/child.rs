@@ -5,14 +5,15 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use tokio::io::{AsyncBufRead, AsyncWriteExt};
+use tokio::io::{AsyncBufRead, AsyncWriteExt, BufWriter};
 use tokio::net::unix::OwnedWriteHalf;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
+use super::fetches;
 use super::launch::Launched;
-use super::messages::{self, Answer, CallId, Message, PipeError, Request};
+use super::messages::{self, Answer, BUFFER_BYTES, CallId, Message, PipeError, Request};
 use super::pool::Pool;
 use super::replacement::{Replacement, Usage};
 use super::scheduler::ProcessId;
@@ -44,6 +45,7 @@ pub(super) struct Child {
 
 struct Caller {
     step: Option<Step>,
+    reads: Option<Step>,
     reply: oneshot::Sender<Reply>,
 }
 
@@ -80,6 +82,7 @@ impl Child {
         pool: &Pool,
         id: CallId,
         step: Option<&Step>,
+        reads: Option<&Step>,
         line: Vec<u8>,
     ) -> oneshot::Receiver<Reply> {
         if let Some(reason) = step.and_then(|_| self.usage.lock().unwrap().step_started()) {
@@ -87,10 +90,15 @@ impl Child {
         }
         let (sender, reply) = oneshot::channel();
         if let Some(calls) = &mut *self.calls.lock().unwrap() {
-            calls.insert(id, Caller { step: step.cloned(), reply: sender });
+            calls.insert(id, Caller { step: step.cloned(), reads: reads.cloned(), reply: sender });
             self.send(line);
         }
         reply
+    }
+
+    /// `None` once the call has been answered.
+    pub(super) fn step_read_by(&self, id: CallId) -> Option<Step> {
+        self.calls.lock().unwrap().as_ref()?.get(&id)?.reads.clone()
     }
 
     /// Asks the process to stop one call.
@@ -126,7 +134,7 @@ impl Child {
         outgoing: mpsc::UnboundedReceiver<Vec<u8>>,
     ) {
         let _ended_on_return = self.ended.drop_guard_ref();
-        let Launched { mut tree, reader, writer, .. } = launched;
+        let Launched { mut tree, reader, writer, socket, .. } = launched;
         let exited = async {
             let _ = tree.wait().await;
             // A process that it forked may be holding the pipe open.
@@ -138,6 +146,7 @@ impl Child {
             () = self.shutdown.cancelled() => None,
             ended = self.read_messages(&pool, reader) => ended.err(),
             () = write_lines(writer, outgoing) => None,
+            never = fetches::serve(&self, &socket.listener) => match never {},
             () = exited => None,
         };
         let unexpected = !self.killed.is_cancelled() && !self.shutdown.is_cancelled();
@@ -174,7 +183,7 @@ impl Child {
                 Message::Alive => _ = self.alive_count.fetch_add(1, Ordering::Relaxed),
                 Message::Answer(id, answer) => {
                     let caller = self.calls.lock().unwrap().as_mut().and_then(|calls| calls.remove(&id));
-                    let Caller { step, reply } = caller.ok_or(PipeError::OutOfTurn)?;
+                    let Caller { step, reply, .. } = caller.ok_or(PipeError::OutOfTurn)?;
                     // Decided here, before the `pull` that follows can be given another step.
                     if let Some(reason) = self.reason_to_replace(step.as_ref(), &answer) {
                         pool.replace(self.id, &reason);
@@ -208,9 +217,11 @@ impl Child {
 }
 
 /// Never returns, even if a write fails, because the pipe may still hold answers to read.
-async fn write_lines(mut pipe: OwnedWriteHalf, mut lines: mpsc::UnboundedReceiver<Vec<u8>>) {
+async fn write_lines(pipe: OwnedWriteHalf, mut lines: mpsc::UnboundedReceiver<Vec<u8>>) {
+    let mut pipe = BufWriter::with_capacity(BUFFER_BYTES, pipe);
     while let Some(line) = lines.recv().await
         && pipe.write_all(&line).await.is_ok()
+        && (!lines.is_empty() || pipe.flush().await.is_ok())
     {}
     std::future::pending().await
 }

@@ -19,6 +19,8 @@ use super::tree::ProcessTree;
 
 const LOAD_TIMEOUT: Duration = Duration::from_secs(120);
 
+const THREADS_VARIABLE: &str = "TASKER_THREADS";
+
 const LAUNCHER_ADVICE: &str =
     "run handlers through `python -m tasker_sdk PATH`, `npx tasker-sdk PATH` or `ruby -S tasker-sdk PATH`";
 
@@ -48,6 +50,10 @@ enum Cause {
         "it lacks the feature {0:?}, which the first process had; restart the worker after changing its SDK"
     )]
     MissingFeature(String),
+    #[error(
+        "it cannot run handlers in threads; leave out --threads, or use the Python or Ruby SDK of 0.2.0 or later"
+    )]
+    NoThreads,
     #[error(transparent)]
     Io(#[from] io::Error),
 }
@@ -58,18 +64,34 @@ pub(super) struct Launched {
     pub pid: Option<i32>,
     pub reader: BufReader<OwnedReadHalf>,
     pub writer: OwnedWriteHalf,
+    pub socket: Socket,
     pub catalog: HandlerCatalog,
+}
+
+/// Where the process connects: once for its pipe, and then for each fetch.
+pub(super) struct Socket {
+    pub listener: UnixListener,
+    folder: TempDir,
 }
 
 /// Fails if the process lacks any of `required_features`.
 pub(super) async fn launch(
     command: &[OsString],
+    threads: usize,
     required_features: &[String],
 ) -> Result<Launched, LaunchError> {
     let (program, arguments) =
         command.split_first().map_or((OsString::new(), command), |(a, b)| (a.clone(), b));
-    let launched = timeout(LOAD_TIMEOUT, start(Command::new(&program).args(arguments))).await;
+    let mut command = Command::new(&program);
+    command
+        .args(arguments)
+        .env_remove(THREADS_VARIABLE)
+        .envs((threads > 1).then(|| (THREADS_VARIABLE, threads.to_string())));
+    let launched = timeout(LOAD_TIMEOUT, start(&mut command)).await;
     let checked = launched.unwrap_or(Err(Cause::TimedOut)).and_then(|launched| {
+        if threads > 1 && !launched.catalog.features.contains(messages::THREADS) {
+            return Err(Cause::NoThreads);
+        }
         let missing = required_features.iter().find(|name| !launched.catalog.features.contains(*name));
         missing.map_or(Ok(launched), |name| Err(Cause::MissingFeature(name.clone())))
     });
@@ -77,14 +99,14 @@ pub(super) async fn launch(
 }
 
 async fn start(command: &mut Command) -> Result<Launched, Cause> {
-    let (folder, listener) = listen().map_err(Cause::Socket)?;
+    let socket = listen().map_err(Cause::Socket)?;
     // The child's stdout goes to stderr, because the worker's own stdout may be printing a task's result.
-    command.env("TASKER_PIPE", folder.path().join("pipe")).stdin(Stdio::null()).stdout(io::stderr());
+    command.env("TASKER_PIPE", socket.folder.path().join("pipe")).stdin(Stdio::null()).stdout(io::stderr());
     let mut tree = ProcessTree::spawn(command).map_err(Cause::Spawn)?;
 
     let handshake = async {
-        let (reader, writer) = listener.accept().await?.0.into_split();
-        let mut reader = BufReader::new(reader);
+        let (reader, writer) = socket.listener.accept().await?.0.into_split();
+        let mut reader = BufReader::with_capacity(messages::BUFFER_BYTES, reader);
         match messages::read(&mut reader).await.transpose()? {
             Some(Message::Ready(catalog)) if catalog.protocol == messages::VERSION => {
                 Ok((reader, writer, catalog))
@@ -101,17 +123,17 @@ async fn start(command: &mut Command) -> Result<Launched, Cause> {
         status = tree.wait() => return Err(Cause::Ended(status?)),
     };
     let pid = writer.as_ref().peer_cred()?.pid();
-    Ok(Launched { tree, pid, reader, writer, catalog })
+    Ok(Launched { tree, pid, reader, writer, socket, catalog })
 }
 
 /// Binds the socket in a folder that only this user can enter. It falls back to `/dev/shm`, which a pod with a
 /// read-only root can still write to.
-fn listen() -> io::Result<(TempDir, UnixListener)> {
-    fn listen_in(parent: impl AsRef<std::path::Path>) -> io::Result<(TempDir, UnixListener)> {
+fn listen() -> io::Result<Socket> {
+    fn listen_in(parent: impl AsRef<std::path::Path>) -> io::Result<Socket> {
         let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
         let folder = tempfile::Builder::new().prefix("tasker-").permissions(private).tempdir_in(parent)?;
         let listener = UnixListener::bind(folder.path().join("pipe"))?;
-        Ok((folder, listener))
+        Ok(Socket { listener, folder })
     }
     listen_in(std::env::temp_dir()).or_else(|error| listen_in("/dev/shm").map_err(|_| error))
 }
@@ -141,9 +163,9 @@ mod tests {
         let (old, new) = (process_announcing(""), process_announcing(r#", "features": ["logs", "undo"]"#));
         let announced = ["undo".to_owned()];
 
-        assert!(launch(&old, &[]).await.is_ok());
-        assert!(launch(&new, &announced).await.is_ok());
-        let error = launch(&old, &announced).await.err().unwrap().to_string();
+        assert!(launch(&old, 1, &[]).await.is_ok());
+        assert!(launch(&new, 1, &announced).await.is_ok());
+        let error = launch(&old, 1, &announced).await.err().unwrap().to_string();
         assert!(error.contains(r#"it lacks the feature "undo""#), "{error}");
     }
 }

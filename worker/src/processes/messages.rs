@@ -15,8 +15,15 @@ use crate::{Checkpoint, Failure, Progress, Success};
 
 pub(super) const VERSION: u32 = 1;
 
-/// Well over the limit of a result, so that an oversized result fails as too large and not as a crash.
-const MAX_LINE_BYTES: u64 = 32 << 20;
+/// The features that concern only the worker and its processes.
+pub(super) const FETCH: &str = "fetch";
+pub(super) const THREADS: &str = "threads";
+
+/// Enough for the steps, or the answers, of a busy moment to take one system call.
+pub(super) const BUFFER_BYTES: usize = 64 << 10;
+
+/// Over the limit of a result, so that an oversized result fails as too large and not as a crash.
+const MAX_LINE_BYTES: u64 = 264 << 20;
 
 pub(super) type CallId = u64;
 
@@ -122,7 +129,7 @@ pub(super) async fn read(pipe: &mut (impl AsyncBufRead + Unpin)) -> Option<Resul
     }
 }
 
-/// Parses the line twice, because serde cannot keep raw JSON inside a tagged enum.
+/// Serde cannot keep raw JSON inside a tagged enum, so a message is parsed twice. A success, which may be large, is not.
 fn parse(line: &[u8]) -> serde_json::Result<Message> {
     #[derive(Deserialize)]
     #[serde(rename_all = "snake_case")]
@@ -136,7 +143,7 @@ fn parse(line: &[u8]) -> serde_json::Result<Message> {
         Checkpoint,
     }
     #[derive(Deserialize)]
-    struct Head {
+    struct Head<'a> {
         #[serde(rename = "type")]
         kind: Kind,
         #[serde(default)]
@@ -145,27 +152,26 @@ fn parse(line: &[u8]) -> serde_json::Result<Message> {
         blocking: bool,
         #[serde(default)]
         retire: bool,
+        #[serde(borrow)]
+        result: Option<&'a RawValue>,
+        metadata: Option<&'a RawValue>,
+        version: Option<String>,
     }
 
-    let Head { kind, id, blocking, retire } = serde_json::from_slice(line)?;
+    let Head { kind, id, blocking, retire, result, metadata, version } = serde_json::from_slice(line)?;
     let outcome = match kind {
         Kind::Ready => return serde_json::from_slice(line).map(Message::Ready),
         Kind::Pull => return Ok(Message::Pull),
         Kind::Alive => return Ok(Message::Alive),
         Kind::Decline => return Ok(Message::Answer(id, Answer::Declined { retire })),
-        Kind::Success => Ok(Progress::Done(serde_json::from_slice::<Succeeded>(line)?.into())),
+        Kind::Success => {
+            let success = Success::new(result.map_or("null", RawValue::get).to_owned());
+            Ok(Progress::Done(success.with_metadata(metadata).with_version(version)))
+        }
         Kind::Failure => Err(serde_json::from_slice::<Failed>(line)?.into()),
         Kind::Checkpoint => Ok(Progress::Yield(Checkpoint::from_json(line)?)),
     };
     Ok(Message::Answer(id, Answer::Finished { outcome, blocking, retire }))
-}
-
-#[derive(Deserialize)]
-struct Succeeded<'a> {
-    #[serde(borrow)]
-    result: Option<&'a RawValue>,
-    metadata: Option<&'a RawValue>,
-    version: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -181,14 +187,6 @@ struct Failed<'a> {
     metadata: Option<&'a RawValue>,
     retry_after: Option<f64>,
     version: Option<String>,
-}
-
-impl From<Succeeded<'_>> for Success<String> {
-    fn from(Succeeded { result, metadata, version }: Succeeded) -> Self {
-        Self::new(result.map_or("null", RawValue::get).to_owned())
-            .with_metadata(metadata)
-            .with_version(version)
-    }
 }
 
 impl From<Failed<'_>> for Failure {
@@ -228,7 +226,11 @@ mod tests {
 
     #[tokio::test]
     async fn a_line_is_bounded_and_must_be_a_message() {
-        assert!(matches!(first_of(&vec![b' '; 33 << 20]).await, Some(Err(PipeError::TooLong))));
+        let endless = std::io::Cursor::new(vec![0; MAX_LINE_BYTES as usize + 1]);
+        assert!(matches!(
+            read(&mut tokio::io::BufReader::with_capacity(BUFFER_BYTES, endless)).await,
+            Some(Err(PipeError::TooLong))
+        ));
         assert!(matches!(first_of(b"hello\n").await, Some(Err(PipeError::Malformed(_)))));
         assert!(matches!(
             first_of(b"{\"type\": \"failure\", \"id\": 1}\n").await,

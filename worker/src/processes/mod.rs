@@ -8,6 +8,7 @@
 
 mod call;
 mod child;
+mod fetches;
 mod launch;
 mod messages;
 mod pool;
@@ -27,6 +28,7 @@ use tokio_util::sync::CancellationToken;
 
 use self::call::Call;
 pub use self::launch::LaunchError;
+use self::messages::FETCH;
 pub(crate) use self::messages::{HandlerCatalog, Request};
 use self::pool::Pool;
 pub(crate) use self::replacement::ProcessLimits;
@@ -35,6 +37,7 @@ pub(crate) use self::tree::ProcessTree;
 use crate::executor::CallResult;
 use crate::handlers::DEFAULT_METHOD;
 use crate::handlers::json::{HandlerJson, StepJson};
+use crate::payloads::Loaded;
 use crate::{Failure, Progress, Step};
 
 /// Resolving a name can mean importing a module, and all that it imports.
@@ -120,14 +123,33 @@ impl HandlerProcesses {
     }
 
     pub(crate) async fn run(&self, step: &Step, limit: Duration, cancel: &CancellationToken) -> CallResult {
-        let request = Request::Step { step: StepJson::of(step) };
-        Call { pool: &self.0, step: Some(step), limit, cancel }.make(&request).await
+        let loaded = match self.load_unless_fetched(step).await {
+            Ok(loaded) => loaded,
+            Err(failure) => return CallResult::not_started(failure),
+        };
+        let request = Request::Step { step: StepJson::of(step, &loaded) };
+        Call { pool: &self.0, step: Some(step), reads: Some(step), limit, cancel }.make(&request).await
+    }
+
+    /// All the step's deferred values, if the processes cannot ask for them.
+    pub(crate) async fn load_unless_fetched(&self, step: &Step) -> Result<Loaded, Failure> {
+        if self.catalog().features.contains(FETCH) { Ok(Loaded::default()) } else { step.load_all().await }
     }
 
     /// Makes a callback, which is any call other than a step, and returns its result as JSON.
     pub(crate) async fn callback(&self, request: &Request<'_>, limit: Duration) -> Result<String, Failure> {
+        self.callback_about(None, request, limit).await
+    }
+
+    /// The same, for one that may fetch the deferred values of the step `reads`.
+    pub(crate) async fn callback_about(
+        &self,
+        reads: Option<&Step>,
+        request: &Request<'_>,
+        limit: Duration,
+    ) -> Result<String, Failure> {
         let cancel = CancellationToken::new();
-        let call = Call { pool: &self.0, step: None, limit, cancel: &cancel }.make(request);
+        let call = Call { pool: &self.0, step: None, reads, limit, cancel: &cancel }.make(request);
         let overdue = async {
             tokio::time::sleep(limit + CALLBACK_WAIT).await;
             cancel.cancel();

@@ -11,9 +11,9 @@ use tokio_util::task::TaskTracker;
 
 use super::child::Child;
 use super::launch::{LaunchError, Launched, launch};
-use super::messages::{CallId, HandlerCatalog};
+use super::messages::{CallId, FETCH, HandlerCatalog};
 use super::replacement::{ProcessLimits, Replacement, Usage};
-use super::scheduler::{ProcessId, Scheduler, Waiter};
+use super::scheduler::{ProcessId, Scheduler, Sharing, Waiter};
 use crate::{Step, features};
 
 pub(super) struct Pool {
@@ -96,7 +96,8 @@ impl Pool {
 
     /// Starts the first process of a new generation. Its `ready` decides what the worker announces.
     pub(super) async fn load(self: &Arc<Self>) -> Result<(), LaunchError> {
-        let mut launched = launch(&self.command, &[]).await?;
+        let threads = self.state().scheduler.threads;
+        let mut launched = launch(&self.command, threads, &[]).await?;
         let catalog = std::mem::take(&mut launched.catalog);
         let mut state = self.state();
         state.scheduler.outdate_all();
@@ -112,7 +113,9 @@ impl Pool {
     /// announced, since any step may be sent to it.
     pub(super) async fn launch_another(&self) -> Result<Launched, LaunchError> {
         let catalog = self.catalog.borrow().clone().unwrap_or_default();
-        launch(&self.command, &features::usable(features::SUPPORTED, Some(&catalog.features))).await
+        let required = features::usable(&[features::SUPPORTED, &[FETCH]].concat(), Some(&catalog.features));
+        let threads = self.state().scheduler.threads;
+        launch(&self.command, threads, &required).await
     }
 
     pub(super) fn add_process(self: &Arc<Self>, state: &mut State, launched: Launched) {
@@ -158,12 +161,12 @@ impl Pool {
     }
 
     /// Joins the queue. Only a step that is not known to block may share a process.
-    pub(super) fn checkout(&self, id: CallId, step: Option<&Step>, exclusive: bool) -> Checkout<'_> {
+    pub(super) fn checkout(&self, id: CallId, step: Option<&Step>, sharing: Sharing) -> Checkout<'_> {
         let (sender, mut assigned) = oneshot::channel();
         let queued = QueuedCall { id, step_uuid: step.map(|step| step.step_uuid().into()), assigned: sender };
         let mut state = self.state();
-        let exclusive = exclusive || step.is_none_or(|step| state.blocks(step));
-        state.scheduler.enqueue(Waiter { exclusive, since: Instant::now(), call: queued });
+        let sharing = if step.is_none_or(|step| state.blocks(step)) { Sharing::Alone } else { sharing };
+        state.scheduler.enqueue(Waiter { sharing, since: Instant::now(), call: queued });
         state.assign_waiters();
         let child = assigned.try_recv().ok();
         if child.is_none() {

@@ -6,59 +6,97 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-/// How long an exclusive call waits for a busy process before another is started.
-const EXCLUSIVE_SPAWN_DELAY: Duration = Duration::from_millis(5);
+/// How long a call waits for a busy process, or for one of its threads, before another is started.
+const SPAWN_DELAY: Duration = Duration::from_millis(5);
 
-/// For calls that can share a process, another is started only if none of them has been assigned for this long.
-/// Counting each call's own wait would start a process for each call on a machine that is short of CPU.
-const SHARED_SPAWN_DELAY: Duration = Duration::from_millis(50);
+/// For async calls, another is started only if none of them has been assigned for this long. Counting each call's own
+/// wait would start a process for each call on a machine that is short of CPU.
+const ASYNC_SPAWN_DELAY: Duration = Duration::from_millis(50);
 
 const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub(super) type ProcessId = u64;
 
+/// Which other calls may be in a call's process.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Sharing {
+    Any,
+    /// A few others that were cut short too. Giving each of a hundred threads its own process at once could take all
+    /// the worker's memory.
+    Few,
+    Alone,
+}
+
+const SHARINGS: [Sharing; 3] = [Sharing::Any, Sharing::Few, Sharing::Alone];
+
 /// What the scheduler knows of one process.
 struct ProcessState {
-    /// Has sent `pull`, and has not been given a call since.
-    pulled: bool,
+    /// How many of its pulls have had no call yet.
+    pulls: usize,
     in_flight: usize,
-    /// Has an exclusive call, and takes no other until that has ended.
-    reserved: bool,
+    /// That of its calls, if it has any.
+    sharing: Sharing,
     /// Is being replaced, or was started before the last reload, so it takes no further call.
     outdated: bool,
     last_used: Instant,
 }
 
 pub(super) struct Waiter<T> {
-    /// Needs a process to itself.
-    pub exclusive: bool,
+    pub sharing: Sharing,
     pub since: Instant,
     pub call: T,
 }
 
 pub(super) struct Scheduler<T> {
+    /// How many blocking handlers a process runs at once.
+    pub threads: usize,
     processes: BTreeMap<ProcessId, ProcessState>,
     waiters: VecDeque<Waiter<T>>,
-    /// When a call that is not exclusive was last assigned.
+    /// When a call that shares with any other was last assigned.
     last_shared: Option<Instant>,
 }
 
+impl Sharing {
+    /// How many such calls keep a process busy. Async calls that share with any other are not held to it.
+    fn capacity(self, threads: usize) -> usize {
+        match self {
+            Self::Any => threads,
+            Self::Few => threads.isqrt(),
+            Self::Alone => 1,
+        }
+    }
+}
+
 impl ProcessState {
-    fn accepts(&self, exclusive: bool) -> bool {
-        self.pulled && !self.outdated && (self.in_flight == 0 || !(exclusive || self.reserved))
+    fn admits(&self, sharing: Sharing) -> bool {
+        !self.outdated && (self.in_flight == 0 || self.sharing == sharing)
+    }
+
+    fn accepts(&self, sharing: Sharing, threads: usize) -> bool {
+        self.pulls > 0
+            && self.admits(sharing)
+            && (sharing == Sharing::Any || self.in_flight < sharing.capacity(threads))
     }
 }
 
 impl<T> Scheduler<T> {
     pub(super) fn new() -> Self {
-        Self { processes: BTreeMap::new(), waiters: VecDeque::new(), last_shared: None }
+        Self { threads: 1, processes: BTreeMap::new(), waiters: VecDeque::new(), last_shared: None }
     }
 
     pub(super) fn add(&mut self, id: ProcessId, now: Instant) {
-        self.processes.insert(
-            id,
-            ProcessState { pulled: false, in_flight: 0, reserved: false, outdated: false, last_used: now },
-        );
+        let process =
+            ProcessState { pulls: 0, in_flight: 0, sharing: Sharing::Any, outdated: false, last_used: now };
+        self.processes.insert(id, process);
+    }
+
+    /// For a call that was cut short with its process, or declined by it.
+    pub(super) fn after_restart(&self, sharing: Sharing) -> Sharing {
+        if sharing == Sharing::Any && Sharing::Few.capacity(self.threads) > 1 {
+            Sharing::Few
+        } else {
+            Sharing::Alone
+        }
     }
 
     pub(super) fn remove(&mut self, id: ProcessId) {
@@ -80,7 +118,7 @@ impl<T> Scheduler<T> {
     }
 
     pub(super) fn pull(&mut self, id: ProcessId) {
-        self.processes.entry(id).and_modify(|process| process.pulled = true);
+        self.processes.entry(id).and_modify(|process| process.pulls = (process.pulls + 1).min(self.threads));
     }
 
     /// Whether the process has more than one call in flight.
@@ -110,26 +148,40 @@ impl<T> Scheduler<T> {
     /// Assigns the oldest call that some process can accept. It picks the busiest process, or the most recently
     /// used if all are idle, so that async calls gather in one process and the rest can retire.
     pub(super) fn assign_next(&mut self, now: Instant) -> Option<(ProcessId, T)> {
-        let any_accepts =
-            [false, true].map(|exclusive| self.processes.values().any(|process| process.accepts(exclusive)));
-        let position = self.waiters.iter().position(|waiter| any_accepts[usize::from(waiter.exclusive)])?;
-        let Waiter { exclusive, call, .. } = self.waiters.remove(position)?;
-        let candidates = self.processes.iter_mut().filter(|(_, process)| process.accepts(exclusive));
+        let threads = self.threads;
+        let is_accepted =
+            SHARINGS.map(|sharing| self.processes.values().any(|process| process.accepts(sharing, threads)));
+        let position = self.waiters.iter().position(|waiter| is_accepted[waiter.sharing as usize])?;
+        let Waiter { sharing, call, .. } = self.waiters.remove(position)?;
+        let candidates = self.processes.iter_mut().filter(|(_, process)| process.accepts(sharing, threads));
         let (id, process) = candidates.max_by_key(|(_, process)| (process.in_flight, process.last_used))?;
-        process.reserved = exclusive;
-        (process.pulled, process.in_flight) = (false, process.in_flight + 1);
-        self.last_shared = if exclusive { self.last_shared } else { Some(now) };
+        (process.sharing, process.pulls, process.in_flight) =
+            (sharing, process.pulls - 1, process.in_flight + 1);
+        self.last_shared = if sharing == Sharing::Any { Some(now) } else { self.last_shared };
         Some((*id, call))
     }
 
-    /// For each waiting call, the time at which a new process should be started for it.
-    pub(super) fn spawn_times(&self) -> impl Iterator<Item = Instant> {
-        self.waiters.iter().map(|waiter| match waiter.exclusive {
-            true => waiter.since + EXCLUSIVE_SPAWN_DELAY,
-            false => {
-                self.last_shared.map_or(waiter.since, |last| last.max(waiter.since)) + SHARED_SPAWN_DELAY
-            }
-        })
+    /// How many processes should be starting for the calls that wait, and the next time at which that may rise.
+    pub(super) fn processes_wanted(&self, now: Instant) -> (usize, Option<Instant>) {
+        let wanted_for = |sharing: Sharing| {
+            let waiters = self.waiters.iter().filter(|waiter| waiter.sharing == sharing);
+            let overdue = waiters.filter(|waiter| self.spawn_time(waiter) <= now).count();
+            let capacity = sharing.capacity(self.threads);
+            // A thread that is free has a pull on its way.
+            let with_threads =
+                self.processes.values().filter(|process| capacity > 1 && process.admits(sharing));
+            let free: usize = with_threads.map(|process| capacity.saturating_sub(process.in_flight)).sum();
+            overdue.saturating_sub(free).div_ceil(capacity)
+        };
+        let next = self.waiters.iter().map(|waiter| self.spawn_time(waiter)).filter(|time| *time > now).min();
+        (SHARINGS.into_iter().map(wanted_for).sum(), next)
+    }
+
+    fn spawn_time(&self, Waiter { sharing, since, .. }: &Waiter<T>) -> Instant {
+        match (sharing, self.threads) {
+            (Sharing::Any, 1) => self.last_shared.map_or(*since, |last| last.max(*since)) + ASYNC_SPAWN_DELAY,
+            _ => *since + SPAWN_DELAY,
+        }
     }
 
     /// Removes the idle processes that are outdated or past the idle timeout, or with `all_idle`, every idle one.
@@ -148,6 +200,7 @@ impl<T> Scheduler<T> {
 
 #[cfg(test)]
 mod tests {
+    use super::Sharing::*;
     use super::*;
 
     struct Fixture {
@@ -165,8 +218,8 @@ mod tests {
             Self { scheduler, now }
         }
 
-        fn call(&mut self, call: &'static str, exclusive: bool) -> Option<ProcessId> {
-            self.scheduler.enqueue(Waiter { exclusive, since: self.now, call });
+        fn call(&mut self, call: &'static str, sharing: Sharing) -> Option<ProcessId> {
+            self.scheduler.enqueue(Waiter { sharing, since: self.now, call });
             self.scheduler.assign_next(self.now).map(|(id, _)| id)
         }
     }
@@ -174,37 +227,65 @@ mod tests {
     #[test]
     fn async_calls_gather_in_one_process_and_a_blocking_one_gets_its_own() {
         let mut fixture = Fixture::with_idle(2);
-        let shared = fixture.call("first", false).unwrap();
+        let shared = fixture.call("first", Any).unwrap();
         fixture.scheduler.pull(shared);
-        assert_eq!(fixture.call("second", false), Some(shared));
+        assert_eq!(fixture.call("second", Any), Some(shared));
         fixture.scheduler.pull(shared);
 
-        let own = fixture.call("blocking", true).unwrap();
+        let own = fixture.call("blocking", Alone).unwrap();
         assert_ne!(own, shared);
         fixture.scheduler.pull(own);
-        assert_eq!(fixture.call("third", false), Some(shared));
-        assert_eq!(fixture.call("fourth", false), None);
+        assert_eq!(fixture.call("third", Any), Some(shared));
+        assert_eq!(fixture.call("fourth", Any), None);
     }
 
     #[test]
     fn a_call_that_must_be_alone_holds_up_none_that_can_share() {
         let mut fixture = Fixture::with_idle(1);
-        fixture.call("first", false);
+        fixture.call("first", Any);
         fixture.scheduler.pull(1);
-        assert_eq!(fixture.call("blocking", true), None);
-        assert_eq!(fixture.call("second", false), Some(1));
+        assert_eq!(fixture.call("blocking", Alone), None);
+        assert_eq!(fixture.call("second", Any), Some(1));
     }
 
     #[test]
     fn async_calls_start_no_new_process_while_any_is_being_assigned() {
         let mut fixture = Fixture::with_idle(1);
         for call in ["first", "second", "third"] {
-            fixture.call(call, false);
+            fixture.call(call, Any);
         }
         fixture.now += Duration::from_secs(1);
         fixture.scheduler.pull(1);
         assert_eq!(fixture.scheduler.assign_next(fixture.now), Some((1, "second")));
-        assert_eq!(fixture.scheduler.spawn_times().collect::<Vec<_>>(), [fixture.now + SHARED_SPAWN_DELAY]);
+        assert_eq!(
+            fixture.scheduler.processes_wanted(fixture.now),
+            (0, Some(fixture.now + ASYNC_SPAWN_DELAY))
+        );
+    }
+
+    #[test]
+    fn a_process_is_started_for_each_set_of_threads_that_the_waiting_calls_need() {
+        let mut fixture = Fixture::with_idle(1);
+        fixture.scheduler.threads = 4;
+        (1..4).for_each(|_| fixture.scheduler.pull(1));
+        let assigned = (0..9).filter_map(|_| fixture.call("step", Any)).count();
+        assert_eq!((assigned, fixture.scheduler.processes_wanted(fixture.now + SPAWN_DELAY)), (4, (2, None)));
+
+        fixture.scheduler.add(2, fixture.now);
+        assert_eq!(fixture.scheduler.processes_wanted(fixture.now + SPAWN_DELAY), (1, None));
+    }
+
+    #[test]
+    fn threads_that_were_cut_short_run_again_in_small_groups_and_then_alone() {
+        let mut fixture = Fixture::with_idle(1);
+        assert_eq!(fixture.scheduler.after_restart(Any), Alone);
+        fixture.scheduler.threads = 100;
+        assert_eq!([Any, Few].map(|sharing| fixture.scheduler.after_restart(sharing)), [Few, Alone]);
+
+        (1..100).for_each(|_| fixture.scheduler.pull(1));
+        assert_eq!((0..99).filter_map(|_| fixture.call("neighbour", Few)).count(), 10);
+        assert_eq!(fixture.call("new", Any), None);
+        assert_eq!(fixture.scheduler.processes_wanted(fixture.now + SPAWN_DELAY).0, 9 + 1);
     }
 
     #[test]
@@ -213,7 +294,7 @@ mod tests {
         assert!(fixture.scheduler.retire(fixture.now, false).is_empty());
         assert_eq!(fixture.scheduler.retire(fixture.now + IDLE_TIMEOUT, false).len(), 2);
 
-        let busy = fixture.call("last", true).unwrap();
+        let busy = fixture.call("last", Alone).unwrap();
         fixture.scheduler.outdate_all();
         assert!(fixture.scheduler.retire(fixture.now, true).is_empty());
         assert!(fixture.scheduler.release(busy, fixture.now));

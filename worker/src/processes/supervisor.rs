@@ -30,6 +30,7 @@ const IDLE_CHECK_INTERVAL: Duration = Duration::from_secs(10);
 
 pub(crate) struct SupervisorOptions {
     pub concurrency: usize,
+    pub threads: usize,
     pub starvation_threshold: Duration,
     pub limits: ProcessLimits,
 }
@@ -52,6 +53,7 @@ pub(super) async fn supervise(
 /// Returns only if it fails.
 async fn scale(pool: &Arc<Pool>, options: SupervisorOptions) -> Result<(), LaunchError> {
     pool.state().limits = options.limits;
+    pool.state().scheduler.threads = options.threads;
     pool.load().await?;
     let max_starting = available_parallelism().map_or(1, NonZero::get).max(CONCURRENT_STARTS);
     let (mut starting, mut failed_starts) = (FuturesUnordered::new(), 0);
@@ -106,9 +108,8 @@ fn processes_wanted(state: &State, now: Instant) -> (usize, Option<Instant>) {
     if now < not_before {
         return (0, Some(not_before));
     }
-    let overdue = state.scheduler.spawn_times().filter(|time| *time <= now).count();
-    let next = state.scheduler.spawn_times().filter(|time| *time > now).min();
-    (overdue.max(usize::from(state.scheduler.active_count() == 0)), next)
+    let (wanted, next) = state.scheduler.processes_wanted(now);
+    (wanted.max(usize::from(state.scheduler.active_count() == 0)), next)
 }
 
 fn backoff(crashes: u32) -> Duration {

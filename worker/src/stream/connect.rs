@@ -19,6 +19,7 @@ use tonic::{Code, Status, Streaming};
 
 use super::credentials::{AuthHeader, Credentials};
 use crate::Endpoint;
+use crate::payloads::PayloadChannels;
 
 const DIAL_TIMEOUT: Duration = Duration::from_secs(2);
 const WELCOME_TIMEOUT: Duration = Duration::from_secs(10);
@@ -40,6 +41,7 @@ pub(crate) type AuthChannel = InterceptedService<Channel, AuthHeader>;
 
 pub(crate) struct Stream {
     pub channel: AuthChannel,
+    pub payload_channels: PayloadChannels,
     pub outbox: mpsc::Sender<WorkRequest>,
     pub inbox: Streaming<WorkResponse>,
     pub heartbeat_interval: Duration,
@@ -97,7 +99,11 @@ impl Connector {
         Err(failure)
     }
 
-    async fn dial(&self, endpoint: &Endpoint, address: SocketAddr) -> Result<AuthChannel, ConnectError> {
+    async fn dial(
+        &self,
+        endpoint: &Endpoint,
+        address: SocketAddr,
+    ) -> Result<(AuthChannel, PayloadChannels), ConnectError> {
         let mut builder = Channel::from_shared(format!("{}://{address}", endpoint.scheme()))?
             // The `:authority` of each call, by which a mesh or a gateway routes it.
             .origin(endpoint.to_string().parse()?)
@@ -108,7 +114,9 @@ impl Connector {
             tasker_serving::install_crypto();
             builder = builder.tls_config(self.credentials.tls_config()?.domain_name(name))?;
         }
-        Ok(AuthChannel::new(builder.connect().await?, self.credentials.auth_header()?))
+        let (channel, auth) = (builder.connect().await?, self.credentials.auth_header()?);
+        let [fetch, store] = [(); 2].map(|()| AuthChannel::new(builder.connect_lazy(), auth.clone()));
+        Ok((AuthChannel::new(channel, auth), PayloadChannels { fetch, store }))
     }
 
     async fn open(
@@ -117,7 +125,7 @@ impl Connector {
         address: SocketAddr,
         hello: Hello,
     ) -> Result<Stream, ConnectError> {
-        let channel = self.dial(endpoint, address).await?;
+        let (channel, payload_channels) = self.dial(endpoint, address).await?;
         let (outbox, outgoing) = mpsc::channel(OUTBOX_CAPACITY);
         outbox.send(work_request::Message::Hello(hello).into()).await?;
 
@@ -127,7 +135,7 @@ impl Connector {
         match inbox.message().await?.and_then(|response| response.message) {
             Some(work_response::Message::Welcome(welcome)) => {
                 let heartbeat_interval = Duration::from_millis(welcome.heartbeat_interval_ms.max(1));
-                Ok(Stream { channel, outbox, inbox, heartbeat_interval })
+                Ok(Stream { channel, payload_channels, outbox, inbox, heartbeat_interval })
             }
             _ => Err("the stream did not begin with a welcome".into()),
         }

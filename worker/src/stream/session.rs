@@ -21,6 +21,7 @@ use super::{Capabilities, HeldClaims, SharedStatus};
 use crate::Step;
 use crate::events::EventDispatcher;
 use crate::executor::{Completion, Job};
+use crate::payloads::PayloadClient;
 use crate::shedding::Throttle;
 
 /// Prevents a tight loop if a server accepts each stream and ends it at once.
@@ -41,6 +42,9 @@ pub(crate) struct Session {
     pub dispatch: mpsc::Sender<Job>,
     pub completions: mpsc::Receiver<Completion>,
     pub events: Arc<EventDispatcher>,
+    pub payloads: Arc<PayloadClient>,
+    /// How many of the running steps wait for object storage, and so take no slot.
+    pub waiting: watch::Receiver<usize>,
     /// True while the worker is connected and not draining.
     pub ready: watch::Sender<bool>,
     pub status: SharedStatus,
@@ -82,8 +86,9 @@ impl Session {
     }
 
     async fn run_stream(&mut self, stream: Stream, mut granted: u32) -> Result<StreamEnd, StreamError> {
-        let Stream { channel, outbox, mut inbox, heartbeat_interval } = stream;
+        let Stream { channel, payload_channels, outbox, mut inbox, heartbeat_interval } = stream;
         self.status.lock().channel = Some(channel);
+        self.payloads.channels.send_replace(Some(payload_channels));
         for Completion { report, .. } in self.held.reported.values() {
             send(&outbox, Outgoing::Report(report.clone())).await?;
         }
@@ -104,6 +109,7 @@ impl Session {
                 }
                 _ = heartbeat.tick() => Some(Outgoing::Heartbeat(Heartbeat { held: self.held.claims() })),
                 () = self.throttle.memory_changed() => None,
+                Ok(()) = self.waiting.changed() => None,
                 () = self.drain.cancelled(), if !draining => {
                     draining = true;
                     self.ready.send_replace(false);
@@ -142,7 +148,7 @@ impl Session {
             Some(Incoming::Assignment(assignment)) => {
                 let cancel = self.interrupt.child_token();
                 self.held.running.insert(assignment.claim.unwrap_or_default(), cancel.clone());
-                let _ = self.dispatch.send(Job { step: Step(assignment.into()), cancel }).await;
+                let _ = self.dispatch.send(Job { step: Step::new(assignment), cancel }).await;
             }
             Some(Incoming::Settled(Settled { claim, recorded, failed })) => {
                 let claim = claim.unwrap_or_default();
@@ -170,10 +176,11 @@ impl Session {
     /// How many steps to ask for now. Also updates the status.
     fn slots(&mut self) -> u32 {
         let (running, unsettled) = (self.held.running.len(), self.held.reported.len());
-        let (offered, draining) = (self.throttle.slots(running, unsettled), self.drain.is_cancelled());
+        let (waiting, draining) = (*self.waiting.borrow(), self.drain.is_cancelled());
+        let offered = self.throttle.slots(running.saturating_sub(waiting), unsettled);
         let mut status = self.status.lock();
         (status.running, status.unsettled, status.draining) = (running, unsettled, draining);
-        status.slots = if draining { 0 } else { offered };
+        status.slots = if draining || offered == 0 { 0 } else { offered + waiting as u32 };
         status.slots
     }
 }

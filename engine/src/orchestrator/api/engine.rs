@@ -1,20 +1,23 @@
 use std::sync::Arc;
 
+use bytes::Bytes;
+use futures::Stream;
 use tokio::sync::watch;
 
 use super::process_status::ProcessStatus;
 use super::reader::TaskReader;
 use super::writer::TaskWriter;
 use crate::orchestrator::cache::TemplateName;
-use crate::orchestrator::common::{Error, Health, IntakeState, Settings};
+use crate::orchestrator::common::{Error, Health, IntakeState, Settings, TransferError};
 use crate::orchestrator::dispatch::{
-    HandlerDiscovery, HandlerInquiries, WorkerAcceptor, WorkerHello, WorkerMessages, WorkerSession,
+    Deferred, HandlerDiscovery, HandlerInquiries, Payloads, Pieces, WorkerAcceptor, WorkerHello,
+    WorkerMessages, WorkerSession,
 };
 use crate::orchestrator::protection::{Breaker, Breakers, Pressure};
 use crate::orchestrator::waiting::{Waiters, Watchers};
 use crate::store::{Database, PoolUsage, Registration, TemplateSummary};
 use crate::template::Revision;
-use crate::workflow::Offer;
+use crate::workflow::{Claim, Offer};
 
 /// The server's handle on one orchestration process. It is cheap to clone. No part of the engine depends on it.
 #[derive(Clone)]
@@ -26,6 +29,7 @@ pub struct Engine {
     pub(crate) waiters: Arc<Waiters>,
     pub(crate) watchers: Arc<Watchers>,
     pub(crate) workers: Arc<WorkerAcceptor>,
+    pub(crate) payloads: Arc<Payloads>,
     pub(crate) handlers: Arc<HandlerDiscovery>,
     pub(crate) status: Arc<ProcessStatus>,
     pub(crate) breakers: Arc<Breakers<Breaker>>,
@@ -58,6 +62,25 @@ impl Engine {
 impl Engine {
     pub async fn connect_worker(&self, hello: WorkerHello) -> Result<(WorkerSession, WorkerMessages), Error> {
         self.workers.accept(hello).await
+    }
+
+    /// The values that the claim's assignment deferred.
+    pub async fn fetch_inputs(&self, claim: Claim, values: &[Deferred]) -> Result<Pieces, TransferError> {
+        self.payloads.fetch(claim, values).await
+    }
+
+    pub fn has_object_storage(&self) -> bool {
+        self.payloads.objects.is_some()
+    }
+
+    /// Puts a result in object storage. Report it afterwards, as [`Payload::in_object_storage`](crate::workflow::Payload).
+    pub async fn store_result(
+        &self,
+        claim: Claim,
+        bytes: usize,
+        data: impl Stream<Item = Bytes> + Unpin,
+    ) -> Result<(), TransferError> {
+        self.payloads.store(claim, bytes, data).await
     }
 
     pub fn inquiries(&self, offer: Offer) -> HandlerInquiries {

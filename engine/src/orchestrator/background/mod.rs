@@ -2,6 +2,7 @@
 
 mod breaker_probes;
 mod listening;
+mod objects;
 mod outbox;
 mod polling;
 mod pressure_log;
@@ -11,6 +12,7 @@ mod sweep;
 
 pub(super) use self::breaker_probes::BreakerProber;
 pub(super) use self::listening::HintListener;
+pub(super) use self::objects::ObjectSweeper;
 pub(super) use self::outbox::OutboxRelay;
 pub(super) use self::polling::Poller;
 pub(super) use self::pressure_log::log_pressure;

@@ -2,30 +2,54 @@ use std::sync::Mutex;
 
 use super::lru::Lru;
 use crate::orchestrator::common::{MemoryBudget, Share};
-use crate::store::{InputKey, InputValue, StoredInput};
+use crate::store::{InputKey, InputValue, SMALL_INPUT_BYTES, StoredInput, WantedInput};
 use crate::template::StepIndex;
 use crate::workflow::{StepState, TaskChanges, TaskHeader};
 
 const ENTRY_BYTES: usize = 256;
 
 /// Inputs that were recently stored or read. It holds only values that can never change.
-pub(crate) struct InputCache(Mutex<Lru<InputKey, StoredInput>>);
+pub(crate) struct InputCache(Mutex<Lru<Entry, StoredInput>>);
+
+#[derive(PartialEq, Eq, Hash)]
+enum Entry {
+    Value(InputKey),
+    /// Kept apart from a large value, so that a step which is only told of it neither needs it nor keeps it cached.
+    Size(InputKey),
+}
 
 impl InputCache {
     pub(crate) fn new(memory: MemoryBudget) -> Self {
         let weigh = |input: &StoredInput| match input {
             StoredInput::Value(value) => ENTRY_BYTES + value.bytes(),
-            StoredInput::Absent(_) => ENTRY_BYTES,
+            StoredInput::Larger(_) | StoredInput::Absent(_) => ENTRY_BYTES,
         };
         Self(Mutex::new(Lru::new(memory.bytes_for(Share::Inputs), weigh)))
     }
 
-    pub(crate) fn get(&self, key: &InputKey) -> Option<StoredInput> {
-        self.0.lock().unwrap().get(key).cloned()
+    pub(crate) fn get(&self, WantedInput { key, max_bytes }: WantedInput) -> Option<StoredInput> {
+        let (mut cache, max_bytes) = (self.0.lock().unwrap(), max_bytes.unwrap_or(usize::MAX));
+        if let Some(&StoredInput::Larger(bytes)) = cache.get(&Entry::Size(key))
+            && bytes > max_bytes
+        {
+            return Some(StoredInput::Larger(bytes));
+        }
+        Some(match cache.get(&Entry::Value(key))? {
+            StoredInput::Value(value) if value.size() > max_bytes => StoredInput::Larger(value.size()),
+            input => input.clone(),
+        })
     }
 
-    pub(crate) fn put(&self, key: InputKey, value: StoredInput) {
-        self.0.lock().unwrap().put(key, value);
+    pub(crate) fn put(&self, key: InputKey, input: StoredInput) {
+        let mut cache = self.0.lock().unwrap();
+        match &input {
+            StoredInput::Larger(_) => return cache.put(Entry::Size(key), input),
+            StoredInput::Value(value) if value.size() > SMALL_INPUT_BYTES => {
+                cache.put(Entry::Size(key), StoredInput::Larger(value.size()));
+            }
+            _ => {}
+        }
+        cache.put(Entry::Value(key), input);
     }
 
     pub(crate) fn clear(&self) {
@@ -36,8 +60,10 @@ impl InputCache {
     pub(crate) fn forget(&self, task: &TaskHeader) {
         let steps = (0..task.revision.steps().len() as u32).map(|index| StepIndex(index).into());
         let mut cache = self.0.lock().unwrap();
-        cache.take(&InputKey::Context(task.id));
-        steps.for_each(|step| drop(cache.take(&InputKey::Result(task.id, step))));
+        for key in steps.map(|step| InputKey::Result(task.id, step)).chain([InputKey::Context(task.id)]) {
+            cache.take(&Entry::Value(key));
+            cache.take(&Entry::Size(key));
+        }
     }
 
     /// Caches the inputs that the task's next steps will need.

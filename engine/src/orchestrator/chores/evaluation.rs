@@ -6,7 +6,7 @@ use super::children::TemplatesSeen;
 use super::runner::ChoreRunner;
 use super::scope::{Scope, Unfinished};
 use crate::orchestrator::commit::ChoreResult;
-use crate::template::{Role, Variable};
+use crate::template::Role;
 use crate::workflow::evaluate::{Question, WaitSettings, as_condition, as_items, wait_settings};
 use crate::workflow::{Evaluation, Start, does_the_work};
 
@@ -63,7 +63,7 @@ async fn ask(scope: &Scope<'_>) -> Result<Evaluation, Unfinished> {
 
 async fn judge_round(scope: &Scope<'_>) -> Result<Evaluation, Unfinished> {
     Ok(match scope.answer(Question::Until(scope.step.index()), as_condition).await? {
-        true => Evaluation::Finish(scope.variable(&Variable::Result).await?),
+        true => Evaluation::Finish(scope.last_result().await?),
         false => Evaluation::Start(None, Start::Plain),
     })
 }

@@ -185,7 +185,13 @@ impl Scope<'_> {
         if index == self.subject().index() { self.subject() } else { index.into() }
     }
 
-    pub(super) async fn variable(&self, variable: &Variable) -> Result<Payload, store::Error> {
+    /// That of the round which has just ended. Unlike a variable, it may be in object storage.
+    pub(super) async fn last_result(&self) -> Result<Payload, store::Error> {
+        let stored = self.runner.inputs.get(InputKey::Result(self.task.id, self.subject()), Vec::new).await?;
+        Ok(stored.into_json().unwrap_or_else(Payload::null))
+    }
+
+    async fn variable(&self, variable: &Variable) -> Result<Payload, store::Error> {
         let (task, subject) = (self.task.id, self.subject());
         match variable {
             Variable::Context => self.stored(InputKey::Context(task)).await,

@@ -31,8 +31,10 @@ pub(crate) enum Share {
     Reports,
     /// The reports of tasks that another transaction has locked.
     ParkedReports,
-    /// Payloads on their way to workers and to object storage.
+    /// Large inputs on their way to workers.
     Deliveries,
+    /// Results on their way to and from object storage.
+    Objects,
     /// What was read for clients, until they have taken it.
     Replies,
 }
@@ -41,8 +43,9 @@ impl Share {
     const fn percent(self) -> usize {
         match self {
             Self::NewTasks | Self::Reports => 16,
-            Self::Templates | Self::OpenTasks | Self::Replies => 12,
-            Self::Inputs | Self::Expressions | Self::ParkedReports | Self::Deliveries => 8,
+            Self::Objects => 4,
+            Self::Templates | Self::Replies => 12,
+            Self::OpenTasks | Self::Inputs | Self::Expressions | Self::ParkedReports | Self::Deliveries => 8,
         }
     }
 }
@@ -127,6 +130,7 @@ mod tests {
             Reports,
             ParkedReports,
             Deliveries,
+            Objects,
             Replies,
         ];
         assert_eq!(shares.map(Share::percent).iter().sum::<usize>(), 100);

@@ -7,6 +7,7 @@ mod intake_state;
 mod memory;
 mod runtime;
 mod settings;
+mod transfer_error;
 mod wakeups;
 
 pub(super) use self::chores::{Chore, ChoreKind, ChoreQueue};
@@ -18,4 +19,5 @@ pub(super) use self::memory::{Allowance, Reservation, Share};
 pub use self::memory::{InvalidMemoryBudget, MemoryBudget};
 pub(super) use self::runtime::{catch_panic, catch_panic_async, jittered, resume_panic, run_blocking};
 pub use self::settings::{DeploymentMode, InvalidRetention, Retention, Settings, Storage, UnknownMode};
+pub use self::transfer_error::TransferError;
 pub(super) use self::wakeups::Wakeups;

@@ -1,6 +1,9 @@
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 use std::time::Duration;
+
+use object_store::ObjectStore;
 
 use super::memory::MemoryBudget;
 use crate::messaging::{Backend, PgmqSettings};
@@ -59,6 +62,8 @@ pub struct Settings {
 #[non_exhaustive]
 pub struct Storage {
     pub memory: MemoryBudget,
+    /// For results that are too large for a row. Without it, they fail their steps.
+    pub objects: Option<Arc<dyn ObjectStore>>,
 }
 
 impl Default for Settings {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
+use super::deferral::Deferred;
 use super::input_keys::{batchable_of, input_keys, why_missing};
 use crate::orchestrator::commit::GrantedClaim;
 use crate::store::{InputKey, InputValue, StoredInput};
@@ -25,6 +26,8 @@ pub struct Assignment {
     /// 1 on the first run.
     pub attempt: u32,
     pub context: Payload,
+    /// The size of a context that the worker must fetch. `context` is then empty.
+    pub deferred_context: Option<usize>,
     /// `None` if they are the template's `initialization`.
     pub settings: Option<Payload>,
     /// The value of the step's `input` alone.
@@ -32,6 +35,8 @@ pub struct Assignment {
     /// For an instance of a batch worker: its settings, overlaid with its cursor.
     pub inputs: Option<Payload>,
     pub ancestors: Vec<Ancestor>,
+    /// Those whose results the worker must fetch.
+    pub deferred_ancestors: Vec<DeferredAncestor>,
     pub missing_results: Vec<MissingResults>,
     pub checkpoint: Option<Payload>,
     pub previous_failure: Option<Payload>,
@@ -43,6 +48,14 @@ pub struct Ancestor {
     pub name: String,
     pub result: Payload,
     pub metadata: Option<Payload>,
+}
+
+#[derive(Debug)]
+pub struct DeferredAncestor {
+    pub id: StepId,
+    pub name: String,
+    pub result: Deferred,
+    pub bytes: usize,
 }
 
 /// An assignment whose inputs are still being read.
@@ -69,10 +82,12 @@ impl<'a> Draft<'a> {
             step_name: String::new(),
             attempt: *attempt,
             context: Payload::empty(),
+            deferred_context: None,
             settings: None,
             input: None,
             inputs: None,
             ancestors: Vec::new(),
+            deferred_ancestors: Vec::new(),
             missing_results: Vec::new(),
             checkpoint: None,
             previous_failure: None,
@@ -88,6 +103,7 @@ impl<'a> Draft<'a> {
         let value = match input {
             StoredInput::Value(value) => value,
             StoredInput::Absent(state) => return self.note_absent(key, state),
+            StoredInput::Larger(_) => unreachable!("a larger input is deferred, or read whole"),
         };
         let subject = self.undone.unwrap_or(self.grant.claim.step);
         match key {
@@ -104,6 +120,16 @@ impl<'a> Draft<'a> {
                 self.add_batch(worker, &value.json)
             }
             InputKey::Errors(..) | InputKey::Standing(..) | InputKey::Origin(_) => {}
+        }
+    }
+
+    pub(super) fn defer(&mut self, value: Deferred, bytes: usize) {
+        match value {
+            Deferred::Context => self.assignment.deferred_context = Some(bytes),
+            Deferred::Result(id) | Deferred::List(id) => {
+                let name = self.name_of(id);
+                self.assignment.deferred_ancestors.push(DeferredAncestor { id, name, result: value, bytes });
+            }
         }
     }
 
@@ -167,8 +193,12 @@ impl<'a> Draft<'a> {
     }
 
     fn add_ancestor(&mut self, id: StepId, InputValue { json, metadata }: InputValue) {
-        let name = self.instance_names.remove(&id).unwrap_or_else(|| self.definition(id).name.clone());
+        let name = self.name_of(id);
         self.assignment.ancestors.push(Ancestor { id, name, result: json, metadata });
+    }
+
+    fn name_of(&mut self, id: StepId) -> String {
+        self.instance_names.remove(&id).unwrap_or_else(|| self.definition(id).name.clone())
     }
 
     fn note_missing(&mut self, step: StepId, why: WhyMissing) {

@@ -8,10 +8,11 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout};
 
 use super::lease_renewal::Heartbeats;
+use super::step_inputs::InputLoader;
 use super::worker_messages::WorkerMessages;
 use crate::orchestrator::cache::InputReader;
 use crate::orchestrator::commit::{ConnectedWorker, Inbox, Input, SessionId, Work};
-use crate::orchestrator::common::Error;
+use crate::orchestrator::common::{Allowance, Error};
 use crate::store::{self, Database};
 use crate::workflow::{Claim, Offer, Report, WorkerId};
 
@@ -49,6 +50,7 @@ pub(crate) struct WorkerAcceptor {
     pub db: Database,
     pub inbox: Arc<Inbox>,
     pub inputs: InputReader,
+    pub deliveries: Allowance,
     pub heartbeats: Arc<Heartbeats>,
     pub lease: Duration,
     pub heartbeat_interval: Duration,
@@ -74,7 +76,8 @@ impl WorkerAcceptor {
             heartbeats: self.heartbeats.clone(),
             heartbeat_interval: self.heartbeat_interval,
         };
-        Ok((session, WorkerMessages::new(id, notices, self.inputs.clone(), self.inbox.clone())))
+        let loader = InputLoader::new(self.inputs.clone(), self.deliveries.clone());
+        Ok((session, WorkerMessages::new(id, notices, loader, self.inbox.clone())))
     }
 }
 

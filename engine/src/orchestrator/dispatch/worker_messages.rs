@@ -6,8 +6,7 @@ use std::sync::Arc;
 use tokio::sync::mpsc;
 
 use super::assignment::Assignment;
-use super::step_inputs::{InputError, load_assignment};
-use crate::orchestrator::cache::InputReader;
+use super::step_inputs::{InputError, InputLoader};
 use crate::orchestrator::commit::{GrantedClaim, Inbox, Input, SessionId, Work, WorkerNotice};
 use crate::orchestrator::common::catch_panic_async;
 use crate::store;
@@ -32,7 +31,7 @@ pub enum WorkerMessage {
 pub struct WorkerMessages {
     session: SessionId,
     notices: NoticeQueue,
-    inputs: InputReader,
+    loader: InputLoader,
     inbox: Arc<Inbox>,
 }
 
@@ -46,15 +45,21 @@ impl WorkerMessages {
     pub(super) fn new(
         session: SessionId,
         notices: mpsc::Receiver<WorkerNotice>,
-        inputs: InputReader,
+        loader: InputLoader,
         inbox: Arc<Inbox>,
     ) -> Self {
-        Self { session, notices: NoticeQueue { buffered: VecDeque::new(), channel: notices }, inputs, inbox }
+        Self { session, notices: NoticeQueue { buffered: VecDeque::new(), channel: notices }, loader, inbox }
+    }
+
+    /// For a worker that can [fetch](crate::orchestrator::Engine::fetch_inputs) large values, and need not be sent them.
+    pub fn defer_large_inputs(&mut self) {
+        self.loader.can_fetch = true;
     }
 
     /// `None` when the session is over. After an error, end the session. Once the worker has connected again, the
     /// next renewal of its lease finds that the step never arrived, and queues it again.
     pub async fn next(&mut self) -> Result<Option<WorkerMessage>, store::Error> {
+        self.loader.release();
         while let Some(notice) = self.notices.next().await {
             let grant = match notice {
                 WorkerNotice::Settled(claim, status) => {
@@ -64,8 +69,7 @@ impl WorkerMessages {
                 WorkerNotice::Stop(claim) => return Ok(Some(WorkerMessage::Stop(claim))),
                 WorkerNotice::Run(grant) => grant,
             };
-            let loading =
-                load_assignment(&self.inputs, &grant, || self.notices.upcoming_steps().cloned().collect());
+            let loading = self.loader.load(&grant, || self.notices.upcoming_steps().cloned().collect());
             match catch_panic_async(loading).await.unwrap_or_else(|message| Err(InputError::Panic(message))) {
                 Ok(assignment) => return Ok(Some(WorkerMessage::Run(assignment))),
                 Err(InputError::Store(error)) if !error.is_caused_by_data() => return Err(error),
@@ -76,7 +80,8 @@ impl WorkerMessages {
         Ok(None)
     }
 
-    async fn fail(&self, claim: Claim, failure: Failure) {
+    async fn fail(&mut self, claim: Claim, failure: Failure) {
+        self.loader.release();
         let report = Report::Finished(failure.into());
         self.inbox.send(Input::Work(Work::report(self.session, claim, report))).await;
     }

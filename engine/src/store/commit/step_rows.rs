@@ -66,7 +66,7 @@ impl StepChangeRow {
             token,
             delay,
             execution_ms: outcome.map(|outcome| outcome.duration.as_millis().try_into().unwrap_or(i64::MAX)),
-            result_bytes: result.map(|result| result.as_str().len() as i32),
+            result_bytes: result.map(|result| result.size() as i32),
             result: result.map(|result| As(result.as_str().into())),
             error: outcome.and_then(|outcome| outcome.result.as_ref().err()).map(json),
             metadata: outcome.and_then(|outcome| outcome.metadata.as_ref()).map(json),

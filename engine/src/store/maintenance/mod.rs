@@ -1,5 +1,6 @@
-//! The statements of the sweeps for stale tasks and for retention.
+//! The statements of the sweeps for stale tasks, for retention and for unused objects.
 
+mod objects;
 mod retention;
 mod staleness;
 

@@ -67,6 +67,8 @@ impl Database {
                  DELETE FROM tasker.tasks WHERE id = ANY (ARRAY(SELECT task_id FROM progress))
              ), links AS (
                  DELETE FROM tasker.children WHERE task_id = ANY (ARRAY(SELECT task_id FROM progress))
+             ), objects AS (
+                 UPDATE tasker.objects SET is_expired = true WHERE task_id = ANY (ARRAY(SELECT task_id FROM progress))
              ), entries AS (
                  DELETE FROM tasker.dead_letters WHERE task_id = ANY (ARRAY(SELECT task_id FROM progress))
              )

@@ -1,10 +1,13 @@
-use sqlx::query_as;
+use sqlx::{query, query_as};
 
 use crate::store::connection::{Database, Error, RawJson};
 use crate::template::Revision;
 use crate::workflow::{Claim, Payload, SMALL_BATCH, StepId, StepState, TaskId};
 
-const MAX_BYTES: i64 = 8 << 20;
+const MAX_BYTES: i64 = 2 << 20;
+
+/// Up to this size, a result is sent to every step that may read it.
+pub(crate) const SMALL_INPUT_BYTES: usize = 1 << 10;
 
 /// Something that a handler or an expression is given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -32,7 +35,24 @@ pub(crate) enum InputKey {
     Origin(TaskId),
 }
 
+/// A key, and the size above which only its value's size is wanted.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct WantedInput {
+    pub key: InputKey,
+    pub max_bytes: Option<usize>,
+}
+
+impl From<InputKey> for WantedInput {
+    fn from(key: InputKey) -> Self {
+        Self { key, max_bytes: None }
+    }
+}
+
 impl InputKey {
+    pub(crate) fn up_to(self, bytes: usize) -> WantedInput {
+        WantedInput { key: self, max_bytes: Some(bytes) }
+    }
+
     /// The result of a step that has instances is the list of theirs.
     pub(crate) fn result_of(revision: &Revision, task: TaskId, step: StepId) -> Self {
         let definition = revision.step(step.index());
@@ -56,6 +76,8 @@ pub(crate) struct InputValue {
 #[derive(Clone, Debug)]
 pub(crate) enum StoredInput {
     Value(InputValue),
+    /// A value of about this many bytes, which is more than was wanted.
+    Larger(usize),
     /// With the state of the key's step, which may say why.
     Absent(Option<StepState>),
 }
@@ -67,8 +89,14 @@ pub(crate) struct Input {
 }
 
 impl InputValue {
+    /// What it takes in memory.
     pub(crate) fn bytes(&self) -> usize {
-        self.json.as_str().len() + self.metadata.as_ref().map_or(0, |metadata| metadata.as_str().len())
+        self.json.as_str().len() + self.metadata.as_ref().map_or(0, Payload::size)
+    }
+
+    /// What a handler would be sent, which is more if the result is in object storage.
+    pub(crate) fn size(&self) -> usize {
+        self.json.size() + self.metadata.as_ref().map_or(0, Payload::size)
     }
 }
 
@@ -95,10 +123,16 @@ macro_rules! checkpoint_json {
 pub(super) use checkpoint_json;
 
 impl Database {
-    /// Reads a prefix of `keys`: at least one, and no more than a few megabytes.
-    pub(crate) async fn inputs(&self, keys: &[InputKey]) -> Result<Vec<Input>, Error> {
-        let (kinds, tasks, steps): (Vec<_>, Vec<_>, Vec<_>) = (keys.iter())
-            .map(|key| match *key {
+    pub(crate) async fn holds(&self, Claim { task, step, token }: Claim) -> Result<bool, Error> {
+        let find = query("SELECT FROM tasker.claims WHERE task_id = $1 AND step = $2 AND token = $3");
+        Ok(self.connect().await?.execute(find.bind(task).bind(step).bind(token)).await? > 0)
+    }
+
+    /// Reads a prefix of `wanted`: at least one, and no more than a few megabytes. A result that is larger than wanted
+    /// is not even unpacked.
+    pub(crate) async fn inputs(&self, wanted: &[WantedInput]) -> Result<Vec<Input>, Error> {
+        let (kinds, tasks, steps): (Vec<_>, Vec<_>, Vec<_>) = (wanted.iter())
+            .map(|wanted| match wanted.key {
                 InputKey::Context(task) => ("context", task, None),
                 InputKey::Result(task, step) => ("result", task, Some(step)),
                 InputKey::Data(task, step) => ("data", task, Some(step)),
@@ -115,7 +149,8 @@ impl Database {
             .collect();
         let read = query_as(concat!(
             "WITH found AS MATERIALIZED (
-                 SELECT position, newest.state, CASE
+                 SELECT position, newest.state, max_bytes, known.bytes AS known_bytes, CASE
+                     WHEN known.bytes > max_bytes THEN NULL
                      WHEN kind = 'context' THEN (SELECT context FROM tasker.tasks WHERE id = wanted.task_id)
                      WHEN kind = 'result' THEN newest.result
                      WHEN kind = 'data' THEN (
@@ -132,40 +167,63 @@ impl Database {
             checkpoint_json!(),
             "            FROM tasker.checkpoints WHERE task_id = wanted.task_id AND step = wanted.step)
                      ELSE tasker.input_of(kind, wanted.task_id, wanted.step)
-                 END AS value, CASE WHEN kind = 'result' THEN newest.result_bytes END AS known_bytes,
+                 END AS value,
                  CASE WHEN kind = 'result' THEN newest.metadata END AS metadata,
                  kind IN ('failure', 'checkpoint') AS is_of_a_claim,
                  kind IN ('list', 'errors', 'standing') AS follows_its_state
-                 FROM unnest($1, $2, $3) WITH ORDINALITY AS wanted (kind, task_id, step, position)
+                 FROM unnest($1, $2, $3, $6) WITH ORDINALITY AS wanted (kind, task_id, step, max_bytes, position)
                  LEFT JOIN LATERAL (
                      SELECT state, result, result_bytes, metadata FROM tasker.step_history
                      WHERE task_id = wanted.task_id AND step = wanted.step ORDER BY version DESC LIMIT 1
                  ) AS newest ON true
+                 CROSS JOIN LATERAL (
+                     SELECT CASE
+                         WHEN kind = 'result' THEN newest.result_bytes
+                         WHEN kind = 'list' AND max_bytes IS NOT NULL AND newest.state NOT IN ('skipped', 'dropped') THEN (
+                             SELECT sum(result_bytes) FROM tasker.outcomes_of(wanted.task_id, wanted.step))
+                     END AS bytes OFFSET 0
+                 ) AS known
+             ), sized AS MATERIALIZED (
+                 SELECT *,
+                     coalesce(known_bytes, octet_length(value::text), 0) + coalesce(octet_length(metadata::text), 0) AS bytes
+                 FROM found
              )
-             SELECT value, metadata, state::text,
+             SELECT CASE WHEN is_sent THEN value END, CASE WHEN is_sent THEN metadata END, state::text,
+                    CASE WHEN NOT is_sent THEN bytes END, known_bytes,
                     CASE WHEN follows_its_state THEN state IN ('complete', 'skipped', 'cancelled', 'dropped')
-                    ELSE value IS NOT NULL OR is_of_a_claim OR state IN ('resolved_manually', 'skipped', 'dropped', 'batched')
+                    ELSE value IS NOT NULL OR NOT is_sent OR is_of_a_claim
+                        OR state IN ('resolved_manually', 'skipped', 'dropped', 'batched')
                     END IS TRUE
              FROM (
-                 SELECT *, sum(
-                     coalesce(known_bytes, octet_length(value::text), 0) + coalesce(octet_length(metadata::text), 0)
-                 ) OVER (ORDER BY position) AS bytes
-                 FROM found
-             ) AS sized
-             WHERE position = 1 OR bytes <= $4 ORDER BY position",
+                 SELECT *, sum(bytes) FILTER (WHERE is_sent) OVER (ORDER BY position) AS total
+                 FROM (
+                     SELECT *, (bytes > max_bytes AND (value IS NOT NULL OR known_bytes IS NOT NULL)) IS NOT TRUE AS is_sent
+                     FROM sized
+                 ) AS judged
+             ) AS summed
+             WHERE position = 1 OR coalesce(total, 0) <= $4 ORDER BY position",
         ));
-        let read = read.bind(kinds).bind(tasks).bind(steps).bind(MAX_BYTES).bind(SMALL_BATCH as i64);
-        let rows = self.snapshot().await?.all_and_commit(read).await?;
-        let stored = |json: RawJson| Payload::stored(json.0);
-        let input = |(value, metadata, state, is_final): (Option<RawJson>, Option<RawJson>, _, bool)| Input {
-            value: match value {
-                Some(json) => {
-                    StoredInput::Value(InputValue { json: stored(json), metadata: metadata.map(stored) })
-                }
-                None => StoredInput::Absent(state),
-            },
-            is_final,
+        let limits: Vec<_> = wanted.iter().map(|wanted| wanted.max_bytes.map(|bytes| bytes as i64)).collect();
+        let read =
+            read.bind(kinds).bind(tasks).bind(steps).bind(MAX_BYTES).bind(SMALL_BATCH as i64).bind(limits);
+        let rows: Vec<InputRow> = self.snapshot().await?.all_and_commit(read).await?;
+        Ok(rows.into_iter().map(Input::from).collect())
+    }
+}
+
+#[derive(sqlx::FromRow)]
+struct InputRow(Option<RawJson>, Option<RawJson>, Option<StepState>, Option<i64>, Option<i64>, bool);
+
+impl From<InputRow> for Input {
+    fn from(InputRow(value, metadata, state, unsent_bytes, result_bytes, is_final): InputRow) -> Self {
+        let value = match (value, unsent_bytes) {
+            (Some(json), _) => StoredInput::Value(InputValue {
+                json: Payload::stored(json.0).of_size(result_bytes.unwrap_or_default() as usize),
+                metadata: metadata.map(|json| Payload::stored(json.0)),
+            }),
+            (None, Some(bytes)) => StoredInput::Larger(bytes as usize),
+            (None, None) => StoredInput::Absent(state),
         };
-        Ok(rows.into_iter().map(input).collect())
+        Self { value, is_final }
     }
 }

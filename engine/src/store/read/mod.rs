@@ -19,7 +19,7 @@ pub use self::dead_letters::{DeadLetterEdit, DeadLetterQuery, DeadLetterStats};
 pub(crate) use self::dead_letters::{DeadLetterRow, StoredStepFailure};
 pub use self::fleet::{Fleet, LiveWorker, QueueLane};
 pub(crate) use self::gauges::{GaugeKind, GaugeRow};
-pub(crate) use self::inputs::{InputKey, InputValue, StoredInput};
+pub(crate) use self::inputs::{InputKey, InputValue, SMALL_INPUT_BYTES, StoredInput, WantedInput};
 pub use self::pool_backlog::{PoolBacklog, PoolEdition};
 pub(crate) use self::task::{History, StoppedTask, TaskRow};
 pub use self::task_list::{ListTotal, TaskFilter};

@@ -26,8 +26,17 @@ pub(crate) const WORKFLOWS: Feature = Feature {
     needs_worker_support: changes_its_handlers_work,
 };
 
+/// Results in object storage. The first upload enables it, and no template does.
+pub(crate) const OBJECT_STORAGE: Feature = Feature {
+    name: "object_storage",
+    release: "0.2.0",
+    is_used_by: |_| false,
+    needs_worker_support: |_| false,
+};
+
 const FEATURES: &[Feature] = &[
     WORKFLOWS,
+    OBJECT_STORAGE,
     #[cfg(feature = "test-feature")]
     Feature {
         name: "test_only",

@@ -10,7 +10,7 @@ mod keyword;
 pub(super) mod limits;
 
 pub use self::duration::{InvalidDuration, parse_duration};
-pub(crate) use self::feature::{Feature, WORKFLOWS};
+pub(crate) use self::feature::{Feature, OBJECT_STORAGE, WORKFLOWS};
 pub(crate) use self::flow::FailureLimit;
 pub use self::flow::{Compensation, Repeat};
 pub(super) use self::keyword::Keyword;

@@ -50,6 +50,9 @@ impl Choice {
         result: Option<&Payload>,
     ) -> Result<Self, InvalidChoice> {
         match (revision.step(step).kind, result) {
+            (StepKind::Decision | StepKind::Batchable, Some(result)) if result.object().is_some() => {
+                Err("is over 8 MiB, the limit for a decision or a batchable step; return large data from another step".into())
+            }
             (StepKind::Decision, Some(result)) => branches(revision, step, result).map(Self::Branches),
             (StepKind::Batchable, Some(result)) => batches(revision, step, result).map(Self::Batches),
             (StepKind::Batchable, None) => placeholder(revision, step, None, None).map(Self::Batches),

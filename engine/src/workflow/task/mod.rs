@@ -10,6 +10,7 @@ mod outcome;
 mod payload;
 mod state;
 mod step;
+mod storable;
 mod suspicion;
 
 use std::collections::HashMap;
@@ -28,6 +29,7 @@ pub(crate) use self::names::{does_the_work, instance_name, step_name, step_named
 pub use self::notice::Due;
 pub(crate) use self::notice::{Notice, SentNotice};
 pub use self::outcome::{Checkpoint, Failure, FailureDetails, Outcome, Report, TaskFailure};
+pub(crate) use self::payload::StoredObject;
 pub use self::payload::{InvalidPayload, Payload};
 pub use self::state::{StepCounts, StepState, TaskState};
 pub(crate) use self::step::{Step, StepTable};

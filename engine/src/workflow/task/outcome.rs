@@ -136,6 +136,13 @@ impl Failure {
         Self::new("input_too_large", message, false)
     }
 
+    /// Retryable, since the next attempt may go to a newer worker.
+    pub(crate) fn worker_cannot_fetch() -> Self {
+        let message =
+            "An ancestor's result is in object storage, which this worker is too old to read; upgrade it";
+        Self::new("unreadable_input", message.into(), true)
+    }
+
     pub(crate) fn unreadable_input(cause: impl Display) -> Self {
         Self::new("unreadable_input", format!("An input of this step could not be read: {cause}"), false)
     }

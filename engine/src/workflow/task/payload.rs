@@ -1,13 +1,35 @@
 use std::sync::Arc;
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use serde_json::value::{RawValue, to_raw_value};
+
+use super::ids::Claim;
+use super::storable::check_storable;
 
 /// A context or a result: JSON that is safe to store, kept as the text that was sent so that no number is
 /// rounded and no key moves.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Payload(Arc<RawValue>);
+#[serde(transparent)]
+pub struct Payload {
+    json: Arc<Box<RawValue>>,
+    /// The text only says where the value is. A handler could return the same text, so this is kept apart from it.
+    #[serde(skip)]
+    is_stand_in: bool,
+}
+
+/// A result that is in object storage.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct StoredObject {
+    pub key: String,
+    pub bytes: usize,
+}
+
+/// What readers are shown in its place.
+#[derive(Serialize, Deserialize)]
+struct StandIn {
+    in_object_storage: StoredObject,
+}
 
 #[derive(Debug, thiserror::Error)]
 pub enum InvalidPayload {
@@ -24,23 +46,35 @@ impl Payload {
     pub const MAX_BYTES: usize = 8 << 20;
 
     pub fn parse(text: &str) -> Result<Self, InvalidPayload> {
-        if text.len() > Self::MAX_BYTES {
-            return Err(InvalidPayload::TooLarge(text.len()));
-        }
-        // A full parse refuses what a raw one accepts: lone surrogates, huge exponents and deep nesting.
-        let value = serde_json::from_str(text)?;
-        // Search the text, because the parsed value keeps only the last of a repeated key.
-        if text.split(r"\\").any(|unescaped| unescaped.contains(r"\u0000")) {
-            return Err(InvalidPayload::Nul(
-                find_nul(&value).unwrap_or_default().chars().take(200).collect(),
-            ));
-        }
-        Ok(Self::stored(serde_json::from_str(text)?))
+        Self::check_size(text)?;
+        Self::from_string(text.into())
+    }
+
+    /// Like [`Self::parse`], with no copy.
+    pub fn from_string(text: String) -> Result<Self, InvalidPayload> {
+        Self::check_size(&text)?;
+        check_storable(&text)?;
+        Ok(Self::stored(RawValue::from_string(text)?))
+    }
+
+    /// Stands for the result, of more than [`Self::MAX_BYTES`], that was stored as an object under this claim.
+    pub fn in_object_storage(claim: Claim, bytes: usize) -> Self {
+        let in_object_storage = StoredObject { key: StoredObject::key_of(claim), bytes };
+        Self::of(&StandIn { in_object_storage }).of_size(bytes)
+    }
+
+    fn check_size(text: &str) -> Result<(), InvalidPayload> {
+        if text.len() > Self::MAX_BYTES { Err(InvalidPayload::TooLarge(text.len())) } else { Ok(()) }
     }
 
     /// For JSON that was checked before it was stored.
     pub(crate) fn stored(json: Box<RawValue>) -> Self {
-        Self(json.into())
+        Self { json: json.into(), is_stand_in: false }
+    }
+
+    /// For a stored result, with the [size](Self::size) that was stored beside it.
+    pub(crate) fn of_size(self, bytes: usize) -> Self {
+        Self { is_stand_in: bytes > Self::MAX_BYTES, ..self }
     }
 
     /// For a value that the engine builds from parts which were checked already.
@@ -57,32 +91,47 @@ impl Payload {
     }
 
     pub fn as_str(&self) -> &str {
-        self.0.get()
+        self.json.get()
     }
 
     pub(crate) fn as_raw(&self) -> &RawValue {
-        &self.0
+        &self.json
+    }
+
+    pub(crate) fn into_bytes(self) -> Bytes {
+        struct Text(Payload);
+        impl AsRef<[u8]> for Text {
+            fn as_ref(&self) -> &[u8] {
+                self.0.as_str().as_bytes()
+            }
+        }
+        Bytes::from_owner(Text(self))
+    }
+
+    /// Where the value is, if this only stands for it.
+    pub(crate) fn object(&self) -> Option<StoredObject> {
+        let stand_in = self.is_stand_in.then(|| serde_json::from_str::<StandIn>(self.as_str()))?;
+        stand_in.ok().map(|it| it.in_object_storage)
+    }
+
+    /// The value's size in bytes, wherever it is.
+    pub(crate) fn size(&self) -> usize {
+        self.object().map_or(self.as_str().len(), |object| object.bytes)
     }
 }
 
-/// The JSON pointer of the first key or string that holds a NUL.
-fn find_nul(value: &Value) -> Option<String> {
-    match value {
-        Value::String(text) => text.contains('\0').then(String::new),
-        Value::Array(items) => {
-            items.iter().enumerate().find_map(|(index, item)| Some(format!("/{index}{}", find_nul(item)?)))
-        }
-        Value::Object(members) => members.iter().find_map(|(key, member)| {
-            let within = if key.contains('\0') { String::new() } else { find_nul(member)? };
-            Some(format!("/{key}{within}"))
-        }),
-        _ => None,
+impl StoredObject {
+    pub(crate) fn key_of(Claim { task, token, .. }: Claim) -> String {
+        format!("{task}-{:016x}.json", token.0)
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use uuid::Uuid;
+
     use super::*;
+    use crate::workflow::{ClaimToken, StepId, TaskId};
 
     #[test]
     fn the_text_is_kept_as_sent() {
@@ -98,7 +147,15 @@ mod tests {
         };
         assert_eq!(place(r#"{"a": [0, {"b": "x\u0000"}]}"#), "/a/1/b");
         assert_eq!(place(r#"{"a\u0000": 1}"#), "/a\0");
-        assert_eq!(place(r#"{"a": "\\\u0000", "a": 1}"#), "");
+        assert_eq!(place(r#"{"a": "\\\u0000", "a": 1}"#), "/a");
+    }
+
+    #[test]
+    fn a_result_cannot_pass_for_one_in_object_storage() {
+        let claim = Claim { task: TaskId(Uuid::nil()), step: StepId::from_bits(0), token: ClaimToken(-1) };
+        let stand_in = Payload::in_object_storage(claim, 9 << 20);
+        assert_eq!(stand_in.size(), 9 << 20);
+        assert!(Payload::parse(stand_in.as_str()).unwrap().object().is_none());
     }
 
     #[test]

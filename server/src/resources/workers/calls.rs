@@ -1,9 +1,9 @@
 use tasker_protocol::rest::workers::Workers;
-use tasker_protocol::v1::WorkRequest;
+use tasker_protocol::v1::{FetchRequest, StoreRequest, StoreResponse, WorkRequest};
 use tasker_serving::auth::Permission;
 use tonic::{Status, Streaming};
 
-use super::{replies, stream};
+use super::{payloads, replies, stream};
 use crate::service::{Authorized, Call, Result, validate};
 
 pub(super) struct ListWorkers;
@@ -31,5 +31,19 @@ impl Authorized<ConnectWorker> {
         inbound: Streaming<WorkRequest>,
     ) -> std::result::Result<stream::Outbound, Status> {
         stream::open(self, inbound).await
+    }
+
+    pub(super) async fn fetch(
+        &self,
+        request: FetchRequest,
+    ) -> std::result::Result<payloads::Fetched, Status> {
+        payloads::fetch(self, request).await
+    }
+
+    pub(super) async fn store(
+        &self,
+        inbound: Streaming<StoreRequest>,
+    ) -> std::result::Result<StoreResponse, Status> {
+        payloads::store(self, inbound).await
     }
 }

@@ -3,16 +3,21 @@
 use std::time::Duration;
 
 use serde_json::json;
-use tasker_engine::orchestrator::{Ancestor, Assignment, Report, WantedHandler, WorkerHello, WorkerMessage};
+use tasker_engine::orchestrator::{
+    Ancestor, Assignment, Deferred, DeferredAncestor, Report, WantedHandler, WorkerHello, WorkerMessage,
+};
 use tasker_engine::template::EventCondition;
 use tasker_engine::workflow::{
     Checkpoint, Claim, ClaimToken, Failure, FailureDetails, MissingResults, Offer, Outcome, Payload,
     ReportStatus, StepId, TaskId, WorkerId,
 };
+use tasker_protocol::v1::deferred_value::Kind;
 use tasker_protocol::v1::work_response::Message;
 use tasker_protocol::v1::{self, report};
 use tonic::Status;
 use uuid::Uuid;
+
+use super::payloads::stored_size;
 
 const MAX_NAME_BYTES: usize = 256;
 
@@ -43,7 +48,10 @@ pub(super) fn report(report: v1::Report) -> Result<(Claim, Report), Status> {
         return Err(Status::invalid_argument("a report needs a claim and an outcome"));
     };
     let as_reported = match reported {
-        report::Outcome::ResultJson(json) => Payload::parse(&json).map(Ok).map_err(Failure::unstorable),
+        report::Outcome::ResultJson(json) => Payload::from_string(json).map(Ok).map_err(Failure::unstorable),
+        report::Outcome::StoredResultBytes(bytes) => {
+            Ok(Ok(Payload::in_object_storage(claimed, stored_size(bytes)?)))
+        }
         report::Outcome::Failure(reported) => Ok(Err(failure(reported))),
         report::Outcome::Checkpoint(v1::Checkpoint {
             cursor_json,
@@ -97,12 +105,12 @@ pub(super) fn claims(claims: Vec<v1::Claim>) -> Vec<Claim> {
     claims.into_iter().map(claim).collect()
 }
 
-pub(super) fn worker_message(message: WorkerMessage) -> Message {
+pub(super) fn worker_message(message: WorkerMessage, has_object_storage: bool) -> Message {
     let revoked = |claim, awaits_report| {
         Message::Revoked(v1::Revoked { claim: Some(claim_message(claim)), awaits_report })
     };
     match message {
-        WorkerMessage::Run(run) => Message::Assignment(Box::new(assignment(run))),
+        WorkerMessage::Run(run) => Message::Assignment(Box::new(assignment(run, has_object_storage))),
         WorkerMessage::Settled(claim, status) => Message::Settled(v1::Settled {
             claim: Some(claim_message(claim)),
             recorded: status != ReportStatus::Stale,
@@ -123,13 +131,27 @@ pub(super) fn inquiry(handlers: Vec<WantedHandler>) -> Message {
     Message::Inquiry(v1::Inquiry { handlers: handlers.into_iter().map(wanted).collect() })
 }
 
-fn assignment(run: Assignment) -> v1::Assignment {
+fn assignment(run: Assignment, has_object_storage: bool) -> v1::Assignment {
     let (claim, step) = (run.claim, run.revision.step(run.claim.step.index()));
     let text = |json: Payload| json.as_str().to_owned();
     let ancestor = |Ancestor { id, name, result, metadata }| {
         let step_uuid = claim.task.step_uuid(id).to_string();
-        (name, v1::Ancestor { step_uuid, result_json: text(result), metadata_json: metadata.map(text) })
+        (
+            name,
+            v1::Ancestor {
+                step_uuid,
+                result_json: text(result),
+                metadata_json: metadata.map(text),
+                deferred: None,
+            },
+        )
     };
+    let deferred_ancestor = |DeferredAncestor { id, name, result, bytes }| {
+        let (step_uuid, deferred) =
+            (claim.task.step_uuid(id).to_string(), Some(deferred_message(result, bytes)));
+        (name, v1::Ancestor { step_uuid, deferred, ..Default::default() })
+    };
+    let deferred_ancestors = run.deferred_ancestors.into_iter().map(deferred_ancestor);
     let events: Vec<_> =
         step.events.iter().filter(|event| event.condition != EventCondition::Exhausted).collect();
     v1::Assignment {
@@ -148,15 +170,17 @@ fn assignment(run: Assignment) -> v1::Assignment {
         attempt: run.attempt,
         max_attempts: if step.retry.retryable { step.retry.max_attempts } else { 1 },
         timeout_seconds: step.timeout_seconds,
-        context_json: text(run.context),
+        context_json: if run.deferred_context.is_some() { String::new() } else { text(run.context) },
+        deferred_context: run.deferred_context.map(|bytes| deferred_message(Deferred::Context, bytes)),
         initialization_json: run.settings.map_or_else(|| step.initialization.get().into(), text),
         input_json: run.input.filter(|_| step.callable == "builtin.http").map(text),
         inputs_json: run.inputs.map(text),
-        ancestors: run.ancestors.into_iter().map(ancestor).collect(),
+        ancestors: run.ancestors.into_iter().map(ancestor).chain(deferred_ancestors).collect(),
         missing_results: run.missing_results.into_iter().map(missing_results).collect(),
         checkpoint_json: run.checkpoint.map(text),
         previous_failure_json: run.previous_failure.map(text),
         events_json: (!events.is_empty()).then(|| json!(events).to_string()),
+        has_object_storage,
         traceparent: run.traceparent.as_deref().map(Into::into),
     }
 }
@@ -170,7 +194,25 @@ fn missing_results(missing: MissingResults) -> v1::MissingResults {
     }
 }
 
-fn claim(v1::Claim { task_high, task_low, step, token, round }: v1::Claim) -> Claim {
+pub(super) fn deferred(value: v1::DeferredValue) -> Deferred {
+    let step = StepId::from_bits(value.step).in_round(value.round);
+    match value.kind() {
+        Kind::Context => Deferred::Context,
+        Kind::Result => Deferred::Result(step),
+        Kind::List => Deferred::List(step),
+    }
+}
+
+fn deferred_message(value: Deferred, bytes: usize) -> v1::DeferredValue {
+    let (kind, step) = match value {
+        Deferred::Context => (Kind::Context, StepId::from_bits(0)),
+        Deferred::Result(step) => (Kind::Result, step),
+        Deferred::List(step) => (Kind::List, step),
+    };
+    v1::DeferredValue { kind: kind.into(), step: step.bits(), round: step.round(), bytes: bytes as u64 }
+}
+
+pub(super) fn claim(v1::Claim { task_high, task_low, step, token, round }: v1::Claim) -> Claim {
     Claim {
         task: TaskId(Uuid::from_u64_pair(task_high, task_low)),
         step: StepId::from_bits(step).in_round(round),

@@ -3,6 +3,7 @@
 mod calls;
 pub(super) mod grpc;
 mod grpc_messages;
+mod payloads;
 mod replies;
 pub(super) mod rest;
 mod stream;

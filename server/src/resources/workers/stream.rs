@@ -26,13 +26,17 @@ pub(super) async fn open(service: &Service, mut inbound: Streaming<WorkRequest>)
     let Some(Message::Hello(hello)) = next_inbound(&mut inbound, silence_limit).await? else {
         return Err(Status::invalid_argument("a worker's stream must begin with Hello"));
     };
-    let (resolves, hello) = (hello.resolves, messages::hello(hello)?);
+    let (resolves, fetches, hello) = (hello.resolves, hello.fetches, messages::hello(hello)?);
     let (worker_id, inquiries) =
         (hello.worker, resolves.then(|| service.engine.inquiries(hello.offer.clone())));
-    let (session, outbound) = service.engine.connect_worker(hello).await.map_err(|error| match error {
-        orchestrator::Error::Superseded => Status::aborted(error.to_string()),
-        _ => Status::unavailable("orchestration cannot use its database yet"),
-    })?;
+    let (session, mut outbound) =
+        service.engine.connect_worker(hello).await.map_err(|error| match error {
+            orchestrator::Error::Superseded => Status::aborted(error.to_string()),
+            _ => Status::unavailable("orchestration cannot use its database yet"),
+        })?;
+    if fetches {
+        outbound.defer_large_inputs();
+    }
     tracing::info!(%worker_id, "a worker connected");
 
     // When either direction ends, so does the other. Dropping the session closes `outbound`, and dropping the
@@ -49,8 +53,11 @@ pub(super) async fn open(service: &Service, mut inbound: Streaming<WorkRequest>)
     });
 
     let welcome = Welcome { heartbeat_interval_ms: settings.heartbeat_interval().as_millis() as u64 };
+    let has_object_storage = service.engine.has_object_storage();
     // The `None` ends the stream when the outbound messages end. Without it, the inquiries would keep the stream open.
-    let outbound = stream::try_unfold(outbound, next_outbound).map(Some).chain(stream::iter([None]));
+    let outbound = stream::try_unfold(outbound, move |outbound| next_outbound(outbound, has_object_storage))
+        .map(Some)
+        .chain(stream::iter([None]));
     let both = stream::select(outbound, stream::unfold(inquiries, next_inquiry).map(Some));
     let responses = stream::iter([Ok(work_response::Message::Welcome(welcome).into())])
         .chain(both.scan((), |(), response| future::ready(response)))
@@ -104,10 +111,11 @@ async fn next_inquiry(
 
 async fn next_outbound(
     mut outbound: WorkerMessages,
+    has_object_storage: bool,
 ) -> Result<Option<(WorkResponse, WorkerMessages)>, Status> {
     let message = outbound.next().await.map_err(|error| {
         tracing::warn!(%error, "a step's inputs could not be read");
         Status::unavailable("a step's inputs could not be read")
     })?;
-    Ok(message.map(|message| (messages::worker_message(message).into(), outbound)))
+    Ok(message.map(|message| (messages::worker_message(message, has_object_storage).into(), outbound)))
 }

@@ -77,6 +77,11 @@ pub enum Error {
          would ignore it; upgrade or stop those processes, and try again {wait_seconds} s after the last has stopped"
     )]
     FeatureBlocked { feature: &'static str, release: String, wait_seconds: i64 },
+    #[error(
+        "a result of over 8 MiB is in object storage, where only handlers can read it; \
+         have a step return the part that is needed"
+    )]
+    InObjectStorage,
 }
 
 impl Error {
@@ -181,6 +186,7 @@ impl Error {
                 error.code().is_some_and(|code| CLASSES.iter().any(|class| code.starts_with(class)))
             }
             Self::Statement(sqlx::Error::Encode(_) | sqlx::Error::ColumnDecode { .. })
+            | Self::InObjectStorage
             | Self::Revision(_)
             | Self::RevisionTooNew { .. } => true,
             _ => false,
