@@ -40,6 +40,7 @@ class FakeHost(ExitStack):
         self._listener.bind(str(folder / "pipe"))
         self._listener.listen()
         self._last_id = 0
+        self._pulls = 1
         inherited = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
         self.env = inherited | {
             "TASKER_PIPE": str(folder / "pipe"),
@@ -53,7 +54,10 @@ class FakeHost(ExitStack):
         path.write_text(PRELUDE + dedent(source).lstrip("\n"))
         return path
 
-    def serve(self, source):
+    def serve(self, source, threads=1):
+        if threads > 1:
+            self.env["TASKER_THREADS"] = str(threads)
+            self._pulls = threads
         self.write("handlers.py", source)
         return self.connect(*LAUNCHER, "handlers.py")
 
@@ -81,7 +85,7 @@ class FakeHost(ExitStack):
         self._connection.settimeout(PATIENCE_SECONDS)
         self._lines = self.enter_context(self._connection.makefile("rb"))
         ready = self.receive()
-        assert self.receive() == PULL
+        assert [self.receive() for _ in range(self._pulls)] == [PULL] * self._pulls
         return ready
 
     def refusal(self, *arguments):
@@ -122,6 +126,21 @@ class FakeHost(ExitStack):
         call_id = self.send("step", step=step(name))
         assert self.receive() == PULL
         return call_id
+
+    def answers(self, count):
+        """The next `count` answers by id, each of which must come with one pull."""
+        messages = [self.receive() for _ in range(2 * count)]
+        assert messages.count(PULL) == count
+        return {it["id"]: it for it in messages if it != PULL}
+
+    def next_fetch(self):
+        """Waits for the process to fetch or to answer. Returns the request and its connection, or None."""
+        ready, _, _ = select.select([self._listener, self._connection], [], [], PATIENCE_SECONDS)
+        if self._listener not in ready:
+            return None
+        connection = self.enter_context(self._listener.accept()[0])
+        with connection.makefile("rb") as lines:
+            return json.loads(lines.readline()), connection
 
     def printed_line(self):
         return self.process.stdout.readline().rstrip("\n")

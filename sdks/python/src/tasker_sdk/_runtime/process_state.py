@@ -83,13 +83,22 @@ class ProcessState:
         return any(name != "tasker_sdk" and not name.startswith("_") for name in packages)
 
     def _find_problem(self, is_shared: bool) -> str | None:
-        if _environment != self._environment and not self._excuse_environment():
-            names = {os.fsdecode(name) for name, _ in _environment.copy().items() ^ self._environment.items()}
-            return f"changed {sorted(names)} in the environment, which is best set as the code loads"
-        if is_shared and _folder() != self._folder:
-            return "changed the working folder beside other steps"
-        if not is_shared and (problem := self._restore_settings() or self._restore_event_loop()):
+        if problem := self._find_changed_environment():
             return problem
+        if is_shared:
+            return self._find_changed_folder() or self._find_closed_stream()
+        return self._restore_settings() or self._restore_event_loop() or self._find_closed_stream()
+
+    def _find_changed_environment(self) -> str | None:
+        if _environment == self._environment or self._excuse_environment():
+            return None
+        names = {os.fsdecode(name) for name, _ in _environment.copy().items() ^ self._environment.items()}
+        return f"changed {sorted(names)} in the environment, which is best set as the code loads"
+
+    def _find_changed_folder(self) -> str | None:
+        return "changed the working folder beside other steps" if _folder() != self._folder else None
+
+    def _find_closed_stream(self) -> str | None:
         return "closed a standard stream" if self._had_open_streams and not _has_open_streams() else None
 
     def _restore_settings(self) -> str | None:

@@ -1,12 +1,17 @@
 """The threads that run blocking handlers."""
 
+import os
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from queue import SimpleQueue
 
 # Runs a step, and returns a function that sends its answer.
 Job = Callable[[], Callable[[], object]]
+
+# The option of glibc's `mallopt`.
+_M_ARENA_MAX = -8
 
 
 class StepThread(threading.Thread):
@@ -50,6 +55,7 @@ class StepThreads:
         self._fail = fail
         self._all: list[StepThread] = []
         self._idle: list[StepThread] = []
+        _share_malloc_arenas()
 
     @property
     def is_busy(self) -> bool:
@@ -71,3 +77,12 @@ class StepThreads:
             sys.exit(f"error: cannot start {thread.name} ({error}); lower --threads, or allow more processes")
         self._all.append(thread)
         return thread
+
+
+def _share_malloc_arenas() -> None:
+    """glibc makes up to eight for each core, and each keeps what it frees. With the GIL, two are enough."""
+    if sys.platform == "linux" and "MALLOC_ARENA_MAX" not in os.environ:
+        with suppress(AttributeError, ImportError, OSError):
+            import ctypes
+
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)

@@ -68,6 +68,8 @@ class ThreadedServer(Server):
         else:
             for fd, _ in self._poll.poll():
                 (self._mailbox if fd == self._mailbox.fd else self._pipe).read()
+        if self._pipe.messages:
+            self._state.check_folder()
 
     def _new_loop(self) -> EventLoop:
         loop = super()._new_loop()
@@ -80,7 +82,7 @@ class ThreadedServer(Server):
 
     def _step(self, run: StepRun) -> None:
         if not self._state.is_fit:
-            # It was sent for a pull from before the process retired.
+            # The process became unfit after the pull that this step was sent for.
             self._pipe.write(line({"type": "decline", "id": run.id, "retire": True}))
             return
         variables = self._state.begin(run.id)

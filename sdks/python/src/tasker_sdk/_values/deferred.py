@@ -98,8 +98,7 @@ def _fetch(entries: list[_DeferredEntry]) -> None:
         if wanted := {it.name: it for it in entries if not it.is_fetched}:
             for entry, fetched in zip(wanted.values(), fetcher.results(list(wanted)), strict=True):
                 withhold_lists(entry.name, fetched, entry.missing)
-                entry.fields.update(fetched)
-                del entry.fields["deferred"]
+                entry.fields = {key: it for key, it in entry.fields.items() if key != "deferred"} | fetched
 
 
 def _fetching_all(method: Callable[..., Any]) -> Any:
@@ -130,9 +129,10 @@ class DeferredResults(IncompleteResults):
             self[name] = entry.fields
 
     def __getitem__(self, name: str) -> Any:
-        if type(super().__getitem__(name)) is _DeferredEntry:
-            self.fetch(self._with_those_ahead(name))
-        return super().__getitem__(name)
+        if type(entry := dict.__getitem__(self, name)) is not _DeferredEntry:
+            return entry
+        self.fetch(self._with_those_ahead(name))
+        return entry.fields
 
     def _with_those_ahead(self, name: str) -> list[str]:
         """A handler that has listed the names may be walking through them, so each request doubles.

@@ -17,6 +17,8 @@ _Convert = Callable[[Any], Any]
 _MAX_DEPTH = 128
 # What the C encoder makes of keys that are not text. It does not notice if another key is the same text.
 _CONVERTED_KEY = re.compile(r'"(?:[-0-9][-+.0-9e]*|true|false|null)":')
+# Finds the end of each such key, and of a few others, in half the time.
+_CONVERTED_KEY_END = re.compile(r':(?<=(?:.[0-9]|ue|se|ll)":)')
 
 
 def encode(value: object, name: str = "", convert: _Convert = simplify) -> bytes:
@@ -26,7 +28,8 @@ def encode(value: object, name: str = "", convert: _Convert = simplify) -> bytes
             text = json.dumps(
                 value, ensure_ascii=False, allow_nan=False, separators=(",", ":"), default=convert
             )
-            if (keys := _CONVERTED_KEY.findall(text)) and len(set(keys)) < len(keys):
+            keys = _CONVERTED_KEY.findall(text) if _CONVERTED_KEY_END.search(text) else None
+            if keys and len(set(keys)) < len(keys):
                 json.loads(text, object_pairs_hook=_require_distinct_keys)
             return text.encode()
         except Exception:
