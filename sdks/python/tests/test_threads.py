@@ -1,6 +1,6 @@
 """With `--threads`, blocking handlers share a process."""
 
-import signal
+import os
 
 import pytest
 from fake_host import LAUNCHER, PULL, step
@@ -199,15 +199,17 @@ def test_what_a_step_set_for_itself_does_not_reach_the_next_in_its_thread(host, 
     ("change", "probe"), [("os.chdir('/')", "os.getcwd()"), ("os.umask(0o777)", "os.umask(0o777)")]
 )
 def test_the_folder_and_umask_are_put_back_only_when_no_step_is_running(host, change, probe):
-    host.serve(HANDLERS + "    signal.signal(signal.SIGUSR1, lambda *_: released.set())", threads=3)
+    host.serve(HANDLERS, threads=3)
     loaded = value(host, probe)
     value(host, change)
     assert value(host, probe) == loaded
 
-    held = hold(host, f"{change}; hold(); {probe}")
+    gate = host.folder / "gate"
+    os.mkfifo(gate)
+    held = hold(host, f"{change}; print('holding'); open({str(gate)!r}).close(); {probe}")
     send(host, "None")
     assert host.receive().get("retire")
-    host.process.send_signal(signal.SIGUSR1)
+    gate.write_text("")
     answer = next(it for it in iter(host.receive, None) if it.get("id") == held)
     assert answer["result"]["it"] != loaded
 
