@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from fake_host import LAUNCHER, PULL, step
+from fake_host import LAUNCHER, PATIENCE_SECONDS, PULL, step
 
 HANDLERS = """
     import decimal, queue, signal, subprocess, threading
@@ -301,6 +301,14 @@ def test_a_fork_ends_with_its_handler_and_programs_do_not_see_the_setting(host):
     hold(host)
     assert value(host, "(pid := os.fork()) and os.waitpid(pid, 0)[1]") == 0
     assert value(host, "subprocess.getoutput('echo $TASKER_THREADS$TASKER_PIPE')") == ""
+
+
+def test_a_fork_ends_though_another_thread_was_printing_as_it_began(host):
+    host.serve(HANDLERS, threads=3)
+    # It is more than the pipe holds, so the thread stays inside `print`.
+    hold(host, "print('holding\\n' + 'x' * 2**22)")
+    send(host, "(pid := os.fork()) and os._exit(7 + os.waitpid(pid, 0)[1])")
+    assert host.process.wait(PATIENCE_SECONDS) == 7
 
 
 def test_a_bad_count_is_refused(host):

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NoReturn
 
 # Time for `atexit` hooks. After it the process exits, even if a handler or a thread is still running.
@@ -36,13 +37,17 @@ def force_exit(status: int, after: Callable[[], None] = lambda: None) -> None:
 
 
 def exit_at_once(exiting: SystemExit) -> NoReturn:
-    status = exiting.code or 0
+    code = exiting.code or 0
+    status = code if isinstance(code, int) else 1
     try:
-        if not isinstance(status, int):
-            print(status, file=sys.stderr)
+        # In a fork, a stream stays locked for good if another thread was writing to it.
+        with suppress(RuntimeError):
+            force_exit(status)
+        if not isinstance(code, int):
+            print(code, file=sys.stderr)
         sys.stdout.flush()
     finally:
-        os._exit(status if isinstance(status, int) else 1)
+        os._exit(status)
 
 
 def _ignore_signals() -> None:
