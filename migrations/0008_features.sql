@@ -7,7 +7,8 @@ BEGIN
     -- This lock blocks no query. Waiting for it longer than deadlock_timeout makes autovacuum let go.
     SET LOCAL lock_timeout = '5s';
     LOCK tasker.queue, tasker.task_progress, tasker.workers, tasker.timers, tasker.step_history, tasker.claims,
-        tasker.catalog, tasker.sql_requests, tasker.queued_requests, tasker.refused_requests IN SHARE UPDATE EXCLUSIVE MODE;
+        tasker.tasks, tasker.catalog, tasker.sql_requests, tasker.queued_requests, tasker.refused_requests
+        IN SHARE UPDATE EXCLUSIVE MODE;
 
     SET LOCAL lock_timeout = '100ms';
     FOR try IN 1..10 LOOP
@@ -17,7 +18,7 @@ BEGIN
             END IF;
             LOCK tasker.queue;
             LOCK tasker.timers IN SHARE ROW EXCLUSIVE MODE;
-            LOCK tasker.task_progress, tasker.workers, tasker.step_history, tasker.claims;
+            LOCK tasker.task_progress, tasker.workers, tasker.step_history, tasker.claims, tasker.tasks;
             LOCK tasker.catalog, tasker.sql_requests, tasker.queued_requests, tasker.refused_requests
                 IN SHARE ROW EXCLUSIVE MODE;
             EXIT;

@@ -16,3 +16,13 @@ CREATE TABLE tasker.objects (
     PRIMARY KEY (task_id, token)
 );
 CREATE INDEX ON tasker.objects (writing_until) WHERE is_expired OR NOT is_committed;
+
+-- New payloads are compressed with lz4, which takes a fraction of the default's time. 0008 holds these tables' locks.
+DO $$
+BEGIN
+    ALTER TABLE tasker.step_history ALTER result SET COMPRESSION lz4, ALTER input SET COMPRESSION lz4;
+    ALTER TABLE tasker.tasks ALTER context SET COMPRESSION lz4;
+EXCEPTION WHEN feature_not_supported THEN
+    -- This PostgreSQL was built without it.
+END
+$$;

@@ -8,3 +8,4 @@ spec:
   worker:
     image: order-handlers:0.1.0
     command: [python, -m, tasker_sdk, handlers.py]
+    threads: 10

@@ -5,7 +5,7 @@ TSC := node node_modules/typescript/bin/tsc
 # Two runs may overlap.
 ALONE := $(if $(shell command -v flock),flock Makefile)
 BIOME := node_modules/.bin/biome check
-LINTED := . ../../tests/conformance/typescript ../../tests/system/promises/lists/*.cjs ../../examples/*/*.ts
+LINTED := . ../../tests/conformance/typescript ../../tests/bench/handlers ../../tests/system/promises/lists/*.cjs ../../examples/*/*.ts
 
 # The oldest and newest Node that the SDK claims, one between them, and Bun.
 NODES := 20.6.0 22 26

@@ -124,7 +124,7 @@ impl<'a> Installation<'a> {
 
     /// The highest peak of resident memory among the orchestration processes, and among the workers, in MiB.
     pub(crate) fn peak_memory(&self) -> (f64, f64) {
-        let peak = |process: &Process| process.memory("VmHWM") as f64 / f64::from(1 << 20);
+        let peak = |process: &Process| mebibytes(process.memory("VmHWM"));
         let of_servers = self.servers.iter().map(|(_, server)| peak(&server.process));
         (of_servers.fold(0.0, f64::max), self.workers.iter().map(peak).fold(0.0, f64::max))
     }
@@ -160,6 +160,10 @@ pub(crate) async fn measure(
         speed.rate.push(installation.saturate(workload, duration).await);
         vacuum_and_checkpoint(installation.system).await;
     }
+}
+
+pub(crate) fn mebibytes(bytes: u64) -> f64 {
+    bytes as f64 / f64::from(1 << 20)
 }
 
 /// Cleans up after one measurement, so that PostgreSQL does not do it during the next.

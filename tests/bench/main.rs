@@ -6,6 +6,7 @@ mod bulk_data;
 mod chaos;
 mod chart;
 mod costs;
+mod data;
 mod faults;
 mod footprint;
 mod goals;
@@ -15,7 +16,9 @@ mod languages;
 mod latency;
 mod layouts;
 mod measurements;
+mod ordinary;
 mod overload;
+mod payloads;
 mod peers;
 mod reads;
 mod recovery;
@@ -37,8 +40,10 @@ use futures::future::LocalBoxFuture;
 /// Returns whether it passed.
 type Benchmark = fn() -> LocalBoxFuture<'static, bool>;
 
-const BENCHMARKS: [(&str, Benchmark); 14] = [
+const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("peers", || peers::run().boxed_local()),
+    ("ordinary", || ordinary::run().boxed_local()),
+    ("payloads", || payloads::run().boxed_local()),
     ("shapes", || shapes::run().boxed_local()),
     ("layouts", || layouts::run().boxed_local()),
     ("history", || history::run().boxed_local()),
@@ -58,14 +63,14 @@ const BENCHMARKS: [(&str, Benchmark); 14] = [
 async fn main() -> ExitCode {
     // Cargo adds `--bench`.
     let named: Vec<_> = env::args().skip(1).filter(|argument| argument != "--bench").collect();
-    let known = BENCHMARKS.map(|(name, _)| name);
+    let known: Vec<_> = BENCHMARKS.iter().map(|(name, _)| *name).collect();
     if named.is_empty() || !named.iter().all(|name| known.contains(&name.as_str())) {
         eprintln!("error: name one or more of {known:?}");
         return ExitCode::from(2);
     }
 
     let mut status = ExitCode::SUCCESS;
-    for (name, run) in BENCHMARKS.into_iter().filter(|(name, _)| named.iter().any(|it| it == name)) {
+    for (name, run) in BENCHMARKS.iter().filter(|(name, _)| named.iter().any(|it| it == name)) {
         println!("\n{name}");
         if !run().await {
             println!("{name} failed");

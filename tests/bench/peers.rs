@@ -22,7 +22,7 @@ const OTHERS: [(&str, &str); 4] =
     [("floor", "PostgreSQL's floor"), ("river", "River"), ("graphile", "Graphile Worker"), ("dbos", "DBOS")];
 
 pub(crate) async fn run() -> bool {
-    assert!(script().arg("install").status().await.unwrap().success());
+    install_peers(&["river", "graphile", "dbos"]).await;
     let (system, chain) = (database().await, Workload::chain());
     let (mut ours, mut others) = (Speed::default(), OTHERS.map(|_| Speed::default()));
     for _ in 0..rounds() {
@@ -73,17 +73,25 @@ fn script() -> Command {
     Command::new(repository().join("tests/bench/peers/run.sh"))
 }
 
-/// Runs one measurement in an empty database.
+pub(crate) async fn install_peers(peers: &[&str]) {
+    assert!(script().arg("install").args(peers).status().await.unwrap().success());
+}
+
 async fn measure_peer(system: &System, peer: &str, figure: &str) -> Value {
+    run_peer(system, &[peer, figure, &DURATION.as_secs().to_string()], &[]).await
+}
+
+/// Runs one measurement in an empty database.
+pub(crate) async fn run_peer(system: &System, arguments: &[&str], variables: &[(&str, &str)]) -> Value {
     system.execute("CREATE DATABASE peer").await;
     let url = format!("{}/peer", system.url().rsplit_once('/').unwrap().0);
     let options: PgConnectOptions = url.parse().unwrap();
     let mut command = script();
-    command.args([peer, figure, &DURATION.as_secs().to_string()]).stderr(Stdio::inherit());
+    command.args(arguments).envs(variables.iter().copied()).stderr(Stdio::inherit());
     command.env("DATABASE_URL", &url).env("PGHOST", options.get_socket().unwrap());
     command.envs([("PGPORT", "5432"), ("PGUSER", options.get_username()), ("PGDATABASE", "peer")]);
     let output = command.stdout(Stdio::piped()).spawn().unwrap().wait_with_output().await.unwrap();
-    assert!(output.status.success(), "{peer} failed");
+    assert!(output.status.success(), "{arguments:?} failed");
     system.execute("DROP DATABASE peer WITH (FORCE)").await;
     system.execute("CHECKPOINT").await;
     serde_json::from_slice(&output.stdout).unwrap()

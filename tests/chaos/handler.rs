@@ -48,10 +48,20 @@ pub(crate) async fn step(step: Step) -> Result<Value, Failure> {
     } else {
         let mut result: Value = step.get_config("result")?;
         result["run"] = json!(run);
+        result["padding"] = "x".repeat(padding(run)).into();
         Ok(result)
     };
     ending.succeeded = Some(outcome.is_ok());
     outcome
+}
+
+/// Some results are large enough to be deferred, from later steps or from all, so that fetches meet the faults too.
+fn padding(run: Uuid) -> usize {
+    match run.as_u128() % 100 {
+        0 => 70_000,
+        1..10 => 2_000,
+        _ => 0,
+    }
 }
 
 /// The run that each ancestor's result names. A list has one for each instance.

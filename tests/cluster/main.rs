@@ -12,6 +12,7 @@ mod scenarios {
         mod manual;
         mod metrics_api;
         mod mistakes;
+        mod object_storage;
         mod own_image;
         mod ownership;
         mod python_pool;

@@ -123,6 +123,18 @@ async fn the_checkpoint_example_saves_three_checkpoints_in_one_attempt_in_python
 }
 
 #[tokio::test]
+async fn the_object_storage_example_passes_a_large_result_to_its_second_step() {
+    let (page, language) = (Page::read(repository().join("docs/object-storage.md")), Language::Python);
+    let folder = language.project().new_folder();
+    page.save_files(&folder);
+
+    let ended = Process::run(&mut shell(language, &folder, page.commands().next().unwrap())).await;
+
+    let steps = by(&serde_json::from_str::<Value>(&ended.stdout).unwrap()["steps"], "name");
+    assert!(steps["count"]["results"]["result"].as_u64().unwrap() > 22_000_000, "{steps}");
+}
+
+#[tokio::test]
 async fn the_retry_example_succeeds_on_its_third_attempt() {
     let step = &run_example("docs/retries.md", Language::Python).await["call"];
 

@@ -15,7 +15,8 @@ pub use self::orchestration::{ModePods, Orchestration};
 pub use self::pod_overlay::PodOverlay;
 pub use self::scaling::{Autoscaling, ModeAutoscaling, RollingUpdate};
 pub use self::secrets::{
-    Auth, CaSecret, Database, DatabaseSecret, Messaging, MessagingBackend, MessagingSecret, Tls,
+    Auth, CaSecret, Database, DatabaseSecret, Messaging, MessagingBackend, MessagingSecret, ObjectStorage,
+    Tls,
 };
 pub use self::worker::{Builtin, Worker};
 
@@ -58,9 +59,9 @@ pub use self::worker::{Builtin, Worker};
 #[schemars(extend("x-kubernetes-validations" = [{
     "rule": "!has(self.poolRef) \
         || !(has(self.database) || has(self.auth) || has(self.tls) || has(self.retention) \
-        || has(self.messaging) || has(self.orchestration))",
-    "message": "with poolRef, the other pool decides database, auth, tls, retention, messaging and orchestration; \
-        set them there",
+        || has(self.messaging) || has(self.objectStorage) || has(self.orchestration))",
+    "message": "with poolRef, the other pool decides database, auth, tls, retention, messaging, objectStorage and \
+        orchestration; set them there",
 }]))]
 pub struct WorkerPoolSpec {
     /// The workflow namespaces whose steps this pool runs. If empty, it runs the steps of all namespaces.
@@ -90,6 +91,11 @@ pub struct WorkerPoolSpec {
     /// pool's database.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub messaging: Option<Messaging>,
+
+    /// Where results of over 8 MiB are kept. Without it, they fail their steps. Pools that share a database need
+    /// the same.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub object_storage: Option<ObjectStorage>,
 
     /// The keys that clients and workers must present.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -93,6 +93,25 @@ fn uri_key() -> String {
     "uri".into()
 }
 
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct ObjectStorage {
+    /// `s3://BUCKET/PREFIX`, `gs://BUCKET/PREFIX`, `az://CONTAINER/PREFIX`, or `file:///FOLDER` for a volume that
+    /// `orchestration.podTemplate` mounts in every pod.
+    #[schemars(length(max = 1_000), extend("x-kubernetes-validations" = [{
+        "rule": "self.matches('^((s3|gs|az)://[^/:@?$]+(/[^?$]*)?|file:///[^?$]+)$')",
+        "message": "write s3://BUCKET/PREFIX, gs://BUCKET/PREFIX, az://CONTAINER/PREFIX or file:///FOLDER, \
+            and put credentials in the Secret",
+    }]))]
+    pub url: String,
+
+    /// A Secret whose keys are the provider's variables, such as `AWS_ACCESS_KEY_ID` and `AWS_ENDPOINT`. Only
+    /// orchestration is given them. Without it, the pods' own identity is used.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 253), pattern(SECRET_NAME))]
+    pub secret_name: Option<String>,
+}
+
 /// A Secret's name goes into a request's path, where a slash could reach another namespace.
 const SECRET_NAME: &str = "^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$";
 

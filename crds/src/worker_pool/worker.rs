@@ -26,6 +26,14 @@ use crate::schema::open_object;
         "rule": "!has(self.entrypoint) || !self.examples",
         "message": "the example handlers are part of `tasker worker`, which entrypoint replaces",
     },
+    {
+        "rule": "!has(self.threads) || has(self.command)",
+        "message": "threads is for the Python or Ruby handlers that command serves; remove it, or set command",
+    },
+    {
+        "rule": "!has(self.threads) || self.threads <= self.concurrency",
+        "message": "no more than concurrency handlers run at once; raise that, or lower threads",
+    },
 ]))]
 pub struct Worker {
     /// Your own image. `tasker worker` is copied in and run there, so `builtin.exec` can use its programs.
@@ -50,6 +58,12 @@ pub struct Worker {
     /// How many handlers each worker runs at once.
     #[schemars(range(min = 1, max = 10_000))]
     pub concurrency: i32,
+
+    /// How many blocking Python or Ruby handlers share a process, up to `concurrency`. They must be thread-safe.
+    /// Without it, each has a process of its own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 1, max = 1_000))]
+    pub threads: Option<i32>,
 
     /// Built-in handlers to turn on. Whoever can register a template can then run programs here (`exec`),
     /// or send requests from here (`http`).
@@ -81,6 +95,7 @@ impl Default for Worker {
             entrypoint: None,
             replicas: 1,
             concurrency: 10,
+            threads: None,
             builtins: Vec::new(),
             examples: false,
             termination_grace_period_seconds: 60,

@@ -65,9 +65,17 @@ impl Process {
 
     /// A figure of `/proc/PID/status`, such as `VmRSS`, in bytes.
     pub(crate) fn memory(&self, figure: &str) -> u64 {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id().unwrap())).unwrap();
-        let line = status.lines().find(|line| line.starts_with(figure)).unwrap();
-        line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap() << 10
+        memory_of(&self.child.id().unwrap().to_string(), figure)
+    }
+
+    /// The same, added up over the processes that it has started.
+    #[allow(dead_code, reason = "the benchmarks use it")]
+    pub(crate) fn memory_of_children(&self, figure: &str) -> u64 {
+        let threads = fs::read_dir(format!("/proc/{}/task", self.child.id().unwrap())).unwrap();
+        let children: String =
+            threads.filter_map(|it| fs::read_to_string(it.ok()?.path().join("children")).ok()).collect();
+        assert!(!children.is_empty());
+        children.split_whitespace().map(|child| memory_of(child, figure)).sum()
     }
 
     /// For a program that was started through a wrapper.
@@ -87,4 +95,10 @@ impl Process {
         };
         timeout(PATIENCE, ending).await.expect("the process should end")
     }
+}
+
+fn memory_of(pid: &str, figure: &str) -> u64 {
+    let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+    let line = status.lines().find(|line| line.starts_with(figure)).unwrap();
+    line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap() << 10
 }

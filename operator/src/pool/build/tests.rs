@@ -83,6 +83,15 @@ fn the_messaging_provider_reaches_orchestration_and_no_worker() {
 }
 
 #[test]
+fn object_storage_reaches_orchestration_and_no_worker() {
+    let spec = "objectStorage: {url: 's3://results/shop', secretName: bucket}";
+    let orchestration = container(spec, "orders-polling");
+    assert_eq!(variable(&orchestration, "TASKER_OBJECT_STORE").unwrap(), "s3://results/shop");
+    assert_eq!(orchestration.env_from, yaml("[{secretRef: {name: bucket}}]"));
+    assert_eq!(deployment(spec, WORKER), deployment("{}", WORKER));
+}
+
+#[test]
 fn changing_the_modes_restarts_no_worker() {
     let spec = "orchestration: {eventDriven: {replicas: 0}, hybrid: {}}";
     assert_eq!(deployment(spec, WORKER), deployment("{}", WORKER));

@@ -11,7 +11,7 @@ use kube::{Api, Client, ResourceExt};
 use rustls::RootCertStore;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
-use tasker_crds::worker_pool::{Messaging, MessagingBackend, Tls};
+use tasker_crds::worker_pool::{Messaging, MessagingBackend, ObjectStorage, Tls};
 use tasker_engine::messaging::BrokerUrl;
 use tasker_engine::store::DatabaseUrl;
 
@@ -86,6 +86,7 @@ pub(crate) async fn for_pods(
     let ca = tls_ca(client, &pool.host).await?;
     let mut connections = database.values.clone();
     connections.extend(messaging(client, pool).await?);
+    connections.extend(object_storage(client, pool).await?);
     Ok(PodSecrets {
         hashes: hashes(&pool.id, &connections, &keys, ca.as_ref()),
         has_private_ca: ca.is_some(),
@@ -103,6 +104,18 @@ async fn messaging(client: &Client, pool: &Pool) -> Result<Option<Vec<u8>>, Pool
         MessagingBackend::RabbitMq => parse(&secret, &uri.key, str::parse::<BrokerUrl>).map(drop),
     }?;
     value(&secret, &uri.key).map(Some)
+}
+
+/// The name and the value of each variable in the Secret for object storage, if there is one.
+async fn object_storage(client: &Client, pool: &Pool) -> Result<Vec<Vec<u8>>, PoolError> {
+    let Some(ObjectStorage { secret_name: Some(name), .. }) = &pool.spec.object_storage else {
+        return Ok(Vec::new());
+    };
+    let expected = "the provider's variables as keys, such as `AWS_ACCESS_KEY_ID`".into();
+    let secret = get(&pool.id.api(client), name)
+        .await?
+        .ok_or(PoolError::SecretNotFound { secret: name.clone(), expected })?;
+    Ok(secret.data.into_iter().flatten().flat_map(|(key, value)| [key.into_bytes(), value.0]).collect())
 }
 
 /// Generates the keys on first use, unless the host names a Secret of its own.

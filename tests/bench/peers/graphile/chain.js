@@ -12,7 +12,7 @@ const STEPS = 4;
 const FIRST_STEP = { index: 0, even_number: 2 };
 
 // The default logger writes a line for each job.
-const logger = new Logger(() => (level, message) => {
+export const logger = new Logger(() => (level, message) => {
   if (level === "error" || level === "warning") console.error(message);
 });
 

@@ -1,6 +1,6 @@
 //! The pods that run `tasker serve`, in each mode.
 
-use k8s_openapi::api::core::v1::{Container, EnvVar, PodSpec};
+use k8s_openapi::api::core::v1::{Container, EnvFromSource, EnvVar, PodSpec, SecretEnvSource};
 use tasker_crds::worker_pool::{Messaging, MessagingBackend, ModePods, Orchestration, PodOverlay};
 use tasker_engine::orchestrator::Retention;
 use tasker_engine::parse_duration;
@@ -45,6 +45,7 @@ fn workload(
     let (component, host) = (Component::Orchestration(mode), &pool.host);
     let container = Container {
         env: Some(environment(pool, mode, &pods, inputs)?),
+        env_from: object_storage_secret(pool).map(|secret| vec![secret]),
         ..pod::tasker_container(ORCHESTRATION_CONTAINER, &["serve"], inputs)
     };
     let mut spec = PodSpec {
@@ -112,6 +113,7 @@ fn environment(
         ]);
     }
     variables.extend(pool.spec.messaging.iter().flat_map(messaging));
+    variables.extend(pool.spec.object_storage.iter().map(|storage| env("TASKER_OBJECT_STORE", &storage.url)));
     if let Some(retention) = &pool.spec.retention {
         retention.parse::<Retention>().map_err(|detail| PoolError::invalid("spec.retention", detail))?;
         variables.push(env("TASKER_RETENTION", retention));
@@ -124,6 +126,14 @@ fn environment(
         variables.push(env("TASKER_POLL_INTERVAL", interval));
     }
     Ok(variables)
+}
+
+fn object_storage_secret(pool: &Pool) -> Option<EnvFromSource> {
+    let name = pool.spec.object_storage.as_ref()?.secret_name.clone()?;
+    Some(EnvFromSource {
+        secret_ref: Some(SecretEnvSource { name, optional: None }),
+        ..EnvFromSource::default()
+    })
 }
 
 fn messaging(Messaging { backend, secret_ref }: &Messaging) -> impl Iterator<Item = EnvVar> {

@@ -87,6 +87,7 @@ fn environment(pool: &Pool, has_private_ca: bool) -> Vec<EnvVar> {
         has_private_ca.then(|| env("TASKER_CA_FILE", format!("/{CA_VOLUME}/{TLS_CA}"))),
         Some(env("TASKER_WORKER_POOL", pool.edition())),
         Some(env("TASKER_WORKER_CONCURRENCY", worker.concurrency)),
+        worker.threads.map(|threads| env("TASKER_WORKER_THREADS", threads)),
         Some(env("TASKER_WORKER_DRAIN_TIMEOUT", format!("{drain_seconds}s"))),
         unless_empty("WORKER_NAMESPACES", pool.spec.namespaces.join(",")),
         unless_empty("TASKER_WORKER_BUILTINS", builtins.join(",")),
