@@ -94,7 +94,10 @@ impl PayloadClient {
             if let Some(setback) = setback(&status) {
                 return Err(setback);
             }
-            tracing::debug!(error = status.message(), "a large value waits for orchestration");
+            // Once, and not for the moment that a worker takes to connect elsewhere.
+            if backoff < MAX_BACKOFF && backoff * 2 >= MAX_BACKOFF {
+                tracing::warn!(error = status.message(), "a large value waits for orchestration");
+            }
             sleep(backoff).await;
             backoff = (backoff * 2).min(MAX_BACKOFF);
         }

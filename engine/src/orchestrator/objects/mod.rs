@@ -40,12 +40,8 @@ impl Objects {
         &self,
         object: &StoredObject,
     ) -> Result<BoxStream<'static, Result<Bytes, TransferError>>, TransferError> {
-        let open = async {
-            (self.allowance.reserve(DOWNLOAD_BYTES).await, self.store.get(&object.key.as_str().into()).await)
-        };
-        let (reservation, found) =
-            timeout(FIRST_BYTE_LIMIT, open).await.map_err(|_| TransferError::no_answer())?;
-        let found = match found {
+        let found = timeout(FIRST_BYTE_LIMIT, self.store.get(&object.key.as_str().into())).await;
+        let found = match found.map_err(|_| TransferError::no_answer())? {
             Err(object_store::Error::NotFound { .. }) => {
                 return Err(TransferError::ObjectLost(object.key.clone()));
             }
@@ -54,6 +50,8 @@ impl Objects {
             }
             found => found?,
         };
+        // Only now, so that a wait for memory is not taken for an outage.
+        let reservation = self.allowance.reserve(DOWNLOAD_BYTES).await;
         Ok(found.into_stream().err_into().inspect(move |_| _ = &reservation).boxed())
     }
 
