@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use serde::Serialize;
 use serde_json::Value;
 
+use super::footprint::{Footprint, compiled_schema_bytes};
 use super::schema::CompiledSchema;
 use crate::template::model::{DeliveryMode, EventCondition, Step};
 
@@ -52,5 +53,12 @@ impl CompiledEvent {
     /// `None` if there is no schema, or it does not compile.
     pub(super) fn compiled_schema(&self) -> Option<&CompiledSchema> {
         self.compiled_schema.get_or_init(|| CompiledSchema::new(self.schema.as_ref()?).ok()).as_ref()
+    }
+}
+
+impl Footprint for CompiledEvent {
+    fn heap_bytes(&self) -> usize {
+        let texts = self.name.heap_bytes() + self.description.heap_bytes() + self.publisher.heap_bytes();
+        texts + self.schema.heap_bytes() + compiled_schema_bytes(self.schema.as_ref())
     }
 }

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use super::builtin::Builtin;
 use super::graph::Graph;
 use super::revision::StepIndex;
-use crate::template::expression::{BadExpression, Expression, JsonTemplate, TextStyle};
+use crate::template::expression::{BadExpression, JsonTemplate, TextStyle};
 use crate::template::model::{FailureLimit, Step, StepFailurePolicy, StepKind, parse_duration};
 
 /// When a step runs in the life of its task.
@@ -62,7 +62,7 @@ impl Flow {
     pub(super) fn of(step: &Step, role: Role, graph: &Graph) -> Result<Self, BadExpression> {
         // Clean-up must not fail because what it cleans up never happened.
         let passes_null = role != Role::Main;
-        let expression = |text: &String| Expression::parse(text, passes_null).map(JsonTemplate::Value);
+        let expression = |text: &String| JsonTemplate::parse_expression(text, passes_null);
         let repeat = step.repeat.as_ref().map(|repeat| {
             let every =
                 repeat.every.as_deref().and_then(|text| parse_duration(text).ok()).unwrap_or_default();
@@ -120,7 +120,7 @@ fn input(
 
 fn list(written: &Value, passes_null: bool) -> Result<JsonTemplate, BadExpression> {
     match written {
-        Value::String(text) => Expression::parse(text, passes_null).map(JsonTemplate::Value),
+        Value::String(text) => JsonTemplate::parse_expression(text, passes_null),
         items => JsonTemplate::parse(items, TextStyle::Json, passes_null),
     }
 }

@@ -3,6 +3,7 @@
 mod builtin;
 mod event;
 mod flow;
+mod footprint;
 mod graph;
 mod resolve;
 mod revision;

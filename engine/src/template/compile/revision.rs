@@ -1,14 +1,15 @@
 //! A template as tasks run it: immutable, named by its content, and indexed.
 
 use std::collections::{BTreeSet, HashMap};
-use std::fmt;
 use std::sync::OnceLock;
+use std::{fmt, mem};
 
 use serde::Deserialize;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use super::flow::Role;
+use super::footprint::{Footprint, compiled_schema_bytes};
 use super::resolve::resolve;
 use super::schema::{BadSchema, CompiledSchema};
 use super::step::CompiledStep;
@@ -45,20 +46,14 @@ impl ValidTemplate {
     pub fn revision(&self, environment: &str) -> Revision {
         let template = resolve(self.0.clone(), environment);
         let features: Vec<_> = Feature::used_by(&template).collect();
-        let hash = RevisionHash::of(&mut stored_form(&template, &features));
-        Revision::compile(hash, template, features).expect("the validator has parsed every expression")
+        let stored = canonical(&mut stored_form(&template, &features));
+        Revision::compile(stored, template, features).expect("the validator has parsed every expression")
     }
 }
 
 /// The SHA-256 of a revision's stored form.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct RevisionHash(pub [u8; 32]);
-
-impl RevisionHash {
-    fn of(template: &mut Value) -> Self {
-        Self(Sha256::digest(canonical(template)).into())
-    }
-}
 
 impl fmt::Display for RevisionHash {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -107,39 +102,56 @@ pub enum UnreadableRevision {
 #[derive(Debug)]
 pub struct Revision {
     hash: RevisionHash,
-    template: Template,
+    stored: Box<str>,
+    /// The template without its `steps` and `finally`.
+    outline: Template,
+    /// Parsed on first use. It takes many times what `stored` does, and running a task needs none of it.
+    template: OnceLock<Template>,
     /// As it was stored with them. A key that a feature gives a meaning has none in a revision from before it.
     features: Vec<&'static Feature>,
     pub(crate) tags: Option<JsonTemplate>,
     steps: Vec<CompiledStep>,
     by_name: HashMap<String, StepIndex>,
+    main_steps: usize,
+    finally_steps: usize,
     static_steps: usize,
     roots: Vec<StepIndex>,
     /// Compiled on first use: only creating a task needs it, so running tasks never depend on it.
     input_schema: OnceLock<Result<CompiledSchema, BadSchema>>,
+    bytes: usize,
 }
 
 impl Revision {
     fn compile(
-        hash: RevisionHash,
-        template: Template,
+        stored: String,
+        mut template: Template,
         features: Vec<&'static Feature>,
     ) -> Result<Self, BadExpression> {
         let steps = CompiledStep::all(&template, has_workflows(&features))?;
         let tags = (!template.tags.is_empty()).then(|| template.tags.clone().into());
         let tags = tags.map(|tags| JsonTemplate::parse(&tags, TextStyle::Json, false)).transpose()?;
-        let by_name = (0..).zip(&steps).map(|(index, step)| (step.name.clone(), StepIndex(index))).collect();
+        let by_name: HashMap<_, _> =
+            (0..).zip(&steps).map(|(index, step)| (step.name.clone(), StepIndex(index))).collect();
         let static_steps = steps.iter().filter(|step| !step.dynamic).count();
         let roots =
             (0..).zip(&steps).filter(|(_, step)| step.dependencies.is_empty() && step.role == Role::Main);
-        let roots = roots.map(|(index, _)| StepIndex(index)).collect();
+        let roots: Vec<_> = roots.map(|(index, _)| StepIndex(index)).collect();
+        let (main_steps, finally_steps) =
+            (mem::take(&mut template.steps).len(), mem::take(&mut template.finally).len());
+        let compiled = steps.heap_bytes() + by_name.heap_bytes() + roots.heap_bytes() + tags.heap_bytes();
+        let outline = template.to_json().heap_bytes() + compiled_schema_bytes(template.input_schema.as_ref());
         Ok(Self {
-            hash,
-            template,
+            hash: RevisionHash(Sha256::digest(&stored).into()),
+            bytes: size_of::<Self>() + stored.len() + compiled + outline,
+            stored: stored.into(),
+            outline: template,
+            template: OnceLock::new(),
             features,
             tags,
             steps,
             by_name,
+            main_steps,
+            finally_steps,
             static_steps,
             roots,
             input_schema: OnceLock::new(),
@@ -152,13 +164,13 @@ impl Revision {
         let required = Option::<Vec<String>>::deserialize(&json[REQUIRES])?.unwrap_or_default();
         let feature = |name: String| Feature::named(&name).ok_or(UnreadableRevision::UnknownFeature(name));
         let features = required.into_iter().map(feature).collect::<Result<_, _>>()?;
-        let compiled = Self::compile(RevisionHash::of(&mut json), serde_json::from_value(json)?, features);
+        let compiled = Self::compile(canonical(&mut json), serde_json::from_value(json)?, features);
         Ok(compiled.map_err(<serde_json::Error as serde::de::Error>::custom)?)
     }
 
     /// Compact JSON with sorted keys. It holds no NUL, which PostgreSQL cannot store.
     pub fn to_stored(&self) -> String {
-        canonical(&mut stored_form(&self.template, &self.features))
+        self.stored.to_string()
     }
 
     pub(crate) fn features(&self) -> &[&'static Feature] {
@@ -175,32 +187,46 @@ impl Revision {
     }
 
     pub fn namespace(&self) -> &str {
-        self.template.id()[0]
+        self.outline.id()[0]
     }
 
     pub fn name(&self) -> &str {
-        self.template.id()[1]
+        self.outline.id()[1]
     }
 
     pub fn version(&self) -> &str {
-        self.template.id()[2]
+        self.outline.id()[2]
     }
 
     pub fn description(&self) -> Option<&str> {
-        self.template.description.as_deref()
+        self.outline.description.as_deref()
     }
 
     /// Its `steps` come first in [`steps`](Self::steps), in their order, and it has no `environments`.
     pub fn template(&self) -> &Template {
-        &self.template
+        self.template.get_or_init(|| serde_json::from_str(&self.stored).expect("it was compiled from this"))
+    }
+
+    /// The template without its `steps` and `finally`. Unlike the whole, it is already in memory.
+    pub(crate) fn outline(&self) -> &Template {
+        &self.outline
+    }
+
+    /// About what it takes in memory.
+    pub(crate) fn bytes(&self) -> usize {
+        self.bytes
     }
 
     pub fn identity_strategy(&self) -> IdentityStrategy {
-        self.template.identity_strategy.unwrap_or_default()
+        self.outline.identity_strategy.unwrap_or_default()
+    }
+
+    pub fn input_schema(&self) -> Option<&Value> {
+        self.outline.input_schema.as_ref()
     }
 
     pub fn has_input_schema(&self) -> bool {
-        self.template.input_schema.is_some()
+        self.outline.input_schema.is_some()
     }
 
     /// Whether [`check_input`](Self::check_input) has yet to compile the schema, which can take seconds.
@@ -215,7 +241,7 @@ impl Revision {
 
     /// Checks a task's context. Each fault reads like `context/items/0: "sku" is a required property`.
     pub fn check_input(&self, context: &Value) -> Result<(), Vec<String>> {
-        let Some(schema) = &self.template.input_schema else { return Ok(()) };
+        let Some(schema) = &self.outline.input_schema else { return Ok(()) };
         match self.input_schema.get_or_init(|| CompiledSchema::new(schema)) {
             Ok(schema) => schema.check("context", context),
             Err(fault) => Err(vec![format!("cannot check the context, because {fault}")]),
@@ -238,7 +264,7 @@ impl Revision {
 
     /// The step that evaluates the template's `output`, if it has one.
     pub fn output_step(&self) -> Option<StepIndex> {
-        self.template.output.as_ref().map(|_| StepIndex(self.steps.len() as u32 - 1))
+        self.outline.output.as_ref().map(|_| StepIndex(self.steps.len() as u32 - 1))
     }
 
     /// Whether it has any undo or `finally` step.
@@ -252,7 +278,16 @@ impl Revision {
 
     /// How many steps the template lists, with those of `finally`.
     pub fn written_steps(&self) -> usize {
-        self.template.written_steps().count()
+        self.main_steps + self.finally_steps
+    }
+
+    /// How many are in the template's `steps`.
+    pub(crate) fn main_steps(&self) -> usize {
+        self.main_steps
+    }
+
+    pub(crate) fn has_finally(&self) -> bool {
+        self.finally_steps > 0
     }
 
     /// The batch workers that belong to a batchable step.

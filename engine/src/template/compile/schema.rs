@@ -6,6 +6,7 @@ use jsonschema::error::ValidationErrorKind;
 use jsonschema::{ReferencingError, ValidationError, Validator};
 use serde_json::Value;
 
+use super::footprint::compiled_schema_bytes;
 use crate::template::findings::{excerpt, quoted};
 use crate::template::model::MAX_SCHEMA_TARGETS;
 
@@ -16,7 +17,10 @@ const MAX_EXCERPT_LENGTH: usize = 300;
 const MAX_SHOWN_VALUE: usize = 80;
 
 #[derive(Debug)]
-pub(crate) struct CompiledSchema(Validator);
+pub(crate) struct CompiledSchema {
+    validator: Validator,
+    bytes: usize,
+}
 
 /// Why a schema does not compile.
 #[derive(Debug, thiserror::Error)]
@@ -41,15 +45,20 @@ impl CompiledSchema {
             return Err(link.external_target_error());
         }
         let options = jsonschema::options().offline().should_validate_formats(false);
-        options.build(schema).map(Self).map_err(|error| explain(&error, &links))
+        let validator = options.build(schema).map_err(|error| explain(&error, &links))?;
+        Ok(Self { validator, bytes: compiled_schema_bytes(Some(schema)) })
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes
     }
 
     /// `name` is what the faults call the value.
     pub(crate) fn check(&self, name: &str, value: &Value) -> Result<(), Vec<String>> {
-        if self.0.is_valid(value) {
+        if self.validator.is_valid(value) {
             return Ok(());
         }
-        let mut errors = self.0.iter_errors(value);
+        let mut errors = self.validator.iter_errors(value);
         let describe = |error| format!("{name}{}: {}", pointer(&error), reason(&error));
         let mut violations: Vec<_> = errors.by_ref().take(MAX_VIOLATIONS).map(describe).collect();
         match errors.count() {

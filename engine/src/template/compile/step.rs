@@ -7,6 +7,7 @@ use serde_json::value::{RawValue, to_raw_value};
 
 use super::event::CompiledEvent;
 use super::flow::{Flow, Role};
+use super::footprint::Footprint;
 use super::graph::Graph;
 use super::resolve::{DEFAULT_METHOD, RetryPolicy};
 use super::revision::StepIndex;
@@ -51,7 +52,7 @@ pub struct CompiledStep {
     /// Set on a wait whose settings are read as it starts, and not from [`Self::wait`].
     pub(crate) has_late_settings: bool,
     /// What the body of its signal must fit.
-    signal_schema: Option<CompiledSchema>,
+    signal_schema: Option<Box<CompiledSchema>>,
 }
 
 #[derive(Debug)]
@@ -86,7 +87,7 @@ impl CompiledStep {
                 },
                 signal_schema: setting("schema")
                     .filter(|_| wait == Some(Wait::Signal))
-                    .and_then(|schema| CompiledSchema::new(schema).ok()),
+                    .and_then(|schema| CompiledSchema::new(schema).ok().map(Box::new)),
                 name: step.name.clone(),
                 description: step.description.clone(),
                 kind: step.kind.unwrap_or_default(),
@@ -122,6 +123,7 @@ impl CompiledStep {
         if let Some((output, last)) = template.output.as_ref().zip(compiled.last_mut()) {
             last.flow.input = Some(JsonTemplate::parse(output, TextStyle::Json, true)?);
         }
+        compiled.shrink_to_fit();
         Ok(compiled)
     }
 
@@ -153,6 +155,18 @@ impl CompiledStep {
     pub(crate) fn check_signal(&self, body: &str) -> Result<(), Vec<String>> {
         let Some(schema) = &self.signal_schema else { return Ok(()) };
         schema.check("body", &serde_json::from_str(body).map_err(|error| vec![error.to_string()])?)
+    }
+}
+
+impl Footprint for CompiledStep {
+    fn heap_bytes(&self) -> usize {
+        let names = self.name.heap_bytes() + self.callable.heap_bytes() + self.method.heap_bytes();
+        let texts =
+            self.description.heap_bytes() + self.resolver.heap_bytes() + self.initialization.get().len();
+        let edges = self.dependencies.heap_bytes() + self.dependents.heap_bytes();
+        let schemas =
+            self.result_schema.heap_bytes() + self.signal_schema.as_ref().map_or(0, |it| it.bytes());
+        names + texts + edges + schemas + self.events.heap_bytes() + self.flow.heap_bytes()
     }
 }
 

@@ -7,8 +7,8 @@ use super::program::{BadExpression, Expression};
 #[derive(Debug)]
 pub(crate) enum JsonTemplate {
     Constant(Value),
-    /// A text that is exactly `${…}`.
-    Value(Expression),
+    /// A text that is exactly `${…}`. Boxed, since every step has room for several templates.
+    Value(Box<Expression>),
     Text(Vec<Piece>, TextStyle),
     List(Vec<JsonTemplate>),
     Map(Vec<(String, JsonTemplate)>),
@@ -45,6 +45,11 @@ impl JsonTemplate {
         })
     }
 
+    /// One expression, with or without `${…}` around it.
+    pub(crate) fn parse_expression(text: &str, passes_null: bool) -> Result<Self, BadExpression> {
+        Expression::parse(text, passes_null).map(|expression| Self::Value(expression.into()))
+    }
+
     fn parse_text(mut rest: &str, style: TextStyle, passes_null: bool) -> Result<Self, BadExpression> {
         let mut pieces = Vec::new();
         while let Some((before, after)) = rest.split_once("${") {
@@ -64,7 +69,7 @@ impl JsonTemplate {
         }
         pieces.extend((!rest.is_empty()).then(|| Piece::Literal(rest.into())));
         Ok(match <[_; 1]>::try_from(pieces) {
-            Ok([Piece::Expression(whole)]) if style != TextStyle::Text => Self::Value(whole),
+            Ok([Piece::Expression(whole)]) if style != TextStyle::Text => Self::Value(whole.into()),
             Ok(piece) => Self::Text(piece.into(), style),
             Err(pieces) => Self::Text(pieces, style),
         })

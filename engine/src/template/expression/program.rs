@@ -55,6 +55,10 @@ impl Expression {
         Ok(Self { text: text.into(), tree, reads, passes_null, depth })
     }
 
+    pub(crate) fn text(&self) -> &str {
+        &self.text
+    }
+
     /// Runs something that recurses through the tree, on a larger stack if the thread's own may not do.
     pub(crate) fn with_stack<T>(&self, work: impl FnOnce() -> T) -> T {
         stacker::maybe_grow(usize::from(self.depth) * STACK_PER_LEVEL, STACK_BYTES, work)

@@ -30,7 +30,7 @@ impl TaskEdit {
     }
 
     pub(super) fn unwinds_on_failure(&self) -> bool {
-        self.task().header.revision.template().on_failure == Some(TaskFailurePolicy::Fail)
+        self.task().header.revision.outline().on_failure == Some(TaskFailurePolicy::Fail)
     }
 
     fn tolerates(&self, id: StepId) -> bool {

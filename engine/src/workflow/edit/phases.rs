@@ -90,11 +90,11 @@ impl TaskEdit {
 
     /// Whether all that the current phase has started has ended, and the task may not simply be complete.
     fn has_more_phases(&self) -> bool {
-        let (counts, template) = (self.task().counts, self.task().header.revision.template());
+        let (counts, revision) = (self.task().counts, &self.task().header.revision);
         match self.has(TaskFlags::UNWINDING) {
             true => counts.activity().is_none(),
             false => {
-                let has_ending = !template.finally.is_empty() || template.output.is_some();
+                let has_ending = revision.has_finally() || revision.output_step().is_some();
                 has_ending && counts.task_state() == TaskState::Complete && !self.has(TaskFlags::DELAYED)
             }
         }
@@ -114,7 +114,7 @@ impl TaskEdit {
     /// Creates the `finally` steps. Returns true if there are none, or that was done before.
     fn start_finally(&mut self) -> bool {
         let revision = self.revision();
-        if revision.template().finally.is_empty() || self.has(TaskFlags::FINALIZING) {
+        if !revision.has_finally() || self.has(TaskFlags::FINALIZING) {
             return true;
         }
         self.changes.task.flags.insert(TaskFlags::FINALIZING);

@@ -34,7 +34,7 @@ impl Ancestors {
         let CompiledStep { dependencies, flow, role, .. } = revision.step(step);
         let mut all = Self::within_reach(revision, step);
         if *role == Role::Finally {
-            all.visible.extend((0..revision.template().steps.len() as u32).map(StepIndex));
+            all.visible.extend((0..revision.main_steps() as u32).map(StepIndex));
         }
         let visible = match &flow.results {
             SentResults::All => return all,

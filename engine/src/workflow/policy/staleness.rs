@@ -51,7 +51,7 @@ impl StalenessLimits {
 
     /// A wait that the workflow asked for counts only against limits that its template sets itself.
     fn of(revision: &Revision, state: TaskState) -> Self {
-        let lifecycle = &revision.template().lifecycle;
+        let lifecycle = &revision.outline().lifecycle;
         let (stall, duration) = match (state, own_limit(lifecycle, state)) {
             (TaskState::StepsInProcess, own) => {
                 (own.or(Some(IN_PROCESS_MINUTES)), lifecycle.max_duration_minutes.or(Some(DURATION_MINUTES)))
@@ -67,7 +67,7 @@ impl StalenessLimits {
 
 impl StalenessResponse {
     pub(crate) fn of(revision: &Revision) -> Self {
-        let lifecycle = &revision.template().lifecycle;
+        let lifecycle = &revision.outline().lifecycle;
         let action = lifecycle.staleness_action.unwrap_or_default();
         Self {
             opens_dead_letter: lifecycle.auto_dlq_on_timeout.unwrap_or(action != StalenessAction::None),
@@ -97,7 +97,7 @@ pub(crate) fn threshold_minutes(revision: &Revision, state: TaskState) -> i32 {
         TaskState::WaitingForDependencies => DEPENDENCIES_MINUTES,
         _ => 0,
     };
-    minutes(own_limit(&revision.template().lifecycle, state).unwrap_or(default))
+    minutes(own_limit(&revision.outline().lifecycle, state).unwrap_or(default))
 }
 
 fn own_limit(lifecycle: &Lifecycle, state: TaskState) -> Option<u32> {

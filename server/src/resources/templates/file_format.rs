@@ -2,7 +2,7 @@
 
 use chrono::DateTime;
 use serde_json::{Map, Value, json};
-use tasker_engine::template::Revision;
+use tasker_engine::template::{Revision, Template};
 
 use crate::service::validate::snake_case;
 
@@ -20,7 +20,9 @@ const FREE_FORM: [&str; 9] = [
 ];
 
 pub(super) fn template_file(revision: &Revision) -> Value {
-    let mut file = in_snake_case(json!(revision.template()));
+    // `Revision::template` would keep this copy for as long as the revision is cached.
+    let template: Template = serde_json::from_str(&revision.to_stored()).expect("it was compiled from this");
+    let mut file = in_snake_case(json!(template));
     file["namespace_name"] = revision.namespace().into();
     file.as_object_mut().map(|file| file.remove("namespace"));
     if let Some(metadata) = file.get_mut("metadata").and_then(Value::as_object_mut) {

@@ -52,7 +52,7 @@ pub(super) fn template(revision: &Revision) -> Template {
         version: revision.version().into(),
         revision: revision.hash().to_string(),
         description: revision.description().map(Into::into),
-        input_schema: revision.template().input_schema.clone(),
+        input_schema: revision.input_schema().cloned(),
         configuration: None,
         steps: nodes(revision).zip(revision.steps()).map(step).collect(),
     }
