@@ -1,5 +1,6 @@
 //! Runs the benchmarks that its arguments name. It fails if one of them does; see `goals`.
 
+mod backlog;
 mod bulk_data;
 #[allow(dead_code, reason = "the system tests use more of it")]
 #[path = "../system/resilience/chaos/suite/mod.rs"]
@@ -15,6 +16,7 @@ mod installation;
 mod languages;
 mod latency;
 mod layouts;
+mod many_templates;
 mod measurements;
 mod ordinary;
 mod overload;
@@ -54,6 +56,8 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("snapshots", || snapshots::run().boxed_local()),
     ("waits", || waits::run().boxed_local()),
     ("workflows", || workflows::run().boxed_local()),
+    ("backlog", || backlog::run().boxed_local()),
+    ("many_templates", || many_templates::run().boxed_local()),
     ("faults", || faults::run().boxed_local()),
     ("recovery", || recovery::run().boxed_local()),
     ("overload", || overload::run().boxed_local()),

@@ -14,7 +14,7 @@ use super::background::{
 use super::cache::{InputCache, InputReader, TemplateCache};
 use super::chores::ChoreRunner;
 use super::commit::{Committer, CommitterContext, Inbox};
-use super::common::{ChoreQueue, HealthReporter, IntakeState, Settings, Share, Storage, Wakeups};
+use super::common::{HealthReporter, IntakeState, Settings, Share, Storage, Wakeups};
 use super::dispatch::{
     DeadWorkerDetector, HandlerDiscovery, Heartbeats, LeaseRenewer, Payloads, WorkerAcceptor,
 };
@@ -25,8 +25,6 @@ use super::telemetry::Metrics;
 use super::waiting::{WaiterPoller, Waiters, Watchers};
 use crate::messaging::{self, Bus};
 use crate::store::Database;
-
-const CACHED_TEMPLATE_STEPS: usize = 200_000;
 
 /// Every loop of a process except its committer.
 pub(super) struct Loops {
@@ -96,7 +94,7 @@ pub(super) fn build(
     let wakeups = Arc::new(Wakeups::new(provider.clone(), bus.clone()));
     let breakers = Arc::new(Breakers::new(settings.breakers));
     let metrics = Arc::new(Metrics::new(mode));
-    let templates = Arc::new(TemplateCache::new(CACHED_TEMPLATE_STEPS));
+    let templates = Arc::new(TemplateCache::new(memory.bytes_for(Share::Templates)));
     let inputs = Arc::new(InputCache::new(memory));
     let waiters = Arc::new(Waiters::new(mode.listens()));
     let watchers = Arc::new(Watchers::new(db.for_reads(), templates.clone()));
@@ -125,10 +123,8 @@ pub(super) fn build(
         wanted: watch::Sender::default(),
     });
 
-    let (chore_queue, input_reader) =
-        (Arc::new(ChoreQueue::default()), InputReader { db: db.clone(), cache: inputs.clone() });
-    let chores =
-        Arc::new(ChoreRunner::new(input_reader.clone(), reader.clone(), inbox.clone(), chore_queue.clone()));
+    let input_reader = InputReader { db: db.clone(), cache: inputs.clone() };
+    let chores = Arc::new(ChoreRunner::new(input_reader.clone(), reader.clone(), inbox.clone(), memory));
 
     let deliveries = memory.allowance(Share::Deliveries);
     let objects =
@@ -170,7 +166,7 @@ pub(super) fn build(
         db: db.clone(),
         templates,
         inputs,
-        chores: chore_queue,
+        chores: chores.queue(),
         backstop: lease,
         waiters: waiters.clone(),
         wakeups: wakeups.clone(),
@@ -239,5 +235,5 @@ pub(super) fn build(
         watchers,
         pressure,
     };
-    (engine, Committer::new(context, inbox_receiver), loops)
+    (engine, Committer::new(context, inbox_receiver, memory), loops)
 }

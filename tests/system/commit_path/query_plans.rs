@@ -88,3 +88,66 @@ async fn a_task_is_found_by_its_primary_key_even_in_tables_that_retention_has_em
         assert_contains(plan, &format!("using {table}_pkey"));
     }
 }
+
+/// The pages that finding ten steps reads, with locks and without. The plans are made while the queue is empty.
+async fn pages_for_a_claim(system: &System, namespaces: &str, rows: &str) -> i64 {
+    let offer = format!("'{{builtin.echo,builtin.http,raw}}', '{namespaces}', '{{}}', 0::smallint");
+    let claim = format!(
+        "SELECT FROM tasker.lock_queue_front({offer}, '{{}}', '{{}}', 10);
+         SELECT FROM tasker.peek_queue_front({offer}, 10)"
+    );
+    let fill = format!(
+        "INSERT INTO tasker.queue (callable, namespace, rank, task_id, step) SELECT *, gen_random_uuid(), 0 FROM ({rows}) r"
+    );
+    let fetched = "SELECT sum(pg_stat_get_xact_blocks_fetched(oid))::bigint FROM pg_class
+                   WHERE relnamespace = 'tasker'::regnamespace";
+
+    let mut db = system.sql.begin().await.unwrap();
+    let prepare = format!("TRUNCATE tasker.queue; ANALYZE tasker.queue; {claim}; {fill}; {claim}");
+    sqlx::raw_sql(sqlx::AssertSqlSafe(prepare)).execute(&mut *db).await.unwrap();
+    let before: i64 = sqlx::query_scalar(fetched).fetch_one(&mut *db).await.unwrap();
+    assert_eq!(sqlx::raw_sql(sqlx::AssertSqlSafe(claim)).fetch_all(&mut *db).await.unwrap().len(), 20);
+    sqlx::query_scalar::<_, i64>(fetched).fetch_one(&mut *db).await.unwrap() - before
+}
+
+#[tokio::test]
+async fn a_claim_costs_the_same_whatever_else_is_queued() {
+    let system = System::start().await;
+    drop(system.server(&[]).await);
+    let wanted = "SELECT 'raw', 'n' || n % 2, n FROM generate_series(1, 6000) n";
+    let crowds = [
+        "SELECT 'raw', 'm' || n % 2000, 0 FROM generate_series(1, 6000) n",
+        "SELECT chr(97 + n % 25) || n, 'n0', 0 FROM generate_series(1, 2000) n",
+        "SELECT 'nobody', 'n0', 0 FROM generate_series(1, 100000)",
+    ];
+    for namespaces in ["{}", "{a,n0,n1,z}"] {
+        let alone = pages_for_a_claim(&system, namespaces, wanted).await;
+        for crowd in crowds {
+            let pages = pages_for_a_claim(&system, namespaces, &format!("{wanted} UNION ALL {crowd}")).await;
+            assert!(pages <= 2 * alone, "{pages} pages against {alone}, for {namespaces} beside {crowd}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_claim_locks_only_the_steps_that_it_takes_and_passes_over_those_of_others() {
+    let system = System::start().await;
+    drop(system.server(&[]).await);
+    system
+        .execute(
+            "INSERT INTO tasker.queue (callable, namespace, rank, task_id, step)
+             SELECT 'c' || n % 2, 'n' || n % 3, n, gen_random_uuid(), 0 FROM generate_series(1, 60) n",
+        )
+        .await;
+    let mut claimants = Vec::new();
+    for (most, wanted) in [(50, 1..=50), (2, 51..=52), (20, 53..=60)] {
+        let mut db = system.sql.begin().await.unwrap();
+        let lock = sqlx::query_scalar(
+            "SELECT rank FROM tasker.lock_queue_front('{c0,c1}', '{n0,n1,n2}', '{}', 0::smallint, '{}', '{}', $1)
+             ORDER BY rank",
+        );
+        let ranks: Vec<i64> = lock.bind(most).fetch_all(&mut *db).await.unwrap();
+        assert_eq!(ranks, Vec::from_iter(wanted));
+        claimants.push(db);
+    }
+}

@@ -1,17 +1,19 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
-use std::{future, io};
+use std::time::Duration;
+use std::{future, io, mem};
 
 use sqlx::postgres::PgConnectOptions;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream, UnixStream};
+use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::System;
 
-/// A relay between a server and PostgreSQL that a test can break.
+/// A relay between a server and PostgreSQL that a test can break, slow down or count by.
 pub(crate) struct Proxy {
     address: SocketAddr,
     faults: Arc<Mutex<Faults>>,
@@ -24,6 +26,8 @@ struct Faults {
     cut: CancellationToken,
     silence: CancellationToken,
     lose_reply_to: Option<&'static str>,
+    delay: Duration,
+    round_trips: usize,
 }
 
 impl Proxy {
@@ -58,7 +62,7 @@ impl Proxy {
 
     /// Leaves the connections that exist open, and never carries another byte on them. New ones work.
     pub(crate) fn silence(&self) {
-        std::mem::take(&mut self.faults.lock().unwrap().silence).cancel();
+        mem::take(&mut self.faults.lock().unwrap().silence).cancel();
     }
 
     pub(crate) fn url(&self) -> String {
@@ -79,6 +83,16 @@ impl Proxy {
         self.faults.lock().unwrap().lose_reply_to = Some(text);
     }
 
+    /// Adds this to each round trip.
+    pub(crate) fn delay_by(&self, delay: Duration) {
+        self.faults.lock().unwrap().delay = delay;
+    }
+
+    /// How many there have been since the last call, on all connections and for any purpose.
+    pub(crate) fn take_round_trips(&self) -> usize {
+        mem::take(&mut self.faults.lock().unwrap().round_trips)
+    }
+
     pub(crate) fn has_lost_it(&self) -> bool {
         self.faults.lock().unwrap().lose_reply_to.is_none()
     }
@@ -87,18 +101,36 @@ impl Proxy {
 async fn relay(client: &mut TcpStream, server: &mut UnixStream, faults: &Mutex<Faults>) -> io::Result<()> {
     client.set_nodelay(true)?;
     let (mut request, mut reply, mut doomed) = (vec![0; 1 << 16], vec![0; 1 << 16], false);
+    let mut is_answered = true;
     loop {
         tokio::select! {
             length = client.read(&mut request) => {
                 let sent @ [_, ..] = &request[..length?] else { return Ok(()) };
                 let is_sent = |text: &mut &str| String::from_utf8_lossy(sent).contains(*text);
                 doomed |= faults.lock().unwrap().lose_reply_to.take_if(is_sent).is_some();
+                if mem::take(&mut is_answered) {
+                    begin_round_trip(faults).await;
+                }
                 server.write_all(sent).await?;
             }
             length = server.read(&mut reply) => match length? {
-                length @ 1.. if !doomed => client.write_all(&reply[..length]).await?,
+                length @ 1.. if !doomed => {
+                    is_answered = true;
+                    client.write_all(&reply[..length]).await?;
+                }
                 _ => return Ok(()),
             },
         }
+    }
+}
+
+async fn begin_round_trip(faults: &Mutex<Faults>) {
+    let delay = {
+        let mut faults = faults.lock().unwrap();
+        faults.round_trips += 1;
+        faults.delay
+    };
+    if !delay.is_zero() {
+        sleep(delay).await;
     }
 }

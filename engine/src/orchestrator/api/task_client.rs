@@ -9,8 +9,8 @@ use crate::store::{CommitConflict, Database};
 use crate::template::WORKFLOWS;
 use crate::workflow::{AuditRecord, AuditRecordKey, Command, Due, TaskId, TaskRequest, TaskView};
 
-/// A twentieth of an orchestration process's cache, since a program may hold a client for each of many databases.
-const CACHED_TEMPLATE_STEPS: usize = 10_000;
+/// A third of an orchestration process's cache, since a program may hold a client for each of many databases.
+const CACHED_TEMPLATE_BYTES: usize = 8 << 20;
 
 /// Creates, cancels and reads tasks directly in the database, for a program that runs no orchestration.
 ///
@@ -23,7 +23,7 @@ pub struct TaskClient {
 
 impl TaskClient {
     pub fn new(db: Database) -> Self {
-        let templates = Arc::new(TemplateCache::new(CACHED_TEMPLATE_STEPS));
+        let templates = Arc::new(TemplateCache::new(CACHED_TEMPLATE_BYTES));
         Self {
             reader: Arc::new(TaskReader { db: db.clone(), templates: templates.clone() }),
             committer: Arc::new(DirectCommitter { db, templates }),

@@ -1,4 +1,5 @@
-use std::sync::{Arc, Mutex};
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, Weak};
 
 use super::lru::Lru;
 use crate::orchestrator::common::run_blocking;
@@ -6,7 +7,10 @@ use crate::store::{Connection, Database, Error};
 use crate::template::{Revision, RevisionHash, UnreadableRevision};
 use crate::workflow::{TaskRequest, version_order};
 
-const CACHED_NAMES: usize = 10_000;
+/// A cache has room for this many revisions, however large. A large one takes far too long to compile at each use.
+pub(super) const LARGE_REVISIONS: usize = 3;
+
+const NAME_BYTES: usize = 300;
 
 /// How a request names its template.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -19,8 +23,16 @@ pub(crate) struct TemplateName {
 
 /// Compiled revisions, which never go out of date, and the revision that each name last resolved to, which can.
 pub(crate) struct TemplateCache {
-    revisions: Mutex<Lru<RevisionHash, Arc<Revision>>>,
+    revisions: Mutex<Revisions>,
     names: Mutex<Lru<TemplateName, (RevisionHash, i64)>>,
+}
+
+struct Revisions {
+    recent: Lru<RevisionHash, Arc<Revision>>,
+    /// Also those that are only in use elsewhere, so that there is one copy of each.
+    all: HashMap<RevisionHash, Weak<Revision>>,
+    /// The length of `all` at which those that nothing uses are removed from it.
+    prune_at: usize,
 }
 
 impl TemplateName {
@@ -30,11 +42,13 @@ impl TemplateName {
 }
 
 impl TemplateCache {
-    /// Holds revisions with up to `max_steps` steps in all.
-    pub(crate) fn new(max_steps: usize) -> Self {
+    pub(crate) fn new(max_bytes: usize) -> Self {
+        let (for_names, for_revisions) = (max_bytes / 8, max_bytes / 8 * 7);
+        let recent = Lru::new(for_revisions, |revision: &Arc<Revision>| revision.bytes())
+            .counting_at_most(for_revisions / LARGE_REVISIONS);
         Self {
-            revisions: Mutex::new(Lru::new(max_steps, |revision| revision.steps().len() + 10)),
-            names: Mutex::new(Lru::new(CACHED_NAMES, |_| 1)),
+            revisions: Mutex::new(Revisions { recent, all: HashMap::new(), prune_at: 0 }),
+            names: Mutex::new(Lru::new(for_names, |_| NAME_BYTES)),
         }
     }
 
@@ -85,11 +99,53 @@ impl TemplateCache {
             UnreadableRevision::UnknownFeature(feature) => Error::RevisionTooNew { revision: hash, feature },
             UnreadableRevision::Damaged(_) => Error::Revision(hash),
         })?);
-        self.revisions.lock().unwrap().put(hash, revision.clone());
-        Ok(revision)
+        Ok(self.revisions.lock().unwrap().keep(hash, revision))
     }
 
     fn cached(&self, hash: RevisionHash) -> Option<Arc<Revision>> {
-        self.revisions.lock().unwrap().get(&hash).cloned()
+        self.revisions.lock().unwrap().get(hash)
+    }
+}
+
+impl Revisions {
+    fn get(&mut self, hash: RevisionHash) -> Option<Arc<Revision>> {
+        if let Some(revision) = self.recent.get(&hash) {
+            return Some(revision.clone());
+        }
+        self.all.get(&hash)?.upgrade().inspect(|revision| self.recent.put(hash, revision.clone()))
+    }
+
+    /// Returns the copy to use, which is another if that was compiled meanwhile.
+    fn keep(&mut self, hash: RevisionHash, revision: Arc<Revision>) -> Arc<Revision> {
+        if let Some(first) = self.get(hash) {
+            return first;
+        }
+        if self.all.len() >= self.prune_at {
+            self.all.retain(|_, revision| revision.strong_count() > 0);
+            self.prune_at = self.all.len() * 2;
+        }
+        self.all.insert(hash, Arc::downgrade(&revision));
+        self.recent.put(hash, revision.clone());
+        revision
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::workflow::fixtures::revision;
+
+    #[test]
+    fn a_revision_that_is_in_use_is_shared_even_after_it_is_evicted() {
+        let mut revisions = TemplateCache::new(800).revisions.into_inner().unwrap();
+        let mut keep = |n: usize| {
+            let compiled = revision(&format!("steps: [{{name: s{n}, handler: work}}]"));
+            revisions.keep(compiled.hash(), compiled)
+        };
+        let (in_use, unused) = (keep(0), keep(1).hash());
+        (2..100).for_each(|n| drop(keep(n)));
+
+        assert!(Arc::ptr_eq(&in_use, &keep(0)));
+        assert!(revisions.get(unused).is_none() && revisions.all.len() < 20);
     }
 }

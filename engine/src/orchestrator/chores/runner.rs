@@ -10,7 +10,9 @@ use super::scope::{BoundCache, Unfinished};
 use crate::orchestrator::api::TaskReader;
 use crate::orchestrator::cache::InputReader;
 use crate::orchestrator::commit::{ChoreResult, Inbox, Input, Work};
-use crate::orchestrator::common::{Chore, ChoreKind, ChoreQueue, catch_panic_async, resume_panic};
+use crate::orchestrator::common::{
+    Chore, ChoreKind, ChoreQueue, MemoryBudget, Share, catch_panic_async, resume_panic,
+};
 use crate::store::InputKey;
 use crate::template::Wait;
 use crate::workflow::evaluate::Limits;
@@ -44,15 +46,21 @@ impl ChoreRunner {
         inputs: InputReader,
         reader: Arc<TaskReader>,
         inbox: Arc<Inbox>,
-        queue: Arc<ChoreQueue>,
+        memory: MemoryBudget,
     ) -> Self {
+        let bytes = memory.bytes_for(Share::Expressions);
         Self {
             inputs,
             reader,
-            bounds: BoundCache::default(),
+            bounds: BoundCache::new(bytes / 2),
             inbox,
-            queues: [queue, Arc::default(), Arc::default()],
+            queues: [bytes / 4, bytes / 8, bytes / 8].map(|bytes| Arc::new(ChoreQueue::new(bytes))),
         }
+    }
+
+    /// Where new chores go.
+    pub(crate) fn queue(&self) -> Arc<ChoreQueue> {
+        self.queues[0].clone()
     }
 
     pub(crate) async fn run(self: Arc<Self>) -> Infallible {

@@ -17,18 +17,34 @@ use crate::workflow::{
     Failure, OwnData, OwnInputs, Payload, Step, StepId, TaskFailure, TaskFlags, TaskHeader, TaskId, undone_by,
 };
 
-const CACHE_BYTES: usize = 32 << 20;
 const ENTRY_BYTES: usize = 512;
 
 /// The values that the instances or rounds of a step share, so that a large context is parsed once and not for each.
 /// Each is kept with what it took in memory when it was put there.
-pub(super) struct BoundCache(Mutex<Lru<BoundKey, (Arc<Bound>, usize)>>);
+pub(super) struct BoundCache {
+    values: Mutex<Lru<BoundKey, (Arc<Bound>, usize)>>,
+    largest: usize,
+}
 
 type BoundKey = (TaskId, StepId, Read);
 
-impl Default for BoundCache {
-    fn default() -> Self {
-        Self(Mutex::new(Lru::new(CACHE_BYTES, |(_, bytes)| ENTRY_BYTES + bytes)))
+impl BoundCache {
+    /// A large value would otherwise be parsed for each instance, so two may be kept at up to twice `max_bytes` each.
+    pub(super) fn new(max_bytes: usize) -> Self {
+        let values =
+            Lru::new(max_bytes, |(_, bytes)| ENTRY_BYTES + bytes).counting_at_most(max_bytes / 5 * 2);
+        Self { values: Mutex::new(values), largest: max_bytes * 2 }
+    }
+
+    fn get(&self, key: &BoundKey) -> Option<Arc<Bound>> {
+        self.values.lock().unwrap().get(key).map(|(bound, _)| bound.clone())
+    }
+
+    fn put(&self, key: BoundKey, bound: Arc<Bound>) {
+        let bytes = bound.bytes();
+        if bytes <= self.largest {
+            self.values.lock().unwrap().put(key, (bound, bytes));
+        }
     }
 }
 
@@ -114,7 +130,7 @@ impl Scope<'_> {
         };
         let (answer, found) = run_blocking(evaluate).await;
         for (read, bound) in found.into_iter().filter(|(read, _)| self.is_shared(&read.path.variable)) {
-            self.runner.bounds.0.lock().unwrap().put(self.cache_key(read), (bound.clone(), bound.bytes()));
+            self.runner.bounds.put(self.cache_key(read), bound);
         }
         answer.map_err(|error| self.unfinished(error))
     }
@@ -156,7 +172,7 @@ impl Scope<'_> {
 
     fn cached(&self, read: &Read) -> Option<Arc<Bound>> {
         let key = self.is_shared(&read.path.variable).then(|| self.cache_key(read.clone()))?;
-        self.runner.bounds.0.lock().unwrap().get(&key).map(|(bound, _)| bound.clone())
+        self.runner.bounds.get(&key)
     }
 
     fn cache_key(&self, read: Read) -> BoundKey {

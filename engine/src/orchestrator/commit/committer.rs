@@ -11,7 +11,7 @@ use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
 use super::inbox::{BudgetPermit, InboxReceiver, Input};
-use super::load::{DueSteps, Loader, Search, TaskCache};
+use super::load::{DueSteps, Loader, Search};
 use super::locked::LockedTasks;
 use super::pending::{Job, PendingJobs};
 use super::plan::{Plan, RulePanic, plan};
@@ -19,17 +19,14 @@ use super::quarantine::Quarantine;
 use super::recovery::{FIRST_RETRY, IsolationMode};
 use super::rounds::{Round, Rounds};
 use super::work::Work;
-use super::workers::WorkerRegistry;
+use super::workers::{QueueFronts, WorkerRegistry};
 use crate::messaging::Hints;
-use crate::orchestrator::cache::{InputCache, TemplateCache};
-use crate::orchestrator::common::{ChoreQueue, HealthReporter, Wakeups};
+use crate::orchestrator::cache::{InputCache, TaskCache, TemplateCache};
+use crate::orchestrator::common::{ChoreQueue, HealthReporter, MemoryBudget, Share, Wakeups};
 use crate::orchestrator::telemetry::Metrics;
 use crate::orchestrator::waiting::Waiters;
 use crate::store::{COMMITS_AT_ONCE, CommitResult, Connection, Database, Error, Priority, SkippedTasks};
 use crate::workflow::TaskId;
-
-/// About 25 MiB. A task counts as eight steps.
-const CACHED_STEPS: usize = 200_000;
 
 /// With fewer jobs than this, it is cheaper to wait for the round in flight and commit them with later ones.
 const MIN_JOBS_TO_OVERLAP: usize = 64;
@@ -54,6 +51,7 @@ pub(crate) struct Committer {
     pub(super) pending: PendingJobs,
     pub(super) workers: WorkerRegistry,
     pub(super) tasks: TaskCache,
+    pub(super) fronts: QueueFronts,
     /// When the newest connection that a round has used was opened.
     pub(super) newest_connection: std::time::Instant,
     pub(super) rounds: Rounds,
@@ -69,13 +67,14 @@ pub(crate) struct Committer {
 }
 
 impl Committer {
-    pub(crate) fn new(context: CommitterContext, inbox: InboxReceiver) -> Self {
+    pub(crate) fn new(context: CommitterContext, inbox: InboxReceiver, memory: MemoryBudget) -> Self {
         Self {
             context,
             inbox,
             pending: PendingJobs::new(),
             workers: WorkerRegistry::default(),
-            tasks: TaskCache::new(CACHED_STEPS, |task| task.loaded_steps() + 8),
+            tasks: TaskCache::new(memory.bytes_for(Share::OpenTasks)),
+            fronts: QueueFronts::default(),
             newest_connection: std::time::Instant::now(),
             rounds: Rounds::new(COMMITS_AT_ONCE),
             next_timer: Some(Instant::now()),
@@ -84,7 +83,7 @@ impl Committer {
             isolation: IsolationMode::Off,
             taken: Vec::new(),
             quarantine: Quarantine::default(),
-            locked: LockedTasks::default(),
+            locked: LockedTasks::new(memory.bytes_for(Share::ParkedReports)),
         }
     }
 
@@ -168,6 +167,7 @@ impl Committer {
     fn wake(&mut self, hints: Hints) {
         if hints.includes(Hints::QUEUE) {
             self.workers.expect_queued_work();
+            self.fronts.forget();
         }
         self.must_check_claims |= hints.includes(Hints::CLAIMS) && !self.workers.busy_workers().is_empty();
         if hints.includes(Hints::TIMERS) {
@@ -206,9 +206,9 @@ impl Committer {
     }
 
     async fn begin_round(&mut self) {
-        let (batch, mut taken) =
+        let (mut batch, mut taken) =
             (self.pending.next_batch(|work| self.rounds.are_changing_task_of(work)), Vec::new());
-        match self.prepare(&batch, &mut taken).await {
+        match self.prepare(&mut batch, &mut taken).await {
             Ok((mut db, Err(panic), _)) => {
                 // If this fails, closing the connection rolls back.
                 let _ = db.roll_back().await;
@@ -235,7 +235,7 @@ impl Committer {
 
     async fn prepare(
         &mut self,
-        batch: &[Job],
+        batch: &mut Vec<Job>,
         taken: &mut Vec<TaskId>,
     ) -> Result<(Connection, Result<Plan, RulePanic>, DueSteps), Error> {
         let mut db = self.connect().await?;
@@ -248,14 +248,20 @@ impl Committer {
             self.must_check_claims = false;
         }
         let free_slots = self.workers.free_slots();
+        // Rounds that overlap keep out of each other's way by their locks.
+        let may_overlap = self.rounds.any_in_flight() || batch.len() >= MIN_JOBS_TO_OVERLAP;
+        let must_lock = may_overlap || self.fronts.is_contended();
         let search = match self.isolation {
-            IsolationMode::Off => Search::new(&free_slots, self.timer_is_due(), self.skipped()),
+            IsolationMode::Off => Search::new(&free_slots, self.timer_is_due(), self.skipped(), must_lock),
             _ => Search::default(),
         };
-        let (cache, CommitterContext { templates, inputs, backstop, .. }) = (&mut self.tasks, &self.context);
-        let (tasks, due) = Loader { db: &mut db, cache, templates, inputs, taken, backstop: *backstop }
-            .load(batch, &search)
-            .await?;
+        let (cache, fronts) = (&mut self.tasks, &mut self.fronts);
+        let CommitterContext { templates, inputs, backstop, .. } = &self.context;
+        let (tasks, due) =
+            Loader { db: &mut db, cache, fronts, templates, inputs, taken, backstop: *backstop }
+                .load(batch, &search)
+                .await?;
+        self.pending.put_back(batch.extract_if(.., |job| due.left_out.contains(&job.work.task())).collect());
         Ok((db, plan(batch, tasks, &due, free_slots, *backstop, rand::rng()), due))
     }
 
@@ -277,6 +283,7 @@ impl Committer {
     /// A new connection may reach a former standby that lacks our last commits, and will reuse their versions.
     pub(super) fn clear_caches(&mut self) {
         self.tasks.clear();
+        self.fronts.forget();
         self.context.inputs.clear();
         self.context.templates.forget_names();
     }

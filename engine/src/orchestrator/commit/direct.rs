@@ -5,12 +5,13 @@ use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::load::{Loader, Search, TaskCache};
+use super::load::{Loader, Search};
 use super::pending::Job;
 use super::plan::{Plan, plan};
 use super::work::{Caller, CommandRequest, Work};
+use super::workers::QueueFronts;
 use crate::messaging;
-use crate::orchestrator::cache::{InputCache, TemplateCache};
+use crate::orchestrator::cache::{InputCache, TaskCache, TemplateCache};
 use crate::orchestrator::common::{Error, MemoryBudget};
 use crate::orchestrator::telemetry::log_changes;
 use crate::store::{CommitConflict, CommitResult, Database, NewTask};
@@ -53,7 +54,8 @@ impl DirectCommitter {
         let (mut db, batch) = (self.db.connect().await?, [Job::new(work, None)]);
         let loader = Loader {
             db: &mut db,
-            cache: &mut TaskCache::new(0, |_| 1),
+            cache: &mut TaskCache::new(0),
+            fronts: &mut QueueFronts::default(),
             templates: &self.templates,
             inputs: &InputCache::new(MemoryBudget::DEFAULT),
             taken: &mut Vec::new(),

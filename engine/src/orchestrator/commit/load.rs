@@ -1,37 +1,33 @@
 //! Loads the tasks and due steps that a round needs, from the cache or the database.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::mem;
-use std::sync::Arc;
 use std::time::Duration;
 
 use super::pending::Job;
 use super::shortcuts::with_derived_steps;
 use super::work::Work;
-use super::workers::FreeSlots;
-use crate::orchestrator::cache::{InputCache, Lru, TemplateCache};
+use super::workers::{Demand, FreeSlots, QueueFronts};
+use crate::orchestrator::cache::{InputCache, TaskCache, TemplateCache};
 use crate::orchestrator::common::Chore;
 use crate::store::{Connection, DueTimer, Error, InputKey, QueuedStep, SkippedTasks, StoredTask};
 use crate::template::RevisionHash;
-use crate::workflow::{
-    Notice, Offer, Payload, Step, StepId, StepState, Suspicion, Task, TaskFlags, TaskHeader, TaskId,
-};
+use crate::workflow::{Notice, Payload, Step, StepId, StepState, Task, TaskFlags, TaskHeader, TaskId};
 
 /// The most steps that one round takes from the timers, and from the queue for each offer.
 const SEARCH_LIMIT: usize = 1000;
-
-/// Tasks as this process last committed them. The commit checks each one's version, so a stale entry does no harm.
-pub(super) type TaskCache = Lru<TaskId, Task>;
 
 type Tasks = BTreeMap<TaskId, Task>;
 
 /// Where to look for steps that are due.
 #[derive(Default)]
 pub(super) struct Search {
-    /// Each offer that may have work waiting, how many steps it has room for, and how suspect they may be.
-    pub queue: Vec<(Arc<Offer>, usize, Suspicion)>,
+    /// For each offer that may have work waiting.
+    pub queue: Vec<Demand>,
     pub timers: bool,
     pub skipped: SkippedTasks,
+    /// The queue's rows must be locked as they are found, and not only by the commit.
+    pub must_lock: bool,
 }
 
 #[derive(Default)]
@@ -45,16 +41,18 @@ pub(super) struct DueSteps {
     pub chores: Vec<Chore>,
     /// The queue was only peeked at, so the commit must lock these rows.
     pub is_unlocked: bool,
-    pub searched: Vec<(Arc<Offer>, Suspicion)>,
+    pub searched: Vec<Demand>,
     /// A search stopped at its limit.
     pub queue_has_more: bool,
     /// `Some` if the timers were read: the wait for the next one, if there is one.
     pub next_timer: Option<Option<Duration>>,
+    /// The tasks whose revisions did not fit in this round. Their jobs must wait for the next.
+    pub left_out: HashSet<TaskId>,
 }
 
 /// How much of a task must be loaded.
 #[derive(Clone, Copy)]
-enum Need {
+pub(super) enum Need {
     Step(StepId),
     /// A step that may fail or be let go. In a template from 0.1.0 that changes no other.
     Ending(StepId),
@@ -66,6 +64,7 @@ enum Need {
 pub(super) struct Loader<'a> {
     pub db: &'a mut Connection,
     pub cache: &'a mut TaskCache,
+    pub fronts: &'a mut QueueFronts,
     pub templates: &'a TemplateCache,
     pub inputs: &'a InputCache,
     /// Receives the tasks that the search found, so that they are known even if the round fails.
@@ -74,41 +73,51 @@ pub(super) struct Loader<'a> {
 }
 
 impl Search {
-    pub(super) fn new(free_slots: &[FreeSlots], timers: bool, skipped: SkippedTasks) -> Self {
-        let to_search = free_slots.iter().filter(|slots| slots.may_find_work);
-        let queue = to_search
-            .map(|slots| (slots.offer.clone(), slots.room().min(SEARCH_LIMIT), slots.tolerance()))
-            .collect();
-        Self { queue, timers, skipped }
+    pub(super) fn new(
+        free_slots: &[FreeSlots],
+        timers: bool,
+        skipped: SkippedTasks,
+        must_lock: bool,
+    ) -> Self {
+        let demand = |slots: &FreeSlots| Demand {
+            offer: slots.offer.clone(),
+            room: slots.room().min(SEARCH_LIMIT),
+            tolerance: slots.tolerance(),
+        };
+        let queue = free_slots.iter().filter(|slots| slots.may_find_work).map(demand).collect();
+        Self { queue, timers, must_lock: must_lock || timers || !skipped.is_empty(), skipped }
     }
 }
 
 impl Loader<'_> {
     /// Takes the tasks that a round touches out of the cache, so that a round which fails leaves none half changed.
     ///
-    /// If the cache has all that the batch and the due steps need, no task is locked or read. If there was also no
-    /// search, or only a peek, the commit is one statement. Otherwise this locks the tasks, and reads what is missing
-    /// or out of date.
+    /// If the cache has all that the batch and the due steps need, no task is locked or read. If the queue's rows were
+    /// not locked either, the commit is one statement. Otherwise this locks the tasks, and reads what is missing or out
+    /// of date.
     pub(super) async fn load(mut self, batch: &[Job], search: &Search) -> Result<(Tasks, DueSteps), Error> {
-        let peeked = if batch.is_empty() { self.peek_queue(search).await? } else { None };
-        let mut due = match peeked {
+        let may_peek = !search.must_lock && !search.queue.is_empty() && self.has_cached(batch, &[]);
+        let peeked = if may_peek { self.search_without_locks(search).await? } else { None };
+        // A peek may have changed the cache.
+        let mut due = match peeked.filter(|due| self.has_cached(batch, &due.queued)) {
             Some(due) => due,
             None => self.search(search).await?,
         };
+        self.taken.extend(due.queued.iter().map(|row| row.task_id));
+        self.taken.extend(due.timers.iter().map(|(timer, _)| timer.task_id));
+
         let needs: Vec<_> = (batch.iter().filter_map(need))
             .chain(due.queued.iter().map(|row| (row.task_id, Need::Step(row.step))))
             .chain(due.timers.iter().map(|(timer, _)| (timer.task_id, need_of(*timer))))
             .collect();
-        if due.timers.is_empty()
-            && batch.iter().all(|job| self.can_plan_from_cache(job))
-            && due.queued.iter().all(|row| self.is_queued_in_cache(row))
-        {
-            let tasks = needs.into_iter().filter_map(|(id, _)| Some((id, self.cache.take(&id)?)));
+        if due.is_unlocked || (due.timers.is_empty() && self.has_cached(batch, &due.queued)) {
+            let tasks = needs.into_iter().filter_map(|(id, _)| Some((id, self.cache.take(id)?)));
             return Ok((tasks.collect(), due));
         }
 
         self.db.begin().await?;
-        let mut tasks = self.lock(needs.iter().map(|(task, _)| *task).collect()).await?;
+        let (mut tasks, left_out) = self.lock(needs.iter().map(|(task, _)| *task).collect(), batch).await?;
+        self.leave_out(left_out, &mut due).await?;
         self.read_steps(&mut tasks, needs).await?;
         // A signal for a step that repeats goes to its current round, which only that step names.
         let commands = batch.iter().filter(|job| job.work.command().is_some());
@@ -117,11 +126,16 @@ impl Loader<'_> {
         Ok((tasks, due))
     }
 
+    fn has_cached(&mut self, batch: &[Job], queued: &[QueuedStep]) -> bool {
+        batch.iter().all(|job| self.can_plan_from_cache(job))
+            && queued.iter().all(|row| self.is_queued_in_cache(row))
+    }
+
     /// Whether the cache is enough to plan this job. It never is for a job that would be refused, because a refusal
     /// writes nothing, and so has no version check.
     fn can_plan_from_cache(&mut self, job: &Job) -> bool {
         let Some((id, need)) = need(job) else { return true };
-        self.cache.get(&id).is_some_and(|task| {
+        self.cache.get(id).is_some_and(|task| {
             let is_awaited = match &job.work {
                 Work::Chore { step, result, .. } => result.is_awaited(task, *step),
                 work => work.claim().is_some_and(|claim| task.has_claim(claim)),
@@ -131,20 +145,19 @@ impl Loader<'_> {
     }
 
     pub(super) fn is_queued_in_cache(&mut self, row: &QueuedStep) -> bool {
-        let step = self.cache.get(&row.task_id).and_then(|task| task.step(row.step));
+        let step = self.cache.get(row.task_id).and_then(|task| task.step(row.step));
         step.is_some_and(|step| step.state == StepState::Enqueued)
     }
 
     async fn search(&mut self, search: &Search) -> Result<DueSteps, Error> {
-        let mut due = DueSteps::default();
+        let mut due = DueSteps { searched: search.queue.clone(), ..DueSteps::default() };
         if !search.queue.is_empty() || search.timers {
             self.db.begin().await?;
         }
-        for (offer, room, tolerance) in &search.queue {
+        for Demand { offer, room, tolerance } in &search.queue {
+            self.fronts.forget();
             let queued = self.db.lock_queued(offer, *room, *tolerance, &search.skipped).await?;
             due.queue_has_more |= queued.len() == *room;
-            due.searched.push((offer.clone(), *tolerance));
-            self.taken.extend(queued.iter().map(|row| row.task_id));
             due.queued.extend(queued);
         }
         if search.timers {
@@ -155,23 +168,57 @@ impl Loader<'_> {
                 self.db.next_timer().await?
             };
             due.next_timer = Some(next);
-            self.taken.extend(timers.iter().map(|timer| timer.task_id));
             due.timers.extend(timers.into_iter().map(|timer| (timer, None)));
         }
         Ok(due)
     }
 
-    async fn lock(&mut self, ids: BTreeSet<TaskId>) -> Result<Tasks, Error> {
-        let mut tasks = Tasks::new();
-        for row in self.db.lock_tasks(&Vec::from_iter(ids)).await? {
-            tasks.insert(row.id, self.task_from_row(row).await?);
+    async fn lock(
+        &mut self,
+        ids: BTreeSet<TaskId>,
+        batch: &[Job],
+    ) -> Result<(Tasks, HashSet<TaskId>), Error> {
+        let mut rows = self.db.lock_tasks(&Vec::from_iter(ids)).await?;
+        // The oldest job comes first, so that none is left out for ever.
+        let oldest = batch.iter().find_map(need).map(|(task, _)| task);
+        rows.sort_by_key(|row| (Some(row.id) != oldest, row.rank));
+        self.tasks_from_rows(rows).await
+    }
+
+    /// Opens tasks in order, until their revisions take all that a round may hold. Also returns those that it left out.
+    pub(super) async fn tasks_from_rows(
+        &mut self,
+        rows: Vec<StoredTask>,
+    ) -> Result<(Tasks, HashSet<TaskId>), Error> {
+        let (mut tasks, mut left_out, mut held) =
+            (Tasks::new(), HashSet::new(), self.cache.revisions_of_round());
+        for row in rows {
+            if !held.has_room_for(RevisionHash(row.revision)) {
+                left_out.insert(row.id);
+            } else if !tasks.contains_key(&row.id) {
+                let task = self.task_from_row(row).await?;
+                held.add(&task.header.revision);
+                tasks.insert(task.header.id, task);
+            }
         }
-        Ok(tasks)
+        Ok((tasks, left_out))
+    }
+
+    /// Leaves the due steps of these tasks to the next round.
+    async fn leave_out(&mut self, tasks: HashSet<TaskId>, due: &mut DueSteps) -> Result<(), Error> {
+        due.queue_has_more |= due.queued.extract_if(.., |row| tasks.contains(&row.task_id)).count() > 0;
+        let timers = due.timers.extract_if(.., |(timer, _)| tasks.contains(&timer.task_id));
+        let timers: Vec<_> = timers.map(|(timer, _)| timer).collect();
+        if !timers.is_empty() {
+            due.next_timer = Some(Some(Duration::ZERO));
+        }
+        due.left_out = tasks;
+        self.db.postpone(&timers, Duration::ZERO).await
     }
 
     /// The task with as many of its steps as are known without a read.
-    pub(super) async fn task_from_row(&mut self, row: StoredTask) -> Result<Task, Error> {
-        if let Some(task) = self.cache.take(&row.id).filter(|task| task.version == row.version) {
+    async fn task_from_row(&mut self, row: StoredTask) -> Result<Task, Error> {
+        if let Some(task) = self.cache.take(row.id).filter(|task| task.version == row.version) {
             return Ok(task);
         }
         if let Some(context) = row.context {
@@ -191,7 +238,11 @@ impl Loader<'_> {
         Ok(with_derived_steps(task))
     }
 
-    async fn read_steps(&mut self, tasks: &mut Tasks, needs: Vec<(TaskId, Need)>) -> Result<(), Error> {
+    pub(super) async fn read_steps(
+        &mut self,
+        tasks: &mut Tasks,
+        needs: Vec<(TaskId, Need)>,
+    ) -> Result<(), Error> {
         let (mut whole, mut wanted) = (Vec::new(), Vec::new());
         for (id, need) in needs {
             let Some(task) = tasks.get_mut(&id).filter(|task| !task.is_fully_loaded()) else { continue };
@@ -209,7 +260,11 @@ impl Loader<'_> {
             }
         }
         for row in self.db.all_steps(&whole).await?.into_iter().chain(self.db.steps(&wanted).await?) {
-            tasks.entry(row.task_id).and_modify(|task| task.put_step(row.id, row.step, row.batch));
+            match tasks.get_mut(&row.task_id) {
+                Some(task) if row.step.version <= task.version => task.put_step(row.id, row.step, row.batch),
+                // It is not locked, and has changed since it was read.
+                _ => drop(tasks.remove(&row.task_id)),
+            }
         }
         Ok(())
     }

@@ -16,13 +16,12 @@ use super::workers::SessionId;
 use crate::store;
 use crate::workflow::{Claim, TaskId};
 
-const BUDGET_BYTES: usize = 32 << 20;
 const CHECK_INTERVAL: Duration = Duration::from_millis(200);
 
-#[derive(Default)]
 pub(super) struct LockedTasks {
     tasks: HashMap<TaskId, Parked>,
     bytes: usize,
+    max_bytes: usize,
     checked_at: Option<Instant>,
 }
 
@@ -37,6 +36,10 @@ pub(super) struct Parked {
 }
 
 impl LockedTasks {
+    pub(super) fn new(max_bytes: usize) -> Self {
+        Self { tasks: HashMap::new(), bytes: 0, max_bytes, checked_at: None }
+    }
+
     pub(super) fn ids(&self) -> Vec<TaskId> {
         self.tasks.keys().copied().collect()
     }
@@ -67,7 +70,7 @@ impl LockedTasks {
         let session = if let Work::Report { session, .. } = job.work { Some(session) } else { None };
         // A claim's release or loss is kept only if nothing has come for that claim, since maintenance sends it again at
         // every pass, and since it would undo a report that was dropped.
-        if (is_new || session.is_some()) && self.bytes + weight <= BUDGET_BYTES {
+        if (is_new || session.is_some()) && self.bytes + weight <= self.max_bytes {
             (self.bytes, parked.bytes) = (self.bytes + weight, parked.bytes + weight);
             parked.jobs.push(Job::new(job.work, None));
         } else {

@@ -5,8 +5,8 @@
 //!                                                   └─ on failure ─▶ recovery, panics, quarantine, locked
 //! ```
 //!
-//! `workers` tells the plan which workers have free slots. `shortcuts` saves an idle process some round
-//! trips, and the rest is correct without it. `direct` commits one job with no loop, for the operator.
+//! `workers` tells the plan which workers have free slots. `shortcuts` takes steps from the queue with no
+//! transaction, and the rest is correct without it. `direct` commits one job with no loop, for the operator.
 
 mod committer;
 mod direct;

@@ -43,9 +43,12 @@ impl Rounds {
     }
 
     /// Whether another round may begin. A round that has ended must be settled first, since its callers are waiting.
+    /// So must one that has not locked its queue rows, since the next would take the same steps.
     pub(super) fn have_room(&self) -> bool {
         let has_ended = self.in_flight.front().is_some_and(|(_, storing)| storing.is_finished());
-        !has_ended && self.in_flight.len() < self.limit
+        let has_peeked =
+            self.in_flight.iter().any(|(round, _)| round.due.is_unlocked && !round.due.queued.is_empty());
+        !has_ended && !has_peeked && self.in_flight.len() < self.limit
     }
 
     /// Whether a round in flight is changing the task that `work` is for.

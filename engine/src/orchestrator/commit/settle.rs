@@ -6,6 +6,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use super::committer::Committer;
+use super::load::DueSteps;
 use super::pending::Job;
 use super::plan::Plan;
 use super::rounds::Round;
@@ -16,18 +17,13 @@ use crate::orchestrator::common::{Chore, catch_panic};
 use crate::orchestrator::telemetry::log_changes;
 use crate::orchestrator::waiting::CachedHistory;
 use crate::store::{CommitConflict, CommitResult, InputKey, NewTask, QueuedStep};
-use crate::workflow::{ReportStatus, TaskChanges};
+use crate::workflow::{ReportStatus, StepTable, TaskChanges};
 
 impl Committer {
     pub(super) fn settle(&mut self, round: Round, result: CommitResult) {
         let Round { batch, mut plan, due, newest_connection, .. } = round;
         self.note_success();
-        let was_refused = |row: &QueuedStep| result.refused.contains_key(&row.task_id);
-        if plan.leaves_steps_queued || due.queue_has_more || due.queued.iter().any(was_refused) {
-            self.workers.expect_queued_work();
-            self.context.wakeups.wake_others(Hints::QUEUE);
-        }
-
+        self.settle_queue(&plan, &due, &result);
         due.chores.into_iter().for_each(|chore| self.context.chores.push(chore));
 
         let unanswered = batch.into_iter().filter_map(|job| self.answer(job, &mut plan, &result)).collect();
@@ -50,6 +46,31 @@ impl Committer {
         }
         if newest_connection != self.newest_connection {
             self.clear_caches();
+        }
+    }
+
+    /// Notes what the round has left in the queue, and tells the other processes if they may not know of it.
+    fn settle_queue(&mut self, plan: &Plan, due: &DueSteps, result: &CommitResult) {
+        let was_refused = |task| result.refused.contains_key(&task);
+        let has_lost_steps = due.queued.iter().any(|row| was_refused(row.task_id));
+        let stored = plan.changes.iter().filter(|changes| !was_refused(changes.task.header.id));
+        self.fronts.apply(stored.clone());
+        if !due.is_unlocked && !due.searched.is_empty() {
+            let was_taken = |row: &QueuedStep| {
+                plan.changes_to(row.task_id).is_some_and(|changes| changes.steps.contains_key(&row.step))
+            };
+            self.fronts.note_locking_search(due.queued.iter().any(was_taken));
+        } else if has_lost_steps {
+            self.fronts.note_lost_step();
+        }
+
+        if plan.leaves_steps_queued || due.queue_has_more || has_lost_steps {
+            self.workers.expect_queued_work();
+            // They may have passed over the rows that this round locked. What it only peeked at is no news.
+            let mut steps = stored.flat_map(|changes| changes.steps.values());
+            if !due.is_unlocked || has_lost_steps || steps.any(|it| it.enters() == Some(StepTable::Queue)) {
+                self.context.wakeups.wake_others(Hints::QUEUE);
+            }
         }
     }
 
@@ -122,7 +143,7 @@ impl Committer {
         }
         let (id, state) = (task.header.id, task.state());
         if !state.is_stopped() {
-            self.tasks.put(id, task);
+            self.tasks.put(task);
         } else if state != from {
             // A parent is about to read its child's results.
             if task.header.parent.is_none() {

@@ -1,48 +1,63 @@
-//! Latency shortcuts for a task that was queued by one process and is claimed by another. Each saves round trips
-//! to the database, and [`Loader::load`] is correct without either.
+//! Shortcuts for taking steps from the queue. Each saves round trips to the database, and [`Loader::load`] is correct
+//! without any.
 
-use super::load::{DueSteps, Loader, Search};
-use crate::store::{Error, PeekedStep};
+use super::load::{DueSteps, Loader, Need, Search};
+use super::workers::{Demand, QueueFront};
+use crate::store::{Error, PeekedStep, QueuedStep};
 use crate::workflow::{Task, TaskEdit};
 
-/// The most steps that are taken without a lock. A longer queue is locked, so that processes share it out.
-const PEEK_LIMIT: usize = 4;
-
 impl Loader<'_> {
-    /// Reads a nearly empty queue without a transaction, which saves three round trips. The commit then locks the rows.
+    /// Finds the steps that the locking search would, from memory or with one statement. The commit then locks the rows
+    /// of those that it claims.
     ///
-    /// Returns `None` unless it saw every step that the locking search would, there are slots for them all, and their
-    /// tasks are new or cached.
-    pub(super) async fn peek_queue(&mut self, search: &Search) -> Result<Option<DueSteps>, Error> {
-        if search.timers || !search.skipped.is_empty() {
-            return Ok(None);
-        }
-        let mut due = DueSteps { is_unlocked: true, ..DueSteps::default() };
-        for (offer, room, tolerance) in &search.queue {
-            let most = PEEK_LIMIT.min(*room);
-            let peeked = self.db.peek_queue(offer, most + 1).await?;
-            if peeked.len() > most {
-                return Ok(None);
+    /// Returns `None` if there are too many, or if one of them has moved on.
+    pub(super) async fn search_without_locks(&mut self, search: &Search) -> Result<Option<DueSteps>, Error> {
+        let mut due = DueSteps { is_unlocked: true, searched: search.queue.clone(), ..DueSteps::default() };
+        for demand in &search.queue {
+            let mut found = self.remembered(demand);
+            if found.is_none() {
+                self.peek(demand).await?;
+                found = self.remembered(demand);
             }
-            for PeekedStep { queued, task } in peeked {
-                let Some(task) = task else { return Ok(None) };
-                self.taken.push(task.id);
-                let task = self.task_from_row(task).await?;
-                let revision = &task.header.revision;
-                let can_run = task.step(queued.step).is_some_and(|step| {
-                    step.suspicion <= *tolerance
-                        && offer.covers(revision.namespace(), revision.step(queued.step.index()))
-                });
-                self.cache.put(queued.task_id, task);
-                if !can_run {
-                    // Only the locking search skips the steps that need a feature, or must be kept apart.
-                    return Ok(None);
-                }
-                due.queued.push(queued);
-            }
-            due.searched.push((offer.clone(), *tolerance));
+            let Some((steps, has_more)) = found else { return Ok(None) };
+            due.queued.extend(steps);
+            due.queue_has_more |= has_more;
         }
-        Ok(due.queued.iter().all(|row| self.is_queued_in_cache(row)).then_some(due))
+        Ok(Some(due))
+    }
+
+    fn remembered(&mut self, demand: &Demand) -> Option<(Vec<QueuedStep>, bool)> {
+        let found = self.fronts.get(demand)?.first(demand.room);
+        found.filter(|(steps, _)| steps.iter().all(|row| self.is_queued_in_cache(row)))
+    }
+
+    /// Reads the front of the queue, and caches its tasks with those steps.
+    async fn peek(&mut self, demand: &Demand) -> Result<(), Error> {
+        let peeked = self.db.peek_queue(&demand.offer, demand.steps_to_peek_at(), demand.tolerance).await?;
+        let (steps, rows): (Vec<_>, Vec<_>) =
+            peeked.into_iter().map(|PeekedStep { queued, task }| (queued, task)).unzip();
+        let front = QueueFront::new(demand, steps.iter().cloned().collect());
+        if front.first(demand.room).is_none() {
+            return Ok(());
+        }
+
+        // If one of these tasks cannot be read, they are all suspects.
+        self.taken.extend(steps.iter().map(|row| row.task_id));
+        let (mut tasks, _) = self.tasks_from_rows(rows.into_iter().flatten().collect()).await?;
+        let is_unknown =
+            |row: &&QueuedStep| tasks.get(&row.task_id).is_some_and(|it| it.step(row.step).is_none());
+        let needs: Vec<_> =
+            steps.iter().filter(is_unknown).map(|row| (row.task_id, Need::Step(row.step))).collect();
+        if !needs.is_empty() {
+            self.db.begin().await?;
+            self.read_steps(&mut tasks, needs).await?;
+            self.db.commit().await?;
+        }
+        self.taken.clear();
+
+        tasks.into_values().for_each(|task| self.cache.put(task));
+        self.fronts.put(front);
+        Ok(())
     }
 }
 

@@ -1,19 +1,12 @@
-//! The work that a step needs of the engine outside a commit, and the queue in which it waits.
+//! The work that a step needs of the engine outside a commit.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
-use std::iter;
-use std::sync::{Arc, Mutex};
-
-use tokio::sync::{Notify, watch};
+use std::sync::Arc;
 
 use crate::store::DueTimer;
 use crate::template::Revision;
 use crate::workflow::{
     Marks, Notice, Step, StepId, Task, TaskChanges, TaskFlags, TaskHeader, TaskId, TaskState,
 };
-
-/// About 30 MiB. A chore that does not fit is dropped, and comes back when its timer fires.
-const MAX_QUEUED: usize = 150_000;
 
 /// Every chore has a stored timer, which brings it back until its step has moved on. So it may be done twice, or be lost.
 #[derive(Clone, Debug)]
@@ -82,75 +75,5 @@ impl Chore {
                 ChoreKind::Evaluate { header: task.header.clone(), flags: task.flags, rounds: step.rounds };
             Self { task: task.header.id, step: id, kind, notice: None }
         })
-    }
-}
-
-/// Tasks take turns, so that one with thousands of chores delays no other.
-#[derive(Default)]
-pub(crate) struct ChoreQueue {
-    waiting: Mutex<Waiting>,
-    has_some: Notify,
-    /// How many are waiting or being done.
-    open: watch::Sender<usize>,
-}
-
-#[derive(Default)]
-struct Waiting {
-    turns: VecDeque<TaskId>,
-    /// A step has one kind of chore at a time.
-    by_task: HashMap<TaskId, BTreeMap<StepId, Box<Chore>>>,
-}
-
-impl ChoreQueue {
-    pub(crate) fn push(&self, chore: Chore) {
-        if *self.open.borrow() >= MAX_QUEUED {
-            return;
-        }
-        let Waiting { turns, by_task } = &mut *self.waiting.lock().unwrap();
-        let chores = by_task.entry(chore.task).or_insert_with(|| {
-            turns.push_back(chore.task);
-            BTreeMap::new()
-        });
-        if chores.insert(chore.step, chore.into()).is_none() {
-            self.open.send_modify(|open| *open += 1);
-            self.has_some.notify_one();
-        }
-    }
-
-    /// Waits for chores, and takes up to `most`, of the tasks that are next. Call [`Self::finish`] once they are done.
-    pub(crate) async fn take(&self, most: usize) -> Vec<Chore> {
-        loop {
-            match self.try_take(most) {
-                Some(chores) => return chores,
-                None => self.has_some.notified().await,
-            }
-        }
-    }
-
-    fn try_take(&self, most: usize) -> Option<Vec<Chore>> {
-        let Waiting { turns, by_task } = &mut *self.waiting.lock().unwrap();
-        let mut taken = Vec::new();
-        while taken.len() < most
-            && let Some((task, mut chores)) = turns.pop_front().and_then(|task| by_task.remove_entry(&task))
-        {
-            let room = most - taken.len();
-            taken.extend(iter::from_fn(|| chores.pop_first()).take(room).map(|(_, chore)| *chore));
-            if !chores.is_empty() {
-                turns.push_back(task);
-                by_task.insert(task, chores);
-            }
-        }
-        if !turns.is_empty() {
-            self.has_some.notify_one();
-        }
-        (!taken.is_empty()).then_some(taken)
-    }
-
-    pub(crate) fn finish(&self, chores: usize) {
-        self.open.send_modify(|open| *open -= chores);
-    }
-
-    pub(crate) async fn until_idle(&self) {
-        let _ = self.open.subscribe().wait_for(|open| *open == 0).await;
     }
 }

@@ -24,6 +24,7 @@ pub(crate) enum Share {
     OpenTasks,
     /// Contexts and results that steps may need next.
     Inputs,
+    /// The chores that wait, and the values that expressions share.
     Expressions,
     /// Those that await a commit.
     NewTasks,
@@ -42,10 +43,10 @@ pub(crate) enum Share {
 impl Share {
     const fn percent(self) -> usize {
         match self {
-            Self::NewTasks | Self::Reports => 16,
-            Self::Objects => 4,
-            Self::Templates | Self::Replies => 12,
-            Self::OpenTasks | Self::Inputs | Self::Expressions | Self::ParkedReports | Self::Deliveries => 8,
+            Self::NewTasks => 16,
+            Self::Reports | Self::Templates | Self::OpenTasks | Self::Expressions | Self::Replies => 12,
+            Self::Inputs | Self::Deliveries => 8,
+            Self::ParkedReports | Self::Objects => 4,
         }
     }
 }

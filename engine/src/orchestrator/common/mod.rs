@@ -1,5 +1,6 @@
 //! What all parts of the orchestrator may use: its settings, its memory budget, its error, its health, and its wake-up signals.
 
+mod chore_queue;
 mod chores;
 mod error;
 mod health;
@@ -10,7 +11,8 @@ mod settings;
 mod transfer_error;
 mod wakeups;
 
-pub(super) use self::chores::{Chore, ChoreKind, ChoreQueue};
+pub(super) use self::chore_queue::ChoreQueue;
+pub(super) use self::chores::{Chore, ChoreKind};
 pub use self::error::Error;
 pub use self::health::Health;
 pub(super) use self::health::HealthReporter;

@@ -1,4 +1,4 @@
-//! A latency shortcut: reads the head of the queue, with its tasks, in one statement and without locks.
+//! Reads the front of the queue, with its tasks, in one statement and without locks.
 
 use sqlx::postgres::PgRow;
 use sqlx::{FromRow, Row, query_as};
@@ -6,12 +6,12 @@ use sqlx::{FromRow, Row, query_as};
 use super::load::{StoredTask, progress_columns};
 use super::queue::QueuedStep;
 use crate::store::connection::{Connection, Error};
-use crate::workflow::Offer;
+use crate::workflow::{Offer, Suspicion};
 
 /// A queued step that has not been locked.
 pub(crate) struct PeekedStep {
     pub queued: QueuedStep,
-    /// `None` if the step's queue row is, or has been, locked by another transaction.
+    /// `None` if the task has been deleted.
     pub task: Option<StoredTask>,
 }
 
@@ -26,15 +26,19 @@ impl FromRow<'_, PgRow> for PeekedStep {
 }
 
 impl Connection {
-    /// Up to `limit` steps that `offer` can run, in no order. It needs no transaction.
-    ///
-    /// The SQL function keeps its released name, `tasker.glance`.
-    pub(crate) async fn peek_queue(&mut self, offer: &Offer, limit: usize) -> Result<Vec<PeekedStep>, Error> {
+    /// The `limit` most urgent steps that `offer` can run, whoever has locked them. It needs no transaction.
+    pub(crate) async fn peek_queue(
+        &mut self,
+        offer: &Offer,
+        limit: usize,
+        tolerance: Suspicion,
+    ) -> Result<Vec<PeekedStep>, Error> {
         let peek = query_as(concat!(
-            "SELECT id, id AS task_id, step, address, correlation_id, revision, rank, created_at, traceparent, context,",
+            "SELECT id, id AS task_id, step, correlation_id, revision, rank, created_at, traceparent, context,",
             progress_columns!(),
-            "FROM tasker.glance($1, $2, $3), LATERAL (SELECT (progress).*) AS task",
+            "FROM tasker.peek_queue_front($1, $2, $3, $4, $5), LATERAL (SELECT (progress).*) AS task",
         ));
-        self.all(peek.bind(offer.callables()).bind(offer.namespaces()).bind(limit as i64)).await
+        let peek = peek.bind(offer.callables()).bind(offer.namespaces()).bind(offer.features());
+        self.all(peek.bind(tolerance).bind(limit as i64)).await
     }
 }

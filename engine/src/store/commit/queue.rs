@@ -8,14 +8,23 @@ use sqlx::{query, query_as};
 
 use crate::store::connection::{Connection, Database, Error};
 use crate::template::RevisionHash;
-use crate::workflow::{Notice, Offer, StepId, Suspicion, TaskId};
+use crate::workflow::{Notice, Offer, StepId, Suspicion, TaskHeader, TaskId};
 
-#[derive(Debug, sqlx::FromRow)]
+/// Ordered as the queue is, with the most urgent first.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, sqlx::FromRow)]
 pub(crate) struct QueuedStep {
+    rank: i64,
     pub task_id: TaskId,
     pub step: StepId,
-    /// The row's `ctid`, which is valid while the row is locked.
-    address: String,
+    /// The row's `ctid`, if the row is locked. It is valid only for that long.
+    #[sqlx(default)]
+    address: Option<String>,
+}
+
+impl QueuedStep {
+    pub(crate) fn of(task: &TaskHeader, step: StepId) -> Self {
+        Self { rank: task.rank, task_id: task.id, step, address: None }
+    }
 }
 
 #[derive(Clone, Copy, Debug, sqlx::FromRow)]
@@ -68,7 +77,7 @@ pub(crate) struct RevisionsInUse {
 }
 
 /// A lane is the queued steps of one callable in one namespace. This is a loose index scan: a lane costs one probe,
-/// however many steps it has.
+/// however many steps it has. No round uses it, since there may be thousands of lanes.
 macro_rules! with_lanes {
     () => {
         "WITH RECURSIVE lanes AS (
@@ -83,14 +92,6 @@ macro_rules! with_lanes {
     };
 }
 pub(in crate::store) use with_lanes;
-
-/// A condition on `task_id`, with a [`SkippedTasks`] as `$1` and `$2`. While that is empty, it reads nothing.
-macro_rules! not_skipped {
-    () => {
-        " task_id <> ALL ($1) AND (cardinality($2) = 0
-              OR (SELECT revision = ANY ($2) FROM tasker.tasks WHERE id = task_id) IS NOT TRUE) "
-    };
-}
 
 impl Database {
     pub(crate) async fn revisions_in_use(
@@ -138,8 +139,7 @@ impl Database {
 }
 
 impl Connection {
-    /// The most urgent steps that `offer` can run. Steps of other callables and namespaces are never read. Those that
-    /// need a feature which it lacks, or are more suspect than `tolerance`, are read and skipped. Neither lasts long.
+    /// The most urgent steps that `offer` can run, and that no other transaction has locked.
     pub(crate) async fn lock_queued(
         &mut self,
         offer: &Offer,
@@ -147,30 +147,18 @@ impl Connection {
         tolerance: Suspicion,
         skipped: &SkippedTasks,
     ) -> Result<Vec<QueuedStep>, Error> {
-        let heads = query_as(concat!(
-            with_lanes!(),
-            ", offered AS MATERIALIZED (
-                 SELECT callable, namespace FROM lanes
-                 WHERE callable = ANY ($4) AND (cardinality($5) = 0 OR namespace = ANY ($5))
-             )
-             SELECT task_id, step, ctid::text AS address FROM offered, LATERAL (
-                 SELECT ctid, rank, task_id, step FROM tasker.queue
-                 WHERE callable = offered.callable AND namespace = offered.namespace AND",
-            not_skipped!(),
-            "      AND (features IS NULL OR features <@ $6) AND (suspicion IS NULL OR suspicion <= $7)
-                 ORDER BY rank, task_id, step LIMIT $3 FOR UPDATE SKIP LOCKED
-             ) AS head
-             ORDER BY rank, task_id, step LIMIT $3",
-        ));
-        let heads = heads.bind(&skipped.tasks).bind(&skipped.revisions).bind(limit as i64);
-        let heads = heads.bind(offer.callables()).bind(offer.namespaces()).bind(offer.features());
-        self.all(heads.bind(tolerance)).await
+        let front = query_as(
+            "SELECT rank, task_id, step, address::text FROM tasker.lock_queue_front($1, $2, $3, $4, $5, $6, $7)",
+        );
+        let front =
+            front.bind(offer.callables()).bind(offer.namespaces()).bind(offer.features()).bind(tolerance);
+        self.all(front.bind(&skipped.tasks).bind(&skipped.revisions).bind(limit as i64)).await
     }
 
     /// Removes rows that this transaction has locked, and whose steps are no longer queued.
     pub(crate) async fn discard_queued(&mut self, rows: &[QueuedStep]) -> Result<(), Error> {
         if !rows.is_empty() {
-            let addresses: Vec<_> = rows.iter().map(|row| row.address.as_str()).collect();
+            let addresses: Vec<_> = rows.iter().filter_map(|row| row.address.as_deref()).collect();
             self.execute(query("DELETE FROM tasker.queue WHERE ctid = ANY ($1::tid[])").bind(addresses))
                 .await?;
         }
@@ -182,14 +170,15 @@ impl Connection {
         limit: usize,
         skipped: &SkippedTasks,
     ) -> Result<Vec<DueTimer>, Error> {
-        let due = query_as(concat!(
+        let due = query_as(
             "DELETE FROM tasker.timers WHERE ctid = ANY (ARRAY(
-                 SELECT ctid FROM tasker.timers WHERE due_at <= now() AND",
-            not_skipped!(),
-            "    ORDER BY due_at LIMIT $3 FOR UPDATE SKIP LOCKED
+                 SELECT ctid FROM tasker.timers
+                 WHERE due_at <= now() AND task_id <> ALL ($1) AND (cardinality($2) = 0
+                     OR (SELECT revision = ANY ($2) FROM tasker.tasks WHERE id = task_id) IS NOT TRUE)
+                 ORDER BY due_at LIMIT $3 FOR UPDATE SKIP LOCKED
              ))
              RETURNING task_id, step, version",
-        ));
+        );
         self.all(due.bind(&skipped.tasks).bind(&skipped.revisions).bind(limit as i64)).await
     }
 

@@ -159,8 +159,11 @@ impl Task {
         self.is_fully_loaded = true;
     }
 
-    pub(crate) fn loaded_steps(&self) -> usize {
-        self.steps.len()
+    /// About what it takes in memory, without its revision.
+    pub(crate) fn bytes(&self) -> usize {
+        // A hash table is at most seven eighths full.
+        let steps = self.steps.capacity() * size_of::<(StepId, Step)>() / 7 * 8;
+        size_of::<Self>() + steps + self.batches.capacity() * 2 * size_of::<Batch>()
     }
 
     pub(crate) fn has_claim(&self, claim: Claim) -> bool {

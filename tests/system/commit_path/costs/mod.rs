@@ -194,9 +194,10 @@ async fn a_step_that_goes_through_the_queue_costs_two_commits_in_a_chain_of_any_
 #[tokio::test]
 async fn a_step_that_moves_to_another_process_costs_the_same_in_a_chain_of_any_length() {
     // Neither process has the task cached as it stands. Queuing the step is a transaction of five statements, which
-    // locks the task and reads its steps. Claiming it is a peek and a transaction of six. One more reads its inputs.
+    // locks the task and reads its steps. Claiming it is a peek, a transaction of three that reads the step, and the
+    // commit. One more reads its inputs.
     let expected = [
-        ("statements", 13),
+        ("statements", 11),
         ("commits", 2),
         ("UPDATE task_progress", 2),
         ("INSERT step_history", 3),
@@ -259,25 +260,28 @@ async fn a_fan_out_starts_in_one_statement_and_each_branch_costs_the_same_at_any
 
 #[tokio::test]
 async fn a_step_taken_from_a_backlog_shares_a_commit_with_the_result_that_freed_its_slot() {
-    // BEGIN, locking the head of the queue, storing the round, and COMMIT.
-    let expected = [
-        ("statements", 4),
-        ("commits", 1),
-        ("UPDATE task_progress", 1),
-        ("INSERT step_history", 3),
-        ("DELETE claims", 1),
-        ("DELETE queue", 1),
-        ("INSERT claims", 1),
-    ];
+    // One peek at the queue serves this many rounds.
+    const PEEKED: usize = 17;
+    let expected = |step: usize| {
+        [
+            ("statements", 1 + usize::from(step.is_multiple_of(PEEKED))),
+            ("commits", 1),
+            ("UPDATE task_progress", 1),
+            ("INSERT step_history", 3),
+            ("DELETE claims", 1),
+            ("DELETE queue", 1),
+            ("INSERT claims", 1),
+        ]
+    };
     for width in [SMALL, LARGE] {
         let mut fixture = Fixture::start(1).await;
         let (task, root) = fixture.launch(fan_out(width, "raw")).await;
         let Fixture { worker, meter, .. } = &mut fixture;
         let mut claim = finish_and_take_next(worker, root).await;
         meter.reset().await;
-        for _ in 0..MEASURED {
+        for step in 0..MEASURED {
             claim = finish_and_take_next(worker, claim).await;
-            meter.take(&task).await.assert_is(&format!("one of {width} queued branches"), &expected);
+            meter.take(&task).await.assert_is(&format!("one of {width} queued branches"), &expected(step));
         }
     }
 }

@@ -8,6 +8,7 @@ use tokio::time::Instant;
 
 use super::SessionId;
 use super::free_slots::{FreeSlots, WorkerSlots};
+use super::queue_fronts::Demand;
 use crate::store::RecordedClaims;
 use crate::workflow::{Claim, Offer, ReportStatus, Suspicion, TaskHeader, WorkerId};
 
@@ -208,9 +209,9 @@ impl WorkerRegistry {
         self.connected.values_mut().for_each(|worker| worker.may_find_work = true);
     }
 
-    pub(crate) fn note_searched(&mut self, searches: &[(Arc<Offer>, Suspicion)]) {
+    pub(crate) fn note_searched(&mut self, searches: &[Demand]) {
         for worker in self.connected.values_mut() {
-            let covers = |(offer, tolerance): &_| {
+            let covers = |Demand { offer, tolerance, .. }: &_| {
                 Arc::ptr_eq(offer, &worker.offer) && worker.tolerance() <= *tolerance
             };
             worker.may_find_work &= !searches.iter().any(covers);
