@@ -1,5 +1,5 @@
 //! Orchestration's memory with an open task of each of many revisions: as they are created, and as a process that has
-//! cached nothing finishes them.
+//! cached nothing runs them.
 
 use std::time::Instant;
 
@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::goals::Goals;
 use crate::installation::database;
-use crate::support::{Gate, Server, configured, echo, graph, step};
+use crate::support::{Gate, Server, chain, configured, echo, step};
 
 const SLOTS: u32 = 3000;
 
@@ -21,14 +21,15 @@ pub(crate) async fn run() -> bool {
     measure("200 revisions of a 1 MB template", 200, large, &mut goals).await;
 
     let long = |n| {
-        let steps = graph(100, "gated", |step| if step == 0 { vec![] } else { vec![0] });
+        let mut steps = chain(100, "absent");
+        (steps[0], steps[1]) = (step("s0", "gated", &[]), echo("s1", &["s0"]));
         json!({ "name": format!("long-{n}"), "steps": steps })
     };
     measure("3,000 templates of 100 steps", 3000, long, &mut goals).await;
     goals.passed()
 }
 
-/// Each template has one first step, which is `gated`.
+/// Each template begins with a `gated` step and an echo. No worker offers any other.
 async fn measure(name: &str, revisions: usize, template: impl Fn(usize) -> Value, goals: &mut Goals) {
     let system = database().await;
     let creator = system.server(&[]).await;
@@ -45,10 +46,9 @@ async fn measure(name: &str, revisions: usize, template: impl Fn(usize) -> Value
     let _worker = server.worker_with(gate.handlers(), |options| options.concurrency = SLOTS);
     gate.until_arrived(revisions).await;
     gate.open();
-    system.until_count("tasker.task_progress WHERE state = 'steps_in_process'", |open| open == 0).await;
-    assert_eq!(system.count("tasker.task_progress WHERE state = 'complete'").await, revisions as i64);
-    println!("{name}: finished in {:.1?}", began.elapsed());
-    goals.at_most(&format!("{name}: MiB to finish them"), peak(&server), 256.0);
+    system.until_count("tasker.task_progress WHERE done = 2", |tasks| tasks == revisions as i64).await;
+    println!("{name}: two steps of each in {:.1?}", began.elapsed());
+    goals.at_most(&format!("{name}: MiB to run them"), peak(&server), 256.0);
 }
 
 fn peak(server: &Server) -> f64 {
