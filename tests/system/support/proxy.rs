@@ -84,6 +84,7 @@ impl Proxy {
     }
 
     /// Adds this to each round trip.
+    #[allow(dead_code, reason = "only a benchmark uses it")]
     pub(crate) fn delay_by(&self, delay: Duration) {
         self.faults.lock().unwrap().delay = delay;
     }
