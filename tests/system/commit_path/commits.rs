@@ -81,13 +81,15 @@ async fn a_result_that_cannot_be_stored_fails_its_own_step_and_no_other() {
 }
 
 #[tokio::test]
-async fn a_step_whose_inputs_are_too_large_to_send_fails_with_the_reason() {
+async fn a_step_whose_inputs_are_too_large_for_a_worker_that_cannot_fetch_fails_with_the_reason() {
     let system = System::start().await;
-    let server = system.server(&[]).await;
+    let server = system.server(&[NO_MAINTENANCE]).await;
     let _worker = server.worker(Handlers::new().with("large", async |_| Ok("x".repeat(2_000_000))));
+    let _old_worker = RawWorker::connect(&server, 1).await;
 
-    let steps = server.run(graph(35, "large", |n| if n == 34 { (0..34).collect() } else { vec![] })).await;
-    assert_eq!(steps["s34"]["results"]["error"]["error_type"], "input_too_large");
+    let mut steps = graph(35, "large", |n| if n == 34 { (0..34).collect() } else { vec![] });
+    steps[34]["handler"]["callable"] = "raw".into();
+    assert_eq!(server.run(steps).await["s34"]["results"]["error"]["error_type"], "input_too_large");
 }
 
 #[tokio::test]

@@ -118,6 +118,29 @@ async fn what_cannot_use_a_result_in_object_storage_fails_and_says_why() {
 }
 
 #[tokio::test]
+async fn a_command_is_not_given_more_than_256_mib_of_results() {
+    let (system, objects) = (System::start().await, ObjectFolder::new());
+    let server = system.server(&[&objects.flag()]).await;
+    let _worker = worker(&server, &[]).await;
+    let command = with(script("command", "true"), json!({ "dependencies": ["each", "pause"] }));
+    let id = server
+        .launch(json!([
+            with(sized("each", 2, &[]), json!({ "for_each": [1, 2] })),
+            awaiting("pause", &[]),
+            command
+        ]))
+        .await;
+    server.until_step(&id, "each", "complete").await;
+
+    // The sizes alone decide, so nothing that large need be made.
+    system.execute("UPDATE tasker.step_history SET result_bytes = 200 << 20 WHERE result IS NOT NULL").await;
+    server.signal(&id, "pause", "{}").await;
+    let error = server.error_of(&id, "command").await;
+    assert_includes(&error, json!({ "error_type": "input_too_large", "retryable": false }));
+    assert_contains(text(&error["message"]), "name only those that it needs in `results`");
+}
+
+#[tokio::test]
 async fn with_no_object_storage_a_large_result_fails_and_names_the_remedy() {
     let system = System::start().await;
     let server = system.server(&[]).await;

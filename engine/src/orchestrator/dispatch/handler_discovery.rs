@@ -93,7 +93,7 @@ impl HandlerDiscovery {
                 revisions.sort_by_key(|hash| hash.0);
                 revisions.dedup();
                 is_current = revisions == read;
-                if !is_current && let Ok(wanted) = self.wanted_by(&revisions).await {
+                if !is_current && let Ok(wanted) = self.wanted_by(&revisions, &read).await {
                     self.wanted.send_replace(wanted);
                     (read, is_current) = (revisions, true);
                 }
@@ -102,9 +102,20 @@ impl HandlerDiscovery {
         }
     }
 
-    async fn wanted_by(&self, revisions: &[RevisionHash]) -> Result<WantedHandlers, Error> {
-        let mut wanted = WantedHandlers::new();
-        for hash in revisions {
+    /// If revisions were only added to those `read` before, the others are not compiled again. Both lists are sorted.
+    async fn wanted_by(
+        &self,
+        revisions: &[RevisionHash],
+        read: &[RevisionHash],
+    ) -> Result<WantedHandlers, Error> {
+        let is_in = |list: &[RevisionHash], hash: &RevisionHash| {
+            list.binary_search_by_key(&hash.0, |it| it.0).is_ok()
+        };
+        let (mut wanted, read) = match read.iter().all(|hash| is_in(revisions, hash)) {
+            true => (self.wanted.borrow().clone(), read),
+            false => (WantedHandlers::new(), &[][..]),
+        };
+        for hash in revisions.iter().filter(|hash| !is_in(read, hash)) {
             match self.templates.revision(&self.db, *hash).await {
                 Ok(revision) => add(&mut wanted, &revision),
                 Err(error) if error.is_caused_by_data() => {}

@@ -115,9 +115,7 @@ impl From<Payload> for StoredInput {
 /// A step's checkpoint as handlers and the API show it, from a row of `tasker.checkpoints`.
 macro_rules! checkpoint_json {
     () => {
-        "json_build_object('cursor', cursor, 'items_processed', items_processed,
-             'accumulated_results', accumulated_results,
-             'timestamp', (to_json(at AT TIME ZONE 'UTC') #>> '{}') || '+00:00', 'history', history)"
+        "tasker.checkpoint_json(cursor, items_processed, accumulated_results, at, history)"
     };
 }
 pub(super) use checkpoint_json;
@@ -128,8 +126,7 @@ impl Database {
         Ok(self.connect().await?.execute(find.bind(task).bind(step).bind(token)).await? > 0)
     }
 
-    /// Reads a prefix of `wanted`: at least one, and no more than a few megabytes. A result that is larger than wanted
-    /// is not even unpacked.
+    /// Reads a prefix of `wanted`: at least one, and no more than a few megabytes.
     pub(crate) async fn inputs(&self, wanted: &[WantedInput]) -> Result<Vec<Input>, Error> {
         let (kinds, tasks, steps): (Vec<_>, Vec<_>, Vec<_>) = (wanted.iter())
             .map(|wanted| match wanted.key {
@@ -147,66 +144,11 @@ impl Database {
                 InputKey::Origin(task) => ("origin", task, None),
             })
             .collect();
-        let read = query_as(concat!(
-            "WITH found AS MATERIALIZED (
-                 SELECT position, newest.state, max_bytes, known.bytes AS known_bytes, CASE
-                     WHEN known.bytes > max_bytes THEN NULL
-                     WHEN kind = 'context' THEN (SELECT context FROM tasker.tasks WHERE id = wanted.task_id)
-                     WHEN kind = 'result' THEN newest.result
-                     WHEN kind = 'data' THEN (
-                         SELECT value FROM tasker.step_data WHERE task_id = wanted.task_id AND step = wanted.step)
-                     WHEN kind IN ('batch_ids', 'few_batch_ids') THEN (
-                         SELECT json_agg(batch_id ORDER BY step) FROM tasker.step_data
-                         WHERE task_id = wanted.task_id AND step > wanted.step AND step < wanted.step + 65536
-                         HAVING kind = 'batch_ids' OR count(*) <= $5)
-                     WHEN kind = 'failure' THEN (
-                         SELECT error FROM tasker.step_history
-                         WHERE task_id = wanted.task_id AND step = wanted.step AND error IS NOT NULL
-                         ORDER BY version DESC LIMIT 1)
-                     WHEN kind = 'checkpoint' THEN (SELECT ",
-            checkpoint_json!(),
-            "            FROM tasker.checkpoints WHERE task_id = wanted.task_id AND step = wanted.step)
-                     ELSE tasker.input_of(kind, wanted.task_id, wanted.step)
-                 END AS value,
-                 CASE WHEN kind = 'result' THEN newest.metadata END AS metadata,
-                 kind IN ('failure', 'checkpoint') AS is_of_a_claim,
-                 kind IN ('list', 'errors', 'standing') AS follows_its_state
-                 FROM unnest($1, $2, $3, $6) WITH ORDINALITY AS wanted (kind, task_id, step, max_bytes, position)
-                 LEFT JOIN LATERAL (
-                     SELECT state, result, result_bytes, metadata FROM tasker.step_history
-                     WHERE task_id = wanted.task_id AND step = wanted.step ORDER BY version DESC LIMIT 1
-                 ) AS newest ON true
-                 CROSS JOIN LATERAL (
-                     SELECT CASE
-                         WHEN kind = 'result' THEN newest.result_bytes
-                         WHEN kind = 'list' AND max_bytes IS NOT NULL AND newest.state NOT IN ('skipped', 'dropped') THEN (
-                             SELECT sum(result_bytes) FROM tasker.outcomes_of(wanted.task_id, wanted.step))
-                     END AS bytes OFFSET 0
-                 ) AS known
-             ), sized AS MATERIALIZED (
-                 SELECT *,
-                     coalesce(known_bytes, octet_length(value::text), 0) + coalesce(octet_length(metadata::text), 0) AS bytes
-                 FROM found
-             )
-             SELECT CASE WHEN is_sent THEN value END, CASE WHEN is_sent THEN metadata END, state::text,
-                    CASE WHEN NOT is_sent THEN bytes END, known_bytes,
-                    CASE WHEN follows_its_state THEN state IN ('complete', 'skipped', 'cancelled', 'dropped')
-                    ELSE value IS NOT NULL OR NOT is_sent OR is_of_a_claim
-                        OR state IN ('resolved_manually', 'skipped', 'dropped', 'batched')
-                    END IS TRUE
-             FROM (
-                 SELECT *, sum(bytes) FILTER (WHERE is_sent) OVER (ORDER BY position) AS total
-                 FROM (
-                     SELECT *, (bytes > max_bytes AND (value IS NOT NULL OR known_bytes IS NOT NULL)) IS NOT TRUE AS is_sent
-                     FROM sized
-                 ) AS judged
-             ) AS summed
-             WHERE position = 1 OR coalesce(total, 0) <= $4 ORDER BY position",
-        ));
         let limits: Vec<_> = wanted.iter().map(|wanted| wanted.max_bytes.map(|bytes| bytes as i64)).collect();
+        let read = query_as("SELECT * FROM tasker.inputs_of($1, $2, $3, $4, $5, $6)");
         let read =
-            read.bind(kinds).bind(tasks).bind(steps).bind(MAX_BYTES).bind(SMALL_BATCH as i64).bind(limits);
-        let rows: Vec<InputRow> = self.snapshot().await?.all_and_commit(read).await?;
+            read.bind(kinds).bind(tasks).bind(steps).bind(limits).bind(MAX_BYTES).bind(SMALL_BATCH as i64);
+        let rows: Vec<InputRow> = self.connect().await?.all(read).await?;
         Ok(rows.into_iter().map(Input::from).collect())
     }
 }
