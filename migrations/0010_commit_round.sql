@@ -74,6 +74,8 @@ CREATE FUNCTION tasker.commit_round(
     must_lock_queue boolean,
     -- How long to wait for a row that another transaction has locked. Null leaves the setting as it is.
     lock_timeout_ms text,
+    -- Those whose rows in `tasker.step_ranges` change.
+    tasks_with_ranges uuid[] DEFAULT NULL,
     OUT committed_at timestamptz,
     OUT refused uuid[],
     OUT refusals text[]
@@ -193,6 +195,11 @@ BEGIN
         worker_id, token, coalesce(due_at, committed_at + delay), execution_ms, result_bytes, result, error, metadata,
         handler_version, note, batch, suspicion, marks, rounds, child_id, input
     FROM unnest(step_changes) WHERE task_id <> ALL (refused);
+
+    IF tasks_with_ranges IS NOT NULL THEN
+        PERFORM tasker.update_step_ranges(task, step_changes, committed_at) FROM unnest(tasks_with_ranges) task
+        WHERE task <> ALL (refused);
+    END IF;
 
     IF ended_claims IS NOT NULL THEN
         DELETE FROM tasker.claims held USING unnest(ended_claims) c

@@ -31,13 +31,14 @@ use std::time::Duration;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
-pub use self::api::{Engine, TaskClient};
+pub use self::api::{Engine, StepPages, StepPayloads, TaskClient};
 use self::commit::Committer;
 pub use self::common::{
     DeploymentMode, Error, Health, InvalidMemoryBudget, InvalidRetention, MemoryBudget, Retention, Settings,
     Storage, TransferError, UnknownMode,
 };
 use self::common::{HealthReporter, resume_panic};
+pub use self::common::{ReplyMemory, ReplyReservation};
 pub use self::dispatch::{
     Ancestor, Assignment, Deferred, DeferredAncestor, HandlerInquiries, MAX_SLOTS, Piece, Pieces,
     WantedHandler, WorkerHello, WorkerMessage, WorkerMessages, WorkerSession,

@@ -14,7 +14,7 @@ use super::background::{
 use super::cache::{InputCache, InputReader, TemplateCache};
 use super::chores::ChoreRunner;
 use super::commit::{Committer, CommitterContext, Inbox};
-use super::common::{HealthReporter, IntakeState, Settings, Share, Storage, Wakeups};
+use super::common::{HealthReporter, IntakeState, ReplyMemory, Settings, Share, Storage, Wakeups};
 use super::dispatch::{
     DeadWorkerDetector, HandlerDiscovery, Heartbeats, LeaseRenewer, Payloads, WorkerAcceptor,
 };
@@ -104,7 +104,7 @@ pub(super) fn build(
     let inbox = Arc::new(inbox);
     let (last_error, last_receive_error) = watch::channel(None);
 
-    let reader = Arc::new(TaskReader { db: db.clone(), templates: templates.clone() });
+    let reader = Arc::new(TaskReader::new(db.clone(), templates.clone()));
     let writer =
         Arc::new(TaskWriter { inbox: inbox.clone(), reader: reader.clone(), templates: templates.clone() });
     let pressure =
@@ -136,6 +136,7 @@ pub(super) fn build(
         settings: settings.clone(),
         db: Arc::new(db.clone()),
         reader: reader.clone(),
+        reply_memory: ReplyMemory::new(memory),
         writer: writer.clone(),
         waiters: waiters.clone(),
         watchers: watchers.clone(),

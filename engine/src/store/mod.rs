@@ -16,6 +16,7 @@ pub(crate) use self::connection::{COMMITS_AT_ONCE, Connection, Priority};
 pub use self::connection::{Database, DatabaseUrl, Error, InvalidUrl, PoolSettings, PoolUsage};
 pub(crate) use self::maintenance::StaleTask;
 pub(crate) use self::messages::{OutboxRow, RefusedRequest, RequestAttempt, SignalWait, SqlRequest};
+pub use self::read::Measured;
 pub use self::read::{
     Bucket, DeadLetterEdit, DeadLetterQuery, DeadLetterStats, Fleet, ListTotal, LiveWorker, PoolBacklog,
     PoolEdition, QueueLane, StateCensus, TaskCensus, TaskFilter, Throughput, Timeline, Timing, TimingKey,
@@ -24,6 +25,7 @@ pub(crate) use self::read::{
     ChangeRow, Cursor, DeadLetterRow, GaugeKind, GaugeRow, History, InputKey, InputValue, SMALL_INPUT_BYTES,
     StoppedTask, StoredInput, StoredStepFailure, TaskRow, TimingRow, WantedInput,
 };
+pub(crate) use self::read::{DeadLetterDetails, MAX_LIST_BYTES, StoredResult};
 pub(crate) use self::registry::RecordedClaims;
 pub use self::registry::{OpenRun, Registration, TemplateSummary};
 

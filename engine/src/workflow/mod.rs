@@ -40,10 +40,11 @@ pub use self::task::{
 };
 pub use self::view::{
     AuditRecord, AuditRecordKey, Change, ChangeKind, DeadLetter, ExecutionStatus, FailedStep, MonitoredTask,
-    StepView, TaskView, WaitReason, WaitingOn,
+    NodeView, Omitted, StepView, TaskView, WaitReason, WaitingOn,
 };
 pub(crate) use self::view::{
-    HistoryEntry, Instance, Surroundings, explain, lacks_worker_for_a_step, step_views, top_wait_reasons,
+    HistoryEntry, Instance, Outline, StepRange, StoredSteps, Surroundings, explain, id_ranges, ids_at,
+    lacks_worker_for_a_step, nodes, step_views, top_wait_reasons,
 };
 pub use self::warnings::registration_warnings;
 

@@ -1,50 +1,17 @@
 //! Converts JSON, times and states to and from their Protocol Buffers types.
 
 use std::fmt::Display;
-use std::pin::pin;
 
 use chrono::{DateTime, NaiveDateTime, SecondsFormat, Utc};
-use futures::{Stream, TryStreamExt};
-use prost::Message;
 use prost_types::value::Kind;
-use prost_types::{ListValue, Struct, Timestamp};
-use serde::Serialize;
+use prost_types::{Struct, Timestamp};
 use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Number, Value};
 use tasker_protocol::v1;
 use tonic::Status;
 
-use crate::service;
-
 /// A double holds every integer up to this exactly.
 const MAX_EXACT_INTEGER: f64 = (1u64 << 53) as f64;
-
-/// A gRPC list is built in memory, whereas REST streams it.
-const MAX_LIST_BYTES: usize = 64 << 20;
-
-/// `None` for JSON that is not an object.
-pub(crate) fn to_struct(json: &impl Serialize) -> Option<Struct> {
-    match to_value(serde_json::to_value(json).ok()?).kind {
-        Some(Kind::StructValue(object)) => Some(object),
-        _ => None,
-    }
-}
-
-fn to_value(json: Value) -> prost_types::Value {
-    let kind = match json {
-        Value::Null => Kind::NullValue(0),
-        Value::Bool(truth) => Kind::BoolValue(truth),
-        Value::Number(number) => Kind::NumberValue(number.as_f64().unwrap_or_default()),
-        Value::String(text) => Kind::StringValue(text),
-        Value::Array(items) => {
-            Kind::ListValue(ListValue { values: items.into_iter().map(to_value).collect() })
-        }
-        Value::Object(members) => Kind::StructValue(Struct {
-            fields: members.into_iter().map(|(key, value)| (key, to_value(value))).collect(),
-        }),
-    };
-    kind.into()
-}
 
 pub(crate) fn to_json(field: &str, kind: Kind) -> Result<Box<RawValue>, Status> {
     let json = from_kind(Some(kind)).and_then(|json| to_raw_value(&json).ok());
@@ -107,21 +74,4 @@ pub(crate) fn unknown_value(field: &str, number: i32) -> Status {
     Status::invalid_argument(format!(
         "`{field}` is {number}, which is unspecified or unknown; choose one of its values"
     ))
-}
-
-/// Reads every page into one list of messages, up to [`MAX_LIST_BYTES`].
-pub(crate) async fn collect_pages<T, M: Message>(
-    pages: impl Stream<Item = service::Result<Vec<T>>>,
-    to_message: fn(T) -> M,
-) -> Result<Vec<M>, Status> {
-    let (mut pages, mut messages, mut bytes) = (pin!(pages), Vec::new(), 0);
-    while let Some(page) = pages.try_next().await? {
-        messages.extend(page.into_iter().map(to_message).inspect(|message| bytes += message.encoded_len()));
-        if bytes > MAX_LIST_BYTES {
-            return Err(Status::resource_exhausted(
-                "the results come to over 64 MiB; list them over REST, which streams",
-            ));
-        }
-    }
-    Ok(messages)
 }

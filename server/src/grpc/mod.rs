@@ -2,9 +2,12 @@
 
 mod access;
 pub(crate) mod convert;
+pub(crate) mod encode;
+pub(crate) mod large_replies;
 
 use std::collections::BTreeMap;
 use std::convert::Infallible;
+use std::future::ready;
 use std::sync::Arc;
 
 use axum::Router;
@@ -54,12 +57,14 @@ impl Services {
         let router = standard.into_axum_router().merge(self.router);
         let services = Arc::new(self.access);
         let check = move |request, next| access::check(auth.clone(), services.clone(), request, next);
-        router.layer(map_response(decode_error_as_invalid_argument)).layer(middleware::layer(check)).into()
+        let finish =
+            |response| ready(large_replies::with_encoded_body(decode_error_as_invalid_argument(response)));
+        router.layer(map_response(finish)).layer(middleware::layer(check)).into()
     }
 }
 
 /// tonic answers INTERNAL to a message that it cannot decode, such as one nested too deep. That is the caller's error.
-async fn decode_error_as_invalid_argument(response: axum::response::Response) -> axum::response::Response {
+fn decode_error_as_invalid_argument(response: axum::response::Response) -> axum::response::Response {
     match Status::from_header_map(response.headers()) {
         Some(status)
             if status.code() == Code::Internal && status.message().starts_with("failed to decode") =>

@@ -2,6 +2,7 @@
 //!
 //! - `calls.rs` has each call's permission, defaults and limits, and does its work.
 //! - `replies.rs` builds the replies of `tasker_protocol::rest` from the engine's types.
+//! - A call whose reply may be large returns it as [parts](crate::service::parts), which are read as they are sent.
 //! - `rest.rs` and `grpc.rs` only translate: they read a request, run the call, and write its reply.
 //!
 //! To add a call, put its types and its RPC in `protocol`, and then edit its resource's folder. This file changes

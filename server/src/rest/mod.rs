@@ -3,6 +3,7 @@
 
 pub(crate) mod extract;
 mod openapi;
+pub(crate) mod streaming;
 
 use axum::{Json, Router};
 use tasker_serving::auth::{Auth, Permission};

@@ -1,8 +1,10 @@
-//! What every call shares, over REST and gRPC: the engine, authorization, errors and validation.
+//! What every call shares, over REST and gRPC: the engine, authorization, errors, validation and large replies.
 
 mod authorization;
 mod cache;
 mod error;
+pub(crate) mod outlet;
+pub(crate) mod parts;
 mod readers;
 mod redis_client;
 pub(crate) mod validate;
@@ -22,6 +24,7 @@ use crate::options::CacheOptions;
 
 #[derive(Clone)]
 pub(crate) struct Service {
+    /// Its views are abridged. A reply reads the rest as its [`parts`] are sent.
     pub engine: Engine,
     /// Takes the place of `engine` in a call that only reads.
     engine_for_reads: Arc<Engine>,
@@ -37,6 +40,7 @@ pub(crate) struct Service {
 
 impl Service {
     pub(crate) fn new(engine: Engine, auth: Auth, cache: CacheOptions, stream_age: Duration) -> Self {
+        let engine = engine.abridged();
         let (stopping, closing) = (CancellationToken::new(), CancellationToken::new());
         Self {
             cache: Arc::new(Cache::new(cache, engine.clone())),
@@ -55,6 +59,11 @@ impl Service {
         F: Future<Output = std::result::Result<T, orchestrator::Error>>,
     {
         Ok(self.engine.guard(call(&self.engine)).await?)
+    }
+
+    /// The engine for a reply's parts, which outlive their call.
+    pub(crate) fn reader(&self) -> Arc<Engine> {
+        self.engine_for_reads.clone()
     }
 
     /// Completes after `wait`, or sooner if the server is closing.

@@ -1,5 +1,5 @@
 //! Calls that change nothing run on threads of their own, and get connections last, so that many or large ones delay
-//! no commit, lease or probe. Only the pieces of a streamed reply, and gRPC's encoding, are left to the main threads.
+//! no commit, lease or probe. So does the rest of any reply that streams.
 
 use std::sync::LazyLock;
 use std::{panic, thread};

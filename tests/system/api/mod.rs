@@ -6,5 +6,7 @@ mod client;
 mod connections;
 mod duplicates;
 mod grpc;
+mod large_replies;
+mod large_tasks;
 mod openapi;
 mod rest;

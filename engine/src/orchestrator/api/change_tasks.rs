@@ -21,7 +21,7 @@ impl Engine {
 
     /// The task that makes this request a duplicate, if there is one.
     pub async fn duplicate_of(&self, request: &TaskRequest) -> Result<Option<TaskId>, Error> {
-        self.reader.duplicate_of(request).await
+        self.writer.duplicate_of(request).await
     }
 
     /// Idempotent: if a task with this id exists, it is returned.

@@ -3,21 +3,55 @@
 use uuid::Uuid;
 
 use super::engine::Engine;
+use super::read_payloads::spread;
 use crate::orchestrator::common::Error;
-use crate::store::{DeadLetterEdit, DeadLetterQuery, DeadLetterRow, DeadLetterStats, StoredStepFailure};
+use crate::store::{
+    DeadLetterDetails, DeadLetterEdit, DeadLetterQuery, DeadLetterRow, DeadLetterStats, Measured,
+    StoredStepFailure,
+};
 use crate::template::Revision;
 use crate::workflow::{
-    DeadLetter, FailedStep, Freshness, MonitoredTask, Payload, check_text, step_name, threshold_minutes,
+    DeadLetter, FailedStep, Freshness, MonitoredTask, Payload, TaskId, check_text, step_name,
+    threshold_minutes,
 };
 
 impl Engine {
     pub async fn dead_letters(&self, wanted: DeadLetterQuery) -> Result<Vec<DeadLetter>, Error> {
+        let limit = match wanted {
+            DeadLetterQuery::Page { limit, .. } | DeadLetterQuery::MostPressing { limit } => limit,
+            DeadLetterQuery::NewestOf(_) => 1,
+        };
         let mut entries = Vec::new();
-        for row in self.db.dead_letters(wanted).await? {
+        for row in self.db.dead_letters(wanted, self.reader.most_bytes_each(limit)).await? {
             let revision = self.reader.revision(row.revision).await?;
             entries.push(entry(row, &revision));
         }
         Ok(entries)
+    }
+
+    /// Abridged entries with their metadata and their failed steps. It leaves out any that has been deleted since.
+    pub async fn restore_dead_letters(
+        &self,
+        entries: &[DeadLetter],
+        most: Option<usize>,
+    ) -> Result<Measured<DeadLetter>, Error> {
+        let ids: Vec<_> = entries.iter().filter(|entry| entry.is_abridged).map(|entry| entry.id).collect();
+        let details =
+            spread(self.db.dead_letter_details(&ids, most).await?, entries, |entry| entry.is_abridged);
+        let Some(found) = details.values else { return Ok(Measured { bytes: details.bytes, values: None }) };
+        let mut restored = Vec::new();
+        for (entry, details) in entries.iter().zip(found) {
+            match details {
+                None => restored.push(entry.clone()),
+                Some(None) => {}
+                Some(Some(DeadLetterDetails { revision, metadata, failed_steps: stored })) => {
+                    let failed_steps =
+                        failed_steps(entry.task, &*self.reader.revision(revision).await?, stored);
+                    restored.push(DeadLetter { metadata, failed_steps, is_abridged: false, ..entry.clone() });
+                }
+            }
+        }
+        Ok(Measured { bytes: details.bytes, values: Some(restored) })
     }
 
     pub async fn edit_dead_letter(&self, id: Uuid, edit: &DeadLetterEdit) -> Result<(), Error> {
@@ -56,11 +90,15 @@ impl Engine {
     }
 }
 
-fn entry(row: DeadLetterRow, revision: &Revision) -> DeadLetter {
+fn failed_steps(task: TaskId, revision: &Revision, stored: Vec<StoredStepFailure>) -> Vec<FailedStep> {
     let failed_step = |StoredStepFailure { step, batch_id, attempts, error }| {
         let name = step_name(revision, step, batch_id.as_deref());
-        FailedStep { name, step_uuid: row.task_id.step_uuid(step), attempts, error }
+        FailedStep { name, step_uuid: task.step_uuid(step), attempts, error }
     };
+    stored.into_iter().map(failed_step).collect()
+}
+
+fn entry(row: DeadLetterRow, revision: &Revision) -> DeadLetter {
     DeadLetter {
         id: row.id,
         task: row.task_id,
@@ -80,7 +118,8 @@ fn entry(row: DeadLetterRow, revision: &Revision) -> DeadLetter {
         original_state: row.original_state,
         minutes_in_original_state: row.minutes_in_state,
         threshold_minutes: row.threshold_minutes,
-        failed_steps: row.failed_steps.into_iter().map(failed_step).collect(),
+        is_abridged: row.failed_steps.is_none(),
+        failed_steps: failed_steps(row.task_id, revision, row.failed_steps.unwrap_or_default()),
         current_state: row.current_state,
         minutes_in_current_state: row.minutes_in_current_state,
     }

@@ -8,7 +8,7 @@ use super::process_status::ProcessStatus;
 use super::reader::TaskReader;
 use super::writer::TaskWriter;
 use crate::orchestrator::cache::TemplateName;
-use crate::orchestrator::common::{Error, Health, IntakeState, Settings, TransferError};
+use crate::orchestrator::common::{Error, Health, IntakeState, ReplyMemory, Settings, TransferError};
 use crate::orchestrator::dispatch::{
     Deferred, HandlerDiscovery, HandlerInquiries, Payloads, Pieces, WorkerAcceptor, WorkerHello,
     WorkerMessages, WorkerSession,
@@ -25,6 +25,7 @@ pub struct Engine {
     pub(crate) settings: Arc<Settings>,
     pub(crate) db: Arc<Database>,
     pub(crate) reader: Arc<TaskReader>,
+    pub(crate) reply_memory: ReplyMemory,
     pub(crate) writer: Arc<TaskWriter>,
     pub(crate) waiters: Arc<Waiters>,
     pub(crate) watchers: Arc<Watchers>,
@@ -93,8 +94,18 @@ impl Engine {
     /// A handle for calls that change nothing. They get connections last, and cannot open a circuit breaker by being
     /// many or slow.
     pub fn for_reads(&self) -> Self {
-        let (db, templates) = (self.db.for_reads(), self.reader.templates.clone());
-        Self { reader: Arc::new(TaskReader { db: db.clone(), templates }), db: Arc::new(db), ..self.clone() }
+        let reader = TaskReader { db: self.db.for_reads(), ..TaskReader::clone(&self.reader) };
+        Self { db: Arc::new(reader.db.clone()), reader: Arc::new(reader), ..self.clone() }
+    }
+
+    /// A handle whose views of tasks and dead letters are always small. What one leaves out can be read a little at a
+    /// time, with [`Self::restore_tasks`], [`Self::step_pages`] and [`Self::restore_dead_letters`].
+    pub fn abridged(&self) -> Self {
+        Self { reader: Arc::new(self.reader.abridged()), ..self.clone() }
+    }
+
+    pub fn reply_memory(&self) -> &ReplyMemory {
+        &self.reply_memory
     }
 
     pub fn settings(&self) -> &Settings {

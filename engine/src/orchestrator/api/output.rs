@@ -18,10 +18,8 @@ pub(crate) async fn output_of(
             inputs.json(InputKey::Result(task, step.into())).await?.unwrap_or_else(Payload::null),
         ));
     }
-    let last =
-        (0..).zip(revision.steps()).filter(|(_, step)| step.role == Role::Main && step.dependents.is_empty());
-    let (names, keys): (Vec<_>, Vec<_>) = last
-        .map(|(index, step)| (&step.name, InputKey::result_of(revision, task, StepIndex(index).into())))
+    let (names, keys): (Vec<_>, Vec<_>) = (last_steps(revision).into_iter())
+        .map(|step| (&revision.step(step).name, InputKey::result_of(revision, task, step.into())))
         .unzip();
     let (mut results, mut bytes) = (BTreeMap::new(), 0);
     for (position, name) in names.into_iter().enumerate() {
@@ -36,4 +34,11 @@ pub(crate) async fn output_of(
         results.insert(name, result);
     }
     Ok(Some(Payload::of(&results)))
+}
+
+/// The main steps that nothing depends on.
+pub(super) fn last_steps(revision: &Revision) -> Vec<StepIndex> {
+    let last =
+        (0..).zip(revision.steps()).filter(|(_, step)| step.role == Role::Main && step.dependents.is_empty());
+    last.map(|(index, _)| StepIndex(index)).collect()
 }

@@ -1,21 +1,21 @@
 //! Reading tasks and their steps, now or once they have stopped.
 
 use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
 
 use uuid::Uuid;
 
 use super::engine::Engine;
-use super::output::output_of;
+use super::reader::{LARGE_TASK, StepPages};
 use crate::orchestrator::common::Error;
 use crate::orchestrator::waiting::{BYTES_PER_WAITER, CachedHistory, Watch};
-use crate::store::{InputKey, ListTotal, TaskFilter};
+use crate::store::{ListTotal, TaskFilter};
 use crate::template::StepIndex;
 use crate::workflow::{
-    AuditRecord, AuditRecordKey, Payload, StepId, StepState, StepView, TaskId, TaskState, TaskView,
-    step_named,
+    AuditRecord, AuditRecordKey, Failure, NodeView, Omitted, Payload, StepId, StepView, TaskId, TaskView,
+    nodes, step_named,
 };
-
-const MAX_OUTPUT_BYTES: usize = 64 << 20;
 
 impl Engine {
     pub async fn task(&self, id: TaskId) -> Result<TaskView, Error> {
@@ -40,7 +40,9 @@ impl Engine {
             task if task.state.is_stopped() => return Box::pin(self.reader.explain(task)).await,
             // Its steps are not kept meanwhile, nor is a large context, which is then read again.
             task if task.context.as_str().len() >= BYTES_PER_WAITER => None,
-            task => Some(TaskView { steps: Vec::new(), ..task }),
+            task => {
+                Some(TaskView { steps: Vec::new(), omitted: Omitted { steps: None, ..task.omitted }, ..task })
+            }
         };
         let history = tokio::select! { history = waiter.until_stopped() => history, _ = timeout => None };
         match kept {
@@ -49,28 +51,27 @@ impl Engine {
         }
     }
 
-    /// A complete task's `output`, or else the results of the steps that nothing depends on.
-    pub async fn output(&self, id: TaskId) -> Result<Payload, Error> {
-        let task = self.task_alone(id).await?;
-        if task.state != TaskState::Complete {
-            return Err(Error::NoOutput(id, task.state));
-        }
-        match output_of(&self.reader.inputs(), id, &task.revision, MAX_OUTPUT_BYTES).await {
-            Err(error) if error.is_over_a_limit() => Err(Error::OutputTooLarge),
-            output => output?.ok_or(Error::OutputTooLarge),
-        }
+    /// All of a task's steps, even if its view is abridged.
+    pub fn step_pages(&self, task: Arc<TaskView>) -> StepPages {
+        StepPages::new(self.reader.clone(), task)
     }
 
-    /// The result of a complete `for_each` step, which no record holds. `None` for any other step, or if it is too large.
-    pub async fn gathered_result(&self, task: &TaskView, step: &StepView) -> Result<Option<Payload>, Error> {
-        let key = InputKey::result_of(&task.revision, task.id, step.id);
-        if !matches!(key, InputKey::List(..)) || step.state != StepState::Complete || step.outcome.is_some() {
-            return Ok(None);
-        }
-        match self.reader.inputs().json(key).await {
-            Err(error) if error.is_over_a_limit() => Ok(None),
-            list => Ok(list?),
-        }
+    /// The nodes of a task's graph, for the steps of its template at these positions.
+    pub async fn nodes(&self, task: &TaskView, positions: Range<usize>) -> Result<Vec<NodeView>, Error> {
+        let nodes = nodes(task, positions);
+        let ids: Vec<_> = nodes.iter().flat_map(NodeView::ids).collect();
+        let mut views =
+            self.reader.steps(task, &ids).await?.into_iter().map(|step| (step.id, step)).collect();
+        Ok(nodes.into_iter().map(|node| node.with_views(&mut views)).collect())
+    }
+
+    /// The failures among these records, each with the start of its message, and of its details only the status code.
+    pub async fn failures(
+        &self,
+        task: TaskId,
+        keys: &[AuditRecordKey],
+    ) -> Result<HashMap<StepId, Failure>, Error> {
+        Ok(self.db.failures(task, keys).await?)
     }
 
     pub async fn watch(&self, task: TaskId, with_steps: bool) -> Result<Watch, Error> {
@@ -82,9 +83,19 @@ impl Engine {
         self.reader.records(task, keys).await
     }
 
-    /// One step as it is now, or `None` if the task does not have it. It reads no step but this and its parents.
+    /// One step as it is now, or `None` if the task does not have it. It reads no step but this and its parents,
+    /// or else the task's outline.
     pub async fn step(&self, task: &TaskView, id: StepId) -> Result<Option<StepView>, Error> {
         let Some(definition) = task.revision.steps().get(id.index().0 as usize) else { return Ok(None) };
+        let mut wanted =
+            definition.dependencies.iter().copied().chain(id.is_of_template().then(|| id.index()));
+        if i64::from(task.counts.total) > LARGE_TASK
+            && wanted.any(|step| task.revision.step(step).has_instances())
+        {
+            let task = self.reader.outlined_task(task.id, &task.revision).await?;
+            let id = task.ranges().iter().any(|range| range.contains(id)).then_some(id);
+            return Ok(self.reader.steps(&task, id.as_slice()).await?.pop());
+        }
         let with_instances = |&parent: &StepIndex| match task.revision.step(parent).batch {
             Some(_) => StepId::family(parent),
             None => parent.into()..=parent.into(),
@@ -120,7 +131,7 @@ impl Engine {
         offset: i64,
         limit: i64,
     ) -> Result<(Vec<TaskView>, ListTotal), Error> {
-        let (rows, total) = self.db.tasks(filter, offset, limit).await?;
+        let (rows, total) = self.db.tasks(filter, offset, limit, self.reader.most_bytes_each(limit)).await?;
         let mut tasks = Vec::with_capacity(rows.len());
         for row in rows {
             tasks.push(self.reader.view(row).await?);
@@ -134,7 +145,13 @@ impl Engine {
         task: &TaskView,
         steps: &[StepId],
     ) -> Result<HashMap<StepId, Payload>, Error> {
-        Ok(if task.has_checkpoints { self.db.checkpoints(task.id, steps).await? } else { HashMap::new() })
+        let steps = if task.has_checkpoints { steps } else { &[] };
+        let checkpoints = self.db.checkpoints(task.id, steps, None).await?.values.unwrap_or_default();
+        Ok(steps
+            .iter()
+            .zip(checkpoints)
+            .filter_map(|(step, checkpoint)| Some((*step, checkpoint?)))
+            .collect())
     }
 
     /// Brings a view up to date: from the cached history if that is enough, and otherwise from the database.

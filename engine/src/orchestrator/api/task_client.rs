@@ -25,7 +25,7 @@ impl TaskClient {
     pub fn new(db: Database) -> Self {
         let templates = Arc::new(TemplateCache::new(CACHED_TEMPLATE_BYTES));
         Self {
-            reader: Arc::new(TaskReader { db: db.clone(), templates: templates.clone() }),
+            reader: Arc::new(TaskReader::new(db.clone(), templates.clone())),
             committer: Arc::new(DirectCommitter { db, templates }),
         }
     }

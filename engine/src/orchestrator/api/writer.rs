@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use super::new_task::new_task;
+use super::new_task::{identify, new_task};
 use super::reader::TaskReader;
 use crate::orchestrator::cache::{TemplateCache, TemplateName};
 use crate::orchestrator::commit::{Caller, CommandRequest, Inbox, Input, Work};
@@ -43,6 +43,12 @@ impl TaskWriter {
         }
         let task = new_task(id, request, start, Box::pin(self.reader.template(name)).await?, None).await?;
         Ok(self.commit(task).await?.expect("only a cached revision is checked"))
+    }
+
+    pub(crate) async fn duplicate_of(&self, request: &TaskRequest) -> Result<Option<TaskId>, Error> {
+        let revision = self.reader.template(TemplateName::of(request)).await?;
+        let Some(identity) = identify(request, &revision).await? else { return Ok(None) };
+        Ok(self.reader.db.task_with_identity(identity).await?)
     }
 
     /// Commands share a budget with results, not with new tasks, so a flood of new tasks never gets one refused.

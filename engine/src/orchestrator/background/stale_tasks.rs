@@ -52,7 +52,7 @@ impl StaleTaskSweeper {
             stale;
         let mut lacks_worker = false;
         if has_queued_steps {
-            let task = self.reader.task(task_id).await?;
+            let task = self.reader.abridged().task(task_id).await?;
             lacks_worker = lacks_worker_for_a_step(&task, self.reader.offers_for(&task).await?);
         }
         let stalled_at = has_stalled.then_some(version);

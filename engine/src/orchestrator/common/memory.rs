@@ -60,8 +60,7 @@ impl MemoryBudget {
     }
 
     pub(crate) fn allowance(self, share: Share) -> Allowance {
-        let bytes = self.bytes_for(share);
-        Allowance { free: Arc::new(Semaphore::new(bytes)), bytes }
+        Allowance::new(self.bytes_for(share))
     }
 }
 
@@ -92,6 +91,10 @@ pub(crate) struct Allowance {
 pub(crate) type Reservation = OwnedSemaphorePermit;
 
 impl Allowance {
+    pub(super) fn new(bytes: usize) -> Self {
+        Self { free: Arc::new(Semaphore::new(bytes)), bytes }
+    }
+
     pub(crate) async fn reserve(&self, bytes: usize) -> Reservation {
         self.free.clone().acquire_many_owned(self.permits(bytes)).await.expect("it is never closed")
     }

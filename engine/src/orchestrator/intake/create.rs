@@ -54,7 +54,7 @@ impl RequestProcessor {
                 Ok(_) => return Ok(()),
                 Err(Error::Duplicate) if accepts_existing => return Ok(()),
                 Err(error @ Error::Duplicate) => {
-                    let existing = self.writer.reader.duplicate_of(&request).await.ok().flatten();
+                    let existing = self.writer.duplicate_of(&request).await.ok().flatten();
                     return Err(existing.map_or(error.to_string(), |task| format!("task {task}: {error}")));
                 }
                 Err(error) if is_permanent(&error) => return Err(error.to_string()),

@@ -3,7 +3,7 @@ use chrono::{DateTime, Utc};
 use crate::store::{NewTask, StoppedTask};
 use crate::template::StepKind;
 use crate::workflow::{
-    HistoryEntry, Phase, StepCounts, TaskChanges, TaskFlags, TaskState, TaskView, step_views,
+    HistoryEntry, Omitted, Phase, StepCounts, TaskChanges, TaskFlags, TaskState, TaskView, step_views,
 };
 
 /// A longer history is not cached, so each waiter reads it from the database.
@@ -75,6 +75,7 @@ impl CachedHistory {
             updated_at: at,
             steps: step_views(&header.revision, at, Vec::new(), &self.history, at),
             waiting_on: None,
+            omitted: Omitted::default(),
         }
     }
 
@@ -97,6 +98,7 @@ impl CachedHistory {
             updated_at,
             steps: step_views(&task.revision, task.created_at, Vec::new(), &self.history, updated_at),
             waiting_on: None,
+            omitted: Omitted { request: task.omitted.request, ..Omitted::default() },
             ..*task
         })
     }

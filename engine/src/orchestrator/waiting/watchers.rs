@@ -105,7 +105,7 @@ impl Watchers {
 
     pub(crate) async fn watch(&self, task: TaskId, with_steps: bool) -> Result<Watch, Error> {
         let permit = self.permits.clone().try_acquire_owned().map_err(|_| Error::Overloaded)?;
-        let row = self.db.task(task).await?.ok_or(Error::UnknownTask(task))?;
+        let row = self.db.task(task, Some(0)).await?.ok_or(Error::UnknownTask(task))?;
         Ok(Watch {
             db: self.db.clone(),
             task,

@@ -23,6 +23,9 @@ use crate::workflow::{
 /// Room for the rows of one step that has small payloads.
 const ENCODED_STEP_BYTES: usize = 640;
 
+/// A smaller task pays nothing for `tasker.step_ranges`, since its whole history can be read in milliseconds.
+const MAX_STEPS_WITHOUT_RANGES: i32 = 2500;
+
 #[derive(Debug)]
 pub(crate) struct NewTask {
     pub header: TaskHeader,
@@ -71,6 +74,7 @@ pub(crate) struct CommitRows {
     new_children: Vec<NewChildRow>,
     signal_waits: Vec<SignalWaitRow>,
     pub must_lock_queue: bool,
+    tasks_with_ranges: Vec<TaskId>,
     /// After how long another process takes up a chore that this commit calls for.
     backstop: Duration,
 }
@@ -87,7 +91,7 @@ impl Connection {
         let commit = query_as_with(
             "SELECT committed_at, refused, refusals
              FROM tasker.commit_round($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18,
-                                      $19, $20, $21)",
+                                      $19, $20, $21, $22)",
             arguments,
         )
         .bind(RELEASE)
@@ -110,7 +114,8 @@ impl Connection {
         .bind(or_null(rows.new_children))
         .bind(or_null(rows.signal_waits))
         .bind(rows.must_lock_queue)
-        .bind(self.lock_timeout().map(|limit| limit.as_millis().to_string()));
+        .bind(self.lock_timeout().map(|limit| limit.as_millis().to_string()))
+        .bind(or_null(rows.tasks_with_ranges));
         let (at, refused, refusals): (_, Vec<TaskId>, Option<Vec<CommitConflict>>) = self.one(commit).await?;
         Ok(CommitResult { at, refused: refused.into_iter().zip(refusals.unwrap_or_default()).collect() })
     }
@@ -144,6 +149,7 @@ impl CommitRows {
             .extend(changes.notices.iter().map(|sent| TimerRow::of_notice(task_id, sent, self.backstop)));
         self.ended_timers
             .extend(changes.never_starts.then(|| StepKeyRow { task_id, step: Notice::Start.address() }));
+        self.tasks_with_ranges.extend(changes_step_ranges(changes).then_some(task_id));
         self.step_changes.reserve(changes.steps.len());
         changes.steps.iter().for_each(|(step, change)| self.add_step(changes, *step, change));
     }
@@ -175,6 +181,13 @@ impl CommitRows {
             None => {}
         }
     }
+}
+
+/// Whether an instance or a round changes, in a large task that has a batch.
+fn changes_step_ranges(TaskChanges { task, steps, .. }: &TaskChanges) -> bool {
+    task.counts.total > MAX_STEPS_WITHOUT_RANGES
+        && steps.keys().any(|step| !step.is_of_template())
+        && task.header.revision.steps().iter().any(|step| step.has_instances())
 }
 
 fn or_null<T>(rows: Vec<T>) -> Option<Vec<T>> {

@@ -158,12 +158,28 @@ impl Connection {
         T: for<'r> FromRow<'r, PgRow> + Send + Unpin,
     {
         let rows = self.all(query).await?;
-        if self.only_reads {
-            tokio::spawn(async move { self.commit().await });
-        } else {
-            self.commit().await?;
+        self.finish().await.map(|()| rows)
+    }
+
+    /// The same for rows that may be large. The driver would otherwise keep a buffer as large as the largest.
+    pub(in crate::store) async fn all_large_and_commit<T>(
+        mut self,
+        query: QueryAs<'_, Postgres, T, PgArguments>,
+    ) -> Result<Vec<T>, Error>
+    where
+        T: for<'r> FromRow<'r, PgRow> + Send + Unpin,
+    {
+        let rows = self.all(query).await?;
+        sqlx::Connection::shrink_buffers(self.loan.as_mut().expect("present until dropped").parts().0);
+        self.finish().await.map(|()| rows)
+    }
+
+    async fn finish(mut self) -> Result<(), Error> {
+        if !self.only_reads {
+            return self.commit().await;
         }
-        Ok(rows)
+        tokio::spawn(async move { self.commit().await });
+        Ok(())
     }
 
     /// For a query with a `LIMIT`. The planner would otherwise scan the table, assuming that matching rows are spread

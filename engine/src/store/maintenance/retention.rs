@@ -91,10 +91,12 @@ impl Database {
             delete_some!("task_history"),
             delete_some!("step_data"),
             delete_some!("checkpoints"),
+            delete_some!("step_ranges"),
             "finished AS (
                  DELETE FROM tasker.purges WHERE task_id = ANY (ARRAY(SELECT task_id FROM batch)) AND $2 > greatest(
                      (SELECT count(*) FROM step_history), (SELECT count(*) FROM task_history),
-                     (SELECT count(*) FROM step_data), (SELECT count(*) FROM checkpoints))
+                     (SELECT count(*) FROM step_data), (SELECT count(*) FROM checkpoints),
+                     (SELECT count(*) FROM step_ranges))
              )
              SELECT true FROM batch LIMIT 1",
         ));

@@ -1,6 +1,6 @@
 //! What a task's children have to do with it.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use sqlx::query_as;
 
@@ -12,7 +12,7 @@ const MAX_BLOCKED: i64 = 10;
 
 impl Database {
     /// For some of the steps that wait for a child which is blocked or waits for one, that blocked task.
-    pub(crate) async fn blocked_descendants(&self, task: TaskId) -> Result<HashMap<StepId, TaskId>, Error> {
+    pub(crate) async fn blocked_descendants(&self, task: TaskId) -> Result<BTreeMap<StepId, TaskId>, Error> {
         let blocked = query_as(
             "WITH RECURSIVE below AS (
                  SELECT NULL::bigint AS step, $1 AS task_id, NULL::text COLLATE \"C\" AS state

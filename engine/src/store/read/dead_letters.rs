@@ -6,6 +6,7 @@ use serde_json::value::RawValue;
 use sqlx::{query, query_as};
 use uuid::Uuid;
 
+use super::payloads;
 use crate::store::connection::{Database, Error, RawJson};
 use crate::workflow::{DeadLetterReason, DeadLetterStatus, Labels, Payload, StepId, TaskId, TaskState};
 
@@ -66,8 +67,9 @@ pub(crate) struct DeadLetterRow {
     pub original_state: TaskState,
     pub minutes_in_state: i32,
     pub threshold_minutes: i32,
-    #[sqlx(json)]
-    pub failed_steps: Vec<StoredStepFailure>,
+    /// `None`, as is the metadata, if they are over the limit that was asked for.
+    #[sqlx(json(nullable))]
+    pub failed_steps: Option<Vec<StoredStepFailure>>,
     pub current_state: TaskState,
     pub minutes_in_current_state: i32,
 }
@@ -80,20 +82,24 @@ pub(crate) struct StoredStepFailure {
     pub error: Box<RawValue>,
 }
 
-/// The entries that `$filter` picks, in its `$order`, with their tasks.
+/// The entries that `$filter` picks, in its `$order`, with their tasks. `$1` limits the bytes of each, and if it is
+/// given the tags are left out.
 macro_rules! entries {
     ($filter:literal, $order:literal, $limit:literal) => {
         query_as(concat!(
             "SELECT entry.id, entry.task_id, entry.reason AS cause, status, entry.created_at, entry.updated_at,
-                    resolved_at, resolved_by, notes, metadata, original_state, minutes_in_state, threshold_minutes,
-                    failed_steps, extract(epoch FROM now() - entry.created_at)::float8 / 60 AS minutes_open,
+                    resolved_at, resolved_by, notes, original_state, minutes_in_state, threshold_minutes,
+                    CASE WHEN fits THEN metadata END AS metadata, CASE WHEN fits THEN failed_steps END AS failed_steps,
+                    CASE WHEN $1 IS NULL THEN tags ELSE '{}' END AS tags,
+                    extract(epoch FROM now() - entry.created_at)::float8 / 60 AS minutes_open,
                     revision, correlation_id, parent_correlation_id, priority, initiator, source_system, task.reason,
-                    tags, task.created_at AS task_created_at, state AS current_state,
+                    task.created_at AS task_created_at, state AS current_state,
                     floor(extract(epoch FROM now() - progress.updated_at) / 60)::integer AS minutes_in_current_state
              FROM (SELECT * FROM tasker.dead_letters AS entry WHERE ",
             $filter, " ORDER BY ", $order, " ", $limit, ") AS entry
              JOIN tasker.tasks AS task ON task.id = entry.task_id
-             JOIN tasker.task_progress AS progress ON progress.task_id = entry.task_id
+             JOIN tasker.task_progress AS progress ON progress.task_id = entry.task_id,
+             LATERAL (SELECT tasker.is_within(metadata, $1) AND tasker.is_within(failed_steps, $1) AS fits) AS size
              ORDER BY ",
             $order
         ))
@@ -101,26 +107,32 @@ macro_rules! entries {
 }
 
 impl Database {
-    pub(crate) async fn dead_letters(&self, wanted: DeadLetterQuery) -> Result<Vec<DeadLetterRow>, Error> {
+    pub(crate) async fn dead_letters(
+        &self,
+        wanted: DeadLetterQuery,
+        most_bytes_each: Option<usize>,
+    ) -> Result<Vec<DeadLetterRow>, Error> {
+        let most = payloads::limit(most_bytes_each);
         let entries = match wanted {
             DeadLetterQuery::Page { status, offset, limit } => {
                 let page = entries!(
-                    "$1 IS NULL OR status = $1",
+                    "$2 IS NULL OR status = $2",
                     "entry.created_at DESC, entry.id DESC",
-                    "OFFSET $2 LIMIT $3"
+                    "OFFSET $3 LIMIT $4"
                 );
-                page.bind(status).bind(offset).bind(limit)
+                page.bind(most).bind(status).bind(offset).bind(limit)
             }
             DeadLetterQuery::NewestOf(task) => {
-                entries!("task_id = $1", "entry.created_at DESC", "LIMIT 1").bind(task)
+                entries!("task_id = $2", "entry.created_at DESC", "LIMIT 1").bind(most).bind(task)
             }
             DeadLetterQuery::MostPressing { limit } => {
                 let pressing = entries!(
                     "status = 'pending'",
-                    "entry.created_at - make_interval(secs => 60 * ($2)[array_position($1, entry.reason)]), entry.id",
-                    "LIMIT $3"
+                    "entry.created_at - make_interval(secs => 60 * ($3)[array_position($2, entry.reason)]), entry.id",
+                    "LIMIT $4"
                 );
                 pressing
+                    .bind(most)
                     .bind(DeadLetterReason::ALL)
                     .bind(DeadLetterReason::ALL.map(DeadLetterReason::weight))
                     .bind(limit)

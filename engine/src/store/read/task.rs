@@ -5,11 +5,13 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
-use sqlx::query_as;
+use sqlx::postgres::PgArguments;
+use sqlx::query::QueryAs;
 use sqlx::types::Json;
+use sqlx::{Postgres, query_as};
 use uuid::Uuid;
 
-use super::inputs::checkpoint_json;
+use super::payloads::limit;
 use crate::store::commit::Details;
 use crate::store::connection::{Database, Error, RawJson};
 use crate::template::StepIndex;
@@ -18,14 +20,12 @@ use crate::workflow::{
     Payload, StepCounts, StepId, StepState, TaskFlags, TaskId, TaskState, WorkerId,
 };
 
-/// A task with more commits and steps than this, together, takes over a few milliseconds to read.
-const LARGE_TASK: i64 = 2000;
-
 #[derive(Debug, sqlx::FromRow)]
 pub(crate) struct TaskRow {
     pub id: TaskId,
     pub revision: [u8; 32],
-    pub context: RawJson,
+    /// `None` if, with the tags, it is over the limit that was asked for. The tags may then be empty.
+    pub context: Option<RawJson>,
     #[sqlx(flatten)]
     pub labels: Labels,
     pub version: i64,
@@ -50,7 +50,7 @@ pub(crate) struct History {
     pub entries: Vec<HistoryEntry>,
     pub instances: Vec<Instance>,
     /// Whether the task is within the size that was asked for. If not, both lists are empty.
-    fits: bool,
+    pub fits: bool,
 }
 
 #[derive(sqlx::FromRow)]
@@ -66,7 +66,7 @@ pub(crate) struct StoppedTask {
 }
 
 #[derive(sqlx::FromRow)]
-struct AuditRecordRow {
+pub(super) struct AuditRecordRow {
     step: StepId,
     version: i64,
     at: DateTime<Utc>,
@@ -83,16 +83,23 @@ struct AuditRecordRow {
     note: Option<AuditNote>,
 }
 
+/// The columns of a [`TaskRow`]. `$most` is the parameter that limits its context and its tags.
 macro_rules! task_columns {
-    () => {
-        "SELECT id, revision, context, correlation_id, parent_correlation_id, priority, initiator, source_system,
-                reason, tags, state, total, enqueued, running, waiting, retrying, done, failed, cancelled, tolerated,
-                version, has_checkpoints, created_at, updated_at, now() AS read_at, flags,
-                CASE WHEN flags <> 0 THEN tasker.details_of(id) END AS details"
+    ($most:literal) => {
+        concat!(
+            "SELECT id, revision, correlation_id, parent_correlation_id, priority, initiator, source_system, reason,
+                    state, total, enqueued, running, waiting, retrying, done, failed, cancelled, tolerated,
+                    version, has_checkpoints, created_at, updated_at, now() AS read_at, flags,
+                    CASE WHEN flags <> 0 THEN tasker.details_of(id) END AS details,
+                    CASE WHEN tasker.is_within(context, ",
+            $most,
+            " - octet_length(array_to_string(tags, ''))) THEN context END AS context,
+                    CASE WHEN octet_length(array_to_string(tags, '')) > ",
+            $most,
+            " THEN '{}' ELSE tags END AS tags"
+        )
     };
 }
-
-pub(super) use task_columns;
 
 /// What those columns are read from, for the one task `$1`.
 macro_rules! from_task {
@@ -101,10 +108,12 @@ macro_rules! from_task {
     };
 }
 
+pub(super) use {from_task, task_columns};
+
 impl Database {
-    pub(crate) async fn task(&self, id: TaskId) -> Result<Option<TaskRow>, Error> {
-        let task = query_as(concat!(task_columns!(), from_task!()));
-        Ok(self.connect().await?.all(task.bind(id)).await?.pop())
+    pub(crate) async fn task(&self, id: TaskId, most_bytes: Option<usize>) -> Result<Option<TaskRow>, Error> {
+        let task = query_as(concat!(task_columns!("$2"), from_task!()));
+        Ok(self.connect().await?.all(task.bind(id).bind(limit(most_bytes))).await?.pop())
     }
 
     pub(crate) async fn task_with_identity(&self, identity: Identity) -> Result<Option<TaskId>, Error> {
@@ -113,31 +122,19 @@ impl Database {
     }
 
     /// A task, and the history of its steps within these ranges, which must not overlap.
-    ///
-    /// The whole of a large task is read as a search, so that only a few are read at once.
     pub(crate) async fn history(
         &self,
         id: TaskId,
         steps: &[RangeInclusive<StepId>],
+        most_commits_and_steps: i64,
+        most_bytes: Option<usize>,
     ) -> Result<Option<History>, Error> {
-        let (firsts, lasts): (Vec<_>, Vec<_>) =
-            steps.iter().map(|range| (*range.start(), *range.end())).unzip();
-        let history = |most_commits_and_steps: i64| {
-            let history = query_as(concat!(
-                task_columns!(),
-                ", ARRAY(SELECT entry FROM tasker.entries_of($1, $2, $3, NULL) AS entry WHERE fits) AS entries,
-                   ARRAY(SELECT instance FROM tasker.instances_of($1, $2, $3) AS instance WHERE fits) AS instances, fits",
-                from_task!(),
-                ", LATERAL (SELECT version + total <= $4 AS fits) AS size",
-            ));
-            history.bind(id).bind(&firsts).bind(&lasts).bind(most_commits_and_steps)
-        };
-        let most = if steps == [StepId::ALL] { LARGE_TASK } else { i64::MAX };
-        let first_try: Option<History> = self.connect().await?.all(history(most)).await?.pop();
-        match first_try {
-            Some(History { fits: false, .. }) => Ok(Box::pin(self.search(history(i64::MAX))).await?.pop()),
-            whole => Ok(whole),
-        }
+        Ok(self.connect().await?.all(history(id, steps, most_commits_and_steps, most_bytes)).await?.pop())
+    }
+
+    /// It is read as a search, so that only a few are read at once.
+    pub(crate) async fn long_history(&self, id: TaskId) -> Result<Option<History>, Error> {
+        Ok(self.search(history(id, &[StepId::ALL], i64::MAX, None)).await?.pop())
     }
 
     /// Those of `ids` that have finished or blocked, each with up to `entries` of its history.
@@ -186,44 +183,47 @@ impl Database {
         Ok(!found.is_empty())
     }
 
-    /// In the order asked.
-    pub(crate) async fn records(
+    /// The failures among these records, each with the start of its message, and of its details only the status code.
+    pub(crate) async fn failures(
         &self,
         task: TaskId,
         keys: &[AuditRecordKey],
-    ) -> Result<Vec<AuditRecord>, Error> {
+    ) -> Result<HashMap<StepId, Failure>, Error> {
         if keys.is_empty() {
-            return Ok(Vec::new());
+            return Ok(HashMap::new());
         }
         let (steps, versions): (Vec<_>, Vec<_>) = keys.iter().map(|key| (key.step, key.version)).unzip();
         let read = query_as(
-            "SELECT step, version, entry.* FROM unnest($2, $3) WITH ORDINALITY AS wanted (step, version, position),
-             LATERAL (
-                 SELECT at, from_state, worker_id, execution_ms, result, error, metadata, handler_version, note
-                 FROM tasker.step_history
-                 WHERE task_id = $1 AND step = wanted.step AND version = wanted.version LIMIT 1
-             ) AS entry
-             ORDER BY position",
+            "SELECT step, json_build_object(
+                 'message', left(message, 500), 'error_type', error_type, 'retryable', retryable,
+                 'evidence', json_build_object('backtrace', '[]'::json, 'status_code', evidence -> 'status_code')
+             )
+             FROM unnest($2, $3) AS wanted (step, version), LATERAL (
+                 SELECT error FROM tasker.step_history
+                 WHERE task_id = $1 AND step = wanted.step AND version = wanted.version AND error IS NOT NULL LIMIT 1
+             ) AS entry, json_to_record(error) AS failure (message text, error_type text, retryable boolean, evidence json)",
         );
-        let rows: Vec<AuditRecordRow> =
+        let rows: Vec<(StepId, Json<Failure>)> =
             self.snapshot().await?.all_and_commit(read.bind(task).bind(steps).bind(versions)).await?;
-        Ok(rows.into_iter().map(AuditRecord::from).collect())
+        Ok(rows.into_iter().map(|(step, Json(failure))| (step, failure)).collect())
     }
+}
 
-    pub(crate) async fn checkpoints(
-        &self,
-        task: TaskId,
-        steps: &[StepId],
-    ) -> Result<HashMap<StepId, Payload>, Error> {
-        let read = query_as(concat!(
-            "SELECT step, ",
-            checkpoint_json!(),
-            " FROM tasker.checkpoints WHERE task_id = $1 AND step = ANY ($2)"
-        ));
-        let rows: Vec<(StepId, RawJson)> =
-            self.snapshot().await?.all_and_commit(read.bind(task).bind(steps)).await?;
-        Ok(rows.into_iter().map(|(step, Json(checkpoint))| (step, Payload::stored(checkpoint))).collect())
-    }
+fn history(
+    id: TaskId,
+    steps: &[RangeInclusive<StepId>],
+    most_commits_and_steps: i64,
+    most_bytes: Option<usize>,
+) -> QueryAs<'static, Postgres, History, PgArguments> {
+    let (firsts, lasts): (Vec<_>, Vec<_>) = steps.iter().map(|range| (*range.start(), *range.end())).unzip();
+    let history = query_as(concat!(
+        task_columns!("$5"),
+        ", ARRAY(SELECT entry FROM tasker.entries_of($1, $2, $3, NULL) AS entry WHERE fits) AS entries,
+           ARRAY(SELECT instance FROM tasker.instances_of($1, $2, $3) AS instance WHERE fits) AS instances, fits",
+        from_task!(),
+        ", LATERAL (SELECT version + total <= $4 AS fits) AS size",
+    ));
+    history.bind(id).bind(firsts).bind(lasts).bind(most_commits_and_steps).bind(limit(most_bytes))
 }
 
 impl From<AuditRecordRow> for AuditRecord {

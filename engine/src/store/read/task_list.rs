@@ -8,6 +8,7 @@ use sqlx::query::QueryAs;
 use sqlx::types::Json;
 use sqlx::{Postgres, query_as};
 
+use super::payloads;
 use super::task::{TaskRow, task_columns};
 use crate::store::connection::{Connection, Database, Error};
 use crate::workflow::{TaskId, TaskState};
@@ -72,6 +73,7 @@ impl Database {
         filter: &TaskFilter,
         offset: i64,
         limit: i64,
+        most_bytes_each: Option<usize>,
     ) -> Result<(Vec<TaskRow>, ListTotal), Error> {
         let (mut db, _turn) = self.connect_for_search().await?;
         db.prefer_indexes().await?;
@@ -83,14 +85,15 @@ impl Database {
 
         // Ids follow time too, but only the index on `created_at` can start at a given moment.
         let page = search.bound(query_as(concat!(
-            task_columns!(),
+            task_columns!("$13"),
             matching!(),
             "ORDER BY CASE WHEN coalesce($7, $8) IS NOT NULL AND $10 THEN created_at END,
                       CASE WHEN coalesce($7, $8) IS NOT NULL AND NOT $10 THEN created_at END DESC,
                       CASE WHEN $10 THEN id END, CASE WHEN NOT $10 THEN id END DESC
              OFFSET $11 LIMIT $12 + 1"
         )));
-        let mut rows = db.all(page.bind(filter.oldest_first).bind(offset).bind(limit)).await?;
+        let page = page.bind(filter.oldest_first).bind(offset).bind(limit);
+        let mut rows = db.all(page.bind(payloads::limit(most_bytes_each))).await?;
         let seen = offset + rows.len() as i64;
         let total = match rows.len() as i64 {
             0 if offset > 0 => search.total(&mut db, 0).await?.at_most(offset),

@@ -109,6 +109,24 @@ impl Database {
         );
         self.connect().await?.all(templates).await
     }
+
+    /// Every template, and whether its description was left out for being over `most` bytes.
+    pub(crate) async fn templates_within(&self, most: usize) -> Result<Vec<(TemplateSummary, bool)>, Error> {
+        #[derive(sqlx::FromRow)]
+        struct Listed {
+            #[sqlx(flatten)]
+            template: TemplateSummary,
+            is_abridged: bool,
+        }
+        let templates = query_as(
+            "SELECT namespace, name, version, step_count, registered_at, is_abridged,
+                    CASE WHEN NOT is_abridged THEN description END AS description
+             FROM tasker.templates, LATERAL (SELECT (octet_length(description) > $1) IS TRUE AS is_abridged) AS size
+             ORDER BY namespace, name, version",
+        );
+        let rows: Vec<Listed> = self.connect().await?.all(templates.bind(most as i64)).await?;
+        Ok(rows.into_iter().map(|row| (row.template, row.is_abridged)).collect())
+    }
 }
 
 impl Connection {

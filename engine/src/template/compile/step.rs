@@ -137,6 +137,11 @@ impl CompiledStep {
         self.flow.for_each.is_some()
     }
 
+    #[cfg(feature = "runtime")]
+    pub(crate) fn has_instances(&self) -> bool {
+        self.has_for_each() || self.batch.is_some()
+    }
+
     pub fn repeats(&self) -> bool {
         self.flow.repeat.is_some()
     }

@@ -83,6 +83,16 @@ impl StepId {
         index.into()..=Self::from_bits(index.0 << 16 | 0xffff)
     }
 
+    /// The id that is `count` places on, among one step's instances.
+    pub(crate) fn plus(self, count: u32) -> Self {
+        Self(self.0 + i64::from(count))
+    }
+
+    /// Whether it is neither an instance nor a round.
+    pub(crate) fn is_of_template(self) -> bool {
+        self == self.index().into()
+    }
+
     /// The template's step that this is, or is an instance of.
     pub fn index(self) -> StepIndex {
         StepIndex(self.bits() >> 16)

@@ -1,14 +1,20 @@
 //! Tasks and steps as readers see them, derived from the stored history.
 
 mod monitoring;
+mod nodes;
+mod outline;
 mod steps;
 mod waiting_on;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 
 pub use self::monitoring::{DeadLetter, FailedStep, MonitoredTask};
+pub use self::nodes::NodeView;
+pub(crate) use self::nodes::nodes;
+pub(crate) use self::outline::{Outline, StepRange, StoredSteps, id_ranges, ids_at};
 pub(crate) use self::steps::{HistoryEntry, Instance, step_views};
 pub(crate) use self::waiting_on::{Surroundings, explain, lacks_worker_for_a_step, top_wait_reasons};
 pub use self::waiting_on::{WaitReason, WaitingOn};
@@ -42,6 +48,27 @@ pub struct TaskView {
     pub steps: Vec<StepView>,
     /// `None` unless it was asked for, since it can take further reads.
     pub waiting_on: Option<Vec<WaitingOn>>,
+    pub omitted: Omitted,
+}
+
+/// What an abridged view of a task leaves out for its size. By default, nothing.
+#[derive(Clone, Debug, Default)]
+pub struct Omitted {
+    /// Its context, which is then null, and its tags.
+    pub(crate) request: bool,
+    pub(crate) output: bool,
+    /// If set, the view's `steps` are only those that `failure` and `waiting_on` name.
+    pub(crate) steps: Option<Arc<Outline>>,
+}
+
+impl Omitted {
+    pub fn has_payloads(&self) -> bool {
+        self.request || self.output
+    }
+
+    pub fn has_steps(&self) -> bool {
+        self.steps.is_some()
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -115,7 +142,26 @@ pub enum ChangeKind {
 
 impl TaskView {
     pub fn ready_steps(&self) -> usize {
-        self.steps.iter().filter(|step| step.ready_for_execution).count()
+        match &self.omitted.steps {
+            Some(outline) => outline.ready_steps,
+            None => self.steps.iter().filter(|step| step.ready_for_execution).count(),
+        }
+    }
+
+    /// With any that are omitted.
+    pub fn step_count(&self) -> usize {
+        match &self.omitted.steps {
+            Some(outline) => outline.ranges.iter().map(|range| range.len as usize).sum(),
+            None => self.steps.len(),
+        }
+    }
+
+    /// All its steps, in order of creation.
+    pub(crate) fn ranges(&self) -> Cow<'_, [StepRange]> {
+        match &self.omitted.steps {
+            Some(outline) => Cow::from(&outline.ranges),
+            None => self.steps.iter().map(StepRange::of).collect(),
+        }
     }
 
     /// False while it unwinds, since its failed steps then hold up nothing.

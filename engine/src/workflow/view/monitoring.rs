@@ -35,6 +35,8 @@ pub struct DeadLetter {
 
     pub current_state: TaskState,
     pub minutes_in_current_state: i32,
+    /// Its `metadata` and `failed_steps` were left out for their size.
+    pub is_abridged: bool,
 }
 
 #[derive(Clone, Debug, Serialize)]

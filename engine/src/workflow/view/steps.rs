@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use chrono::{DateTime, Utc};
 
+use super::outline::StepRange;
 use super::{AuditRecordKey, StepView};
 use crate::template::{Revision, Role, StepIndex};
 use crate::workflow::policy::retry;
@@ -34,6 +35,11 @@ pub(crate) struct Instance {
     pub batch_id: String,
     pub created_at: DateTime<Utc>,
 }
+
+/// For each step of the template, how many of its dependencies exist, and how many of those are done. A group counts
+/// for its members.
+#[derive(Debug)]
+pub(super) struct ParentCounts(Vec<(u32, u32)>);
 
 impl StepView {
     fn new(id: StepId, name: String, created_at: DateTime<Utc>) -> Self {
@@ -78,6 +84,20 @@ impl StepView {
         self.records.extend((entry.has_outcome || entry.has_note).then_some(key));
         self.outcome = entry.has_outcome.then_some(key).or(self.outcome);
     }
+
+    /// Fills in what does not follow from its history alone.
+    pub(super) fn completed(
+        mut self,
+        revision: &Revision,
+        parents: &ParentCounts,
+        now: DateTime<Utc>,
+    ) -> Self {
+        (self.total_parents, self.completed_parents) = parents.of(self.id);
+        self.retry_eligible = retry::may_run_again(&revision.step(self.id.index()).retry, self.attempts);
+        // Any other step that is ready was claimed or enqueued by the commit that made it so.
+        self.ready_for_execution = self.next_retry_at().is_some_and(|due| due <= now);
+        self
+    }
 }
 
 /// Replays a task's history, in which each step's entries must be oldest first.
@@ -88,42 +108,54 @@ pub(crate) fn step_views(
     history: &[HistoryEntry],
     now: DateTime<Utc>,
 ) -> Vec<StepView> {
-    let definition = |id: StepId| revision.step(id.index());
+    let own = (0..revision.steps().len() as u32).map(|index| StepId::from(StepIndex(index)));
+    let is_shown =
+        |view: &StepView| revision.step(view.id.index()).role != Role::Output || !view.records.is_empty();
+    let views: Vec<_> =
+        replay(revision, created_at, own, instances, history).into_values().filter(is_shown).collect();
+    let parents = ParentCounts::new(revision, views.iter().map(StepRange::of));
+    let mut views: Vec<_> = views.into_iter().map(|view| view.completed(revision, &parents, now)).collect();
+    views.sort_by_key(|view| view.created_at);
+    views
+}
+
+/// The instances, the steps that have a history, and those of the template's `own` steps that exist without one.
+pub(super) fn replay(
+    revision: &Revision,
+    created_at: DateTime<Utc>,
+    own: impl Iterator<Item = StepId>,
+    instances: Vec<Instance>,
+    history: &[HistoryEntry],
+) -> BTreeMap<StepId, StepView> {
     let view = |id, batch_id: Option<&str>, at| StepView::new(id, step_name(revision, id, batch_id), at);
-    let ids = (0..revision.steps().len() as u32).map(|index| StepId::from(StepIndex(index)));
-    let from_the_start = ids.filter(|id| !definition(*id).dynamic).map(|id| view(id, None, created_at));
+    let from_the_start =
+        own.filter(|id| !revision.step(id.index()).dynamic).map(|id| view(id, None, created_at));
     let instances = instances.iter().map(|it| view(it.step, Some(&it.batch_id), it.created_at));
     let mut views: BTreeMap<_, _> = from_the_start.chain(instances).map(|view| (view.id, view)).collect();
     for entry in history.iter().filter(|entry| entry.state.exists()) {
         views.entry(entry.step).or_insert_with(|| view(entry.step, None, entry.at)).replay(entry);
     }
-
-    let is_shown = |view: &StepView| definition(view.id).role != Role::Output || !view.records.is_empty();
-    let mut views: Vec<_> = views.into_values().filter(is_shown).collect();
-    let parents = parent_counts(revision, &views);
-    for view in &mut views {
-        (view.total_parents, view.completed_parents) = parents[view.id.index().0 as usize];
-        view.retry_eligible = retry::may_run_again(&definition(view.id).retry, view.attempts);
-        // Any other step that is ready was claimed or enqueued by the commit that made it so.
-        view.ready_for_execution = view.next_retry_at().is_some_and(|due| due <= now);
-    }
-    views.sort_by_key(|view| view.created_at);
     views
 }
 
-/// For each step of the template, how many of its dependencies exist, and how many of those are done. A group counts
-/// for its members.
-fn parent_counts(revision: &Revision, views: &[StepView]) -> Vec<(u32, u32)> {
-    let add = |(exist, done): (u32, u32), more: (u32, u32)| (exist + more.0, done + more.1);
-    let counts = |id: StepId| id == id.index().into() || revision.step(id.index()).batch.is_some();
-    let mut own = vec![(0, 0); revision.steps().len()];
-    for view in views.iter().filter(|view| counts(view.id)) {
-        let is_done =
-            view.state.is_done() || (view.is_tolerated() && !view.marks.contains(Marks::AWAITS_UNDO));
-        let counts = &mut own[view.id.index().0 as usize];
-        *counts = add(*counts, (1, is_done.into()));
+impl ParentCounts {
+    pub(super) fn new(revision: &Revision, ranges: impl Iterator<Item = StepRange>) -> Self {
+        let add = |(exist, done): (u32, u32), more: (u32, u32)| (exist + more.0, done + more.1);
+        let counts = |id: StepId| id.is_of_template() || revision.step(id.index()).batch.is_some();
+        let mut own = vec![(0, 0); revision.steps().len()];
+        for StepRange { first, len, status, .. } in ranges.filter(|range| counts(range.first)) {
+            let is_done = status.state.is_done()
+                || (status.is_tolerated() && !status.marks.contains(Marks::AWAITS_UNDO));
+            let counts = &mut own[first.index().0 as usize];
+            *counts = add(*counts, (len, if is_done { len } else { 0 }));
+        }
+        let of_parents =
+            |parents: &[StepIndex]| parents.iter().map(|parent| own[parent.0 as usize]).fold((0, 0), add);
+        Self(revision.steps().iter().map(|step| of_parents(&step.dependencies)).collect())
     }
-    let of_parents =
-        |parents: &[StepIndex]| parents.iter().map(|parent| own[parent.0 as usize]).fold((0, 0), add);
-    revision.steps().iter().map(|step| of_parents(&step.dependencies)).collect()
+
+    /// How many exist, and how many are done.
+    pub(super) fn of(&self, step: StepId) -> (u32, u32) {
+        self.0[step.index().0 as usize]
+    }
 }

@@ -1,14 +1,17 @@
 //! Why a task is not finished. A pending step only waits for another, so every reason is a step's own.
 
-use std::collections::HashMap;
+use std::cell::LazyCell;
+use std::collections::{BTreeMap, HashMap};
 
 use chrono::{DateTime, SecondsFormat, Utc};
 use serde::Serialize;
 
-use super::{AuditRecord, StepView, TaskView};
+use super::outline::StepStatus;
+use super::steps::ParentCounts;
+use super::{StepView, TaskView};
 use crate::template::{CompiledStep, Role, Wait};
 use crate::workflow::handler::Offer;
-use crate::workflow::task::{Marks, Phase, StepId, StepState, TaskId, TaskState};
+use crate::workflow::task::{Failure, Marks, Phase, StepId, StepState, TaskId, TaskState};
 
 const MAX_REASONS: usize = 10;
 const MAX_ERROR_BYTES: usize = 500;
@@ -29,8 +32,10 @@ pub(crate) struct Surroundings {
     /// Those of the live workers in its namespace.
     pub offers: Vec<Offer>,
     /// For some of the steps whose child is blocked, or has a blocked descendant, that task.
-    pub blocked: HashMap<StepId, TaskId>,
+    pub blocked: BTreeMap<StepId, TaskId>,
     pub signal_keys: HashMap<StepId, String>,
+    /// The latest outcomes of the steps that have failed.
+    pub failures: HashMap<StepId, Failure>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -49,12 +54,8 @@ pub enum WaitReason {
 }
 
 /// The few steps that best explain a task. Those that need a person come first.
-pub(crate) fn top_wait_reasons<'a>(
-    task: &'a TaskView,
-    around: &Surroundings,
-) -> Vec<(WaitReason, &'a StepView)> {
-    let mut reasons: Vec<_> =
-        task.steps.iter().filter_map(|step| Some((reason(task, step, around)?, step))).collect();
+pub(crate) fn top_wait_reasons(task: &TaskView, around: &Surroundings) -> Vec<(WaitReason, StepId)> {
+    let mut reasons = wait_reasons(task, around);
     reasons.sort_by_key(|(reason, _)| {
         (!matches!(reason, WaitReason::Failed | WaitReason::ChildBlocked), *reason)
     });
@@ -64,25 +65,34 @@ pub(crate) fn top_wait_reasons<'a>(
 
 pub(crate) fn lacks_worker_for_a_step(task: &TaskView, offers: Vec<Offer>) -> bool {
     let around = Surroundings { offers, ..Surroundings::default() };
-    task.steps.iter().any(|step| reason(task, step, &around) == Some(WaitReason::NoWorker))
+    wait_reasons(task, &around).iter().any(|(reason, _)| *reason == WaitReason::NoWorker)
 }
 
-/// `records` must include the latest outcome of a step that has failed.
+/// In order of creation. The steps of a range differ only in whether their children are blocked, so its first few
+/// stand for the rest.
+fn wait_reasons(task: &TaskView, around: &Surroundings) -> Vec<(WaitReason, StepId)> {
+    let ranges = task.ranges();
+    let parents = LazyCell::new(|| ParentCounts::new(&task.revision, ranges.iter().copied()));
+    let starts_first = |id| task.starts_at.is_some() && matches!(parents.of(id), (all, done) if all == done);
+    let mut reasons = Vec::new();
+    for range in ranges.iter() {
+        let blocked = around.blocked.range(range.first..range.end()).map(|(id, _)| *id);
+        let others = range.ids().filter(|id| !around.blocked.contains_key(id)).take(MAX_REASONS);
+        let explained = |id| Some((reason(task, id, range.status, starts_first(id), around)?, id));
+        reasons.extend(blocked.chain(others).filter_map(explained));
+    }
+    reasons
+}
+
 pub(crate) fn explain(
     task: &TaskView,
     reason: WaitReason,
     step: &StepView,
-    records: &[AuditRecord],
     around: &Surroundings,
 ) -> WaitingOn {
     let CompiledStep { callable, worker_features, .. } = task.revision.step(step.id.index());
     let namespace = task.revision.namespace();
-    let outcome = records
-        .iter()
-        .find(|record| Some(record.key) == step.outcome)
-        .and_then(|record| record.outcome.as_ref());
-    let error =
-        outcome.and_then(|outcome| outcome.result.as_ref().err()).map_or("", |failure| &failure.message);
+    let error = around.failures.get(&step.id).map_or("", |failure| &failure.message);
     let error = &error[..error.floor_char_boundary(MAX_ERROR_BYTES)];
     let (attempt, due) = (step.attempts, time(step.due_at));
     let other_task = around.blocked.get(&step.id).copied().or(step.child);
@@ -133,8 +143,15 @@ pub(crate) fn explain(
     WaitingOn { step: step.name.clone(), reason, message, task_uuid: other_task.map(|task| task.0) }
 }
 
-fn reason(task: &TaskView, step: &StepView, around: &Surroundings) -> Option<WaitReason> {
-    let (namespace, definition) = (task.revision.namespace(), task.revision.step(step.id.index()));
+/// `starts_first` is whether only the delay of its task's start holds the step up.
+fn reason(
+    task: &TaskView,
+    id: StepId,
+    step: StepStatus,
+    starts_first: bool,
+    around: &Surroundings,
+) -> Option<WaitReason> {
+    let (namespace, definition) = (task.revision.namespace(), task.revision.step(id.index()));
     let has = |marks| step.marks.contains(marks);
     let is_past_repair = has(Marks::TOLERATED)
         || (definition.role == Role::Main && task.phase != Phase::Running)
@@ -143,11 +160,7 @@ fn reason(task: &TaskView, step: &StepView, around: &Surroundings) -> Option<Wai
         _ if has(Marks::EVALUATING) => WaitReason::Running,
         _ if has(Marks::PAUSING) => WaitReason::Sleeping,
         _ if has(Marks::GROUP) => return None,
-        (StepState::Pending, _)
-            if task.starts_at.is_some() && step.completed_parents == step.total_parents =>
-        {
-            WaitReason::Scheduled
-        }
+        (StepState::Pending, _) if starts_first => WaitReason::Scheduled,
         (StepState::Error, _) if !is_past_repair => WaitReason::Failed,
         (StepState::Enqueued, _) if around.offers.iter().any(|offer| offer.covers(namespace, definition)) => {
             WaitReason::Queued
@@ -156,12 +169,12 @@ fn reason(task: &TaskView, step: &StepView, around: &Surroundings) -> Option<Wai
         (StepState::WaitingForRetry, _) => WaitReason::RetryDue,
         (StepState::InProgress, Some(Wait::Signal)) => WaitReason::AwaitingSignal,
         (StepState::InProgress, Some(Wait::Sleep(_))) => WaitReason::Sleeping,
-        (StepState::InProgress, Some(Wait::Task)) if around.blocked.contains_key(&step.id) => {
+        (StepState::InProgress, Some(Wait::Task)) if around.blocked.contains_key(&id) => {
             WaitReason::ChildBlocked
         }
         (StepState::InProgress, Some(Wait::Task)) => WaitReason::ChildRunning,
         // Its checkpoint has asked for a delay.
-        (StepState::InProgress, None) if step.due_at.is_some() => WaitReason::Sleeping,
+        (StepState::InProgress, None) if step.has_due_at => WaitReason::Sleeping,
         (StepState::InProgress, None) => WaitReason::Running,
         _ => return None,
     })

@@ -8,9 +8,11 @@ use tasker_serving::ApiError;
 use tasker_serving::auth::Permission;
 
 use super::replies;
-use crate::service::{Authorized, Call, Result, validate};
+use crate::service::parts::Parts;
+use crate::service::{Authorized, Call, Result, Service, validate};
 
 const MAX_LIMIT: i32 = 1000;
+const ENTRIES_PER_SECTION: usize = 64;
 
 pub(super) struct ListEntries;
 
@@ -19,7 +21,7 @@ impl Call for ListEntries {
 }
 
 impl Authorized<ListEntries> {
-    pub(super) async fn run(&self, query: DeadLetterQuery) -> Result<Vec<DeadLetter>> {
+    pub(super) async fn run(&self, query: DeadLetterQuery) -> Result<Parts<Vec<DeadLetter>>> {
         let status = engine_status(query.resolution_status)?;
         let offset = validate::in_range("offset", query.offset.unwrap_or(0), 0..=i32::MAX)?.into();
         let page = store::DeadLetterQuery::Page {
@@ -27,12 +29,7 @@ impl Authorized<ListEntries> {
             offset,
             limit: validate_limit(query.limit.unwrap_or(50))?,
         };
-        Ok(self
-            .call_engine(|engine| engine.dead_letters(page))
-            .await?
-            .into_iter()
-            .map(replies::entry)
-            .collect())
+        Ok(restored(self, self.call_engine(|engine| engine.dead_letters(page)).await?))
     }
 }
 
@@ -43,14 +40,14 @@ impl Call for GetNewestEntry {
 }
 
 impl Authorized<GetNewestEntry> {
-    pub(super) async fn run(&self, task: TaskId) -> Result<DeadLetter> {
+    pub(super) async fn run(&self, task: TaskId) -> Result<Parts<DeadLetter>> {
         let newest = self
             .call_engine(|engine| engine.dead_letters(store::DeadLetterQuery::NewestOf(task)))
             .await?
             .pop();
-        Ok(replies::entry(
-            newest.ok_or_else(|| ApiError::not_found(format!("task {task} has no dead-letter entry")))?,
-        ))
+        let newest =
+            newest.ok_or_else(|| ApiError::not_found(format!("task {task} has no dead-letter entry")))?;
+        Ok(restored(self, vec![newest]).only())
     }
 }
 
@@ -119,6 +116,14 @@ impl Authorized<ListStaleness> {
             .map(replies::staleness)
             .collect())
     }
+}
+
+fn restored(service: &Service, entries: Vec<workflow::DeadLetter>) -> Parts<Vec<DeadLetter>> {
+    let entries =
+        Parts::of(service.reader(), entries, ENTRIES_PER_SECTION, |engine, entries, most| async move {
+            engine.restore_dead_letters(&entries, most).await
+        });
+    entries.map_each(replies::entry)
 }
 
 fn validate_limit(limit: i32) -> Result<i64> {

@@ -7,9 +7,14 @@ use tasker_protocol::v1::{self, DlqReason, DlqResolutionStatus, StalenessHealthS
 use tonic::{Request, Response, Status};
 
 use super::calls::{EditEntry, GetNewestEntry, GetStats, ListEntries, ListInvestigations, ListStaleness};
-use crate::grpc::convert::{naive_timestamp, object_to_json, to_struct, unknown_value};
-use crate::grpc::{Access, MAX_MESSAGE_BYTES, Reply, Services};
+use crate::grpc::convert::{naive_timestamp, object_to_json, unknown_value};
+use crate::grpc::{Access, MAX_MESSAGE_BYTES, Reply, Services, encode, large_replies};
 use crate::service::{Call, Service, validate};
+
+/// The numbers of fields in `dlq.proto`. A reply has its entry or its entries as its first.
+const FIRST_FIELD: usize = 1;
+const ENTRY_SNAPSHOT: usize = 10;
+const ENTRY_METADATA: usize = 11;
 
 const RESOLUTIONS: [(Resolution, DlqResolutionStatus); 4] = [
     (Resolution::Pending, DlqResolutionStatus::Pending),
@@ -42,8 +47,8 @@ impl DlqService for Service {
         let call = self.authorized::<ListEntries>(request.extensions())?;
         let v1::ListDlqEntriesRequest { resolution_status, limit, offset } = request.into_inner();
         let query = DeadLetterQuery { resolution_status: resolution(resolution_status)?, offset, limit };
-        let entries = call.run(query).await?.into_iter().map(entry_message).collect();
-        Ok(Response::new(v1::ListDlqEntriesResponse { entries }))
+        let field = call.run(query).await?.map(|entries| encode::repeated(FIRST_FIELD, entries, write_entry));
+        large_replies::with_fields(self, v1::ListDlqEntriesResponse::default(), &[field]).await
     }
 
     async fn get_entry_by_task(
@@ -52,7 +57,8 @@ impl DlqService for Service {
     ) -> Reply<v1::GetDlqEntryByTaskResponse> {
         let call = self.authorized::<GetNewestEntry>(request.extensions())?;
         let entry = call.run(validate::task_id(&request.get_ref().task_uuid)?).await?;
-        Ok(Response::new(v1::GetDlqEntryByTaskResponse { entry: Some(entry_message(entry)) }))
+        large_replies::of_fields(self, &[entry.map(|entry| encode::single(FIRST_FIELD, entry, write_entry))])
+            .await
     }
 
     async fn update_investigation(
@@ -117,9 +123,9 @@ fn reason(reason: DeadLetterReason) -> i32 {
     })
 }
 
-fn entry_message(entry: DeadLetter) -> v1::DlqEntry {
+fn write_entry(bytes: &mut Vec<u8>, entry: DeadLetter) {
     let status = RESOLUTIONS.into_iter().find(|(resolution, _)| *resolution == entry.resolution_status);
-    v1::DlqEntry {
+    let message = v1::DlqEntry {
         dlq_entry_uuid: entry.heading.dlq_entry_uuid.into(),
         task_uuid: entry.heading.task_uuid.into(),
         original_state: entry.heading.original_state.to_string(),
@@ -129,11 +135,14 @@ fn entry_message(entry: DeadLetter) -> v1::DlqEntry {
         resolution_timestamp: entry.resolution_timestamp.map(naive_timestamp),
         resolution_notes: entry.resolution_notes,
         resolved_by: entry.resolved_by,
-        task_snapshot: to_struct(&entry.task_snapshot),
-        metadata: to_struct(&entry.metadata),
+        task_snapshot: None,
+        metadata: None,
         created_at: Some(naive_timestamp(entry.created_at)),
         updated_at: Some(naive_timestamp(entry.updated_at)),
-    }
+    };
+    encode::message(bytes, message);
+    encode::object_of(bytes, ENTRY_SNAPSHOT, entry.task_snapshot);
+    encode::object_of(bytes, ENTRY_METADATA, entry.metadata);
 }
 
 fn stats_message(stats: DeadLetterStats) -> v1::DlqStats {

@@ -1,5 +1,6 @@
 use axum::Json;
 use axum::body::Body;
+use axum::response::Response;
 use serde::Deserialize;
 use tasker_protocol::rest::dead_letters::{
     DeadLetter, DeadLetterEdit, DeadLetterEdited, DeadLetterQuery, DeadLetterStats, Investigation,
@@ -11,8 +12,8 @@ use utoipa_axum::routes;
 
 use super::calls::{EditEntry, GetNewestEntry, GetStats, ListEntries, ListInvestigations, ListStaleness};
 use crate::rest::extract::{self, InPath, InQuery, OfTask, TaskPath};
-use crate::rest::{Reply, Route};
-use crate::service::Authorized;
+use crate::rest::{Reply, Route, streaming};
+use crate::service::{Authorized, Result};
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
@@ -39,8 +40,8 @@ struct EntryPath {
 async fn list_entries(
     call: Authorized<ListEntries>,
     InQuery(query): InQuery<DeadLetterQuery>,
-) -> Reply<Vec<DeadLetter>> {
-    call.run(query).await.map(Json)
+) -> Result<Response> {
+    streaming::list(&call, call.run(query).await?).await
 }
 
 /// Get a task's newest entry
@@ -48,8 +49,8 @@ async fn list_entries(
     (status = OK, description = "The entry", body = DeadLetter),
     (status = NOT_FOUND, description = "It has none", body = ErrorBody),
 ))]
-async fn get_entry(call: Authorized<GetNewestEntry>, OfTask(task): OfTask) -> Reply<DeadLetter> {
-    call.run(task).await.map(Json)
+async fn get_entry(call: Authorized<GetNewestEntry>, OfTask(task): OfTask) -> Result<Response> {
+    streaming::value(&call, call.run(task).await?).await
 }
 
 /// Edit an entry, which never changes its task

@@ -1,7 +1,7 @@
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use futures::{Stream, StreamExt, stream};
+use tasker_engine::orchestrator::{self, Engine};
+use tasker_engine::store::Measured;
 use tasker_engine::workflow::{
     self, ActionKind, AuditNote, InvalidRequest, Payload, StepId, StepState, StepView, TaskId, TaskView,
 };
@@ -10,10 +10,17 @@ use tasker_serving::ApiError;
 use tasker_serving::auth::Permission;
 
 use super::replies;
+use crate::service::parts::{Keys, Parts, measure};
 use crate::service::{Authorized, Call, CallError, Result, Service, validate};
 
-/// A task can have many thousands of results of megabytes each, so lists are read this many at a time.
-const RECORDS_PER_READ: usize = 16;
+const RECORDS_PER_SECTION: usize = 256;
+
+/// gRPC's steps have none.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Checkpoints {
+    Included,
+    LeftOut,
+}
 
 pub(crate) struct ListSteps;
 
@@ -22,15 +29,25 @@ impl Call for ListSteps {
 }
 
 impl Authorized<ListSteps> {
-    /// Yields pages of steps, in order of creation.
-    pub(crate) async fn run(&self, task: TaskId) -> Result<impl Stream<Item = Result<Vec<Step>>> + use<>> {
-        let (service, task) =
-            (Service::clone(self), Arc::new(self.call_engine(|engine| engine.task(task)).await?));
-        Ok(stream::iter((0..task.steps.len()).step_by(RECORDS_PER_READ)).then(move |start| {
-            let (service, task) = (service.clone(), task.clone());
-            let page = start..task.steps.len().min(start + RECORDS_PER_READ);
-            async move { with_results(&service, &task, &task.steps[page]).await }
-        }))
+    /// The steps in order of creation, and how many they are.
+    pub(crate) async fn run(
+        &self,
+        task: TaskId,
+        checkpoints: Checkpoints,
+    ) -> Result<(Parts<Vec<Step>>, usize)> {
+        let task = Arc::new(self.call_engine(|engine| engine.task(task)).await?);
+        let (engine, count) = (self.reader(), task.step_count());
+        let pages = Arc::new(engine.step_pages(task));
+        let steps = Parts::new(pages.count(), move |page| {
+            let (engine, pages) = (engine.clone(), pages.clone());
+            async move {
+                let (steps, task) = (pages.read(page).await?.into_owned(), pages.task().clone());
+                let read =
+                    move |engine, steps, most| with_payloads(engine, task.clone(), steps, checkpoints, most);
+                measure(engine, steps.into(), read).await
+            }
+        });
+        Ok((steps, count))
     }
 }
 
@@ -41,7 +58,7 @@ impl Call for GetStep {
 }
 
 impl Authorized<GetStep> {
-    pub(super) async fn run(&self, task: TaskId, step_uuid: &str) -> Result<Step> {
+    pub(super) async fn run(&self, task: TaskId, step_uuid: &str) -> Result<Parts<Step>> {
         read_step(self, task, step_uuid).await
     }
 }
@@ -53,21 +70,15 @@ impl Call for GetAudit {
 }
 
 impl Authorized<GetAudit> {
-    /// Yields pages of records, newest first.
-    pub(super) async fn run(
-        &self,
-        task: TaskId,
-        step_uuid: &str,
-    ) -> Result<impl Stream<Item = Result<Vec<AuditRecord>>> + use<>> {
+    /// Newest first.
+    pub(super) async fn run(&self, task: TaskId, step_uuid: &str) -> Result<Parts<Vec<AuditRecord>>> {
         let (task, StepView { name, records, .. }) = find_step(self, task, step_uuid).await?;
-        let (service, task) = (Service::clone(self), Arc::new(task));
-        Ok(stream::iter(records.into_iter().rev()).chunks(RECORDS_PER_READ).then(move |keys| {
-            let (service, task, name) = (service.clone(), task.clone(), name.clone());
-            async move {
-                let records = service.call_engine(|engine| engine.records(task.id, &keys)).await?;
-                Ok(records.into_iter().map(|record| replies::audit_record(&task, &name, record)).collect())
-            }
-        }))
+        let (id, keys) = (task.id, records.into_iter().rev().collect());
+        let records =
+            Parts::of(self.reader(), keys, RECORDS_PER_SECTION, move |engine, keys, most| async move {
+                engine.records_within(id, &keys, most).await
+            });
+        Ok(records.map_each(move |record| replies::audit_record(&task, &name, record)))
     }
 }
 
@@ -78,7 +89,12 @@ impl Call for ActOnStep {
 }
 
 impl Authorized<ActOnStep> {
-    pub(super) async fn run(&self, task: TaskId, step_uuid: &str, action: ManualAction) -> Result<Step> {
+    pub(super) async fn run(
+        &self,
+        task: TaskId,
+        step_uuid: &str,
+        action: ManualAction,
+    ) -> Result<Parts<Step>> {
         let action = engine_action(action)?;
         let step = step_id(self, task, step_uuid).await?;
         self.call_engine(|engine| engine.act_on_step(task, step, action)).await?;
@@ -94,7 +110,7 @@ impl Call for SendSignal {
 
 impl Authorized<SendSignal> {
     /// `None` if the signal was stored for a step that is not waiting yet.
-    pub(super) async fn run(&self, task: TaskId, name: &str, body: Payload) -> Result<Option<Step>> {
+    pub(super) async fn run(&self, task: TaskId, name: &str, body: Payload) -> Result<Option<Parts<Step>>> {
         validate::no_nul("step_name", [name])?;
         let task = self.call_engine(|engine| engine.task_alone(task)).await?;
         let step = self.call_engine(|engine| engine.step_named(&task, name)).await?;
@@ -106,7 +122,7 @@ impl Authorized<SendSignal> {
         let repeats = task.revision.step(step.index()).repeats();
         match self.call_engine(|engine| engine.step(&task, step)).await? {
             Some(step) if repeats || step.state == StepState::Complete => {
-                with_result(self, &task, step).await.map(Some)
+                Ok(Some(one_step(self, task, step)))
             }
             _ => Ok(None),
         }
@@ -126,9 +142,9 @@ impl Authorized<SignalKey> {
     }
 }
 
-async fn read_step(service: &Service, task: TaskId, step_uuid: &str) -> Result<Step> {
+async fn read_step(service: &Service, task: TaskId, step_uuid: &str) -> Result<Parts<Step>> {
     let (task, step) = find_step(service, task, step_uuid).await?;
-    with_result(service, &task, step).await
+    Ok(one_step(service, task, step))
 }
 
 async fn step_id(service: &Service, task: TaskId, step_uuid: &str) -> Result<StepId> {
@@ -148,27 +164,24 @@ async fn find_step(service: &Service, task: TaskId, step_uuid: &str) -> Result<(
     Ok((task, step))
 }
 
-async fn with_result(service: &Service, task: &TaskView, step: StepView) -> Result<Step> {
-    Ok(with_results(service, task, &[step]).await?.remove(0))
+fn one_step(service: &Service, task: TaskView, step: StepView) -> Parts<Step> {
+    let task = Arc::new(task);
+    let read =
+        move |engine, steps, most| with_payloads(engine, task.clone(), steps, Checkpoints::Included, most);
+    Parts::of(service.reader(), vec![step], 1, read).only()
 }
 
-async fn with_results(service: &Service, task: &TaskView, steps: &[StepView]) -> Result<Vec<Step>> {
-    let ids: Vec<_> = steps.iter().map(|step| step.id).collect();
-    let outcomes: Vec<_> = steps.iter().filter_map(|step| step.outcome).collect();
-    let (records, mut checkpoints) = service
-        .call_engine(|engine| async {
-            Ok((engine.records(task.id, &outcomes).await?, engine.checkpoints(task, &ids).await?))
-        })
-        .await?;
-    let mut records: HashMap<_, _> = records.into_iter().map(|record| (record.key.step, record)).collect();
-    for step in steps.iter().filter(|step| task.revision.step(step.id.index()).has_for_each()) {
-        let list = service.call_engine(|engine| engine.gathered_result(task, step)).await?;
-        records.extend(list.map(|list| (step.id, replies::gathered_record(step, list))));
-    }
-    Ok(steps
-        .iter()
-        .map(|step| replies::step(task, step, records.remove(&step.id), checkpoints.remove(&step.id)))
-        .collect())
+async fn with_payloads(
+    engine: Arc<Engine>,
+    task: Arc<TaskView>,
+    steps: Keys<StepView>,
+    checkpoints: Checkpoints,
+    most: Option<usize>,
+) -> std::result::Result<Measured<Step>, orchestrator::Error> {
+    let payloads = engine.step_payloads(&task, &steps, checkpoints == Checkpoints::Included, most).await?;
+    Ok(payloads.map(|all| {
+        steps.iter().zip(all).map(|(step, payloads)| replies::step(&task, step, payloads)).collect()
+    }))
 }
 
 fn no_such_step(task: TaskId) -> CallError {

@@ -5,12 +5,15 @@ use tasker_protocol::v1::step_service_server::{StepService, StepServiceServer};
 use tasker_protocol::v1::{self, StepManualActionType};
 use tonic::{Request, Response, Status};
 
-use super::calls::{ActOnStep, GetAudit, GetStep, ListSteps, SignalKey};
-use crate::grpc::convert::{
-    collect_pages, object_to_json, step_state, timestamp, to_json, to_struct, unknown_value,
-};
-use crate::grpc::{Access, MAX_MESSAGE_BYTES, Reply, Services};
+use super::calls::{ActOnStep, Checkpoints, GetAudit, GetStep, ListSteps, SignalKey};
+use crate::grpc::convert::{object_to_json, step_state, timestamp, to_json, unknown_value};
+use crate::grpc::{Access, MAX_MESSAGE_BYTES, Reply, Services, encode, large_replies};
 use crate::service::{Call, Service, validate};
+
+/// The numbers of fields in `steps.proto`. A reply has its step, its steps or its records as its first.
+const FIRST_FIELD: usize = 1;
+const STEP_RESULTS: usize = 8;
+const AUDIT_RESULT: usize = 10;
 
 pub(crate) fn register(services: &mut Services, service: &Service) {
     let server = StepServiceServer::new(service.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES);
@@ -32,20 +35,23 @@ impl StepService for Service {
         let call = self.authorized::<GetStep>(request.extensions())?;
         let v1::GetStepRequest { task_uuid, step_uuid } = request.get_ref();
         let step = call.run(validate::task_id(task_uuid)?, step_uuid).await?;
-        Ok(Response::new(v1::GetStepResponse { step: Some(step_message(step)) }))
+        large_replies::of_fields(self, &[step.map(|step| encode::single(FIRST_FIELD, step, write_step))])
+            .await
     }
 
     async fn list_steps(&self, request: Request<v1::ListStepsRequest>) -> Reply<v1::ListStepsResponse> {
         let call = self.authorized::<ListSteps>(request.extensions())?;
-        let steps =
-            collect_pages(call.run(validate::task_id(&request.get_ref().task_uuid)?).await?, step_message)
-                .await?;
-        let one_page = v1::PaginationResponse {
-            total: steps.len() as i64,
-            count: steps.len() as i32,
-            ..Default::default()
-        };
-        Ok(Response::new(v1::ListStepsResponse { steps, pagination: Some(one_page) }))
+        let task = validate::task_id(&request.get_ref().task_uuid)?;
+        let (steps, count) = call.run(task, Checkpoints::LeftOut).await?;
+        let one_page =
+            v1::PaginationResponse { total: count as i64, count: count as i32, ..Default::default() };
+        let page = v1::ListStepsResponse { steps: Vec::new(), pagination: Some(one_page) };
+        large_replies::with_fields(
+            self,
+            page,
+            &[steps.map(|steps| encode::repeated(FIRST_FIELD, steps, write_step))],
+        )
+        .await
     }
 
     async fn get_step_audit(
@@ -54,9 +60,9 @@ impl StepService for Service {
     ) -> Reply<v1::GetStepAuditResponse> {
         let call = self.authorized::<GetAudit>(request.extensions())?;
         let v1::GetStepAuditRequest { task_uuid, step_uuid } = request.get_ref();
-        let audit_records =
-            collect_pages(call.run(validate::task_id(task_uuid)?, step_uuid).await?, audit_message).await?;
-        Ok(Response::new(v1::GetStepAuditResponse { audit_records }))
+        let records = call.run(validate::task_id(task_uuid)?, step_uuid).await?;
+        let field = records.map(|records| encode::repeated(FIRST_FIELD, records, write_audit_record));
+        large_replies::with_fields(self, v1::GetStepAuditResponse::default(), &[field]).await
     }
 
     async fn resolve_step(&self, request: Request<v1::ResolveStepRequest>) -> Reply<v1::ResolveStepResponse> {
@@ -64,7 +70,8 @@ impl StepService for Service {
         let request = request.into_inner();
         let (task, step_uuid) = (validate::task_id(&request.task_uuid)?, request.step_uuid.clone());
         let step = call.run(task, &step_uuid, action(request)?).await?;
-        Ok(Response::new(v1::ResolveStepResponse { step: Some(step_message(step)) }))
+        large_replies::of_fields(self, &[step.map(|step| encode::single(FIRST_FIELD, step, write_step))])
+            .await
     }
 
     async fn signal_key(&self, request: Request<v1::SignalKeyRequest>) -> Reply<v1::SignalKeyResponse> {
@@ -115,9 +122,9 @@ fn completion(result: Option<Struct>, metadata: Option<Struct>) -> Result<Comple
     })
 }
 
-pub(crate) fn step_message(step: Step) -> v1::Step {
+pub(crate) fn write_step(bytes: &mut Vec<u8>, step: Step) {
     let progress = step.progress;
-    v1::Step {
+    let message = v1::Step {
         step_uuid: step.step_uuid.into(),
         task_uuid: progress.task_uuid.into(),
         name: progress.name,
@@ -125,7 +132,7 @@ pub(crate) fn step_message(step: Step) -> v1::Step {
         created_at: Some(timestamp(step.created_at)),
         updated_at: Some(timestamp(step.updated_at)),
         completed_at: step.completed_at.map(timestamp),
-        results: to_struct(&step.results),
+        results: None,
         dependencies_satisfied: progress.dependencies_satisfied,
         retry_eligible: progress.retry_eligible,
         ready_for_execution: progress.ready_for_execution,
@@ -139,11 +146,13 @@ pub(crate) fn step_message(step: Step) -> v1::Step {
         backoff_request_seconds: progress.backoff_request_seconds.and_then(|seconds| seconds.try_into().ok()),
         tolerated: progress.tolerated,
         child_task_uuid: progress.child_task_uuid.map(Into::into),
-    }
+    };
+    encode::message(bytes, message);
+    encode::object_of(bytes, STEP_RESULTS, step.results);
 }
 
-fn audit_message(audit: AuditRecord) -> v1::StepAuditRecord {
-    v1::StepAuditRecord {
+fn write_audit_record(bytes: &mut Vec<u8>, audit: AuditRecord) {
+    let message = v1::StepAuditRecord {
         audit_uuid: audit.audit_uuid.into(),
         step_uuid: audit.workflow_step_uuid.into(),
         transition_uuid: audit.transition_uuid.into(),
@@ -153,9 +162,11 @@ fn audit_message(audit: AuditRecord) -> v1::StepAuditRecord {
         correlation_id: Some(audit.correlation_id.into()),
         success: audit.success,
         execution_time_ms: audit.execution_time_ms.map(|ms| ms as i64),
-        result: to_struct(&audit.result),
+        result: None,
         step_name: audit.step_name,
         from_state: Some(step_state(audit.from_state)),
         to_state: step_state(audit.to_state),
-    }
+    };
+    encode::message(bytes, message);
+    encode::object_of(bytes, AUDIT_RESULT, audit.result);
 }

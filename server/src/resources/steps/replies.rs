@@ -1,5 +1,6 @@
 use chrono::TimeDelta;
 use serde_json::value::{RawValue, to_raw_value};
+use tasker_engine::orchestrator::StepPayloads;
 use tasker_engine::workflow::{
     self, ActionKind, AuditNote, AuditRecordKey, Failure, FailureDetails, Outcome, Payload, StepState,
     StepView, TaskView,
@@ -13,12 +14,9 @@ use uuid::Uuid;
 
 use crate::resources::convert::{derived_uuid, raw_json, rest_enum};
 
-pub(super) fn step(
-    task: &TaskView,
-    step: &StepView,
-    latest: Option<workflow::AuditRecord>,
-    checkpoint: Option<Payload>,
-) -> Step {
+pub(super) fn step(task: &TaskView, step: &StepView, payloads: StepPayloads) -> Step {
+    let StepPayloads { record, checkpoint, gathered, .. } = payloads;
+    let latest = record.or_else(|| gathered.map(|list| gathered_record(step, list)));
     let step_uuid = task.id.step_uuid(step.id);
     Step {
         step_uuid,
@@ -35,7 +33,7 @@ pub(super) fn step(
 }
 
 /// Stands for the record that a `for_each` step lacks, whose result is the list of its instances' results.
-pub(super) fn gathered_record(step: &StepView, list: Payload) -> workflow::AuditRecord {
+fn gathered_record(step: &StepView, list: Payload) -> workflow::AuditRecord {
     workflow::AuditRecord {
         key: AuditRecordKey { step: step.id, version: 0 },
         at: step.updated_at,

@@ -1,22 +1,20 @@
 use axum::Json;
 use axum::body::Body;
-use axum::http::{StatusCode, header};
+use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use futures::{Stream, StreamExt, stream};
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use tasker_engine::workflow::Payload;
 use tasker_protocol::rest::error::ErrorBody;
 use tasker_protocol::rest::steps::{AuditRecord, ManualAction, SignalDelivery, Step};
-use tasker_serving::ApiError;
 use utoipa::IntoParams;
 use utoipa_axum::routes;
 
-use super::calls::{ActOnStep, GetAudit, GetStep, ListSteps, SendSignal, SignalKey};
+use super::calls::{ActOnStep, Checkpoints, GetAudit, GetStep, ListSteps, SendSignal, SignalKey};
 use crate::rest::extract::{self, InPath, OfTask, TaskPath};
-use crate::rest::{Reply, Route};
-use crate::service::{Authorized, CallError, Result, validate};
+use crate::rest::{Route, streaming};
+use crate::service::{Authorized, Result, validate};
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
@@ -55,7 +53,8 @@ struct KeyPath {
     (status = NOT_FOUND, description = "No such task", body = ErrorBody),
 ))]
 async fn list_steps(call: Authorized<ListSteps>, OfTask(task): OfTask) -> Result<Response> {
-    call.run(task).await.map(json_array)
+    let (steps, _) = call.run(task, Checkpoints::Included).await?;
+    streaming::list(&call, steps).await
 }
 
 /// Get a step
@@ -67,8 +66,8 @@ async fn get_step(
     call: Authorized<GetStep>,
     OfTask(task): OfTask,
     InPath(path): InPath<StepPath>,
-) -> Reply<Step> {
-    call.run(task, &path.step_uuid).await.map(Json)
+) -> Result<Response> {
+    streaming::value(&call, call.run(task, &path.step_uuid).await?).await
 }
 
 /// List a step's attempts and manual actions, newest first
@@ -81,7 +80,7 @@ async fn get_audit(
     OfTask(task): OfTask,
     InPath(path): InPath<StepPath>,
 ) -> Result<Response> {
-    call.run(task, &path.step_uuid).await.map(json_array)
+    streaming::list(&call, call.run(task, &path.step_uuid).await?).await
 }
 
 /// Reset, resolve or complete a step by hand
@@ -96,8 +95,8 @@ async fn act_on_step(
     OfTask(task): OfTask,
     InPath(path): InPath<StepPath>,
     body: Body,
-) -> Reply<Step> {
-    call.run(task, &path.step_uuid, extract::json(body).await?).await.map(Json)
+) -> Result<Response> {
+    streaming::value(&call, call.run(task, &path.step_uuid, extract::json(body).await?).await?).await
 }
 
 /// Complete a `builtin.signal` step, with the body as its result
@@ -115,7 +114,7 @@ async fn send_signal(
     body: Body,
 ) -> Result<Response> {
     Ok(match call.run(task, &path.step_name, signal_body(body).await?).await? {
-        Some(step) => Json(step).into_response(),
+        Some(step) => streaming::value(&call, step).await?,
         None => (StatusCode::ACCEPTED, Json::<Value>(json!({}))).into_response(),
     })
 }
@@ -139,20 +138,4 @@ async fn signal_key(
 async fn signal_body(body: Body) -> Result<Payload> {
     let body: Option<Box<RawValue>> = extract::json_if_any(body).await?;
     Ok(validate::payload("the body", body.as_deref().map_or("{}", RawValue::get))?)
-}
-
-/// Streams the pages as one array. An error part-way breaks the connection, so a partial list never looks complete.
-fn json_array<T: Serialize>(pages: impl Stream<Item = Result<Vec<T>>> + Send + 'static) -> Response {
-    let mut separator = "";
-    let items = pages.map(move |page| {
-        let mut chunk = Vec::new();
-        for item in page? {
-            chunk.extend(std::mem::replace(&mut separator, ",").bytes());
-            serde_json::to_writer(&mut chunk, &item).map_err(ApiError::internal)?;
-        }
-        Ok::<_, CallError>(chunk)
-    });
-    let bracket = |byte| stream::iter([Ok(vec![byte])]);
-    let body = Body::from_stream(bracket(b'[').chain(items).chain(bracket(b']')));
-    ([(header::CONTENT_TYPE, "application/json")], body).into_response()
 }

@@ -1,4 +1,4 @@
-use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::http::HeaderMap;
@@ -7,20 +7,22 @@ use futures::{Stream, StreamExt, stream};
 use serde_json::value::RawValue;
 use tasker_engine::orchestrator::Watch;
 use tasker_engine::store::{DeadLetterQuery, ListTotal, TaskFilter};
-use tasker_engine::workflow::{Change, MAX_TAGS, Payload, StepId, StepState, TaskId, TaskView};
-use tasker_protocol::rest::tasks::{BatchResult, Graph, Summary, SummaryError, Task, TaskRequest};
+use tasker_engine::workflow::{Change, MAX_TAGS, TaskId, TaskView};
+use tasker_protocol::rest::tasks::{
+    BatchResult, Graph, GraphNode, Summary, SummaryStep, Task, TaskRequest, TaskStep,
+};
 use tasker_serving::ApiError;
 use tasker_serving::auth::Permission;
 
 use super::create::{create, read};
-use super::{graph, replies, summary};
+use super::parts;
+use crate::service::parts::{Parts, WithList};
 use crate::service::{Authorized, Call, Result, Service, validate};
 
 /// How many tasks of a batch are created at once: enough to fill a commit, and too few to starve other callers.
 const BATCH_CONCURRENCY: usize = 250;
 
-/// Failures are read this many at a time, since each can hold a megabyte of context.
-const FAILURES_PER_READ: usize = 64;
+pub(super) type TaskReply = WithList<Task, TaskStep>;
 
 pub(super) struct CreateTask;
 
@@ -29,14 +31,15 @@ impl Call for CreateTask {
 }
 
 impl Authorized<CreateTask> {
+    /// The id is for saying that the task exists, if its reply then cannot be read.
     pub(super) async fn run(
         &self,
         request: TaskRequest,
         headers: &HeaderMap,
         wait: Option<Duration>,
-    ) -> Result<Task> {
+    ) -> Result<(TaskId, TaskReply)> {
         self.engine.admit()?;
-        create(self, request, headers, wait).await.map(replies::task)
+        create(self, request, headers, wait).await.map(|task| (task.id, parts::task(self, task)))
     }
 }
 
@@ -71,8 +74,8 @@ impl Call for GetTask {
 }
 
 impl Authorized<GetTask> {
-    pub(super) async fn run(&self, id: TaskId, wait: Option<Duration>) -> Result<Task> {
-        read(self, id, wait).await.map(replies::task)
+    pub(super) async fn run(&self, id: TaskId, wait: Option<Duration>) -> Result<TaskReply> {
+        Ok(parts::task(self, read(self, id, wait).await?))
     }
 }
 
@@ -84,8 +87,9 @@ impl Call for GetOutput {
 }
 
 impl Authorized<GetOutput> {
-    pub(super) async fn run(&self, id: TaskId) -> Result<Payload> {
-        self.call_engine(|engine| engine.output(id)).await
+    /// As JSON text.
+    pub(super) async fn run(&self, id: TaskId) -> Result<Parts<Vec<u8>>> {
+        parts::output(self, self.call_engine(|engine| engine.task_alone(id)).await?)
     }
 }
 
@@ -96,8 +100,9 @@ impl Call for GetTaskContext {
 }
 
 impl Authorized<GetTaskContext> {
-    pub(super) async fn run(&self, id: TaskId) -> Result<Box<RawValue>> {
-        Ok(read_task(self, id).await?.context)
+    pub(super) async fn run(&self, id: TaskId) -> Result<Parts<Box<RawValue>>> {
+        let task = self.call_engine(|engine| engine.task_alone(id)).await?;
+        Ok(parts::without_steps(self, Arc::new(task)).map(|task| task.context))
     }
 }
 
@@ -108,8 +113,8 @@ impl Call for GetGraph {
 }
 
 impl Authorized<GetGraph> {
-    pub(super) async fn run(&self, id: TaskId) -> Result<Graph> {
-        self.call_engine(|engine| engine.explained_task(id)).await.map(graph::graph)
+    pub(super) async fn run(&self, id: TaskId) -> Result<WithList<Graph, GraphNode>> {
+        Ok(parts::graph(self, self.call_engine(|engine| engine.explained_task(id)).await?))
     }
 }
 
@@ -120,12 +125,11 @@ impl Call for GetSummary {
 }
 
 impl Authorized<GetSummary> {
-    pub(super) async fn run(&self, id: TaskId) -> Result<Summary> {
+    pub(super) async fn run(&self, id: TaskId) -> Result<WithList<Summary, SummaryStep>> {
         let task = self.call_engine(|engine| engine.task(id)).await?;
         let newest =
             self.call_engine(|engine| engine.dead_letters(DeadLetterQuery::NewestOf(id))).await?.pop();
-        let errors = latest_errors(self, &task).await?;
-        Ok(summary::summary(&task, errors, newest))
+        Ok(parts::summary(self, task, newest))
     }
 }
 
@@ -136,7 +140,7 @@ impl Call for CancelTask {
 }
 
 impl Authorized<CancelTask> {
-    pub(super) async fn run(&self, id: TaskId, force: bool) -> Result<Task> {
+    pub(super) async fn run(&self, id: TaskId, force: bool) -> Result<TaskReply> {
         match force {
             true => self.call_engine(|engine| engine.force_cancel_task(id)).await?,
             false => self.call_engine(|engine| engine.cancel_task(id)).await?,
@@ -152,7 +156,7 @@ impl Call for FailTask {
 }
 
 impl Authorized<FailTask> {
-    pub(super) async fn run(&self, id: TaskId, reason: Option<&str>) -> Result<Task> {
+    pub(super) async fn run(&self, id: TaskId, reason: Option<&str>) -> Result<TaskReply> {
         self.call_engine(|engine| engine.fail_task(id, reason)).await?;
         read_task(self, id).await
     }
@@ -165,15 +169,18 @@ impl Call for ListTasks {
 }
 
 impl Authorized<ListTasks> {
+    /// The tasks of the page, how many those are, and how many match in all.
     pub(super) async fn run(
         &self,
         filter: TaskFilter,
         offset: i64,
         limit: i32,
-    ) -> Result<(Vec<Task>, ListTotal)> {
+    ) -> Result<(Parts<Vec<Task>>, usize, ListTotal)> {
         validate_filter(&filter)?;
         let (tasks, total) = self.call_engine(|engine| engine.tasks(&filter, offset, limit.into())).await?;
-        Ok((tasks.into_iter().map(|task| replies::task(TaskView { failure: None, ..task })).collect(), total))
+        let count = tasks.len();
+        let tasks = tasks.into_iter().map(|task| TaskView { failure: None, ..task }).collect();
+        Ok((parts::tasks(self, tasks), count, total))
     }
 }
 
@@ -204,21 +211,8 @@ impl Authorized<WatchTask> {
     }
 }
 
-async fn read_task(service: &Service, id: TaskId) -> Result<Task> {
-    read(service, id, None).await.map(replies::task)
-}
-
-async fn latest_errors(service: &Service, task: &TaskView) -> Result<HashMap<StepId, SummaryError>> {
-    let failed =
-        task.steps.iter().filter(|step| step.last_failure_at.is_some() && step.state != StepState::Complete);
-    let (keys, mut errors): (Vec<_>, _) = (failed.filter_map(|step| step.outcome).collect(), HashMap::new());
-    for keys in keys.chunks(FAILURES_PER_READ) {
-        let records = service.call_engine(|engine| engine.records(task.id, keys)).await?.into_iter();
-        errors.extend(records.filter_map(|record| {
-            Some((record.key.step, summary::step_error(record.outcome?.result.err()?)))
-        }));
-    }
-    Ok(errors)
+async fn read_task(service: &Service, id: TaskId) -> Result<TaskReply> {
+    Ok(parts::task(service, read(service, id, None).await?))
 }
 
 fn validate_filter(filter: &TaskFilter) -> Result<()> {

@@ -1,10 +1,10 @@
 use futures::stream::{BoxStream, StreamExt};
-use serde_json::value::RawValue;
+use prost::Message;
 use tasker_engine::orchestrator::Error::{Refused, UnknownTemplate};
 use tasker_engine::store::TaskFilter;
 use tasker_engine::workflow::CommandRefused::NotCancellable;
 use tasker_engine::workflow::{TaskId, TaskState};
-use tasker_protocol::rest::tasks::TaskRequest;
+use tasker_protocol::rest::tasks::{Task, TaskRequest};
 use tasker_protocol::v1::task_service_server::{TaskService, TaskServiceServer};
 use tasker_protocol::v1::{self, SortDirection};
 use tasker_serving::ApiError;
@@ -13,12 +13,20 @@ use tonic::{Request, Response, Status};
 use super::calls::{
     CancelTask, CreateTask, FailTask, GetOutput, GetSummary, GetTask, GetTaskContext, ListTasks, WatchTask,
 };
-use super::grpc_messages::{status_update, summary_message, task_message};
-use crate::grpc::convert::{collect_pages, object_to_json, rfc3339, time, to_struct, unknown_value};
-use crate::grpc::{Access, MAX_MESSAGE_BYTES, Reply, Services};
-use crate::resources::steps::calls::ListSteps;
-use crate::resources::steps::grpc::step_message;
+use super::grpc_messages::{status_update, summary_message, summary_step, write_context, write_task};
+use crate::grpc::convert::{object_to_json, rfc3339, time, unknown_value};
+use crate::grpc::large_replies::{self, Fields};
+use crate::grpc::{Access, MAX_MESSAGE_BYTES, Reply, Services, encode};
+use crate::resources::steps::calls::{Checkpoints, ListSteps};
+use crate::resources::steps::grpc::write_step;
+use crate::service::parts::Parts;
 use crate::service::{Call, CallError, Service, validate};
+
+/// The numbers of fields in `tasks.proto`. A reply has its task, its tasks, its context or its output as its first.
+const FIRST_FIELD: usize = 1;
+const GET_TASK_STEPS: usize = 2;
+const GET_TASK_CONTEXT: usize = 3;
+const SUMMARY_STEPS: usize = 3;
 
 pub(crate) fn register(services: &mut Services, service: &Service) {
     let server = TaskServiceServer::new(service.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES);
@@ -46,10 +54,7 @@ impl TaskService for Service {
         let call = self.authorized::<CreateTask>(request.extensions())?;
         let (metadata, _, request) = request.into_parts();
         match call.run(task_request(request)?, metadata.as_ref(), None).await {
-            Ok(task) => Ok(Response::new(v1::CreateTaskResponse {
-                task: Some(task_message(task)),
-                backpressure: None,
-            })),
+            Ok((_, task)) => large_replies::of_fields(self, &[task_field(task.rest)]).await,
             Err(CallError::Engine(error @ UnknownTemplate { .. })) => {
                 Err(ApiError::bad_request(error).into())
             }
@@ -65,13 +70,19 @@ impl TaskService for Service {
             false => None,
         };
         let id = validate::task_id(&request.task_uuid)?;
-        let task = call.run(id, None).await?;
-        let steps = match list_steps {
-            Some(list) => collect_pages(list.run(id).await?, step_message).await?,
-            None => Vec::new(),
-        };
-        let context = request.include_context.then(|| context(&task.context));
-        Ok(Response::new(v1::GetTaskResponse { task: Some(task_message(task)), steps, context }))
+        let mut fields = vec![call.run(id, None).await?.rest.map(move |task| {
+            let mut bytes = Vec::new();
+            if request.include_context {
+                encode::field(&mut bytes, GET_TASK_CONTEXT, |bytes| write_context(bytes, &task.context));
+            }
+            encode::field(&mut bytes, FIRST_FIELD, |bytes| write_task(bytes, task));
+            bytes
+        })];
+        if let Some(list) = list_steps {
+            let (steps, _) = list.run(id, Checkpoints::LeftOut).await?;
+            fields.push(steps.map(|steps| encode::repeated(GET_TASK_STEPS, steps, write_step)));
+        }
+        large_replies::with_fields(self, v1::GetTaskResponse::default(), &fields).await
     }
 
     async fn get_task_summary(
@@ -79,7 +90,13 @@ impl TaskService for Service {
         request: Request<v1::GetTaskSummaryRequest>,
     ) -> Reply<v1::GetTaskSummaryResponse> {
         let call = self.authorized::<GetSummary>(request.extensions())?;
-        Ok(Response::new(summary_message(call.run(validate::task_id(&request.get_ref().task_uuid)?).await?)))
+        let summary = call.run(validate::task_id(&request.get_ref().task_uuid)?).await?;
+        let write_step = |bytes: &mut _, step| encode::message(bytes, summary_step(step));
+        let fields = [
+            summary.rest.map(|summary| summary_message(summary).encode_to_vec()),
+            summary.list.map(move |steps| encode::repeated(SUMMARY_STEPS, steps, write_step)),
+        ];
+        large_replies::of_fields(self, &fields).await
     }
 
     async fn get_task_context(
@@ -87,8 +104,9 @@ impl TaskService for Service {
         request: Request<v1::GetTaskContextRequest>,
     ) -> Reply<v1::GetTaskContextResponse> {
         let call = self.authorized::<GetTaskContext>(request.extensions())?;
-        let json = call.run(validate::task_id(&request.get_ref().task_uuid)?).await?;
-        Ok(Response::new(v1::GetTaskContextResponse { context: Some(context(&json)) }))
+        let context = call.run(validate::task_id(&request.get_ref().task_uuid)?).await?;
+        let field = context.map(|context| encode::single(FIRST_FIELD, &*context, write_context));
+        large_replies::of_fields(self, &[field]).await
     }
 
     async fn list_tasks(&self, request: Request<v1::ListTasksRequest>) -> Reply<v1::ListTasksResponse> {
@@ -96,44 +114,52 @@ impl TaskService for Service {
         let v1::PaginationRequest { limit, offset } = request.get_ref().pagination.unwrap_or_default();
         let limit = validate::in_range("pagination.limit", limit.unwrap_or(50), 1..=100)?;
         let offset = validate::in_range("pagination.offset", offset.unwrap_or(0), 0..=i32::MAX)?;
-        let (tasks, total) = call.run(filter(request.into_inner())?, offset.into(), limit).await?;
+        let (tasks, count, total) = call.run(filter(request.into_inner())?, offset.into(), limit).await?;
         let pagination = v1::PaginationResponse {
             total: total.count,
             total_is_estimate: total.is_estimate,
-            count: tasks.len() as i32,
+            count: count as i32,
             offset,
             has_more: i64::from(offset) + i64::from(limit) < total.count,
         };
-        Ok(Response::new(v1::ListTasksResponse {
-            tasks: tasks.into_iter().map(task_message).collect(),
-            pagination: Some(pagination),
-        }))
+        let page = v1::ListTasksResponse { tasks: Vec::new(), pagination: Some(pagination) };
+        large_replies::with_fields(
+            self,
+            page,
+            &[tasks.map(|tasks| encode::repeated(FIRST_FIELD, tasks, write_task))],
+        )
+        .await
     }
 
     async fn cancel_task(&self, request: Request<v1::CancelTaskRequest>) -> Reply<v1::CancelTaskResponse> {
         let call = self.authorized::<CancelTask>(request.extensions())?;
         let v1::CancelTaskRequest { task_uuid, reason, force } = request.into_inner();
         let id = validate::task_id(&task_uuid)?;
-        Ok(Response::new(match call.run(id, force).await {
+        match call.run(id, force).await {
             Ok(task) => {
                 if let Some(reason) = reason {
                     let reason = &reason[..reason.floor_char_boundary(1024)];
                     tracing::info!(task_uuid = %id, reason, "a task was cancelled");
                 }
-                v1::CancelTaskResponse { task: Some(task_message(task)), success: true, message: None }
+                let success = v1::CancelTaskResponse { task: None, success: true, message: None };
+                large_replies::with_fields(self, success, &[task_field(task.rest)]).await
             }
             Err(CallError::Engine(error @ Refused(NotCancellable(_)))) => {
-                v1::CancelTaskResponse { task: None, success: false, message: Some(error.to_string()) }
+                Ok(Response::new(v1::CancelTaskResponse {
+                    task: None,
+                    success: false,
+                    message: Some(error.to_string()),
+                }))
             }
-            Err(error) => return Err(error.into()),
-        }))
+            Err(error) => Err(error.into()),
+        }
     }
 
     async fn fail_task(&self, request: Request<v1::FailTaskRequest>) -> Reply<v1::FailTaskResponse> {
         let call = self.authorized::<FailTask>(request.extensions())?;
         let v1::FailTaskRequest { task_uuid, reason } = request.get_ref();
         let task = call.run(validate::task_id(task_uuid)?, reason.as_deref()).await?;
-        Ok(Response::new(v1::FailTaskResponse { task: Some(task_message(task)) }))
+        large_replies::of_fields(self, &[task_field(task.rest)]).await
     }
 
     async fn get_task_output(
@@ -142,7 +168,11 @@ impl TaskService for Service {
     ) -> Reply<v1::GetTaskOutputResponse> {
         let call = self.authorized::<GetOutput>(request.extensions())?;
         let output = call.run(validate::task_id(&request.get_ref().task_uuid)?).await?;
-        Ok(Response::new(v1::GetTaskOutputResponse { output_json: output.as_str().into() }))
+        let field = output.map(|mut json| {
+            encode::make_field(&mut json, 0, FIRST_FIELD);
+            json
+        });
+        large_replies::of_fields(self, &[field]).await
     }
 
     async fn stream_task_status(
@@ -212,7 +242,6 @@ fn state(number: i32) -> Result<TaskState, Status> {
         .map_err(|_| unknown_value("states", number))
 }
 
-fn context(json: &RawValue) -> v1::TaskContext {
-    let inputs = to_struct(&json);
-    v1::TaskContext { merged: inputs.clone(), inputs, outputs: Some(Default::default()) }
+fn task_field(task: Parts<Task>) -> Fields {
+    task.map(|task| encode::single(FIRST_FIELD, task, write_task))
 }

@@ -1,5 +1,6 @@
 //! Converts the replies about tasks to gRPC messages.
 
+use serde_json::value::RawValue;
 use tasker_engine::workflow::{Change, ChangeKind, TaskId};
 use tasker_protocol::rest::tasks::{
     Summary, SummaryDeadLetter, SummaryError, SummaryLinks, SummaryStep, Task, TaskFailure, TaskHeading,
@@ -8,7 +9,13 @@ use tasker_protocol::rest::templates::TemplateNode;
 use tasker_protocol::v1;
 use tasker_protocol::v1::task_status_update::UpdateType;
 
-use crate::grpc::convert::{rfc3339, step_state, task_state, timestamp, to_struct};
+use crate::grpc::convert::{rfc3339, step_state, task_state, timestamp};
+use crate::grpc::encode;
+
+/// The numbers of fields in `tasks.proto`.
+const TASK_CONTEXT: usize = 9;
+const CONTEXT_INPUTS: usize = 1;
+const CONTEXT_MERGED: usize = 3;
 
 pub(super) fn status_update(task: TaskId, Change { at, kind }: Change) -> v1::TaskStatusUpdate {
     let mut update = v1::TaskStatusUpdate { timestamp: Some(timestamp(at)), ..Default::default() };
@@ -27,9 +34,16 @@ pub(super) fn status_update(task: TaskId, Change { at, kind }: Change) -> v1::Ta
     update
 }
 
-pub(super) fn task_message(task: Task) -> v1::Task {
+/// Writes a `TaskContext`.
+pub(super) fn write_context(bytes: &mut Vec<u8>, context: &RawValue) {
+    encode::message(bytes, v1::TaskContext { outputs: Some(Default::default()), ..Default::default() });
+    encode::object(bytes, CONTEXT_INPUTS, context.get());
+    encode::object(bytes, CONTEXT_MERGED, context.get());
+}
+
+pub(super) fn write_task(bytes: &mut Vec<u8>, task: Task) {
     let heading = task.heading;
-    v1::Task {
+    let message = v1::Task {
         task_uuid: heading.task_uuid.into(),
         name: heading.name,
         namespace: heading.namespace,
@@ -38,7 +52,7 @@ pub(super) fn task_message(task: Task) -> v1::Task {
         created_at: Some(timestamp(heading.created_at)),
         updated_at: Some(timestamp(heading.updated_at)),
         completed_at: heading.completed_at.map(timestamp),
-        context: to_struct(&task.context),
+        context: None,
         initiator: heading.initiator,
         source_system: heading.source_system,
         reason: heading.reason,
@@ -58,10 +72,12 @@ pub(super) fn task_message(task: Task) -> v1::Task {
         health_status: heading.health_status,
         phase: heading.phase.map(|phase| phase.to_string()).unwrap_or_default(),
         failure: task.failure.map(|TaskFailure { step, message }| v1::TaskFailure { step, message }),
-        output_json: task.output.map(|json| json.get().into()),
+        output_json: task.output.map(|json| Box::<str>::from(json).into()),
         parent_task_uuid: heading.parent_task_uuid.map(Into::into),
         starts_at: heading.starts_at.map(timestamp),
-    }
+    };
+    encode::message(bytes, message);
+    encode::object(bytes, TASK_CONTEXT, task.context.get());
 }
 
 pub(super) fn summary_message(summary: Summary) -> v1::GetTaskSummaryResponse {
@@ -117,7 +133,7 @@ fn template_step(
     }
 }
 
-fn summary_step(step: SummaryStep) -> v1::StepSummaryInfo {
+pub(super) fn summary_step(step: SummaryStep) -> v1::StepSummaryInfo {
     let error = |SummaryError { error_type, retryable, status_code }| v1::StepErrorSummary {
         error_type: Some(error_type),
         retryable,

@@ -5,6 +5,7 @@ mod create;
 mod graph;
 pub(super) mod grpc;
 mod grpc_messages;
+mod parts;
 mod replies;
 pub(super) mod rest;
 mod summary;

@@ -6,29 +6,24 @@ use uuid::Uuid;
 use crate::resources::convert::{derived_uuid, percent, raw_json, rest_enum};
 use crate::resources::steps::replies::step_progress;
 
-pub(super) fn task(task: TaskView) -> Task {
+/// Without its steps.
+pub(super) fn task(task: &TaskView) -> Task {
     Task {
-        heading: heading(&task),
+        heading: heading(task),
         revision: task.revision.hash().to_string(),
         ready_steps: task.ready_steps(),
         failure: task
             .failure
             .as_ref()
             .map(|failure| TaskFailure { step: task.failed_step(), message: failure.message.clone() }),
-        steps: task.steps.iter().map(|step| task_step(&task, step)).collect(),
-        waiting_on: task.waiting_on.map(|waits| waits.into_iter().map(waiting_on).collect()),
-        output: task.output.map(raw_json),
-        context: raw_json(task.context),
+        steps: Vec::new(),
+        waiting_on: task.waiting_on.clone().map(|waits| waits.into_iter().map(waiting_on).collect()),
+        output: task.output.clone().map(raw_json),
+        context: raw_json(task.context.clone()),
         priority: task.labels.priority,
-        tags: task.labels.tags,
+        tags: task.labels.tags.clone(),
         parent_correlation_id: task.labels.parent_correlation_id,
     }
-}
-
-pub(super) fn task_without_steps(mut view: TaskView) -> Task {
-    // `ready_steps` and `execution_status` are computed from the ready steps, so those are kept until then.
-    view.steps.retain(|step| step.ready_for_execution);
-    Task { steps: Vec::new(), ..task(view) }
 }
 
 pub(super) fn heading(task: &TaskView) -> TaskHeading {
@@ -72,7 +67,7 @@ fn waiting_on(workflow::WaitingOn { step, reason, message, task_uuid }: workflow
     WaitingOn { step, reason: rest_enum(reason), message, task_uuid }
 }
 
-fn task_step(task: &TaskView, step: &StepView) -> TaskStep {
+pub(super) fn task_step(task: &TaskView, step: &StepView) -> TaskStep {
     let revision = Uuid::from_bytes(*task.revision.hash().0.first_chunk().expect("a hash has 32 bytes"));
     TaskStep {
         workflow_step_uuid: task.id.step_uuid(step.id),

@@ -1,9 +1,10 @@
 use axum::Json;
 use axum::body::Body;
 use axum::http::HeaderMap;
+use axum::response::Response;
 use serde_json::value::RawValue;
 use tasker_engine::store::TaskFilter;
-use tasker_engine::workflow::{Payload, TaskId, TaskState};
+use tasker_engine::workflow::{TaskId, TaskState};
 use tasker_protocol::rest::error::ErrorBody;
 use tasker_protocol::rest::tasks::{
     Batch, BatchResults, CancelQuery, FailRequest, Graph, Summary, Task, TaskList, TaskQuery, TaskRequest,
@@ -17,7 +18,8 @@ use super::calls::{
 };
 use super::replies::pagination;
 use crate::rest::extract::{self, InQuery, MAX_BODY_BYTES, MAX_LARGE_BODY_BYTES, OfTask, TaskPath, Wait};
-use crate::rest::{Reply, Route};
+use crate::rest::{Reply, Route, streaming};
+use crate::service::parts::{Parts, WithList};
 use crate::service::{Authorized, Result, validate};
 
 pub(crate) fn routes() -> Vec<Route> {
@@ -45,8 +47,11 @@ async fn create_task(
     Wait(wait): Wait,
     headers: HeaderMap,
     body: Body,
-) -> Reply<Task> {
-    call.run(extract::json(body).await?, &headers, wait).await.map(Json)
+) -> Result<Response> {
+    let (id, task) = call.run(extract::json(body).await?, &headers, wait).await?;
+    // Any other error would lead the caller to conclude that no task was created.
+    let unread = || ApiError::unavailable("the task exists, but it could not be read; get it by its UUID");
+    Ok(streaming::with_list(&call, "steps", task).await.map_err(|_| unread().naming_task(id.0))?)
 }
 
 /// Create up to 1,000 tasks
@@ -63,7 +68,7 @@ async fn create_tasks(call: Authorized<CreateTasks>, headers: HeaderMap, body: B
 #[utoipa::path(get, path = "/v1/tasks", tag = "Tasks", params(TaskQuery), responses(
     (status = OK, description = "One page", body = TaskList),
 ))]
-async fn list_tasks(call: Authorized<ListTasks>, InQuery(query): InQuery<TaskQuery>) -> Reply<TaskList> {
+async fn list_tasks(call: Authorized<ListTasks>, InQuery(query): InQuery<TaskQuery>) -> Result<Response> {
     let page = validate::in_range("page", query.page.unwrap_or(1), 1..=i32::MAX)?;
     let per_page = validate::in_range("per_page", query.per_page.unwrap_or(25), 1..=100)?;
     let filter = TaskFilter {
@@ -78,8 +83,10 @@ async fn list_tasks(call: Authorized<ListTasks>, InQuery(query): InQuery<TaskQue
         parent: query.parent.map(|text| validate::uuid("parent", &text)).transpose()?.map(TaskId),
         oldest_first: false,
     };
-    let (tasks, total) = call.run(filter, i64::from(page - 1) * i64::from(per_page), per_page).await?;
-    Ok(Json(TaskList { tasks, pagination: pagination(page, per_page, total) }))
+    let (list, _, total) = call.run(filter, i64::from(page - 1) * i64::from(per_page), per_page).await?;
+    let rest =
+        Parts::made(0, move || TaskList { tasks: Vec::new(), pagination: pagination(page, per_page, total) });
+    streaming::with_list(&call, "tasks", WithList { rest, list }).await
 }
 
 /// Get a task
@@ -87,8 +94,8 @@ async fn list_tasks(call: Authorized<ListTasks>, InQuery(query): InQuery<TaskQue
     (status = OK, description = "The task", body = Task),
     (status = NOT_FOUND, description = "No such task", body = ErrorBody),
 ))]
-async fn get_task(call: Authorized<GetTask>, OfTask(task): OfTask, Wait(wait): Wait) -> Reply<Task> {
-    call.run(task, wait).await.map(Json)
+async fn get_task(call: Authorized<GetTask>, OfTask(task): OfTask, Wait(wait): Wait) -> Result<Response> {
+    streaming::with_list(&call, "steps", call.run(task, wait).await?).await
 }
 
 /// Cancel a task
@@ -101,8 +108,8 @@ async fn cancel_task(
     call: Authorized<CancelTask>,
     OfTask(task): OfTask,
     InQuery(query): InQuery<CancelQuery>,
-) -> Reply<Task> {
-    call.run(task, query.force.unwrap_or_default()).await.map(Json)
+) -> Result<Response> {
+    streaming::with_list(&call, "steps", call.run(task, query.force.unwrap_or_default()).await?).await
 }
 
 /// Fail a task, which undoes its steps and runs its `finally`
@@ -112,9 +119,9 @@ async fn cancel_task(
     (status = BAD_REQUEST, description = "A bad UUID, or a task that is final or cleaning up already", body = ErrorBody),
     (status = NOT_FOUND, description = "No such task", body = ErrorBody),
 ))]
-async fn fail_task(call: Authorized<FailTask>, OfTask(task): OfTask, body: Body) -> Reply<Task> {
+async fn fail_task(call: Authorized<FailTask>, OfTask(task): OfTask, body: Body) -> Result<Response> {
     let FailRequest { reason } = extract::json_if_any(body).await?.unwrap_or_default();
-    call.run(task, reason.as_deref()).await.map(Json)
+    streaming::with_list(&call, "steps", call.run(task, reason.as_deref()).await?).await
 }
 
 /// Get a complete task's result
@@ -123,8 +130,8 @@ async fn fail_task(call: Authorized<FailTask>, OfTask(task): OfTask, body: Body)
     (status = NOT_FOUND, description = "No such task", body = ErrorBody),
     (status = CONFLICT, description = "The task is not complete", body = ErrorBody),
 ))]
-async fn get_output(call: Authorized<GetOutput>, OfTask(task): OfTask) -> Reply<Payload> {
-    call.run(task).await.map(Json)
+async fn get_output(call: Authorized<GetOutput>, OfTask(task): OfTask) -> Result<Response> {
+    streaming::text(&call, call.run(task).await?).await
 }
 
 /// Get a task's outline, with every step
@@ -132,8 +139,8 @@ async fn get_output(call: Authorized<GetOutput>, OfTask(task): OfTask) -> Reply<
     (status = OK, description = "The summary", body = Summary),
     (status = NOT_FOUND, description = "No such task", body = ErrorBody),
 ))]
-async fn get_summary(call: Authorized<GetSummary>, OfTask(task): OfTask) -> Reply<Summary> {
-    call.run(task).await.map(Json)
+async fn get_summary(call: Authorized<GetSummary>, OfTask(task): OfTask) -> Result<Response> {
+    streaming::with_list(&call, "steps", call.run(task).await?).await
 }
 
 /// Get a task's graph, with the history of each node
@@ -141,8 +148,8 @@ async fn get_summary(call: Authorized<GetSummary>, OfTask(task): OfTask) -> Repl
     (status = OK, description = "The graph", body = Graph),
     (status = NOT_FOUND, description = "No such task", body = ErrorBody),
 ))]
-async fn get_graph(call: Authorized<GetGraph>, OfTask(task): OfTask) -> Reply<Graph> {
-    call.run(task).await.map(Json)
+async fn get_graph(call: Authorized<GetGraph>, OfTask(task): OfTask) -> Result<Response> {
+    streaming::with_list(&call, "nodes", call.run(task).await?).await
 }
 
 fn batched_request(json: &RawValue) -> Result<TaskRequest> {

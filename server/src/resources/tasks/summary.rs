@@ -1,8 +1,6 @@
 //! Builds the reply of `GET /v1/tasks/{task_uuid}/summary`.
 
-use std::collections::HashMap;
-
-use tasker_engine::workflow::{DeadLetter, DeadLetterStatus, Failure, StepId, StepView, TaskView};
+use tasker_engine::workflow::{DeadLetter, DeadLetterStatus, Failure, StepView, TaskView};
 use tasker_protocol::rest::tasks::{
     Summary, SummaryDeadLetter, SummaryError, SummaryLinks, SummaryStep, SummaryTemplate,
 };
@@ -12,16 +10,13 @@ use crate::resources::convert::rest_enum;
 use crate::resources::templates::replies::nodes;
 use crate::service::validate::snake_case;
 
-pub(super) fn summary(
-    task: &TaskView,
-    mut errors: HashMap<StepId, SummaryError>,
-    newest: Option<DeadLetter>,
-) -> Summary {
+/// Without its steps.
+pub(super) fn summary(task: &TaskView, newest: Option<&DeadLetter>) -> Summary {
     let pending = newest.filter(|entry| entry.status == DeadLetterStatus::Pending);
     Summary {
         task: heading(task),
         template: SummaryTemplate { steps: nodes(&task.revision).collect() },
-        steps: task.steps.iter().map(|step| summary_step(task, step, errors.remove(&step.id))).collect(),
+        steps: Vec::new(),
         dlq: SummaryDeadLetter {
             in_dlq: pending.is_some(),
             dlq_reason: pending.as_ref().map(|entry| snake_case(&rest_enum::<String>(entry.reason))),
@@ -35,7 +30,7 @@ pub(super) fn summary(
     }
 }
 
-fn summary_step(task: &TaskView, step: &StepView, error: Option<SummaryError>) -> SummaryStep {
+pub(super) fn step(task: &TaskView, step: &StepView, failure: Option<Failure>) -> SummaryStep {
     SummaryStep {
         step_uuid: task.id.step_uuid(step.id),
         name: step.name.clone(),
@@ -47,11 +42,11 @@ fn summary_step(task: &TaskView, step: &StepView, error: Option<SummaryError>) -
         max_attempts: task.revision.step(step.id.index()).retry.max_attempts,
         dependencies_satisfied: step.completed_parents == step.total_parents,
         retry_eligible: step.retry_eligible,
-        error,
+        error: failure.map(step_error),
     }
 }
 
-pub(super) fn step_error(Failure { error_type, retryable, evidence, .. }: Failure) -> SummaryError {
+fn step_error(Failure { error_type, retryable, evidence, .. }: Failure) -> SummaryError {
     let status_code = evidence.and_then(|evidence| evidence.status_code?.try_into().ok());
     SummaryError { error_type, retryable, status_code }
 }

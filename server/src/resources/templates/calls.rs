@@ -6,17 +6,22 @@ use tasker_engine::store::Registration;
 use tasker_engine::template::{self, Loaded, Revision};
 use tasker_engine::workflow::registration_warnings;
 use tasker_protocol::rest::error::Detail;
-use tasker_protocol::rest::templates::{RegisteredTemplate, Template, TemplateList};
+use tasker_protocol::rest::templates::{
+    NamespaceSummary, RegisteredTemplate, Template, TemplateList, TemplateSummary,
+};
 use tasker_serving::ApiError;
 use tasker_serving::auth::Permission;
 use tokio::sync::Semaphore;
 use tokio::task::spawn_blocking;
 
 use super::replies;
+use crate::service::parts::{ITEM_BYTES, Parts, WithList};
 use crate::service::{Authorized, Call, Result, Service, validate};
 
 /// Compiling a large template takes seconds and much memory, so at most two are compiled at once.
 static COMPILE_SLOTS: Semaphore = Semaphore::const_new(2);
+
+const TEMPLATES_PER_SECTION: usize = 256;
 
 pub(super) struct RegisterTemplate;
 
@@ -51,8 +56,22 @@ impl Call for ListTemplates {
 }
 
 impl Authorized<ListTemplates> {
-    pub(super) async fn run(&self, namespace: Option<&str>) -> Result<TemplateList> {
-        Ok(replies::template_list(self.call_engine(|engine| engine.templates()).await?, namespace))
+    pub(super) async fn run(
+        &self,
+        namespace: Option<&str>,
+    ) -> Result<WithList<TemplateList, TemplateSummary>> {
+        let mut templates = self.call_engine(|engine| engine.abridged_templates()).await?;
+        let namespaces = replies::namespaces(templates.iter().map(|(template, _)| template));
+        templates.retain(|(template, _)| namespace.is_none_or(|wanted| wanted == template.namespace));
+        let rest = Arc::new(TemplateList { namespaces, templates: Vec::new(), total_count: templates.len() });
+        let list = Parts::of(
+            self.reader(),
+            templates,
+            TEMPLATES_PER_SECTION,
+            |engine, templates, most| async move { engine.restore_templates(&templates, most).await },
+        );
+        let rest = Parts::made(0, move || TemplateList::clone(&rest));
+        Ok(WithList { rest, list: list.map_each(replies::template_summary) })
     }
 }
 
@@ -63,8 +82,9 @@ impl Call for GetTemplate {
 }
 
 impl Authorized<GetTemplate> {
-    pub(super) async fn run(&self, namespace: &str, name: &str, version: &str) -> Result<Template> {
-        Ok(replies::template(&*current_revision(self, namespace, name, version).await?))
+    pub(super) async fn run(&self, namespace: &str, name: &str, version: &str) -> Result<Parts<Template>> {
+        let revision = current_revision(self, namespace, name, version).await?;
+        Ok(Parts::made(reply_bytes(&revision), move || replies::template(&revision)))
     }
 }
 
@@ -76,8 +96,9 @@ impl Call for ReadCatalog {
 }
 
 impl Authorized<ReadCatalog> {
-    pub(super) async fn list(&self) -> Result<TemplateList> {
-        Ok(replies::template_list(self.call_engine(|engine| engine.templates()).await?, None))
+    pub(super) async fn namespaces(&self) -> Result<Vec<NamespaceSummary>> {
+        let templates = self.call_engine(|engine| engine.abridged_templates()).await?;
+        Ok(replies::namespaces(templates.iter().map(|(template, _)| template)))
     }
 
     pub(super) async fn revision(&self, namespace: &str, name: &str, version: &str) -> Result<Arc<Revision>> {
@@ -87,7 +108,8 @@ impl Authorized<ReadCatalog> {
     /// `None` if the template has been removed since `revision` was read.
     pub(super) async fn registered_at(&self, revision: &Revision) -> Result<Option<DateTime<Utc>>> {
         let wanted = [revision.namespace(), revision.name(), revision.version()];
-        let mut templates = self.call_engine(|engine| engine.templates()).await?.into_iter();
+        let mut templates =
+            self.call_engine(|engine| engine.abridged_templates()).await?.into_iter().map(|it| it.0);
         Ok(templates.find(|it| [&it.namespace, &it.name, &it.version] == wanted).map(|it| it.registered_at))
     }
 }
@@ -102,6 +124,15 @@ async fn current_revision(
         validate::no_nul(field, [text])?;
     }
     service.call_engine(|engine| engine.template(namespace, name, Some(version))).await
+}
+
+/// About the length of a revision's reply.
+fn reply_bytes(revision: &Revision) -> usize {
+    let steps = revision.steps();
+    let descriptions = steps.iter().map(|step| step.description.as_deref()).chain([revision.description()]);
+    let schemas = steps.iter().map(|step| &step.result_schema).chain([&revision.template().input_schema]);
+    let schema_bytes = schemas.flatten().map(|schema| schema.to_string().len());
+    steps.len() * ITEM_BYTES + descriptions.flatten().map(str::len).chain(schema_bytes).sum::<usize>()
 }
 
 fn compile(source: &[u8], environment: &str) -> Result<(Revision, Vec<String>)> {

@@ -1,4 +1,7 @@
-use tasker_protocol::rest::templates::{NamespaceSummary, Template, TemplateStep, TemplateSummary};
+use prost::Message;
+use tasker_protocol::rest::templates::{
+    NamespaceSummary, Template, TemplateList, TemplateStep, TemplateSummary,
+};
 use tasker_protocol::v1;
 use tasker_protocol::v1::catalog_service_server::{CatalogService, CatalogServiceServer};
 use tasker_protocol::v1::template_service_server::{TemplateService, TemplateServiceServer};
@@ -8,7 +11,7 @@ use super::calls::{GetTemplate, ListTemplates, ReadCatalog};
 use super::file_format::template_file;
 use super::replies;
 use crate::grpc::convert::timestamp;
-use crate::grpc::{Access, MAX_MESSAGE_BYTES, Reply, Services};
+use crate::grpc::{Access, MAX_MESSAGE_BYTES, Reply, Services, large_replies};
 use crate::service::{Call, Service};
 
 pub(crate) fn register(services: &mut Services, service: &Service) {
@@ -31,29 +34,22 @@ impl TemplateService for Service {
         request: Request<v1::ListTemplatesRequest>,
     ) -> Reply<v1::ListTemplatesResponse> {
         let call = self.authorized::<ListTemplates>(request.extensions())?;
-        let list = call.run(request.get_ref().namespace.as_deref()).await?;
-        Ok(Response::new(v1::ListTemplatesResponse {
-            namespaces: list.namespaces.into_iter().map(namespace_message).collect(),
-            templates: list.templates.into_iter().map(summary_message).collect(),
-            total_count: list.total_count as i64,
-        }))
+        let reply = call.run(request.get_ref().namespace.as_deref()).await?;
+        let some_templates =
+            |templates| v1::ListTemplatesResponse { templates, ..Default::default() }.encode_to_vec();
+        let fields = [
+            reply.rest.map(|list| list_message(list).encode_to_vec()),
+            reply.list.map_each(summary_message).map(some_templates),
+        ];
+        large_replies::with_fields(self, v1::ListTemplatesResponse::default(), &fields).await
     }
 
     async fn get_template(&self, request: Request<v1::GetTemplateRequest>) -> Reply<v1::GetTemplateResponse> {
         let call = self.authorized::<GetTemplate>(request.extensions())?;
         let v1::GetTemplateRequest { namespace, name, version } = request.get_ref();
-
-        let Template { namespace, name, version, description, steps, .. } =
-            call.run(namespace, name, version).await?;
-        let detail = v1::TemplateDetail {
-            namespace,
-            name,
-            version,
-            description,
-            configuration: None,
-            steps: steps.into_iter().map(step_message).collect(),
-        };
-        Ok(Response::new(v1::GetTemplateResponse { template: Some(detail) }))
+        let template = call.run(namespace, name, version).await?;
+        large_replies::of_fields(self, &[template.map(|template| template_message(template).encode_to_vec())])
+            .await
     }
 }
 
@@ -64,7 +60,7 @@ impl CatalogService for Service {
         request: Request<v1::CountTemplatesRequest>,
     ) -> Reply<v1::CountTemplatesResponse> {
         let call = self.authorized::<ReadCatalog>(request.extensions())?;
-        let namespaces = call.list().await?.namespaces.into_iter();
+        let namespaces = call.namespaces().await?.into_iter();
         let by_namespace =
             namespaces.map(|namespace| (namespace.name, namespace.template_count.into())).collect();
         Ok(Response::new(v1::CountTemplatesResponse { by_namespace }))
@@ -92,6 +88,22 @@ impl CatalogService for Service {
             callables: revision.callables().into_iter().map(Into::into).collect(),
         }))
     }
+}
+
+fn list_message(list: TemplateList) -> v1::ListTemplatesResponse {
+    v1::ListTemplatesResponse {
+        namespaces: list.namespaces.into_iter().map(namespace_message).collect(),
+        templates: list.templates.into_iter().map(summary_message).collect(),
+        total_count: list.total_count as i64,
+    }
+}
+
+fn template_message(
+    Template { namespace, name, version, description, steps, .. }: Template,
+) -> v1::GetTemplateResponse {
+    let steps = steps.into_iter().map(step_message).collect();
+    let detail = v1::TemplateDetail { namespace, name, version, description, configuration: None, steps };
+    v1::GetTemplateResponse { template: Some(detail) }
 }
 
 fn namespace_message(

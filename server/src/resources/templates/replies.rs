@@ -3,33 +3,26 @@ use std::collections::BTreeMap;
 use tasker_engine::store;
 use tasker_engine::template::{CompiledStep, Revision, Role};
 use tasker_protocol::rest::templates::{
-    NamespaceSummary, RegisteredTemplate, StepFlow, StepRole, Template, TemplateList, TemplateNode,
-    TemplateStep, TemplateSummary,
+    NamespaceSummary, RegisteredTemplate, StepFlow, StepRole, Template, TemplateNode, TemplateStep,
+    TemplateSummary,
 };
 
 use crate::resources::convert::rest_enum;
 
-pub(super) fn template_list(
-    mut templates: Vec<store::TemplateSummary>,
-    namespace: Option<&str>,
-) -> TemplateList {
+pub(super) fn namespaces<'a>(
+    templates: impl Iterator<Item = &'a store::TemplateSummary>,
+) -> Vec<NamespaceSummary> {
     let mut counts = BTreeMap::<_, u32>::new();
-    templates.iter().for_each(|template| *counts.entry(template.namespace.clone()).or_default() += 1);
-    let summary = |(name, template_count)| NamespaceSummary {
+    templates.for_each(|template| *counts.entry(&template.namespace).or_default() += 1);
+    let summary = |(name, template_count): (&String, _)| NamespaceSummary {
         description: format!("The templates of {name}"),
-        name,
+        name: name.clone(),
         template_count,
     };
-    templates.retain(|template| namespace.is_none_or(|wanted| wanted == template.namespace));
-    let namespaces = counts.into_iter().map(summary).collect();
-    TemplateList {
-        namespaces,
-        total_count: templates.len(),
-        templates: templates.into_iter().map(template_summary).collect(),
-    }
+    counts.into_iter().map(summary).collect()
 }
 
-fn template_summary(template: store::TemplateSummary) -> TemplateSummary {
+pub(super) fn template_summary(template: store::TemplateSummary) -> TemplateSummary {
     let store::TemplateSummary { namespace, name, version, description, step_count, .. } = template;
     TemplateSummary { namespace, name, version, description, step_count }
 }

@@ -1,6 +1,7 @@
 use axum::Json;
 use axum::body::Body;
 use axum::http::StatusCode;
+use axum::response::Response;
 use serde::Deserialize;
 use tasker_protocol::rest::NamespaceQuery;
 use tasker_protocol::rest::error::ErrorBody;
@@ -10,7 +11,7 @@ use utoipa_axum::routes;
 
 use super::calls::{GetTemplate, ListTemplates, RegisterTemplate};
 use crate::rest::extract::{self, InPath, InQuery, MAX_LARGE_BODY_BYTES};
-use crate::rest::{Reply, Route};
+use crate::rest::{Route, streaming};
 use crate::service::{Authorized, Result};
 
 pub(crate) fn routes() -> Vec<Route> {
@@ -57,8 +58,8 @@ async fn register_template(
 async fn list_templates(
     call: Authorized<ListTemplates>,
     InQuery(query): InQuery<NamespaceQuery>,
-) -> Reply<TemplateList> {
-    call.run(query.namespace.as_deref()).await.map(Json)
+) -> Result<Response> {
+    streaming::with_list(&call, "templates", call.run(query.namespace.as_deref()).await?).await
 }
 
 /// Get a template
@@ -66,6 +67,6 @@ async fn list_templates(
     (status = OK, description = "The revision that new tasks get", body = Template),
     (status = NOT_FOUND, description = "No such template", body = ErrorBody),
 ))]
-async fn get_template(call: Authorized<GetTemplate>, InPath(path): InPath<TemplatePath>) -> Reply<Template> {
-    call.run(&path.namespace, &path.name, &path.version).await.map(Json)
+async fn get_template(call: Authorized<GetTemplate>, InPath(path): InPath<TemplatePath>) -> Result<Response> {
+    streaming::value(&call, call.run(&path.namespace, &path.name, &path.version).await?).await
 }

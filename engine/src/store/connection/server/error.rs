@@ -164,11 +164,6 @@ impl Error {
         self.has_code("57014")
     }
 
-    /// One of Tasker's functions refused to build a value past its limit.
-    pub(crate) fn is_over_a_limit(&self) -> bool {
-        self.has_code("54000")
-    }
-
     pub(crate) fn is_lock_timeout(&self) -> bool {
         self.has_code("55P03")
     }
