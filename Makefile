@@ -61,8 +61,8 @@ dist: ## Package the binaries, the chart and the SDKs in dist/
 bench: ## Measure speed and memory, beside PostgreSQL's floor and three peers
 	@scripts/install.sh rust postgres python node ruby
 	ulimit -n 16384 && cargo bench --locked --bench bench -- \
-		$(or $(ONLY),peers ordinary payloads shapes layouts history footprint scaling languages reads snapshots waits \
-		workflows backlog many_templates)
+		$(or $(ONLY),peers ordinary payloads shapes layouts history footprint scaling languages reads large_reads \
+		snapshots waits workflows backlog many_templates)
 
 chaos: ## Run the long fault suite, and measure recovery and overload
 	@scripts/install.sh rust postgres rabbitmq

@@ -14,6 +14,7 @@ mod goals;
 mod history;
 mod installation;
 mod languages;
+mod large_reads;
 mod latency;
 mod layouts;
 mod many_templates;
@@ -53,6 +54,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("scaling", || scaling::run().boxed_local()),
     ("languages", || languages::run().boxed_local()),
     ("reads", || reads::run().boxed_local()),
+    ("large_reads", || large_reads::run().boxed_local()),
     ("snapshots", || snapshots::run().boxed_local()),
     ("waits", || waits::run().boxed_local()),
     ("workflows", || workflows::run().boxed_local()),
