@@ -7,6 +7,7 @@ use std::io;
 
 use anyhow::Context;
 use clap::{Args, Subcommand};
+use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 use tasker_rest_client::Client;
 use tasker_rest_client::types::steps::{CompletionData, Step};
@@ -29,6 +30,8 @@ pub(crate) enum Command {
     },
     /// Show a step, with its whole result or error
     Get(Target),
+    /// Print a complete step's result as JSON, even if it is in object storage
+    Result(Target),
     /// Show how each attempt ended, and what was done by hand
     Audit(Target),
     /// Run a failed step again, with all its attempts
@@ -83,6 +86,10 @@ pub(crate) async fn run(command: Command, client: &Client, output: Output) -> an
         Command::Get(target) => {
             let step = client.get_step(target.task, target.find(client).await?).await?;
             return Ok(output.show(&step, print)?);
+        }
+        Command::Result(target) => {
+            let reply = client.get_step_result::<IgnoredAny>(target.task, target.find(client).await?).await?;
+            return Ok(output::print_json(&reply.json)?);
         }
         Command::Audit(target) => {
             let records = client.get_step_audit(target.task, target.find(client).await?).await?;

@@ -126,11 +126,13 @@ pub(super) fn build(
     let input_reader = InputReader { db: db.clone(), cache: inputs.clone() };
     let chores = Arc::new(ChoreRunner::new(input_reader.clone(), reader.clone(), inbox.clone(), memory));
 
-    let deliveries = memory.allowance(Share::Deliveries);
     let objects =
         objects.map(|store| Objects { store, db: db.clone(), allowance: memory.allowance(Share::Objects) });
-    let payloads =
-        Payloads { inputs: input_reader.clone(), allowance: deliveries.clone(), objects: objects.clone() };
+    let payloads = Payloads {
+        inputs: input_reader,
+        allowance: memory.allowance(Share::Deliveries),
+        objects: objects.clone(),
+    };
 
     let engine = Engine {
         settings: settings.clone(),
@@ -143,12 +145,13 @@ pub(super) fn build(
         workers: Arc::new(WorkerAcceptor {
             db: db.clone(),
             inbox: inbox.clone(),
-            inputs: input_reader,
-            deliveries,
+            inputs: payloads.inputs.clone(),
+            deliveries: payloads.allowance.clone(),
             heartbeats: heartbeats.clone(),
             lease,
             heartbeat_interval: settings.heartbeat_interval(),
         }),
+        downloads: Arc::new(payloads.for_clients(memory.allowance(Share::Downloads))),
         payloads: Arc::new(payloads),
         handlers: handlers.clone(),
         status: Arc::new(ProcessStatus {

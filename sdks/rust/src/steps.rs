@@ -1,4 +1,5 @@
 use reqwest::{Method, StatusCode};
+use serde::de::DeserializeOwned;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 use tasker_protocol::rest::steps::{AuditRecord, ManualAction, SignalDelivery, Step};
@@ -14,6 +15,19 @@ impl Client {
 
     pub async fn get_step(&self, task: Uuid, step: Uuid) -> Result<Reply<Step>> {
         self.send(self.get(&["v1", "tasks", &task.to_string(), "workflow_steps", &step.to_string()])).await
+    }
+
+    /// A complete step's result by itself, even if it is in object storage.
+    pub async fn get_step_result<T: DeserializeOwned>(&self, task: Uuid, step: Uuid) -> Result<Reply<T>> {
+        self.send(self.get(&[
+            "v1",
+            "tasks",
+            &task.to_string(),
+            "workflow_steps",
+            &step.to_string(),
+            "result",
+        ]))
+        .await
     }
 
     /// The step's attempts and manual actions, newest first.

@@ -1,7 +1,7 @@
 //! Results in object storage, which is a folder here. `make object-storage-test` uses S3.
 
 use futures::stream;
-use serde_json::json;
+use serde_json::{Value, json};
 use tasker_protocol::v1::payload_service_client::PayloadServiceClient;
 use tasker_protocol::v1::{Claim, StoreRequest};
 use tonic::{Code, Status};
@@ -40,6 +40,9 @@ async fn a_large_result_reaches_handlers_shows_as_a_stand_in_and_goes_with_its_t
     assert!(output["command"].as_u64().unwrap() > LARGE as u64);
     let stand_in = &server.steps(&id).await["large"]["results"]["result"]["in_object_storage"];
     assert_eq!(stand_in["bytes"], LARGE + r#"{"data":""}"#.len());
+    let mut download = tasker(&["step", "result", &id, "large"]);
+    let printed = Process::run(download.env("TASKER_URL", &server.url)).await.stdout;
+    assert_eq!(text(&serde_json::from_str::<Value>(&printed).unwrap()["data"]).len(), LARGE);
     system.until_count("tasker.objects WHERE is_committed", |kept| kept == 3).await;
     assert!(objects.files().iter().any(|file| file.ends_with(text(&stand_in["key"]))));
 
@@ -115,6 +118,8 @@ async fn what_cannot_use_a_result_in_object_storage_fails_and_says_why() {
     ] {
         assert_contains(text(&server.error_of(&id, step).await["message"]), cause);
     }
+    let result = format!("{}/result", server.step_path(&id, "decision").await);
+    assert_refused(server.get(&result).await, 409, "has no result, because it is error");
 }
 
 #[tokio::test]

@@ -31,6 +31,8 @@ pub struct Engine {
     pub(crate) watchers: Arc<Watchers>,
     pub(crate) workers: Arc<WorkerAcceptor>,
     pub(crate) payloads: Arc<Payloads>,
+    /// The same for clients, so that a slow one delays no worker.
+    pub(crate) downloads: Arc<Payloads>,
     pub(crate) handlers: Arc<HandlerDiscovery>,
     pub(crate) status: Arc<ProcessStatus>,
     pub(crate) breakers: Arc<Breakers<Breaker>>,

@@ -27,7 +27,7 @@ pub(crate) async fn output_of(
             StoredInput::Absent(state) if !state.is_some_and(|state| state.exists()) => continue,
             stored => stored.into_json(),
         };
-        bytes += name.len() + result.as_ref().map_or(0, |json| json.as_str().len());
+        bytes += name.len() + result.as_ref().map_or(0, Payload::size);
         if bytes > max_bytes {
             return Ok(None);
         }

@@ -3,7 +3,8 @@
 use super::engine::Engine;
 use super::output::last_steps;
 use crate::orchestrator::common::Error;
-use crate::store::{MAX_LIST_BYTES, Measured, StoredResult, TemplateSummary};
+use crate::orchestrator::dispatch::Pieces;
+use crate::store::{InputKey, MAX_LIST_BYTES, Measured, StoredResult, TemplateSummary};
 use crate::template::StepIndex;
 use crate::workflow::{
     AuditRecord, AuditRecordKey, Omitted, Payload, StepId, StepState, StepView, TaskId, TaskState, TaskView,
@@ -105,6 +106,11 @@ impl Engine {
             },
         );
         Ok(Measured { bytes, values })
+    }
+
+    /// A step's result as a handler would be given it, even if it is in object storage.
+    pub fn step_result(&self, task: &TaskView, step: StepId) -> Pieces {
+        self.downloads.stream(vec![InputKey::result_of(&task.revision, task.id, step)])
     }
 
     /// The steps whose results make a complete task's output, in order of name: that of its template's `output`, or

@@ -38,6 +38,8 @@ pub(crate) enum Share {
     Objects,
     /// What was read for clients, until they have taken it.
     Replies,
+    /// The same, for the results that clients ask for by themselves.
+    Downloads,
 }
 
 impl Share {
@@ -45,8 +47,10 @@ impl Share {
         match self {
             Self::NewTasks => 16,
             Self::Reports | Self::Templates | Self::OpenTasks | Self::Expressions | Self::Replies => 12,
-            Self::Inputs | Self::Deliveries => 8,
+            Self::Deliveries => 8,
+            Self::Inputs => 6,
             Self::ParkedReports | Self::Objects => 4,
+            Self::Downloads => 2,
         }
     }
 }
@@ -136,6 +140,7 @@ mod tests {
             Deliveries,
             Objects,
             Replies,
+            Downloads,
         ];
         assert_eq!(shares.map(Share::percent).iter().sum::<usize>(), 100);
     }

@@ -43,6 +43,12 @@ pub(crate) struct Payloads {
 }
 
 impl Payloads {
+    pub(crate) fn for_clients(&self, allowance: Allowance) -> Self {
+        let inputs = InputReader { db: self.inputs.db.for_reads(), cache: self.inputs.cache.clone() };
+        let objects = self.objects.clone().map(|objects| Objects { allowance: allowance.clone(), ..objects });
+        Self { inputs, allowance, objects }
+    }
+
     pub(crate) async fn fetch(&self, claim: Claim, values: &[Deferred]) -> Result<Pieces, TransferError> {
         self.check(claim).await?;
         Ok(self.stream(values.iter().map(|value| value.key(claim.task)).collect()))

@@ -1,6 +1,9 @@
+use std::io;
 use std::sync::Arc;
 
-use tasker_engine::orchestrator::{self, Engine};
+use axum::body::Bytes;
+use futures::{Stream, StreamExt, stream};
+use tasker_engine::orchestrator::{self, Engine, TransferError};
 use tasker_engine::store::Measured;
 use tasker_engine::workflow::{
     self, ActionKind, AuditNote, InvalidRequest, Payload, StepId, StepState, StepView, TaskId, TaskView,
@@ -60,6 +63,40 @@ impl Call for GetStep {
 impl Authorized<GetStep> {
     pub(super) async fn run(&self, task: TaskId, step_uuid: &str) -> Result<Parts<Step>> {
         read_step(self, task, step_uuid).await
+    }
+}
+
+pub(super) struct GetResult;
+
+impl Call for GetResult {
+    const PERMISSION: Permission = Permission::StepsRead;
+}
+
+impl Authorized<GetResult> {
+    /// It waits for the first piece, so that most failures can still be answered with a status.
+    pub(super) async fn run(
+        &self,
+        task: TaskId,
+        step_uuid: &str,
+    ) -> Result<impl Stream<Item = io::Result<Bytes>> + use<>> {
+        let (task, step) = find_step(self, task, step_uuid).await?;
+        if step.state != StepState::Complete {
+            let problem = format!("step {:?} has no result, because it is {}", step.name, step.state);
+            return Err(ApiError::conflict(problem).into());
+        }
+        let mut pieces = self.engine.step_result(&task, step.id);
+        let first = pieces.recv().await.transpose().map_err(|error| match error {
+            TransferError::Store(error) => CallError::Engine(error.into()),
+            TransferError::ObjectLost(_) => ApiError::not_found(error).into(),
+            error => {
+                tracing::warn!(%error, "a result could not be read");
+                ApiError::unavailable("object storage cannot be used just now; the server's log says why")
+                    .into()
+            }
+        })?;
+        let all =
+            stream::iter(first.map(Ok)).chain(stream::poll_fn(move |context| pieces.poll_recv(context)));
+        Ok(all.map(|piece| piece.map(|piece| piece.data).map_err(io::Error::other)))
     }
 }
 

@@ -1,6 +1,6 @@
 use axum::Json;
 use axum::body::Body;
-use axum::http::StatusCode;
+use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -11,7 +11,7 @@ use tasker_protocol::rest::steps::{AuditRecord, ManualAction, SignalDelivery, St
 use utoipa::IntoParams;
 use utoipa_axum::routes;
 
-use super::calls::{ActOnStep, Checkpoints, GetAudit, GetStep, ListSteps, SendSignal, SignalKey};
+use super::calls::{ActOnStep, Checkpoints, GetAudit, GetResult, GetStep, ListSteps, SendSignal, SignalKey};
 use crate::rest::extract::{self, InPath, OfTask, TaskPath};
 use crate::rest::{Route, streaming};
 use crate::service::{Authorized, Result, validate};
@@ -20,6 +20,7 @@ pub(crate) fn routes() -> Vec<Route> {
     vec![
         Route::of::<ListSteps>(routes!(list_steps)),
         Route::of::<GetStep>(routes!(get_step)),
+        Route::of::<GetResult>(routes!(get_result)),
         Route::of::<GetAudit>(routes!(get_audit)),
         Route::of::<ActOnStep>(routes!(act_on_step)),
         Route::of::<SendSignal>(routes!(send_signal)),
@@ -68,6 +69,21 @@ async fn get_step(
     InPath(path): InPath<StepPath>,
 ) -> Result<Response> {
     streaming::value(&call, call.run(task, &path.step_uuid).await?).await
+}
+
+/// Get a complete step's result by itself, even if it is in object storage
+#[utoipa::path(get, path = "/v1/tasks/{task_uuid}/workflow_steps/{step_uuid}/result", tag = "Steps", params(TaskPath, StepPath), responses(
+    (status = OK, description = "What its handler returned", body = Value),
+    (status = NOT_FOUND, description = "No such task or step, or its object is lost", body = ErrorBody),
+    (status = CONFLICT, description = "The step is not complete", body = ErrorBody),
+))]
+async fn get_result(
+    call: Authorized<GetResult>,
+    OfTask(task): OfTask,
+    InPath(path): InPath<StepPath>,
+) -> Result<Response> {
+    let body = Body::from_stream(call.run(task, &path.step_uuid).await?);
+    Ok(([(header::CONTENT_TYPE, "application/json")], body).into_response())
 }
 
 /// List a step's attempts and manual actions, newest first

@@ -51,6 +51,7 @@ pub(super) const ORCHESTRATION: &str = "
     steps:read             GET /v1/tasks/{task_uuid}/workflow_steps
     steps:read             GET /v1/tasks/{task_uuid}/workflow_steps/{step_uuid}
     steps:read             GET /v1/tasks/{task_uuid}/workflow_steps/{step_uuid}/audit
+    steps:read             GET /v1/tasks/{task_uuid}/workflow_steps/{step_uuid}/result
     steps:read             RPC StepService/ListSteps
     steps:read             RPC StepService/GetStep
     steps:read             RPC StepService/GetStepAudit
