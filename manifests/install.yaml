@@ -1666,6 +1666,32 @@ spec:
                   type: string
                 maxItems: 1000
                 type: array
+              objectStorage:
+                description: |-
+                  Where results of over 8 MiB are kept. Without it, they fail their steps. Pools that share a database need
+                  the same.
+                nullable: true
+                properties:
+                  secretName:
+                    description: |-
+                      A Secret whose keys are the provider's variables, such as `AWS_ACCESS_KEY_ID` and `AWS_ENDPOINT`. Only
+                      orchestration is given them. Without it, the pods' own identity is used.
+                    maxLength: 253
+                    nullable: true
+                    pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    type: string
+                  url:
+                    description: |-
+                      `s3://BUCKET/PREFIX`, `gs://BUCKET/PREFIX`, `az://CONTAINER/PREFIX`, or `file:///FOLDER` for a volume that
+                      `orchestration.podTemplate` mounts in every pod.
+                    maxLength: 1000
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write s3://BUCKET/PREFIX, gs://BUCKET/PREFIX, az://CONTAINER/PREFIX or file:///FOLDER, and put credentials in the Secret
+                      rule: self.matches('^((s3|gs|az)://[^/:@?$]+(/[^?$]*)?|file:///[^?$]+)$')
+                required:
+                - url
+                type: object
               orchestration:
                 description: |-
                   The pods that serve the API and hand steps to workers: by default, one event-driven and one polling.
@@ -2448,6 +2474,15 @@ spec:
                     maximum: 86400.0
                     minimum: 10.0
                     type: integer
+                  threads:
+                    description: |-
+                      How many blocking Python or Ruby handlers share a process, up to `concurrency`. They must be thread-safe.
+                      Without it, each has a process of its own.
+                    format: int32
+                    maximum: 1000.0
+                    minimum: 1.0
+                    nullable: true
+                    type: integer
                 type: object
                 x-kubernetes-validations:
                 - message: command names a program in your own image, so it needs image
@@ -2458,10 +2493,14 @@ spec:
                   rule: '!has(self.entrypoint) || has(self.image)'
                 - message: the example handlers are part of `tasker worker`, which entrypoint replaces
                   rule: '!has(self.entrypoint) || !self.examples'
+                - message: threads is for the Python or Ruby handlers that command serves; remove it, or set command
+                  rule: '!has(self.threads) || has(self.command)'
+                - message: no more than concurrency handlers run at once; raise that, or lower threads
+                  rule: '!has(self.threads) || self.threads <= self.concurrency'
             type: object
             x-kubernetes-validations:
-            - message: with poolRef, the other pool decides database, auth, tls, retention, messaging and orchestration; set them there
-              rule: '!has(self.poolRef) || !(has(self.database) || has(self.auth) || has(self.tls) || has(self.retention) || has(self.messaging) || has(self.orchestration))'
+            - message: with poolRef, the other pool decides database, auth, tls, retention, messaging, objectStorage and orchestration; set them there
+              rule: '!has(self.poolRef) || !(has(self.database) || has(self.auth) || has(self.tls) || has(self.retention) || has(self.messaging) || has(self.objectStorage) || has(self.orchestration))'
           status:
             default:
               observedGeneration: -1
