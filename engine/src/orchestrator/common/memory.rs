@@ -56,7 +56,7 @@ impl Share {
 }
 
 impl MemoryBudget {
-    /// With the program itself, it fits in 256 MiB.
+    /// For a process that is allowed 256 MiB.
     pub const DEFAULT: Self = Self(200 << 20);
 
     pub(crate) const fn bytes_for(self, share: Share) -> usize {
