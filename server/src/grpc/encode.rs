@@ -20,6 +20,9 @@ const LIST_VALUE: usize = 6;
 
 const LENGTH_DELIMITED: usize = 2;
 
+/// Room for the headers around a payload. Without it, a buffer of megabytes would be copied to add them.
+const SPARE_BYTES: usize = 4 << 10;
+
 pub(crate) fn message(bytes: &mut Vec<u8>, message: impl Message) {
     message.encode(bytes).expect("a vector grows");
 }
@@ -59,6 +62,7 @@ pub(crate) fn repeated<T>(
 
 /// A field that is a `Struct`. It is left unset for JSON that is not an object.
 pub(crate) fn object(bytes: &mut Vec<u8>, number: usize, json: &str) {
+    bytes.reserve(json.len() + SPARE_BYTES);
     let (start, mut json) = (bytes.len(), serde_json::Deserializer::from_str(json));
     // A payload has been checked, so one that is an object fails only by being nested too deep.
     if json.deserialize_map(Value { bytes, struct_field: number }).is_err() {
@@ -70,7 +74,6 @@ pub(crate) fn object(bytes: &mut Vec<u8>, number: usize, json: &str) {
 pub(crate) fn object_of(bytes: &mut Vec<u8>, number: usize, value: impl serde::Serialize) {
     let json = serde_json::to_string(&value).expect("a reply has string keys");
     drop(value);
-    bytes.reserve(json.len());
     object(bytes, number, &json);
 }
 
