@@ -5,7 +5,7 @@
 use std::time::Instant;
 
 use futures::future::join_all;
-use serde_json::json;
+use serde_json::{Value, json};
 use tasker_protocol::v1::step_service_client::StepServiceClient;
 use tasker_protocol::v1::{ListStepsRequest, ListStepsResponse};
 
@@ -19,27 +19,43 @@ const SIZES: [u64; 3] = [500, 5000, 50_000];
 
 pub(crate) async fn run() -> bool {
     let (system, mut goals) = (System::start().await, Goals::default());
-    let server = system.server(&[]).await;
-    let worker = server.worker_with(large_handlers(), |options| options.concurrency = 500);
-    let finished = async |steps| {
-        let id = server.launch(steps).await;
-        assert_eq!(server.outcome(&id).await, "complete");
-        id
-    };
-    let mut batches = Vec::new();
-    for (kind, steps) in [("batch", batch_of as fn(_, _) -> _), ("for_each", map_of)] {
-        let mut tasks = Vec::new();
-        for size in SIZES {
-            tasks.push(finished(steps(size, json!({ "handler": "builtin.echo" }))).await);
-        }
-        batches.push((kind, tasks));
-    }
-    let results = finished(graph(16, "large", |_| vec![])).await;
-    let results_for_grpc = finished(graph(8, "large", |_| vec![])).await;
-    server.create_with_large_contexts(100).await;
-    drop((worker, server));
+    let batch = compare_graphs(&system, "batch", batch_of, &mut goals).await;
+    compare_graphs(&system, "for_each", map_of, &mut goals).await;
+    goals.at_most("the highest peak, MiB", highest_peak(&system, &batch).await, MAX_PEAK_MIB);
+    goals.passed()
+}
 
-    let batch = &batches[0].1[2];
+/// Returns the UUID of the largest task. No task may be open, or a server would read it unasked.
+async fn compare_graphs(
+    system: &System,
+    kind: &str,
+    steps: fn(u64, Value) -> Value,
+    goals: &mut Goals,
+) -> String {
+    let (mut rows, mut task) = (Vec::new(), String::new());
+    for size in SIZES {
+        task = finished(system, steps(size, json!({ "handler": "builtin.echo" }))).await;
+        rows.push(system.rows_read_for(&format!("/v1/tasks/{task}/graph")).await as f64);
+    }
+    println!("rows read for the graph of a {kind} of {SIZES:?}: {rows:?}");
+    goals.at_most("50,000 over 500", rows[2] / rows[0], MAX_GRAPH_RATIO);
+    goals.at_most("50,000 over 5,000", rows[2] / rows[1], MAX_GRAPH_RATIO);
+    task
+}
+
+async fn finished(system: &System, steps: Value) -> String {
+    let server = system.server(&[]).await;
+    let _worker = server.worker_with(large_handlers(), |options| options.concurrency = 500);
+    let id = server.launch(steps).await;
+    assert_eq!(server.outcome(&id).await, "complete");
+    id
+}
+
+async fn highest_peak(system: &System, batch: &str) -> f64 {
+    let results = finished(system, graph(16, "large", |_| vec![])).await;
+    let results_for_grpc = finished(system, graph(8, "large", |_| vec![])).await;
+    system.server(&[]).await.create_with_large_contexts(100).await;
+
     let (contexts, steps) = ("/v1/tasks?per_page=100", format!("/v1/tasks/{results}/workflow_steps"));
     let loads = [
         ("100 contexts of 1.9 MB", contexts.to_owned(), 4, 0),
@@ -63,20 +79,7 @@ pub(crate) async fn run() -> bool {
     }
     let server = system.server(&[]).await;
     let list = async |_| drop(list_steps(&server, &results_for_grpc).await);
-    highest = highest.max(measure(&server, "8 results of 8 MB, over gRPC", 4, 0, list).await);
-    drop(server);
-    goals.at_most("the highest peak, MiB", highest, MAX_PEAK_MIB);
-
-    for (kind, tasks) in batches {
-        let mut rows = Vec::new();
-        for task in tasks {
-            rows.push(system.rows_read_for(&format!("/v1/tasks/{task}/graph")).await as f64);
-        }
-        println!("rows read for the graph of a {kind} of {SIZES:?}: {rows:?}");
-        goals.at_most("50,000 over 500", rows[2] / rows[0], MAX_GRAPH_RATIO);
-        goals.at_most("50,000 over 5,000", rows[2] / rows[1], MAX_GRAPH_RATIO);
-    }
-    goals.passed()
+    highest.max(measure(&server, "8 results of 8 MB, over gRPC", 4, 0, list).await)
 }
 
 /// Prints a row of the table, and returns the peak in MiB.

@@ -1,5 +1,8 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
+
+use tokio::time::timeout;
 
 use super::lru::Lru;
 use crate::orchestrator::common::run_blocking;
@@ -11,6 +14,11 @@ use crate::workflow::{TaskRequest, version_order};
 pub(super) const LARGE_REVISIONS: usize = 3;
 
 const NAME_BYTES: usize = 300;
+
+const LOAD_LOCKS: usize = 64;
+
+/// After this long, a caller loads a revision itself, in case the one that is loading it has stalled.
+const LOAD_PATIENCE: Duration = Duration::from_secs(3);
 
 /// How a request names its template.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -25,6 +33,8 @@ pub(crate) struct TemplateName {
 pub(crate) struct TemplateCache {
     revisions: Mutex<Revisions>,
     names: Mutex<Lru<TemplateName, (RevisionHash, i64)>>,
+    /// Chosen by hash, so that many callers who want one revision compile it once.
+    loading: [tokio::sync::Mutex<()>; LOAD_LOCKS],
 }
 
 struct Revisions {
@@ -49,6 +59,7 @@ impl TemplateCache {
         Self {
             revisions: Mutex::new(Revisions { recent, all: HashMap::new(), prune_at: 0 }),
             names: Mutex::new(Lru::new(for_names, |_| NAME_BYTES)),
+            loading: std::array::from_fn(|_| Default::default()),
         }
     }
 
@@ -90,6 +101,10 @@ impl TemplateCache {
         db: &mut Connection,
         hash: RevisionHash,
     ) -> Result<Arc<Revision>, Error> {
+        if let Some(revision) = self.cached(hash) {
+            return Ok(revision);
+        }
+        let _turn = timeout(LOAD_PATIENCE, self.loading[usize::from(hash.0[0]) % LOAD_LOCKS].lock()).await;
         if let Some(revision) = self.cached(hash) {
             return Ok(revision);
         }

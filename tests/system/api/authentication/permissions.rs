@@ -86,6 +86,8 @@ pub(super) const ORCHESTRATION: &str = "
     system:config_read     GET /config
     system:config_read     RPC ConfigService/GetConfig
     worker:connect         RPC DispatchService/Work
+    worker:connect         RPC PayloadService/Fetch
+    worker:connect         RPC PayloadService/Store
     worker:connect         RPC CatalogService/CountTemplates
     worker:connect         RPC CatalogService/DescribeTemplate";
 
