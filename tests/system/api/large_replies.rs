@@ -18,7 +18,7 @@ use tonic_prost::ProstCodec;
 use crate::support::*;
 
 /// What the replies may add to a process that has just started.
-const MAX_GROWTH: u64 = 100 << 20;
+const MAX_GROWTH: u64 = 150 << 20;
 
 /// Steps side by side, each with a large result. Returns the task's UUID, and a server that has read none of it.
 async fn with_large_results(system: &System, steps: usize) -> (String, Server) {
@@ -134,7 +134,7 @@ async fn grpc_sends_large_lists_one_after_another() {
         steps.list_steps(request).await.unwrap().into_inner()
     };
 
-    for reply in join_all((0..4).map(list)).await {
+    for reply in join_all((0..8).map(list)).await {
         assert_eq!((reply.steps.len(), reply.pagination.unwrap().total), (3, 3));
         let result = &reply.steps[2].results.as_ref().unwrap().fields["result"];
         let fields = [("text".into(), filler(RESULT_BYTES).into())].into();

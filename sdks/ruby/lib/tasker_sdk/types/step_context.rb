@@ -83,15 +83,18 @@ module TaskerSdk
       def handler = @handler ||= HandlerDefinition.from(@step["handler"])
 
       # Publishers may read their step's context as a hash: `step_context.dig(:task, :context)`.
-      def dig(part, *path)
-        { part => (public_send(part) if %w[task workflow_step step_definition].include?(part.to_s)) }.dig(part, *path)
-      end
+      def dig(...) = dig_part(...)
       alias [] dig
 
       # Ruby quotes this in a NoMethodError, which must not carry the task's inputs into a log.
       def inspect = "#<#{self.class} #{step_name}>"
 
       private
+
+      # Builds only the part that is asked for, since `task` fetches a deferred context.
+      def dig_part(part, *path)
+        { part => (public_send(part) if %w[task workflow_step step_definition].include?(part.to_s)) }.dig(part, *path)
+      end
 
       def field(value, key)
         value[key] if value.is_a?(Hash) || (value.is_a?(Array) && key.is_a?(Integer))
