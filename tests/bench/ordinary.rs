@@ -46,15 +46,15 @@ struct Figures {
 pub(crate) async fn run() -> bool {
     install_peers(&["dbos", "graphile"]).await;
     let (system, mut goals) = (database().await, Goals::default());
-    // Most of what rows cost is the language's own parsing and printing, which text is nearly free of.
-    for (title, data) in [("text", words(RESULT_BYTES)), ("100 rows", rows(RESULT_BYTES))] {
+    // Rows have a lower goal. Python must parse and print them as JSON, where DBOS hands them on in memory.
+    for (title, data, goal) in [("text", words(RESULT_BYTES), 3.0), ("100 rows", rows(RESULT_BYTES), 2.0)] {
         println!("\nresults of {title}");
-        compare(&system, &data, &mut goals).await;
+        compare(&system, &data, goal, &mut goals).await;
     }
     goals.passed()
 }
 
-async fn compare(system: &System, data: &Value, goals: &mut Goals) {
+async fn compare(system: &System, data: &Value, rate_goal: f64, goals: &mut Goals) {
     let mut all = ENGINES.map(|_| Figures::default());
     for _ in 0..rounds() {
         for ((_, engine), figures) in ENGINES.iter().zip(&mut all) {
@@ -75,7 +75,7 @@ async fn compare(system: &System, data: &Value, goals: &mut Goals) {
     goals.rate_ratio_at_least(
         "rate with threads over DBOS's",
         threads.steps_a_second.ratio_to(&dbos.steps_a_second),
-        3.0,
+        rate_goal,
     );
     goals.at_most("memory with threads over DBOS's", threads.peak_mib.ratio_to(&dbos.peak_mib), 3.0);
     let over_graphile = typescript.steps_a_second.ratio_to(&graphile.steps_a_second);
