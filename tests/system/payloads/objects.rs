@@ -72,6 +72,21 @@ async fn an_object_is_kept_while_its_claim_holds_and_swept_if_that_ends_with_no_
 }
 
 #[tokio::test]
+async fn no_object_is_stored_while_a_release_runs_that_would_take_its_stand_in_for_the_result() {
+    let (system, objects) = (System::start().await, ObjectFolder::new());
+    let server = system.server(&[&objects.flag(), NO_MAINTENANCE]).await;
+    let mut worker = RawWorker::connect(&server, 1).await;
+    server.launch(chain(1, "raw")).await;
+    let (claim, _) = worker.assignment().await;
+
+    system.execute("UPDATE tasker.releases SET seen_at = now()").await;
+    assert_eq!(upload(&server, claim, LARGE).await.unwrap_err().code(), Code::FailedPrecondition);
+    system.execute("UPDATE tasker.releases SET seen_at = NULL").await;
+    upload(&server, claim, LARGE).await.unwrap();
+    assert_eq!(system.count("tasker.features WHERE name = 'object_storage'").await, 1);
+}
+
+#[tokio::test]
 async fn a_result_waits_for_object_storage_and_holds_up_no_other_step() {
     let (system, objects) = (System::start().await, ObjectFolder::new());
     let server = system.server(&[&objects.flag(), SHORT_LEASE]).await;

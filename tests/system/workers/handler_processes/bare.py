@@ -25,6 +25,11 @@ def greet():
     return {"greeting": GREETING, "pid": os.getpid(), "key": os.environ.get("TASKER_API_KEY")}
 
 
+def inputs():
+    step = call["step"]
+    return {"context": step["input_data"], "first": step["dependency_results"]["first"]["result"]}
+
+
 def babble():
     pipe.sendall(b"hello\n")
 
@@ -44,7 +49,7 @@ def count_abandoned():
     return int(subprocess.getoutput("cat /proc/[0-9]*/comm 2>/dev/null | grep -cx sleep"))
 
 
-HANDLERS = {handler.__name__: handler for handler in (greet, babble, crash, abandon, count_abandoned)}
+HANDLERS = {handler.__name__: handler for handler in (greet, inputs, babble, crash, abandon, count_abandoned)}
 
 send("ready", protocol=1, callables=list(HANDLERS))
 while Path("asleep").exists():

@@ -52,6 +52,39 @@ async fn a_process_that_breaks_the_protocol_or_dies_is_replaced_and_never_sees_t
 }
 
 #[tokio::test]
+async fn a_process_that_cannot_fetch_is_sent_large_values_with_its_step() {
+    let system = System::start().await;
+    let server = system.server(&[]).await;
+    let _worker = worker(&system, &server, &[]).await;
+    let (first, context) = (json!({ "a": "x".repeat(70_000) }), json!({ "b": "y".repeat(70_000) }));
+    server
+        .register(
+            "large",
+            json!([returning("first", first.clone(), &[]), step("last", "inputs", &["first"])]),
+        )
+        .await;
+
+    let id = server.create_with(json!({ "name": "large", "context": context })).await;
+    assert!(server.output(&id).await["last"] == json!({ "context": context, "first": first }));
+}
+
+#[tokio::test]
+async fn threads_that_would_have_no_effect_are_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let (mut no_command, mut too_many, mut no_threads) =
+        (tasker(&["worker"]), tasker(&["worker"]), tasker(&["worker"]));
+    for (command, cause) in [
+        (no_command.args(ANY_PORTS).arg("--threads=2"), "this worker has no COMMAND"),
+        (serving_bare(&mut too_many, folder.path(), &["--threads=11"]), "raise --concurrency"),
+        (serving_bare(&mut no_threads, folder.path(), &["--threads=2"]), "it cannot run handlers in threads"),
+    ] {
+        let ended = Process::run(command).await;
+        assert!(!ended.status.success());
+        assert_contains(ended.stderr, cause);
+    }
+}
+
+#[tokio::test]
 async fn a_step_that_an_unfit_process_hands_back_runs_in_a_new_one_on_the_same_attempt() {
     let system = System::start().await;
     let server = system.server(&[]).await;
